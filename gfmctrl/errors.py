@@ -1,0 +1,41 @@
+"""The errors that gfmctrl raises on bad input."""
+
+from collections.abc import Mapping
+
+
+class GfmError(ValueError):
+    """Base class of every error that bad input causes."""
+
+
+class ParameterError(GfmError):
+    """A value is out of range or of the wrong kind, or a name is unknown."""
+
+
+class WiringError(GfmError):
+    """Blocks or systems do not fit together."""
+
+
+class BlockError(GfmError):
+    """The equations of a block cannot be traced."""
+
+
+class SingularError(GfmError):
+    """The equations do not determine the signals or the operating point."""
+
+
+class NotApplicableError(GfmError):
+    """The question has no answer for this model or system."""
+
+
+class NoOperatingPointError(GfmError):
+    """The branch of equilibria that starts at no load ends before the set-points are reached.
+
+    Attributes
+    ----------
+    limits : dict
+        How far each set-point can go while the others keep their values.
+    """
+
+    def __init__(self, message: str, limits: Mapping[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.limits = dict(limits or {})
