@@ -1,0 +1,91 @@
+"""The converter's filter and its grid."""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+
+from ..model.block import block
+from ..model.law import Port
+from .quantities import Angle, Equations, Magnitude, Ratio, Reactance
+
+
+def grid_branch(scr: float, xr: float) -> tuple[float, float]:
+    """Return R_g and X_g."""
+    X_g = 1 / (scr * np.sqrt(1 + xr**-2))
+    return X_g / xr, X_g
+
+
+def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return R_g + (s + jω₁)L_g in parallel with the capacitor, as numerator and denominator."""
+    R_g, X_g = grid_branch(parameters["scr"], parameters["xr"])
+    branch = np.array([X_g / w1, R_g + 1j * X_g])
+    return branch, np.polyadd([1], np.convolve(branch, parameters["B_c"] * np.array([1 / w1, 1j])))
+
+
+_OUTPUTS = {"i": complex, "E": complex, "P": float, "Q": float, "P_c": float, "i_s": complex, "E_s": complex}
+
+
+@block(
+    inputs={"v": complex, "theta": float, "V_g": float, "theta_g": float},
+    states={"i_s": complex, "E_s": complex, "i_g": complex},
+    outputs=_OUTPUTS,
+    start={"E_s": 1},
+    probes=_OUTPUTS,
+    port=Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf, "B_c": 0.0}, _grid_impedance),
+)
+def power_stage(
+    v: complex,
+    theta: Angle,
+    i_s: complex,
+    E_s: complex,
+    i_g: complex,
+    V_g: Magnitude = 1.0,
+    theta_g: Angle = 0.0,
+    *,
+    X_f: Reactance,
+    R_f: Magnitude,
+    scr: Ratio,
+    xr: Ratio = inf,
+    B_c: Magnitude = 0.0,
+    w1: float,
+) -> Equations:
+    """An averaged converter behind an L or LC filter, on a Thévenin grid.
+
+    `v` drives `i` through R_f + jX_f to the PCC voltage `E`, and on through Z_g to V_g·exp(j·theta_g).
+    P + jQ = E·conj(i) at the PCC, and P_c = Re(v·conj(i)) at the converter's terminals. `v`, `i` and `E` are
+    in the converter's frame, which leads the frame that turns at ω₁ by `theta`; `i_s` and `E_s` are the
+    same vectors in that second frame.
+
+    Parameters
+    ----------
+    X_f, R_f : float
+        Reactance and resistance of the filter inductor, in pu.
+    scr : float
+        Short-circuit ratio, the inverse of the magnitude of Z_g. It may be infinite.
+    xr : float
+        X/R of the grid.
+    B_c : float
+        Susceptance of the filter capacitor at the PCC, in pu; 0 for an L filter.
+    """
+    R_g, X_g = grid_branch(scr, xr)
+    to_grid = np.exp(1j * theta)
+    v_s, v_g = v * to_grid, V_g * np.exp(1j * theta_g)
+    i = i_s * to_grid.conjugate()
+    rates: dict[str, complex]
+    if B_c == 0 or scr == inf:
+        # One current flows through both inductors, which share the voltage between the two sources.
+        X = X_f + X_g
+        rates = {"i_s": w1 / X * (v_s - v_g - (R_f + R_g + 1j * X) * i_s), "E_s": 0, "i_g": 0}
+        E_s = (X_g * (v_s - R_f * i_s) + X_f * (v_g + R_g * i_s)) / X
+        # Not E_s turned back: written so, each axis of E depends on the same axis of v alone.
+        E = (X_g * (v - R_f * i) + X_f * (v_g * to_grid.conjugate() + R_g * i)) / X
+    else:
+        rates = {
+            "i_s": w1 / X_f * (v_s - E_s - (R_f + 1j * X_f) * i_s),
+            "E_s": w1 / B_c * (i_s - i_g - 1j * B_c * E_s),
+            "i_g": w1 / X_g * (E_s - v_g - (R_g + 1j * X_g) * i_g),
+        }
+        E = E_s * to_grid.conjugate()
+    S, P_c = E_s * i_s.conjugate(), (v_s * i_s.conjugate()).real
+    return rates, {"i": i, "E": E, "P": S.real, "Q": S.imag, "P_c": P_c, "i_s": i_s, "E_s": E_s}

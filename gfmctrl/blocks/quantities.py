@@ -1,0 +1,17 @@
+"""Units and allowed values of the library's parameters and set-points."""
+
+from typing import Annotated
+
+from .._checks import Quantity
+
+Gain = Annotated[float, Quantity("pu")]
+IntegralGain = Annotated[float, Quantity("pu/s")]
+Droop = Annotated[float, Quantity("rad/s/pu")]
+Power = Annotated[float, Quantity("pu")]
+Magnitude = Annotated[float, Quantity("pu", at_least=0)]
+Reactance = Annotated[float, Quantity("pu", above=0)]
+Ratio = Annotated[float, Quantity(above=0, infinite=True)]
+Angle = Annotated[float, Quantity("rad")]
+
+# The derivatives by state, and the outputs.
+Equations = tuple[dict[str, complex], dict[str, complex]]

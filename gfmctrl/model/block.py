@@ -1,0 +1,205 @@
+"""A law with parameter values and signal names."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+
+from .._checks import FREQUENCY, unknown
+from .._display import Part, Printable, Table, number
+from ..errors import NotApplicableError, ParameterError, WiringError
+from ..lti.names import axes, grouped
+from ..lti.realisation import Matrices, state_space
+from .law import ANY_NUMBER, Law, Port, declare
+from .trace import W1, Equations, pattern, trace
+
+
+@dataclass(frozen=True, repr=False)
+class Block(Printable):
+    """One part of a model. Builders such as `psc` return blocks, and `block` makes new builders.
+
+    Attributes
+    ----------
+    name : str
+        Its name in a model.
+    inputs, outputs : tuple of str
+        The signals that it reads and drives.
+    """
+
+    name: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    _law: Law
+    _values: tuple[float, ...] = ()
+    _inserted: bool = False
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of its parameters."""
+        return dict(zip(self._law.parameters, self._values, strict=True))
+
+    def rename(self, **signals: str) -> Block:
+        """Return the block with ports connected to other signals, as in ``rename(P="P_f")``."""
+        for old, new in signals.items():
+            if old not in self.inputs + self.outputs:
+                raise WiringError(f"block {self.name}: {unknown('port', old, self.inputs + self.outputs)}")
+            identifier("signal", new)
+        inputs, outputs = (tuple(signals.get(s, s) for s in side) for side in (self.inputs, self.outputs))
+        return dataclasses.replace(self, inputs=inputs, outputs=outputs)
+
+    def ss(self, f1: float = 50.0) -> control.StateSpace:
+        """Return a linear block as a named system. `f1`, in Hz, matters if its law uses ω₁."""
+        equations = self._equations()
+        if equations.partials.free_symbols - {*equations.parameters, W1}:
+            raise NotApplicableError(
+                f"block {self.name} is nonlinear, so its linear model depends on an operating point. "
+                "Put it in a Model and use linear_blocks()."
+            )
+        at_zero = [0.0] * (len(equations.states) + len(equations.inputs))
+        return self._linearise(at_zero, FREQUENCY.check("f1", f1), self._labels(optional=False)[0]).ss()
+
+    def _equations(self) -> Equations:
+        return trace(self._law, pattern(self._values))
+
+    def _labels(self, optional: bool = True) -> tuple[list[str], list[str]]:
+        """Return the real signals at its inputs and at its outputs, in the order of its equations."""
+        left_out = () if optional else self._law.optional
+
+        def side(ports: Mapping[str, type], signals: tuple[str, ...], skip: Iterable[str]) -> list[str]:
+            pairs = zip(ports.items(), signals, strict=True)
+            return [axis for (port, kind), name in pairs if port not in skip for axis in axes(name, kind)]
+
+        return side(self._law.inputs, self.inputs, left_out), side(self._law.outputs, self.outputs, ())
+
+    def _linearise(self, point: list[float], f1: float, connected: Iterable[str]) -> LinearBlock:
+        """Linearise where the states, then the inputs, have the values in `point`."""
+        equations, (ins, outs) = self._equations(), self._labels()
+        values = equations.evaluate_partials.scalar([*point, *self._values, 2 * np.pi * f1])
+        partials, n = np.array(values, float).reshape(equations.partials.shape), len(equations.states)
+        inputs, outputs = [s for s in dict.fromkeys(ins) if s in connected], list(dict.fromkeys(outs))
+        # Ports that share a signal merge. Sums, unlike products with 0, keep a NaN in its own row.
+        columns = [[k] for k in range(n)] + [[n + k for k, s in enumerate(ins) if s == u] for u in inputs]
+        rows = [[k] for k in range(n)] + [[n + k for k, s in enumerate(outs) if s == y] for y in outputs]
+        partials = np.array([partials[row].sum(axis=0) for row in rows])
+        partials = np.array([partials[:, c].sum(axis=1) for c in columns]).reshape(-1, len(rows)).T
+        parts = Matrices(partials[:n, :n], partials[:n, n:], partials[n:, :n], partials[n:, n:])
+        return LinearBlock(self.name, parts, inputs, outputs, [x.name for x in equations.states])
+
+    def _row(self, connected: Iterable[str]) -> list[str]:
+        reads = grouped([label for label in self._labels()[0] if label in connected])
+        settings = ", ".join(f"{key}={number(value)}" for key, value in self.parameters.items())
+        return [self.name, ", ".join(reads), ", ".join(self.outputs), settings]
+
+    def _parts(self) -> list[Part]:
+        return [Table(["block", "reads", "drives", "parameters"], [self._row(self._labels()[0])])]
+
+
+@dataclass(frozen=True)
+class LinearBlock:
+    """A block's matrices at an operating point, with their labels."""
+
+    name: str
+    matrices: Matrices
+    inputs: list[str]
+    outputs: list[str]
+    states: list[str]
+
+    def ss(self) -> control.StateSpace:
+        if not all(np.isfinite(part).all() for part in self.matrices):
+            raise not_differentiable(self.name)
+        labels = {"inputs": self.inputs, "outputs": self.outputs, "states": self.states}
+        return state_space(self.matrices, name=self.name, **labels)
+
+
+def not_differentiable(name: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"block {name} has no derivative at this operating point, as abs, angle and sqrt have none at zero."
+    )
+
+
+def identifier(kind: str, name: object) -> str:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise WiringError(f"{name!r} cannot name a {kind}; use letters, digits and underscores.")
+    return name
+
+
+def block(
+    *,
+    inputs: Mapping[str, type] | None = None,
+    states: Mapping[str, type] | None = None,
+    outputs: Mapping[str, type],
+    start: Mapping[str, complex] | None = None,
+    optional: Iterable[str] = (),
+    probes: Iterable[str] = (),
+    per_axis: bool = False,
+    port: Port | None = None,
+) -> Callable[[Callable[..., Any]], Callable[..., Block]]:
+    """Turn a function that states a block's equations into a builder of such blocks.
+
+    The function takes the inputs and states by name and its real parameters after ``*``; an argument
+    ``w1`` receives ω₁. It returns two dictionaries, the derivatives and the outputs. An input with a
+    default is a set-point unless a block drives it, and the default is its value at no load.
+
+    Parameters
+    ----------
+    inputs, states, outputs : dict
+        Each name with its type, ``float`` or ``complex``.
+    start : dict, optional
+        Values of states near no load, where the search for the operating point begins; 0 otherwise.
+    optional : list of str
+        Inputs that are zero, and left out of every view, unless a block drives them.
+    probes : list of str
+        Outputs that are there to be looked at. Of the others, at least one must drive something.
+    per_axis : bool
+        Whether this real law also applies to each axis of complex signals.
+    port : Port, optional
+        For a power stage, how to cut it at the point of common coupling.
+
+    Returns
+    -------
+    callable
+        The decorator. The builder that it returns takes the parameters, and ``name=`` for the block.
+
+    Examples
+    --------
+    >>> @block(inputs={"i": complex}, states={"i_f": complex}, outputs={"v": complex})
+    ... def damper(i, i_f, *, R_v, w_hp):
+    ...     return {"i_f": w_hp * (i - i_f)}, {"v": -R_v * (i - i_f)}
+    >>> damper(R_v=0.2, w_hp=30).ss().poles()
+    array([-30.+0.j, -30.+0.j])
+    """
+    ports = {"inputs": inputs or {}, "states": states or {}, "outputs": outputs}
+    return lambda function: _builder(declare(function, ports, start or {}, optional, probes, per_axis, port))
+
+
+def _builder(law: Law) -> Callable[..., Block]:
+    @functools.wraps(law.function, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+    def build(*args: float, name: str = law.name, **kwargs: float) -> Block:
+        given = dict(zip(law.parameters, args, strict=False))
+        if len(args) > len(law.parameters) or given.keys() & kwargs.keys():
+            raise ParameterError(f"{law.name} takes each of ({', '.join(law.parameters)}) once.")
+        for key in kwargs.keys() - set(law.parameters):
+            if key in law.inputs or key == "f1":
+                raise ParameterError(f"{key} is not a parameter of {law.name}; give it to the Model.")
+            raise ParameterError(f"{law.name}: {unknown('parameter', key, law.parameters)}")
+        given = {**law.defaults, **given, **kwargs}  # type: ignore[dict-item]
+        if missing := [key for key in law.parameters if key not in given]:
+            raise ParameterError(f"{law.name} needs a value for {', '.join(missing)}.")
+        values = tuple(law.quantities.get(key, ANY_NUMBER).check(key, given[key]) for key in law.parameters)
+        return Block(identifier("block", name), tuple(law.inputs), tuple(law.outputs), law, values)
+
+    argument = inspect.Parameter
+    declared = inspect.signature(law.function).parameters
+    by_position = list(law.parameters) == sorted(law.parameters, key=law.defaults.__contains__)
+    kind = argument.POSITIONAL_OR_KEYWORD if by_position else argument.KEYWORD_ONLY
+    shown = [argument(key, kind, default=declared[key].default) for key in law.parameters]
+    signature = inspect.Signature([*shown, argument("name", argument.KEYWORD_ONLY, default=law.name)])
+    vars(build).update(law=law, __signature__=signature)
+    return build

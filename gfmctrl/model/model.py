@@ -1,0 +1,226 @@
+"""Blocks, wired by signal name, with values for their parameters and set-points."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NoReturn
+
+import control
+import numpy as np
+
+from .._display import Part, Printable, Table, number
+from ..errors import ParameterError, WiringError
+from ..lti.names import expand, grouped
+from ..lti.poles import ordered
+from . import linear
+from .block import Block, LinearBlock
+from .dynamics import nonlinear_system
+from .lti_block import as_block
+from .operating_point import OperatingPoint, Signals, solve_one
+from .system import System, assemble
+from .trace import pattern, trace
+from .trim import trimmed_setpoints
+from .wiring import Wiring, wire
+
+Names = str | Iterable[str]
+
+
+class Model(Printable):
+    """A converter with its controls and its grid. Models are immutable.
+
+    Parameters
+    ----------
+    blocks : list
+        Blocks and named python-control systems. They connect by signal name; outputs of one name add.
+    **values
+        Set-points (the inputs that no block drives), the nominal frequency `f1` in Hz (50 by default),
+        and any parameter of a block.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> stage = gfm.power_stage(X_f=0.1298, R_f=0.026, scr=2)
+    >>> model = gfm.Model([stage, gfm.psc(k_p=9.42), gfm.voltage_source()], P_ref=1)
+    >>> model.poles().round(2)
+    array([ -6.17+313.16j,  -6.17-313.16j, -11.16  +0.j  ])
+    """
+
+    _given: tuple[Block, ...]
+    _wiring: Wiring
+    _values: dict[str, float]
+    _system: System
+
+    def __init__(self, blocks: Iterable[Block | control.LTI], /, **values: complex) -> None:
+        if not isinstance(blocks, Iterable) or isinstance(blocks, str | control.LTI):
+            raise WiringError("Model takes a list of blocks.")
+        given = tuple(map(as_block, blocks.values() if isinstance(blocks, Mapping) else blocks))
+        wiring = wire(given)
+        parameters = {f"{b.name}.{key}": value for b in given for key, value in b.parameters.items()}
+        self._set(given, wiring, {**parameters, **wiring.setpoints, "f1": 50.0}, values)
+
+    def _set(
+        self, given: tuple[Block, ...], wiring: Wiring, values: dict[str, Any], changes: Mapping[str, object]
+    ) -> None:
+        changed: dict[str, float] = {}
+        for name, value in changes.items():
+            checked = wiring.checked(name, value)
+            if checked.keys() & changed.keys():
+                raise ParameterError(f"{name} is given twice, under two names.")
+            changed |= checked
+        values = values | changed
+        for label in wiring.setpoints:
+            if values[label] is None:
+                raise wiring.undriven(label)
+        traced = tuple(trace(b._law, pattern(_own(b, values))) for b in wiring.blocks)
+        vars(self).update(_given=given, _wiring=wiring, _values=values, _system=assemble(wiring, traced))
+
+    @property
+    def blocks(self) -> dict[str, Block]:
+        """The blocks, by name."""
+        return {b.name: dataclasses.replace(b, _values=_own(b, self._values)) for b in self._given}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters and `f1`. A name that several blocks use appears as ``block.name``."""
+        names, setpoints = self._wiring.short_names, self._wiring.setpoints
+        return {names[key]: value for key, value in self._values.items() if key not in setpoints}
+
+    @property
+    def setpoints(self) -> dict[str, complex]:
+        """The values of the inputs that no block drives."""
+        return dict(Signals({label: self._values[label] for label in self._wiring.setpoints}))
+
+    def replace(self, /, **values: complex) -> Model:
+        """Return a model with other parameters or set-points.
+
+        Where blocks share a parameter's name, write ``block__name=...`` or ``**{"block.name": ...}``.
+        """
+        model = object.__new__(Model)
+        model._set(self._given, self._wiring, self._values, values)
+        return model
+
+    def trim(self, targets: Mapping[str, complex], by: Names) -> Model:
+        """Return a model whose set-points `by` bring signals to `targets` at the operating point.
+
+        Examples
+        --------
+        >>> import gfmctrl as gfm
+        >>> model = gfm.schemes.psc(P_ref=0.5).trim({"Q": 0.2}, by=["V_ref"])
+        >>> round(model.setpoints["V_ref"], 4)
+        1.0583
+        """
+        return self.replace(**trimmed_setpoints(self._system, self._arguments, targets, by))
+
+    def operating_point(self) -> OperatingPoint:
+        """Return the equilibrium, stable or not, on the branch that starts at no load.
+
+        Raises
+        ------
+        NoOperatingPointError
+            If that branch ends first. The message gives the largest power that can be transferred.
+        SingularError
+            If the equations do not determine the equilibrium.
+        """
+        return OperatingPoint(self._system, self._equilibrium[0], self._arguments)
+
+    def poles(self) -> np.ndarray:
+        """Return the poles at the operating point in rad/s, the rightmost first."""
+        return ordered(np.linalg.eigvals(self._equilibrium[1]))
+
+    def ss(self, inputs: Names | None = None, outputs: Names | None = None) -> control.StateSpace:
+        """Return the small-signal model at the operating point, with all its states.
+
+        Parameters
+        ----------
+        inputs : str or list of str, optional
+            All set-points by default. Any other signal is a disturbance that adds to what its readers see.
+        outputs : str or list of str, optional
+            All signals that blocks drive by default.
+        """
+        ins = list(self._wiring.setpoints) if inputs is None else self._select(inputs)
+        outs = list(self._wiring.driven) if outputs is None else self._select(outputs)
+        return linear.connect(self._linear, ins, outs).ss()
+
+    def plant(self, inputs: Names, outputs: Names) -> control.StateSpace:
+        """Return what a controller sees: `inputs` are cut from their drivers, other loops stay closed.
+
+        ``plant("theta", "P")`` is the plant of the PSC. States that lie on no path between the two are left
+        out, so judge stability on `poles` or `loop`.
+        """
+        ins = self._select(inputs)
+        return linear.connect(self._linear, ins, self._select(outputs), cut=ins).without_idle_states().ss()
+
+    def linear_blocks(self) -> dict[str, control.StateSpace]:
+        """Return each block's small-signal model at the operating point, ready for `interconnect`."""
+        return {b.name: b.ss() for b in self._linear}
+
+    def nlsys(self, outputs: Names | None = None) -> control.NonlinearIOSystem:
+        """Return the nonlinear model, whose inputs are the set-points.
+
+        Its equilibrium is ``operating_point().states`` at ``operating_point().inputs``.
+        """
+        outs = self._wiring.driven if outputs is None else self._select(outputs)
+        guess = self._equilibrium[0] if self._system.implicit_loops else np.zeros(0)
+        return nonlinear_system(self._system, guess, self._values, outs)
+
+    @property
+    def _arguments(self) -> list[float]:
+        return list(self._values.values())
+
+    @cached_property
+    def _equilibrium(self) -> tuple[np.ndarray, np.ndarray]:
+        return solve_one(self._system, self._arguments)
+
+    @property
+    def _wired(self) -> list[Block]:
+        """The blocks as they are wired: a scalar one on a vector has become complex."""
+        return [dataclasses.replace(b, _values=_own(b, self._values)) for b in self._wiring.blocks]
+
+    @cached_property
+    def _linear(self) -> list[LinearBlock]:
+        point = self.operating_point()._real
+        return [linear.linearise(b, point, self._values["f1"]) for b in self._wired]
+
+    def _select(self, names: Names) -> list[str]:
+        labels = expand(names, self._wiring.signals)
+        if not labels or len(set(labels)) < len(labels):
+            raise WiringError(f"name at least one signal, and each once; got {labels}.")
+        return labels
+
+    def _parts(self) -> list[Part]:
+        settings = ", ".join(f"{name}={number(value)}" for name, value in self.setpoints.items())
+        states = ", ".join(grouped(self._system.states))
+        return [
+            f"Model at {self._values['f1']:g} Hz, of order {len(self._system.states)}",
+            Table(
+                ["block", "reads", "drives", "parameters"],
+                [b._row(self._wiring.signals) for b in self._wired],
+            ),
+            f"Set-points: {settings or 'none'}",
+            f"States: {states or 'none'}",
+        ]
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a Model is immutable; use model.replace({name}=...).")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Model is immutable.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and (self.blocks, self._values) == (other.blocks, other._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (list(self.blocks.values()), {**self.setpoints, "f1": self._values["f1"]})
+
+
+def _own(block: Block, values: Mapping[str, float]) -> tuple[float, ...]:
+    return tuple(values[f"{block.name}.{key}"] for key in block._law.parameters)
+
+
+def _restore(blocks: list[Block], values: dict[str, complex]) -> Model:
+    return Model(blocks, **values)

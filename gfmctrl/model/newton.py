@@ -1,0 +1,100 @@
+"""Newton's method and continuation, for many designs at once. Each design is a column."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+# Numbers that all designs share, or arrays with an entry for each.
+Arguments = Sequence[Any]
+Equations = Callable[[np.ndarray, Arguments], tuple[np.ndarray, np.ndarray]]
+
+_CONVERGED = 1e-8  # the error after such a step is about its square
+_LONGEST_STEP = 1.0  # per unit or radians; a longer one could land on another branch
+_CONTRACTION = 0.6  # next to a fold, Newton's steps shrink by one half
+_KINK = 1e-3  # steps this short need not shrink, since one that crosses a limiter's corner does not
+_SHORTEST_ADVANCE = 1e-10
+_MOST_ITERATIONS = 40
+_MOST_ADVANCES = 400
+
+
+def follow(
+    equations: Equations,
+    z: np.ndarray,
+    origin: Arguments,
+    goal: Arguments,
+    orientation: np.ndarray,
+    offset: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the solutions `z` while the arguments move in a straight line from `origin` to `goal`.
+
+    The sign of the Jacobian's determinant must stay at `orientation`: it changes at a fold, where the branch
+    turns back. `offset` is a residual at the origin that fades out on the way.
+
+    Returns the last solutions found and the share of the way that each has come, 1 at the goal.
+    """
+    z, n = z.copy(), z.shape[1]
+    solved, ok = _newton(equations, z, goal, orientation, 0.0)
+    if ok.all():
+        return solved, np.ones(n)
+    z[:, ok] = solved[:, ok]
+    progress, advance = ok.astype(float), np.full(n, 0.5)
+    live = np.flatnonzero(~ok & (orientation != 0))
+    for _ in range(_MOST_ADVANCES):
+        if not live.size:
+            break
+        target = np.minimum(progress[live] + advance[live], 1.0)
+        arguments = between(select(origin, live), select(goal, live), target)
+        remaining = 0.0 if offset is None else (1 - target) * offset[:, live]
+        solved, ok = _newton(equations, z[:, live], arguments, orientation[live], remaining)
+        advance[live] = (target - progress[live]) * np.where(ok, 1.4, 0.25)
+        z[:, live[ok]], progress[live[ok]] = solved[:, ok], target[ok]
+        live = live[(progress[live] < 1) & (advance[live] > _SHORTEST_ADVANCE)]
+    return z, progress
+
+
+def _newton(
+    equations: Equations, z: np.ndarray, arguments: Arguments, orientation: np.ndarray, offset: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the solutions, and where they were reached by shrinking steps that crossed no fold."""
+    solved, ok = np.empty_like(z), np.zeros(z.shape[1], bool)
+    live, allowed = np.arange(z.shape[1]), _LONGEST_STEP
+    for _ in range(_MOST_ITERATIONS):
+        residual, jacobian = equations(z, arguments)
+        step, sign = solve(jacobian, residual - offset)
+        length = (abs(step) / (1 + abs(z))).max(axis=0, initial=0)
+        z = z - step
+        sound = (length <= allowed) & (sign == orientation)
+        going = sound & (length > _CONVERGED)
+        if not going.all():
+            done = sound & ~going
+            solved[:, live[done]], ok[live[done]] = z[:, done], True
+            if not going.any():
+                break
+            live, z, length, orientation = live[going], z[:, going], length[going], orientation[going]
+            arguments, offset = select(arguments, going), offset[:, going] if np.ndim(offset) else offset
+        allowed = np.maximum(_CONTRACTION * length, _KINK)
+    return solved, ok
+
+
+def solve(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the solution of each linear system and the sign of its determinant; NaN and 0 if singular."""
+    stacked = matrix.transpose(2, 0, 1)
+    sign, magnitude = np.linalg.slogdet(stacked)
+    regular = np.isfinite(magnitude)
+    if regular.all():
+        return np.linalg.solve(stacked, vector.T[..., None])[..., 0].T, sign
+    solution = np.full_like(vector, np.nan)
+    solution[:, regular] = np.linalg.solve(stacked[regular], vector.T[regular, :, None])[..., 0].T
+    return solution, np.where(regular, sign, 0.0)
+
+
+def select(arguments: Arguments, designs: Any) -> list[Any]:
+    return [a[designs] if isinstance(a, np.ndarray) else a for a in arguments]
+
+
+def between(origin: Arguments, goal: Arguments, share: Any) -> list[Any]:
+    return [
+        b if a is b or np.all(a == b) else b + (1 - share) * (a - b)
+        for a, b in zip(origin, goal, strict=True)
+    ]

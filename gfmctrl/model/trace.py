@@ -1,0 +1,125 @@
+"""A block's equations as SymPy expressions, for one pattern of zero and infinite parameters."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from .._checks import unknown
+from ..errors import BlockError
+from ..lti.names import axes
+from .compiled import Compiled
+from .degenerate import DegenerateError, simplify_degenerate
+from .law import Law, returned_parts
+from .program import Program
+from .tracer import Parameter, Traced, UntraceableError, lift
+
+W1 = Symbol("w1")
+
+# For each parameter of a law: 0, infinity, or None for any other value.
+Pattern = tuple[float | None, ...]
+
+
+def pattern(values: Iterable[float]) -> Pattern:
+    return tuple(value if value == 0 or value == math.inf else None for value in values)
+
+
+@dataclass(frozen=True)
+class Equations:
+    """dx/dt = derivatives(x, u, p) and y = outputs(x, u, p), all real.
+
+    `fixed` names the parameters whose value shaped these equations and so no longer appears in them.
+    """
+
+    states: tuple[Symbol, ...]
+    inputs: tuple[Symbol, ...]
+    parameters: tuple[Symbol, ...]
+    derivatives: tuple[Expr, ...]
+    outputs: tuple[Expr, ...]
+    start: tuple[float, ...]
+    fixed: frozenset[str]
+
+    @cached_property
+    def partials(self) -> sympy.Matrix:
+        """The matrix [[A, B], [C, D]]."""
+        rows, columns = self.derivatives + self.outputs, self.states + self.inputs
+        return sympy.Matrix(len(rows), len(columns), [row.diff(x) for row in rows for x in columns])
+
+    @cached_property
+    def evaluate_partials(self) -> Compiled:
+        return Compiled(Program({}), [*self.states, *self.inputs, *self.parameters, W1], list(self.partials))
+
+
+@lru_cache(maxsize=1024)
+def trace(law: Law, special: Pattern) -> Equations:
+    """Run a law on traced values, and remove the states that `special` makes redundant."""
+    if len(set(labels := _labels({**law.inputs, **law.states}) + list(law.parameters))) < len(labels):
+        raise BlockError(f"block {law.name}: a name clashes with an axis of a complex signal in {labels}.")
+    signals = {name: _signal(name, kind) for name, kind in {**law.inputs, **law.states}.items()}
+    parameters = {p: Parameter(Symbol(p), value) for p, value in zip(law.parameters, special, strict=True)}
+    try:
+        returned = law.function(**signals, **parameters, **({"w1": Traced(W1)} if law.uses_w1 else {}))
+        rates, values = returned_parts(returned)
+        derivatives = _components("derivative", "state", rates, law.states)
+        outputs = _components("value", "output", values, law.outputs)
+    except (UntraceableError, TypeError, AttributeError) as error:
+        raise BlockError(f"block {law.name}: {str(error).rstrip('.')}.") from error
+
+    start = {
+        Symbol(axis): part
+        for name, kind in law.states.items()
+        for value in [complex(law.start.get(name, 0))]
+        for axis, part in zip(axes(name, kind), (value.real, value.imag), strict=False)
+    }
+    try:
+        by_state, outputs, fixed = simplify_degenerate(
+            dict(zip(start, derivatives, strict=True)),
+            outputs,
+            {p.re: p.special for p in parameters.values() if p.special is not None},
+            {p.re for p in parameters.values() if p.was_tested},
+            {x: lift(value).re for x, value in start.items()},
+        )
+    except DegenerateError as error:
+        raise BlockError(f"block {law.name}: {error}") from None
+    return Equations(
+        tuple(by_state),
+        tuple(map(Symbol, _labels(law.inputs))),
+        tuple(map(Symbol, law.parameters)),
+        tuple(by_state.values()),
+        tuple(outputs),
+        tuple(start[x] for x in by_state),
+        frozenset(p.name for p in fixed),
+    )
+
+
+def _labels(kinds: Mapping[str, type]) -> list[str]:
+    return [axis for name, kind in kinds.items() for axis in axes(name, kind)]
+
+
+def _signal(name: str, kind: type) -> Traced:
+    re, *im = map(Symbol, axes(name, kind))
+    return Traced(re, im[0], True) if im else Traced(re)
+
+
+def _components(what: str, of: str, returned: Mapping[str, Any], declared: Mapping[str, type]) -> list[Expr]:
+    for name in returned.keys() - declared.keys():
+        raise UntraceableError(f"it returns a {what} for the {unknown(of, name, declared)}")
+    components = []
+    for name, kind in declared.items():
+        if name not in returned:
+            raise UntraceableError(
+                f"it returns no {what} for the {of} {name}. Return ({{state: derivative}}, "
+                "{output: value}) with an entry for each one declared"
+            )
+        value = lift(returned[name])
+        if kind is float and value.im != 0:
+            raise UntraceableError(
+                f"the {of} {name} is declared float, but its {what} is complex. Declare it complex, or "
+                "take .real, .imag or abs()"
+            )
+        components += [value.re, value.im] if kind is complex else [value.re]
+    return components

@@ -1,0 +1,278 @@
+"""Stand-ins for numbers that record ordinary Python and NumPy arithmetic as SymPy expressions."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy
+
+from .program import Where
+
+
+class UntraceableError(Exception):
+    """An operation that a trace cannot record. The message gives the remedy."""
+
+
+def _operators(function: Callable[[Traced, Traced], Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return an operator method and its reflection."""
+
+    def forward(self: Traced, other: Any) -> Any:
+        return NotImplemented if isinstance(other, np.ndarray) and other.ndim else function(self, lift(other))
+
+    return forward, lambda self, other: function(lift(other), self)
+
+
+def _add(a: Traced, b: Traced) -> Traced:
+    return Traced(a.re + b.re, a.im + b.im, a.is_complex or b.is_complex)
+
+
+def _multiply(a: Traced, b: Traced) -> Traced:
+    if not (a.is_complex or b.is_complex):
+        return Traced(a.re * b.re)
+    return Traced(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re, True)
+
+
+def _divide(a: Traced, b: Traced) -> Traced:
+    if not b.is_complex:
+        return Traced(a.re / b.re, a.im / b.re if a.im != 0 else a.im, a.is_complex)
+    return a * b.conjugate() / Traced(b.re**2 + b.im**2)
+
+
+def _power(base: Traced, exponent: Traced) -> Traced:
+    if not (base.is_complex or exponent.is_complex):
+        return Traced(base.re ** (sympy.S.Half if exponent.re == sympy.Float(0.5) else exponent.re))
+    if exponent.re.is_Integer and exponent.im == 0:
+        product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
+        return product if exponent.re >= 0 else 1 / product
+    return _exp(exponent * _log(base))
+
+
+def _greater(a: Traced, b: Traced) -> Condition:
+    excess = _real(a - b, "a comparison")
+    return Condition(lambda yes, no: Where(excess, yes, no))
+
+
+def _differs(a: Traced, b: Traced) -> Condition:
+    return _greater(abs(a - b), lift(0))
+
+
+class Traced:
+    """A real or complex value, held as the expressions of its real and imaginary parts."""
+
+    def __init__(self, re: sympy.Expr, im: sympy.Expr = sympy.S.Zero, is_complex: bool = False) -> None:
+        self.re, self.im, self.is_complex = re, im, is_complex
+
+    __add__, __radd__ = _operators(_add)
+    __sub__, __rsub__ = _operators(lambda a, b: a + -b)
+    __mul__, __rmul__ = _operators(_multiply)
+    __truediv__, __rtruediv__ = _operators(_divide)
+    __pow__, __rpow__ = _operators(_power)
+    __gt__, __lt__ = _operators(_greater)
+    __le__, __ge__ = _operators(lambda a, b: ~_greater(a, b))
+
+    def __eq__(self, other: object) -> Any:
+        return ~_differs(self, lift(other))
+
+    def __ne__(self, other: object) -> Any:
+        return _differs(self, lift(other))
+
+    def __neg__(self) -> Traced:
+        return Traced(-self.re, -self.im, self.is_complex)
+
+    def __pos__(self) -> Traced:
+        return self
+
+    def __abs__(self) -> Traced:
+        if self.is_complex:
+            return Traced(sympy.sqrt(self.re**2 + self.im**2))
+        return Traced(Where(-self.re, -self.re, self.re))
+
+    @property
+    def real(self) -> Traced:
+        return Traced(self.re)
+
+    @property
+    def imag(self) -> Traced:
+        return Traced(self.im)
+
+    def conjugate(self) -> Traced:
+        return Traced(self.re, -self.im, self.is_complex)
+
+    conj = conjugate
+
+    def __bool__(self) -> bool:
+        raise UntraceableError(
+            "`if`, `and`, `or`, `min` and `max` need a value, but the equations are traced once for all "
+            "values. Use np.where, np.minimum, np.maximum or np.clip"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise UntraceableError(
+            "a `math` or `cmath` function, float() or complex() needs a plain number. Use the NumPy "
+            "function (np.sin for math.sin), and x + 1j*y for complex(x, y)"
+        )
+
+    __complex__ = __int__ = __float__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
+        if ufunc is np.matmul:
+            return NotImplemented
+        return _apply_numpy(ufunc.__name__ if method == "__call__" else method, args, kwargs)
+
+    def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
+        return _apply_numpy(function.__name__, args, kwargs)
+
+
+class Parameter(Traced):
+    """A parameter. Whether it is zero or infinite is part of a model's structure, so a law may test that."""
+
+    def __init__(self, symbol: sympy.Symbol, special: float | None) -> None:
+        super().__init__(symbol)
+        self.special = special
+        self.was_tested = False
+
+    def __eq__(self, other: object) -> Any:
+        if isinstance(other, numbers.Real) and other in (0, math.inf):
+            self.was_tested |= other == self.special
+            return bool(other == self.special)
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> Any:
+        equal = self == other
+        return not equal if isinstance(equal, bool) else ~equal
+
+    def __bool__(self) -> bool:
+        return bool(self != 0)
+
+
+class Condition(Traced):
+    """The outcome of a comparison; in arithmetic it is 1 or 0."""
+
+    def __init__(self, choose: Callable[[sympy.Expr, sympy.Expr], sympy.Expr]) -> None:
+        super().__init__(choose(sympy.S.One, sympy.S.Zero))
+        self.choose = choose
+
+    def __invert__(self) -> Condition:
+        return Condition(lambda yes, no: self.choose(no, yes))
+
+    def __and__(self, other: Any) -> Condition:
+        return Condition(lambda yes, no: self.choose(_condition(other).choose(yes, no), no))
+
+    def __or__(self, other: Any) -> Condition:
+        return Condition(lambda yes, no: self.choose(yes, _condition(other).choose(yes, no)))
+
+    __rand__, __ror__ = __and__, __or__
+
+
+def lift(value: Any) -> Traced:
+    """Return a number as a traced constant."""
+    if isinstance(value, Traced):
+        return value
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        return lift(value.item())
+    if isinstance(value, numbers.Real):
+        number = float(value)
+        return Traced(sympy.Integer(int(number)) if number.is_integer() else sympy.Float(number))
+    if isinstance(value, numbers.Complex):
+        return Traced(lift(value.real).re, lift(value.imag).re, True)
+    raise UntraceableError(f"a {type(value).__name__} stands where a real or complex number belongs")
+
+
+def _real(x: Traced, operation: str) -> sympy.Expr:
+    if x.im != 0:
+        raise UntraceableError(f"{operation} needs real values. Take abs(x), x.real or x.imag first")
+    return x.re
+
+
+def _condition(value: Any) -> Condition:
+    return value if isinstance(value, Condition) else _differs(lift(value), lift(0))
+
+
+def _where(condition: Traced, a: Traced, b: Traced) -> Traced:
+    choose = _condition(condition).choose
+    return Traced(choose(a.re, b.re), choose(a.im, b.im), a.is_complex or b.is_complex)
+
+
+def _exp(x: Traced) -> Traced:
+    size = sympy.exp(x.re)
+    return Traced(size * sympy.cos(x.im), size * sympy.sin(x.im), x.is_complex)
+
+
+def _log(x: Traced) -> Traced:
+    if x.is_complex:
+        return Traced(sympy.log(abs(x).re), sympy.atan2(x.im, x.re), True)
+    return Traced(sympy.log(x.re))
+
+
+def _angle(z: Traced, deg: Traced | None = None) -> Traced:
+    return Traced(sympy.atan2(z.im, z.re)) * (180 / np.pi if deg is not None and deg.re != 0 else 1)
+
+
+def _clip(x: Traced, a_min: Traced | None = None, a_max: Traced | None = None) -> Traced:
+    x = x if a_min is None else _where(x < a_min, a_min, x)
+    return x if a_max is None else _where(x > a_max, a_max, x)
+
+
+def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[..., Traced]:
+    return lambda *args: Traced(function(*(_real(x, f"np.{name}") for x in args)))
+
+
+_REAL_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan", "tan2")},
+    "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
+    "sign": lambda x: Where(x, 1, Where(-x, -1, 0)),
+}
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: _real_function(name, function) for name, function in _REAL_FUNCTIONS.items()},
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "logical_and": lambda a, b: _condition(a) & b,
+    "logical_or": lambda a, b: _condition(a) | b,
+    "logical_not": lambda a: ~_condition(a),
+    "isinf": lambda x: x == math.inf,
+    "absolute": abs,
+    "fabs": abs,
+    "conjugate": Traced.conjugate,
+    "real": lambda x: x.real,
+    "imag": lambda x: x.imag,
+    "angle": _angle,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    "sqrt": lambda x: x**0.5,
+    "exp": _exp,
+    "log": _log,
+    "log10": lambda x: _log(x) / math.log(10),
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (np.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / np.pi)),
+    "minimum": lambda a, b: _where(a > b, b, a),
+    "maximum": lambda a, b: _where(a < b, b, a),
+    "clip": _clip,
+    "where": _where,
+}
+
+
+def _apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
+    if name not in _NUMPY:
+        raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(_NUMPY)}}}")
+    if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
+        boxed = (np.array(arg, object) for arg in args)
+        return np.frompyfunc(lambda *items: _apply_numpy(name, items, kwargs), len(args), 1)(*boxed)
+    lifted = (None if arg is None else lift(arg) for arg in args)
+    return _NUMPY[name](*lifted, **{key: None if arg is None else lift(arg) for key, arg in kwargs.items()})

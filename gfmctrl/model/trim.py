@@ -1,0 +1,62 @@
+"""Set-points that bring chosen signals to wanted values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from .._checks import FINITE, complex_number
+from ..errors import NoOperatingPointError, ParameterError, SingularError
+from ..lti.names import expand
+from .equilibrium import at_rest
+from .newton import follow, solve
+from .operating_point import no_load_values, resolve, solve_one
+from .system import System
+
+
+def trimmed_setpoints(
+    system: System, arguments: Sequence[float], targets: Mapping[str, complex], by: str | Iterable[str]
+) -> dict[str, float]:
+    """Return the values of the set-points `by` that meet `targets`.
+
+    The search starts at no load, since the untrimmed model may have no operating point.
+    """
+    free = list(dict.fromkeys(expand(by, system.wiring.setpoints, "set-point")))
+    wanted: dict[str, float] = {}
+    for name, value in targets.items():
+        labels = resolve(name, system.labels)
+        number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
+        wanted.update(zip(labels, (number.real, number.imag), strict=False))
+    if len(wanted) != len(free) or not free:
+        raise ParameterError(
+            f"trim needs as many set-points as targets, a complex one counting twice, but got {list(wanted)} "
+            f"by {free}."
+        )
+    places = [list(system.wiring.arguments).index(label) for label in free]
+    rest = at_rest(arguments, no_load_values(system))
+    z = solve_one(system, rest)[0].tolist()
+    resting = dict(zip(system.labels, system.values.scalar(z + rest), strict=True))
+    start = np.array(z + [rest[k] for k in places])[:, None]
+    origin, goal = list(rest), list(arguments)
+    for k, (label, value) in zip(places, wanted.items(), strict=True):
+        origin[k], goal[k] = float(resting[label]), value
+
+    problem = system.problem_with(list(wanted), free)
+    with np.errstate(all="ignore"):
+        residual, jacobian = problem(start, origin)
+        orientation = solve(jacobian, residual)[1]
+        solution, progress = follow(problem, start, origin, goal, orientation)
+    if progress[0] == 0 or orientation[0] == 0:
+        raise SingularError(
+            f"{', '.join(free)} cannot move {', '.join(targets)} at no load; trim by another."
+        )
+    unreachable = NoOperatingPointError(
+        f"no values of {', '.join(free)} give {dict(targets)} on the branch that starts at no load."
+    )
+    if progress[0] < 1:
+        raise unreachable
+    found = dict(zip(places, solution[len(z) :, 0].tolist(), strict=True))
+    # With its set-points held again, the model might settle on another equilibrium than this one.
+    held = solve_one(system, [found.get(k, value) for k, value in enumerate(arguments)])[0]
+    if not np.allclose(held, solution[: len(z), 0], rtol=1e-6, atol=1e-6):
+        raise unreachable
+    return dict(zip(free, found.values(), strict=True))
