@@ -1,0 +1,118 @@
+"""Which of the paper's schemes a model is, and its closed forms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import schemes
+from ..errors import NotApplicableError, ParameterError
+from ..model.model import Model
+from . import psc, psc_avc, psc_avc_cc
+from .symbols import Design
+
+_PRESETS = {
+    ("power_stage", "psc", "voltage_source"): schemes.psc,
+    ("avc", "power_stage", "psc", "voltage_source"): schemes.psc_avc,
+    ("avc", "cc", "power_stage", "psc", "vff"): schemes.psc_avc_cc,
+}
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A model's scheme, with the model's own names for that scheme's parameters and signals."""
+
+    name: str
+    parameters: dict[str, str]
+    signals: dict[str, str]
+
+    def design(self, values: Mapping[str, Any], point: Mapping[str, Any]) -> Design:
+        """Return the design at a model's `values` and operating `point`, which may hold arrays."""
+        p = {name: values[key] for name, key in self.parameters.items()}
+        Z_g, angle = 1 / p["scr"], np.arctan2(1, p["xr"])
+        return Design(
+            X_f=p["X_f"],
+            X_g=Z_g * np.cos(angle),
+            R=p["R_f"] + Z_g * np.sin(angle),
+            f1=values["f1"],
+            **{gain: p[gain] for gain in ("k_p", "G_a", "k_i", "R_a") if gain in p},
+            **{f"{vector}0": point[self.signals[vector]] for vector in ("v", "E", "i")},
+        )
+
+    def poles(self, d: Design) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            if self.name != "psc_avc_cc":
+                return (psc if self.name == "psc" else psc_avc).poles(d)
+            return np.where(np.expand_dims(d.k_i == 0, -1), psc_avc_cc.poles(d), psc_avc_cc.poles_pi(d))
+
+
+def find_scheme(model: Model) -> Scheme | None:
+    """Recognise a scheme by its laws and their connections, whatever the order and the names."""
+    if not isinstance(model, Model):
+        raise ParameterError(f"expected a Model, not {type(model).__name__}.")
+    blocks = {b._law.name: b for b in model.blocks.values()}
+    preset = _PRESETS.get(tuple(sorted(b._law.name for b in model.blocks.values())))
+    if preset is None or _connections(model) != _connections(preset()):
+        return None
+    stage = blocks["power_stage"]
+    return Scheme(
+        preset.__name__,
+        {p: f"{b.name}.{p}" for b in blocks.values() for p in b.parameters},
+        dict(zip([*stage._law.inputs, *stage._law.outputs], stage.inputs + stage.outputs, strict=True)),
+    )
+
+
+def scheme_of(model: Model) -> Scheme:
+    scheme = find_scheme(model)
+    if scheme is None:
+        raise NotApplicableError(
+            f"the model ({', '.join(model.blocks)}) is none of the paper's schemes psc, psc_avc and "
+            "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. Use model.poles()."
+        )
+    return scheme
+
+
+def _connections(model: Model) -> set[tuple[Any, ...]]:
+    ports = [(b._law, *b._labels()) for b in model.blocks.values()]
+    return {
+        (driver, j, reader, k)
+        for driver, _, outputs in ports
+        for reader, inputs, _ in ports
+        for j, output in enumerate(outputs)
+        for k, label in enumerate(inputs)
+        if output == label
+    }
+
+
+def design_of(model: Model) -> Design:
+    """Return the numbers of a model of one of the schemes, at its exact operating point."""
+    return scheme_of(model).design(model._values, model.operating_point())
+
+
+def poles(model: Model) -> np.ndarray:
+    """Return a model's three closed-form poles in rad/s: the resonant pair, then the real pole.
+
+    They follow (15) for scheme 1 and (20) for scheme 2. For scheme 3 they follow (25) and (49), or (29) if
+    the AVC has an integrator.
+
+    Examples
+    --------
+    >>> poles(schemes.psc(scr=2, P_ref=1)).round(2)
+    array([ -6.  +314.16j,  -6.  -314.16j, -11.49  +0.j  ])
+    """
+    found = scheme_of(model).poles(design_of(model))
+    if not np.isfinite(found).all():
+        raise NotApplicableError("the closed form divides by zero at these gains. Use model.poles().")
+    return found
+
+
+def k_p_max(model: Model) -> float:
+    """Return the largest stable PSC gain in rad/s per pu, by (17) for scheme 1 or (22) for scheme 2."""
+    name = scheme_of(model).name
+    if name == "psc_avc_cc":
+        raise NotApplicableError(
+            "the paper bounds k_p for the schemes psc and psc_avc only. For psc_avc_cc it bounds the grid's "
+            "strength: see closed_form.psc_avc_cc.scr_max."
+        )
+    return float((psc if name == "psc" else psc_avc).k_p_max(design_of(model)))
