@@ -1,0 +1,66 @@
+"""Everything that `gfmctrl study` says about a model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import closed_form
+from .._display import Part, Printable
+from ..model.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Printable):
+    model: Model
+    comparison: closed_form.Comparison
+
+    def _parts(self) -> list[Part]:
+        return [
+            *self.model._parts(),
+            "\nOperating point (pu, rad)",
+            *self.model.operating_point()._parts(),
+            "\nPoles",
+            *self.comparison._parts(),
+            f"\nVerdict: {self.comparison.verdict}",
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        comparison = self.comparison
+        return jsonable(
+            {
+                "scheme": comparison.scheme,
+                "verdict": comparison.verdict,
+                "stable": comparison.stable,
+                "parameters": self.model.parameters,
+                "setpoints": self.model.setpoints,
+                "operating_point": dict(self.model.operating_point()),
+                "poles": self.model.poles(),
+                "closed_form": {
+                    "equations": comparison.equations,
+                    "poles": closed_form.poles(self.model),
+                    "verdict": comparison.closed_form_verdict,
+                    "caveats": comparison.caveats,
+                },
+            }
+        )
+
+
+def study(model: Model) -> Study:
+    return Study(model, closed_form.compare(model))
+
+
+def jsonable(value: Any) -> Any:
+    """Spell what strict JSON lacks: a complex number is [re, im], infinity "inf" and NaN null."""
+    if isinstance(value, np.ndarray | np.generic):
+        return jsonable(value.tolist())
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, complex):
+        return jsonable([value.real, value.imag])
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
