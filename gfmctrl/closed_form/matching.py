@@ -55,11 +55,10 @@ def find_scheme(model: Model) -> Scheme | None:
     preset = _PRESETS.get(tuple(sorted(b._law.name for b in model.blocks.values())))
     if preset is None or _connections(model) != _connections(preset()):
         return None
-    stage = blocks["power_stage"]
     return Scheme(
         preset.__name__,
         {p: f"{b.name}.{p}" for b in blocks.values() for p in b.parameters},
-        dict(zip([*stage._law.inputs, *stage._law.outputs], stage.inputs + stage.outputs, strict=True)),
+        blocks["power_stage"]._signals(),
     )
 
 

@@ -130,6 +130,20 @@ def complex_response(system: control.LTI, f: ArrayLike) -> tuple[np.ndarray, np.
     return plus.reshape(frequencies.shape), minus.reshape(frequencies.shape)
 
 
+def sequence_response(system: control.LTI, f: ArrayLike) -> control.FrequencyResponseData:
+    """Return a real 2×2 system in the modified sequence domain, [[pp, pn], [np, nn]].
+
+    At the dq frequency `f` in Hz, p is the positive sequence at f + f1 and n the negative one at f − f1.
+    """
+    frequencies = np.sort(np.atleast_1d(finite_array("f", f)).ravel())
+    (pp, pn), (nn, np_) = (
+        complex_response(system, frequencies),
+        np.conj(complex_response(system, -frequencies)),
+    )
+    data, labels = np.array([[pp, pn], [np_, nn]]), ["p", "n"]
+    return control.frd(data, 2 * np.pi * frequencies, inputs=labels, outputs=labels, name="sequence")
+
+
 def complex_parts(system: Any) -> list[Matrices]:
     """Return minimal complex realisations of G₊ and G₋."""
     A, B, C, D = matrices(system).balanced()

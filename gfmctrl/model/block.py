@@ -68,6 +68,10 @@ class Block(Printable):
     def _equations(self) -> Equations:
         return trace(self._law, pattern(self._values))
 
+    def _signals(self) -> dict[str, str]:
+        """Return the signal that each port of its law is connected to."""
+        return dict(zip([*self._law.inputs, *self._law.outputs], self.inputs + self.outputs, strict=True))
+
     def _labels(self, optional: bool = True) -> tuple[list[str], list[str]]:
         """Return the real signals at its inputs and at its outputs, in the order of its equations."""
         left_out = () if optional else self._law.optional

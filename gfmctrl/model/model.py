@@ -14,7 +14,7 @@ from .._display import Part, Printable, Table, number
 from ..errors import ParameterError, WiringError
 from ..lti.names import expand, grouped
 from ..lti.poles import ordered
-from . import linear
+from . import linear, views
 from .block import Block, LinearBlock
 from .dynamics import nonlinear_system
 from .lti_block import as_block
@@ -152,6 +152,37 @@ class Model(Printable):
         ins = self._select(inputs)
         return linear.connect(self._linear, ins, self._select(outputs), cut=ins).without_idle_states().ss()
 
+    def loop(self, signal: Names) -> control.StateSpace:
+        """Return the loop gain L, broken at a real or complex signal. The closed loop is I + L.
+
+        It keeps every state of the model, so a mode that the loop cannot see still counts in a verdict.
+        """
+        return views.loop(self._linear, self._select(signal))
+
+    def admittance(self, stage: str | None = None) -> control.StateSpace:
+        """Return Y in Δi = −Y·ΔE, in pu, with the d axis on the steady PCC voltage.
+
+        Y is the converter with its filter inductor; a filter capacitor counts to `grid_impedance`. `stage`
+        names the power stage where a model has several. `lti.split`, `lti.complex_response` and
+        `lti.sequence_response` give its other forms.
+        """
+        return self._admittance(stage).ss()
+
+    def grid_impedance(self, stage: str | None = None) -> control.StateSpace | control.TransferFunction:
+        """Return Z_g in ΔE = Z_g·Δi, in pu. Without a capacitor it is improper, and so a transfer function."""
+        return views.grid_impedance(self._stage(stage), self._values["f1"])
+
+    def minor_loop(self, stage: str | None = None) -> control.StateSpace:
+        """Return the loop gain Z_g·Y, which is always proper."""
+        return views.minor_loop(self._stage(stage), self._admittance(stage), self._values["f1"])
+
+    def grid_response(self, to: str, stage: str | None = None) -> control.StateSpace:
+        """Return the response of the power at the PCC to a disturbance of the grid's source.
+
+        `to` is "angle" (P per rad), "frequency" (P per Hz) or "voltage" (Q per pu).
+        """
+        return views.grid_response(self._stage(stage), self._linear, to)
+
     def linear_blocks(self) -> dict[str, control.StateSpace]:
         """Return each block's small-signal model at the operating point, ready for `interconnect`."""
         return {b.name: b.ss() for b in self._linear}
@@ -182,6 +213,14 @@ class Model(Printable):
     def _linear(self) -> list[LinearBlock]:
         point = self.operating_point()._real
         return [linear.linearise(b, point, self._values["f1"]) for b in self._wired]
+
+    def _stage(self, name: str | None = None) -> views.Stage:
+        return views.Stage.among(self._wired, name)
+
+    def _admittance(self, stage: str | None) -> linear.Connected:
+        return views.admittance(
+            self._stage(stage), self._linear, self.operating_point()._real, self._values["f1"]
+        )
 
     def _select(self, names: Names) -> list[str]:
         labels = expand(names, self._wiring.signals)

@@ -139,9 +139,7 @@ def _beyond_limit(system: System, arguments: Sequence[float], result: Equilibria
             "defaults and its states starting values."
         )
     powers = [
-        system.labels.index(b.outputs[list(b._law.outputs).index(b._law.port.active)])
-        for b in system.wiring.blocks
-        if b._law.port
+        system.labels.index(b._signals()[b._law.port.active]) for b in system.wiring.blocks if b._law.port
     ]
     # A set-point that is zero at no load is a load; the others are conditions, such as a voltage.
     order = sorted(limits, key=lambda k: bool(system.wiring.setpoints[names[k]]))

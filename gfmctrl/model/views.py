@@ -1,0 +1,132 @@
+"""A model as a loop, and as a converter and a grid that meet at the point of common coupling."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import control
+import numpy as np
+
+from .._checks import unknown
+from ..errors import NotApplicableError, ParameterError
+from ..lti.complex_vector import complex_tf, real_form, real_matrix
+from ..lti.names import axes
+from ..lti.realisation import Matrices, companion, state_space
+from .block import Block, LinearBlock
+from .law import Port
+from .linear import Connected, connect, linearise
+
+
+def loop(blocks: Sequence[LinearBlock], labels: Sequence[str]) -> control.StateSpace:
+    """Return the loop gain with the sign of negative feedback, and every state of the model."""
+    for label in labels:
+        if not any(label in b.outputs for b in blocks) or not any(label in b.inputs for b in blocks):
+            raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
+    opened = connect(blocks, labels, labels, cut=labels)
+    A, B, C, D = opened.matrices
+    return dataclasses.replace(opened, matrices=Matrices(A, B, -C + 0.0, -D + 0.0)).ss()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The block of a model that declares a port."""
+
+    block: Block
+    port: Port
+
+    @classmethod
+    def among(cls, blocks: Sequence[Block], name: str | None = None) -> "Stage":
+        stages = {b.name: cls(b, b._law.port) for b in blocks if b._law.port}
+        if name is not None and name not in stages:
+            raise ParameterError(unknown("power stage", name, stages))
+        if not stages:
+            raise NotApplicableError("no block declares a point of common coupling, as power_stage does.")
+        if name is None and len(stages) > 1:
+            raise ParameterError(
+                f"the model has several power stages; choose stage= from {', '.join(stages)}."
+            )
+        return stages[name or next(iter(stages))]
+
+    def signal(self, role: str) -> str:
+        """Return the model's name for one of the port's signals."""
+        return self.block._signals()[getattr(self.port, role)]
+
+    def impedance(self, f1: float) -> tuple[np.ndarray, np.ndarray]:
+        num, den = self.port.impedance(self.block.parameters, 2 * np.pi * f1)
+        return np.trim_zeros(np.asarray(num, complex), "f"), np.trim_zeros(np.asarray(den, complex), "f")
+
+
+def admittance(
+    stage: Stage, blocks: Sequence[LinearBlock], point: Mapping[str, float], f1: float
+) -> Connected:
+    """Return Y in Δi = −Y·ΔE, by moving the grid's source to the PCC and perturbing it."""
+    E = complex(*(point[axis] for axis in axes(stage.signal("voltage"))))
+    source = {stage.port.magnitude: ".magnitude", stage.port.angle: ".angle"}  # names no other block reads
+    stiff = dataclasses.replace(
+        stage.block,
+        inputs=tuple(map(source.get, stage.block._law.inputs, stage.block.inputs)),
+        _values=tuple({**stage.block.parameters, **stage.port.stiff}.values()),
+    )
+    moved = linearise(stiff, {**point, ".magnitude": abs(E), ".angle": float(np.angle(E))}, f1)
+    replaced = [moved if b.name == moved.name else b for b in blocks]
+    converter = connect(replaced, list(source.values()), axes(stage.signal("current")))
+    A, B, C, D = converter.matrices
+    from_dq, to_dq = np.diag([1, 1 / abs(E)]), -real_matrix(abs(E) / E)
+    return Connected(
+        Matrices(A, B @ from_dq, to_dq @ C, to_dq @ D @ from_dq), axes("E"), axes("i"), converter.states
+    )
+
+
+def grid_impedance(stage: Stage, f1: float) -> control.StateSpace | control.TransferFunction:
+    num, den = stage.impedance(f1)
+    if len(num) <= len(den):
+        return complex_tf(num, den, inputs="i", outputs="E")
+    num, den = np.convolve(num, den.conj()), np.convolve(den, den.conj()).real
+    entries = [[num.real, -num.imag], [num.imag, num.real]]
+    return control.tf(entries, [[den, den], [den, den]], 0, inputs=list(axes("i")), outputs=list(axes("E")))
+
+
+def minor_loop(stage: Stage, Y: Connected, f1: float) -> control.StateSpace:
+    """Return Z_g·Y. An inductive grid differentiates the current, which the filter inductor allows."""
+    num, den = stage.impedance(f1)
+    inductance = num[0] / den[0] if len(num) > len(den) else 0
+    if inductance:
+        num = (num - inductance * np.append(den, 0))[1:]
+    A, B, C, D = Y.matrices
+    if inductance and D.any():
+        raise NotApplicableError(
+            "Z_g·Y is improper, since the converter's current follows the voltage at once."
+        )
+    Z, K = real_form(companion(num, den)), real_matrix(inductance)
+    series = Matrices(
+        np.block([[A, np.zeros((len(A), len(Z.A)))], [Z.B @ C, Z.A]]),
+        np.vstack([B, Z.B @ D]),
+        np.hstack([Z.D @ C + K @ C @ A, Z.C]),
+        Z.D @ D + K @ C @ B,
+    )
+    grid_states = [axis for k in range(len(Z.A) // 2) for axis in axes(f"{stage.block.name}_grid{k}")]
+    return Connected(series, axes("E"), axes("E"), [*Y.states, *grid_states]).ss()
+
+
+def grid_response(stage: Stage, blocks: Sequence[LinearBlock], to: str) -> control.StateSpace:
+    roles = {
+        "angle": ("angle", "active"),
+        "frequency": ("angle", "active"),
+        "voltage": ("magnitude", "reactive"),
+    }
+    if not isinstance(to, str) or to not in roles:
+        raise ParameterError(unknown("grid disturbance", to, roles))
+    source, power = ([stage.signal(role)] for role in roles[to])
+    response = connect(blocks, source, power)
+    if to != "frequency":
+        return response.ss()
+    # G(s)/s = G(0)/s + C·(sI − A)⁻¹·A⁻¹·B. A synchronised converter has G(0) = 0 and needs no integrator.
+    A, B, C, D = response.matrices
+    shifted = np.linalg.solve(A, B)
+    parts, states = Matrices(A, 2 * np.pi * shifted, C, 0 * D), list(response.states)
+    if abs(static := D - C @ shifted) > 1e-9 * np.linalg.norm(C) * np.linalg.norm(shifted):
+        parts = Matrices(
+            np.pad(A, (0, 1)), np.vstack([parts.B, [[2 * np.pi]]]), np.hstack([C, static]), 0 * D
+        )
+        states += source
+    return state_space(parts, inputs="f_g", outputs=power, states=states)
