@@ -3,6 +3,7 @@
 from . import closed_form, lti, schemes
 from ._checks import Quantity
 from ._version import __version__
+from .analysis import Margins, Modes, Nyquist, Passivity, margins, modes, nyquist, passivity
 from .blocks import avc, cc, power_stage, psc, vff, voltage_source
 from .errors import (
     BlockError,
@@ -16,15 +17,20 @@ from .errors import (
 from .lti import interconnect
 from .model.block import Block, block
 from .model.model import Model
+from .plots.admittance import plot_admittance
 
 __all__ = [
     "Block",
     "BlockError",
     "GfmError",
+    "Margins",
     "Model",
+    "Modes",
     "NoOperatingPointError",
     "NotApplicableError",
+    "Nyquist",
     "ParameterError",
+    "Passivity",
     "Quantity",
     "SingularError",
     "WiringError",
@@ -35,6 +41,11 @@ __all__ = [
     "closed_form",
     "interconnect",
     "lti",
+    "margins",
+    "modes",
+    "nyquist",
+    "passivity",
+    "plot_admittance",
     "power_stage",
     "psc",
     "schemes",

@@ -27,6 +27,8 @@ def test_json(case, capsys):
     result = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     assert_same_poles(as_complex(result["poles"]), as_complex(case["poles"]), rtol=1e-7)
     assert result["stable"] == all(re < 0 for re, _ in case["poles"])
+    assert (result["margins"]["gain_margin"] != 0) == result["stable"]
+    assert len(result["modes"]["labels"]) == len(case["poles"]) and result["passivity"]["nonpassive_bands"]
     assert result["operating_point"]["i"] == pytest.approx(case["i"], abs=1e-7)
 
 

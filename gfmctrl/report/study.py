@@ -1,12 +1,12 @@
 """Everything that `gfmctrl study` says about a model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from .. import closed_form
+from .. import analysis, closed_form
 from .._display import Part, Printable
 from ..model.model import Model
 
@@ -15,6 +15,9 @@ from ..model.model import Model
 class Study(Printable):
     model: Model
     comparison: closed_form.Comparison
+    modes: analysis.Modes
+    margins: analysis.Margins
+    passivity: analysis.Passivity
 
     def _parts(self) -> list[Part]:
         return [
@@ -23,6 +26,12 @@ class Study(Printable):
             *self.model.operating_point()._parts(),
             "\nPoles",
             *self.comparison._parts(),
+            "\nModes",
+            *self.modes._parts(),
+            "\nMargins of the loop through theta",
+            *self.margins._parts(),
+            "\nPassivity of the converter's admittance",
+            *self.passivity._parts(),
             f"\nVerdict: {self.comparison.verdict}",
         ]
 
@@ -43,12 +52,26 @@ class Study(Printable):
                     "verdict": comparison.closed_form_verdict,
                     "caveats": comparison.caveats,
                 },
+                "modes": {
+                    **public_fields(self.modes),
+                    "frequency": self.modes.frequency,
+                    "damping": self.modes.damping,
+                },
+                "margins": public_fields(self.margins),
+                "passivity": {"passive": self.passivity.passive, **public_fields(self.passivity)},
             }
         )
 
 
 def study(model: Model) -> Study:
-    return Study(model, closed_form.compare(model))
+    margins, passivity = analysis.margins(model.loop("theta")), analysis.passivity(model.admittance())
+    return Study(model, closed_form.compare(model), analysis.modes(model), margins, passivity)
+
+
+def public_fields(result: Any) -> dict[str, Any]:
+    return {
+        field.name: getattr(result, field.name) for field in fields(result) if not field.name.startswith("_")
+    }
 
 
 def jsonable(value: Any) -> Any:

@@ -1,0 +1,75 @@
+"""The argument principle for a state-space loop, without its closed-loop eigenvalues.
+
+The bordered matrix M(s) = [[sI − A, −B], [C, I + D]] has det M = det(sI − A)·det(I + L). It is the return
+difference with the open loop's poles multiplied out, so the contour needs no detours and loses no digits next to
+them; the turns of det(I + L) are those of det M less those of the known factor.
+"""
+
+import numpy as np
+
+from ..errors import NotApplicableError
+from ..lti.poles import AXIS_TOLERANCE
+from ..lti.realisation import Matrices
+from .systems import sensitivity
+
+_MOST_POINTS = 20_000
+
+
+def count_zeros(loop: Matrices) -> tuple[int, int]:
+    """Return how many zeros det M has right of the imaginary axis, and how many on it.
+
+    The contour runs just right of the axis, then just left of it; a zero between the two is on the axis.
+    """
+    if not len(loop.A):
+        sensitivity(loop)  # refuses an ill-posed loop
+        return 0, 0
+    bound = float(np.linalg.norm(sensitivity(loop).A, 2)) or 1.0  # no zero is further from the origin
+    # Where rounding blurs a multiple zero, the two lines move apart until they are clear of it.
+    for offset in AXIS_TOLERANCE * bound * np.array([1, 30, 1e3, 3e4, 1e6]):
+        right, left = (_zeros_right_of(loop, sigma, bound) for sigma in (offset, -offset))
+        if right is not None and left is not None and left >= right:
+            return right, left - right
+    raise NotApplicableError("rounding swamps this loop's return difference. Rescale it or reduce its order.")
+
+
+def _zeros_right_of(loop: Matrices, sigma: float, bound: float) -> int | None:
+    """Follow the phase up the line Re s = sigma, in steps so short that no turn can hide in one."""
+    n = len(loop.A)
+    top = 2 * n * bound  # from here on, the phase is within 30° of its final value
+    w = np.append(0.0, np.geomspace(abs(sigma) / 2, top, 70))[None]
+    phase, points = 0.0, 0
+    while w.size:
+        points += w.size
+        try:
+            logarithm, slope, curvature = _log_determinant(loop, sigma + 1j * w)
+        except np.linalg.LinAlgError:
+            return None
+        h, change = np.diff(w), np.diff(logarithm)
+        change.imag = (change.imag + np.pi) % (2 * np.pi) - np.pi
+        # The slopes of zeros on either side can cancel, but their curvatures add.
+        rate = np.maximum(abs(slope), np.sqrt(abs(curvature)))
+        is_short = np.maximum(rate[:, 1:], rate[:, :-1]) * h <= 1
+        settled = is_short & (abs(change - 0.5j * h * (slope[:, 1:] + slope[:, :-1])) < 0.2)
+        phase += change.imag[settled].sum()
+        if points > _MOST_POINTS or (h[~settled] < 1e-3 * abs(sigma)).any():
+            return None
+        w = np.linspace(w[:, :-1][~settled], w[:, 1:][~settled], 5, axis=1)
+    # Each zero on the left adds 90° on the way up, and each on the right takes 90° away.
+    zeros = n / 2 - phase / np.pi
+    return round(zeros) if abs(zeros - round(zeros)) < 0.25 else None
+
+
+def _log_determinant(loop: Matrices, s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return log det M, and its first and second derivatives by s."""
+    A, B, C, D = loop
+    n = len(A)
+    M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + s[..., None, None] * np.diag(
+        np.arange(n + len(D)) < n
+    )
+    sign, size = np.linalg.slogdet(M)
+    inverse = np.linalg.inv(M)[..., :n, :n]
+    return (
+        size + 1j * np.angle(sign),
+        np.einsum("...ii", inverse),
+        -np.einsum("...ij,...ji", inverse, inverse),
+    )

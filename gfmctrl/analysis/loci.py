@@ -1,0 +1,49 @@
+"""Eigenvalues against frequency, as continuous branches."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..lti.poles import located
+from ..lti.realisation import Matrices
+from .systems import TWO_PI, display_frequencies, sensitivity
+
+
+def eigenloci(L: np.ndarray) -> np.ndarray:
+    """Return the eigenvalues of a stack of matrices, each column following one branch.
+
+    Distances are taken on the Riemann sphere, where a branch passes smoothly through a pole. The eigenvectors
+    decide where two branches meet.
+    """
+    values, vectors = np.linalg.eig(L)
+    if L.shape[1] == 1:
+        return values
+    size = np.hypot(1, abs(values))
+    distance = abs(values[:-1, :, None] - values[1:, None, :]) / (size[:-1, :, None] * size[1:, None, :])
+    overlap = abs(vectors[:-1].conj().transpose(0, 2, 1) @ vectors[1:])
+    # At a repeated eigenvalue the eigenvectors are arbitrary, but then either choice gives the same curve.
+    order = np.arange(L.shape[1])
+    for k, cost in enumerate(
+        distance**2 + 0.1 * distance.max(axis=(1, 2), keepdims=True) ** 2 * (1 - overlap), start=1
+    ):
+        order = linear_sum_assignment(cost)[1][order]
+        values[k] = values[k, order]
+    return values
+
+
+def sample(loop: Matrices) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies in Hz that resolve a loop, and its matrices there."""
+    w = display_frequencies(np.linalg.eigvals(loop.A), np.linalg.eigvals(sensitivity(loop).A))
+    L = loop.at(1j * w)
+    finite = np.isfinite(L).all(axis=(1, 2))
+    return w[finite] / TWO_PI, L[finite]
+
+
+def indented_contour(loop: Matrices) -> np.ndarray:
+    """Return points from the real axis up the imaginary one, on half circles right of the poles there."""
+    w = TWO_PI * sample(loop)[0]
+    poles, sides = located(loop.A)
+    centres = np.where(abs(poles[sides == 0]) < w[0], 0, abs(poles[sides == 0].imag))
+    radii = np.where(centres == 0, w[0], 1e-4 * centres)
+    arcs = centres[:, None] + radii[:, None] * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121))
+    w = np.unique(np.concatenate([[0], w, arcs[arcs > 0]]))
+    return np.sqrt((radii**2 - (w[:, None] - centres) ** 2).max(axis=1, initial=0)) + 1j * w

@@ -1,0 +1,183 @@
+"""The generalised Nyquist criterion."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import control
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._checks import finite_array
+from .._display import Part, Printable, Table, count, pole
+from ..errors import ParameterError
+from ..lti.poles import located
+from ..lti.realisation import Matrices, state_space
+from .contour import count_zeros
+from .loci import eigenloci, sample
+from .sampled_contour import wind
+from .systems import band_text, samples, square
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Nyquist(Printable):
+    """The result of `nyquist`.
+
+    Attributes
+    ----------
+    verdict : str
+        "stable", "marginal", "unstable" or, for samples, "inconclusive".
+    open_loop_unstable : int
+        P, the open loop's poles right of the axis. The contour passes right of those on it.
+    encirclements : int or None
+        N, the clockwise turns of the eigenloci round −1. None if inconclusive.
+    closed_loop_unstable : int or None
+        Z = N + P. None if inconclusive.
+    closed_loop_marginal : int
+        The closed loop's poles on the axis.
+    hidden : tuple of complex
+        Poles on or right of the axis that the loop cannot move or see. They are in the counts above.
+    assumptions : tuple of str
+        What a verdict from samples takes for granted.
+    refine : tuple of (float, float)
+        The bands, in Hz, in which more samples are needed.
+    """
+
+    verdict: str
+    open_loop_unstable: int
+    encirclements: int | None
+    closed_loop_unstable: int | None
+    _source: Matrices | tuple[np.ndarray, np.ndarray]
+    closed_loop_marginal: int = 0
+    hidden: tuple[complex, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    refine: tuple[tuple[float, float], ...] = ()
+    _doubts: tuple[str, ...] = ()
+
+    @property
+    def stable(self) -> bool:
+        """Whether the closed loop is shown to be stable; false also where that is left open."""
+        return self.verdict == "stable"
+
+    @property
+    def f(self) -> np.ndarray:
+        """The frequencies of `loci`, in Hz."""
+        return self._samples[0]
+
+    @cached_property
+    def loci(self) -> np.ndarray:
+        """The eigenvalues of L at the frequencies `f`, one continuous branch in each column."""
+        return eigenloci(self._samples[1])
+
+    @cached_property
+    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
+        return sample(self._source) if isinstance(self._source, Matrices) else self._source
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the eigenloci, true to scale inside the unit circle and logarithmically outside it."""
+        from ..plots.loops import nyquist_plot
+
+        return nyquist_plot(self, ax)
+
+    def _parts(self) -> list[Part]:
+        rows = [
+            ("open-loop unstable poles, P", self.open_loop_unstable),
+            ("clockwise encirclements of −1, N", self.encirclements),
+            ("closed-loop unstable poles, N + P", self.closed_loop_unstable),
+        ]
+        parts: list[Part] = [Table(["", ""], [[name, "?" if n is None else str(n)] for name, n in rows])]
+        if self.closed_loop_marginal:
+            parts.append(
+                f"The closed loop has {count(self.closed_loop_marginal, 'pole')} on the imaginary axis."
+            )
+        if self.hidden:
+            listed = ", ".join(pole(p) for p in self.hidden if p.imag >= 0)
+            parts.append(f"Hidden from this loop, so that no gain in it can move them: {listed} rad/s.")
+        parts += [f"Assumed: {assumption}" for assumption in self.assumptions]
+        if self.verdict == "inconclusive":
+            return [*parts, *self._doubts, "The samples are inconclusive."]
+        return [*parts, f"The closed loop is {self.verdict}."]
+
+
+def nyquist(
+    loop: control.LTI, *, open_loop_unstable: int | None = None, f_poles: Sequence[float] = ()
+) -> Nyquist:
+    """Apply the generalised Nyquist criterion to a loop gain L under negative feedback.
+
+    The count comes from the phase of det(I + L) along the contour and not from the closed loop's eigenvalues,
+    so it checks them. The loop may have poles on the axis, and need not roll off.
+
+    Parameters
+    ----------
+    loop : control.StateSpace, control.TransferFunction or control.FrequencyResponseData
+        Continuous-time and proper; SISO or square.
+    open_loop_unstable : int, optional
+        For samples only: the number of poles of L right of the axis. The default is 0.
+    f_poles : list of float
+        For samples only: the frequencies in Hz at which L has poles on the axis, 0 for an integrator.
+
+    Examples
+    --------
+    >>> nyquist(control.tf(-10, [1, 0])).closed_loop_unstable
+    1
+    """
+    poles = np.unique(finite_array("f_poles", f_poles)).tolist()
+    if isinstance(loop, control.FrequencyResponseData):
+        unstable = 0 if open_loop_unstable is None else open_loop_unstable
+        if not isinstance(unstable, numbers.Integral) or unstable < 0 or min(poles, default=0) < 0:
+            raise ParameterError("open_loop_unstable must be a count, and f_poles frequencies of 0 or more.")
+        return _from_samples(*samples(loop, skip=poles), int(unstable), poles)
+    L = square(loop)
+    if open_loop_unstable is not None or poles:
+        raise ParameterError("open_loop_unstable and f_poles are for samples; a model's poles are known.")
+    open_poles, sides = located(L.A)
+    unstable, (closed_unstable, marginal) = int((sides > 0).sum()), count_zeros(L)
+    verdict = "unstable" if closed_unstable else "marginal" if marginal else "stable"
+    suspects = open_poles[((sides > 0) & (closed_unstable > 0)) | ((sides == 0) & (marginal > 0))]
+    hidden = _hidden(L, open_poles, suspects)
+    return Nyquist(verdict, unstable, closed_unstable - unstable, closed_unstable, L, marginal, hidden)
+
+
+def _hidden(L: Matrices, poles: np.ndarray, suspects: np.ndarray) -> tuple[complex, ...]:
+    """Return the `suspects` that a minimal realisation lacks."""
+    if not suspects.size:
+        return ()
+    visible = state_space(L).minreal(tol=1e-11).poles()
+    lacking = np.delete(poles, linear_sum_assignment(abs(poles[:, None] - visible))[0])
+    return tuple(complex(p) for p in lacking if p in suspects)
+
+
+def _from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[float]) -> Nyquist:
+    winding = wind(f, L, f_poles)
+    on_axis = ", ".join(f"{where:g} Hz (order {order})" for where, order in winding.orders.items())
+    assumptions = (
+        f"the open loop has {count(unstable, 'unstable pole')} (open_loop_unstable).",
+        f"its poles on the axis are at {on_axis}." if on_axis else "it has no pole on the axis (f_poles).",
+        f"it makes no turn round −1 below {f[0]:.5g} Hz or above {f[-1]:.5g} Hz.",
+        "no resonance is so narrow that it leaves no trace in the samples.",
+    )
+    bands = [(low, high) for low, high, _ in winding.doubts]
+    doubts = [
+        f"Add samples {band_text([(low, high) for low, high, why in winding.doubts if why == reason])}: {reason}."
+        for reason in dict.fromkeys(why for *_, why in winding.doubts)
+    ]
+    closed = winding.turns + unstable
+    if closed < 0 and not doubts:
+        doubts.append(
+            f"The loci turn anticlockwise round −1, which takes at least {count(-winding.turns, 'unstable pole')} in "
+            "the open loop. Check open_loop_unstable, and the signs of the data."
+        )
+    if doubts:
+        return Nyquist(
+            "inconclusive", unstable, None, None, (f, L), 0, (), assumptions, tuple(bands), tuple(doubts)
+        )
+    return Nyquist(
+        "unstable" if closed else "stable", unstable, winding.turns, closed, (f, L), 0, (), assumptions
+    )

@@ -1,0 +1,118 @@
+"""What the analyses accept, and the algebra that they share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import control
+import numpy as np
+import scipy.linalg
+
+from ..errors import NotApplicableError, ParameterError, SingularError
+from ..lti.loops import SINGULAR
+from ..lti.realisation import Matrices, matrices
+from ..model.model import Model
+
+TWO_PI = 2 * np.pi
+
+
+def square(system: Any) -> Matrices:
+    """Return the balanced matrices of a square continuous-time system."""
+    if isinstance(system, Model):
+        raise ParameterError(
+            'give a view of the model, such as model.loop("theta"), model.minor_loop() or model.admittance().'
+        )
+    parts = matrices(system)
+    require_square(system)
+    return parts.balanced()
+
+
+def require_square(system: control.LTI) -> None:
+    if system.ninputs != system.noutputs or not system.ninputs:
+        raise NotApplicableError(f"the system must be square, but is {system.noutputs}×{system.ninputs}.")
+
+
+def samples(data: control.FrequencyResponseData, skip: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """Return rising frequencies in Hz and the matrix at each, without those at the frequencies `skip`."""
+    require_square(data)
+    if data.isdtime(strict=True):
+        raise NotApplicableError("the samples are of a discrete-time system; give continuous-time ones.")
+    order = np.argsort(data.omega)
+    f, values = data.omega[order] / TWO_PI, np.moveaxis(data.frdata, -1, 0)[order]
+    kept = ~np.isclose(f[:, None], skip, rtol=1e-9, atol=0).any(axis=1)
+    f, values = f[kept], values[kept]
+    if not (finite := np.isfinite(values).all(axis=(1, 2)) & np.isfinite(f)).all():
+        raise ParameterError(f"the sample at {f[~finite][0]:g} Hz holds NaN or an infinite value.")
+    if not len(f) or f[0] < 0 or not np.diff(f).all():
+        raise ParameterError("the samples need distinct frequencies of 0 or more; the negative ones follow.")
+    return f, values
+
+
+def sensitivity(loop: Matrices) -> Matrices:
+    """Return S = (I + L)⁻¹, whose A holds the closed loop's poles."""
+    A, B, C, D = loop
+    if abs(1 + np.linalg.eigvals(D)).min() < SINGULAR:
+        raise SingularError(
+            "the loop is ill-posed: its gain is −1 at infinite frequency, so I + L is singular."
+        )
+    inverse = np.linalg.inv(np.eye(len(D)) + D)
+    return Matrices(A - B @ inverse @ C, B @ inverse, -inverse @ C, inverse).balanced()
+
+
+def plus_mirrored(first: Matrices, second: Matrices) -> Matrices:
+    """Return first(s) + second(−s)."""
+    A = scipy.linalg.block_diag(first.A, -second.A)
+    return Matrices(A, np.vstack([first.B, -second.B]), np.hstack([first.C, second.C]), first.D + second.D)
+
+
+def zero_frequencies(system: Matrices) -> np.ndarray:
+    """Return the imaginary parts of a system's zeros, in rad/s.
+
+    They include every frequency at which it is singular. Zeros off the axis are kept as well: they only add
+    test points, whereas a tolerance could lose a true one.
+    """
+    A, B, C, D = system.balanced()
+    mass = np.diag(np.arange(len(A) + len(D)) < len(A)).astype(float)
+    alpha, beta = scipy.linalg.eigvals(np.block([[A, B], [C, D]]), mass, homogeneous_eigvals=True)
+    finite = abs(beta) > 1e-200 * abs(alpha)
+    return abs((alpha[finite] / beta[finite]).imag)
+
+
+def span(poles: np.ndarray) -> tuple[float, float]:
+    """Return the sizes of the slowest pole off the origin and of the fastest pole."""
+    sizes = abs(poles)[abs(poles) > 1e-9 * abs(poles).max(initial=0)]
+    return (sizes.min(), sizes.max()) if sizes.size else (1.0, 1.0)
+
+
+def probes(breaks: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Return frequencies from `low` to `high` with at least one between any two `breaks`.
+
+    A coarse grid is among them, in case the pencil behind `breaks` was singular.
+    """
+    inside = breaks[(breaks > low) & (breaks < high)]
+    edges = np.unique(np.concatenate([inside, np.geomspace(low, high, 2 + int(4 * np.log10(high / low)))]))
+    edges = edges[np.append(True, np.diff(edges) > 1e-13 * edges[1:])]
+    return np.concatenate([[low], np.sqrt(edges[1:] * edges[:-1]), [high]])
+
+
+def display_frequencies(*features: np.ndarray) -> np.ndarray:
+    """Return frequencies in rad/s that show every resonance of the given poles or zeros, however sharp."""
+    points = np.concatenate(features)
+    slow, fast = span(points)
+    low, high = slow / 30, fast * 30
+    offsets = np.sinh(np.linspace(-7, 7, 100))
+    local = [p.imag + max(abs(p.real), 1e-5 * p.imag) * offsets for p in points if p.imag > 3 * abs(p.real)]
+    w = np.unique(np.concatenate([np.geomspace(low, high, int(120 * np.log10(high / low))), *local]))
+    return w[(w >= low) & (w <= high)]
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """Return the first and last index of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(int), [0]])))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def band_text(bands: Sequence[tuple[float, float]]) -> str:
+    texts = [
+        f"above {low:.5g} Hz" if high == np.inf else f"from {low:.5g} to {high:.5g} Hz" for low, high in bands
+    ]
+    return ", ".join(texts[:6]) + (f" and {len(texts) - 6} more bands" if len(texts) > 6 else "")

@@ -1,0 +1,103 @@
+"""Bode and Nyquist plots of a loop gain."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.loci import eigenloci, indented_contour, sample
+from ..analysis.margins import Margins
+from ..analysis.nyquist import Nyquist
+from ..lti.realisation import Matrices
+from .style import GREEN, GREY, ORANGE, PINK, VERMILION, axes_grid, colour, decibels, label, one_axes
+
+
+def bode(margins: Margins, ax: Any) -> np.ndarray:
+    gain, phase = axes = axes_grid(ax, 2, 1, (6.4, 5.2))[:, 0]
+    f, L = sample(margins._loop)
+    for k, locus in enumerate(eigenloci(L).T):
+        level = decibels(locus)
+        # Wrapped to centre on −180°, where the margins are read; the jumps are left open.
+        angle = np.where(np.isnan(level), np.nan, np.degrees(np.angle(-locus)) - 180)
+        angle[1:][abs(np.diff(angle)) > 180] = np.nan
+        gain.semilogx(f, level, color=colour(k), label=f"eigenvalue {k + 1}" if L.shape[1] > 1 else None)
+        phase.semilogx(f, angle, color=colour(k))
+    gain.axhline(0, color=GREY, lw=0.8)
+    phase.axhline(-180, color=GREY, lw=0.8)
+    marks = [
+        (margins.f_gain_margin, f"gain margin ×{margins.gain_margin:.4g}", GREEN, "--"),
+        (margins.f_gain_margin_down, f"gain margin ÷{margins.gain_margin_down:.4g}", ORANGE, ":"),
+        (margins.f_phase_margin, f"phase margin {margins.phase_margin:.3g}°", PINK, "-."),
+    ]
+    for where, text, shade, dashes in marks:
+        if not np.isnan(where):
+            for panel in axes:
+                panel.axvline(
+                    np.clip(where, f[0], f[-1]), color=shade, ls=dashes, label=f"{text} at {where:.3g} Hz"
+                )
+    gain.set_title(f"The closed loop is {margins.verdict}" + ("" if margins.stable else ": no margins"))
+    if gain.get_legend_handles_labels()[0]:
+        gain.legend(fontsize=8)
+    phase.set(ylim=(-370, 10), yticks=range(-360, 1, 90))
+    label(gain, y="Loop gain (dB)")
+    label(phase, "Frequency (Hz)", "Phase (°)")
+    return axes
+
+
+def _compressed(z: np.ndarray) -> np.ndarray:
+    """Keep the unit disc as it is, and give each decade outside it half a unit of radius."""
+    radius = np.maximum(abs(z), 1)
+    return z / radius * (1 + np.log10(radius) / 2)
+
+
+def nyquist_plot(result: Nyquist, ax: Axes | None) -> Axes:
+    ax = one_axes(ax, (5.6, 5.6))
+    if isinstance(result._source, Matrices):
+        loci = eigenloci(result._source.at(indented_contour(result._source)))
+    else:
+        loci = result.loci.copy()
+        loci[1:][(abs(np.angle(loci[1:] * loci[:-1].conj())) > np.pi / 2) & (abs(loci[1:]) > 1)] = np.nan
+    points = _compressed(np.nan_to_num(loci)) + 0 * loci
+    for k, locus in enumerate(points.T):
+        ax.plot(
+            locus.real,
+            locus.imag,
+            color=colour(k),
+            label=f"eigenvalue {k + 1}" if loci.shape[1] > 1 else "f > 0",
+        )
+        ax.plot(locus.real, -locus.imag, "--", color=colour(k), lw=0.8, label=None if k else "f < 0")
+        _arrows(ax, locus, colour(k))
+    reach = max(1.3, 1.08 * np.nanmax(abs(points)))
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    decades = np.arange(int(2 * (reach - 1)) + 1)
+    for radius in 1 + decades / 2:
+        ax.plot(
+            radius * circle.real, radius * circle.imag, color=GREY, lw=0.6, alpha=0.8 if radius == 1 else 0.25
+        )
+    ax.plot(-1, 0, "+", color="black", ms=12, mew=2, zorder=4)
+    named = decades[:: 1 + len(decades) // 4]
+    ticks = [0, *(sign * (1 + d / 2) for d in named for sign in (1, -1))]
+    texts = ["0", *(f"{sign}{10**d}" if d < 4 else f"{sign}1e{d}" for d in named for sign in ("", "−"))]
+    ax.set_xticks(ticks, texts)
+    ax.set_yticks(ticks, texts)
+    ax.axhline(0, color=GREY, lw=0.5)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel="Real part (radius logarithmic beyond 1)", ylabel="Imaginary part")
+    counts = (
+        f": N = {result.encirclements}, P = {result.open_loop_unstable}"
+        if result.encirclements is not None
+        else ""
+    )
+    ax.set_title(result.verdict.capitalize() + counts, color="black" if result.stable else VERMILION)
+    ax.legend(fontsize=8, loc="upper right")
+    return ax
+
+
+def _arrows(ax: Axes, locus: np.ndarray, shade: str) -> None:
+    """Show the direction of rising frequency."""
+    length = np.nancumsum(abs(np.diff(locus)))
+    for k in np.searchsorted(length, length[-1] * np.array([0.3, 0.7])) if length[-1] > 0.1 else []:
+        tail, head = ((z.real, z.imag) for z in locus[k : k + 2])
+        ax.annotate(
+            "", head, tail, arrowprops={"arrowstyle": "-|>", "color": shade, "shrinkA": 0, "shrinkB": 0}
+        )
