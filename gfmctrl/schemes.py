@@ -7,11 +7,13 @@ Each takes every parameter and set-point of its blocks by keyword, and `f1`. The
 import math
 
 from . import blocks
-from ._checks import FREQUENCY
+from ._checks import FINITE, FREQUENCY
 from .model.block import Block
 from .model.model import Model
 
-__all__ = ["psc", "psc_avc", "psc_avc_cc"]
+__all__ = ["psc", "psc_avc", "psc_avc_cc", "rfpsc"]
+
+_STAGE = blocks.power_stage(X_f=0.1298, R_f=0.026, scr=10)
 
 
 def psc(**values: complex) -> Model:
@@ -31,6 +33,21 @@ def psc_avc_cc(**values: complex) -> Model:
     return Model([*_synchronised_stage(values), *inner_loops], **values)
 
 
+def rfpsc(**values: complex) -> Model:
+    """Reference-feedforward PSC, on the power at the converter's terminals.
+
+    v = V_ref + R_a·(P_ref/V_ref + j·w_b/(s + w_b)·i_q − i). ``R_a`` is 0.2, ``w_b`` 0.1·ω₁, and ``k_p`` ω₁·R_a
+    for the ``R_a`` given here.
+    """
+    w1, R_a = _w1(values), FINITE.check("R_a", values.get("R_a", 0.2))
+    synchronisation = blocks.psc(k_p=w1 * R_a).rename(P="P_c")
+    inner_loops = [blocks.voltage_source(), blocks.reference_feedforward(w_b=0.1 * w1), blocks.cc(R_a)]
+    return Model([_STAGE, synchronisation, *inner_loops], **values)
+
+
+def _w1(values: dict[str, complex]) -> float:
+    return 2 * math.pi * FREQUENCY.check("f1", values.get("f1", 50.0))
+
+
 def _synchronised_stage(values: dict[str, complex]) -> list[Block]:
-    w1 = 2 * math.pi * FREQUENCY.check("f1", values.get("f1", 50.0))
-    return [blocks.power_stage(X_f=0.1298, R_f=0.026, scr=10), blocks.psc(k_p=0.03 * w1)]
+    return [_STAGE, blocks.psc(k_p=0.03 * _w1(values))]

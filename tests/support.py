@@ -43,3 +43,20 @@ def assert_same_poles(actual, expected, rtol=1e-9, atol=0.0):
 def assert_same_response(actual, expected, rtol=1e-9):
     a, b = actual(S), expected(S)
     np.testing.assert_allclose(a, b, rtol=rtol, atol=1e-3 * rtol * abs(b).max())
+
+
+def elaborate_model(**values):
+    """An LC filter, a delay, measurement filters, reactive droop and a virtual admittance."""
+    blocks = [
+        gfm.power_stage(X_f=X_F, R_f=R_F, scr=5, xr=10, B_c=0.04),
+        gfm.psc(k_p=6),
+        gfm.reactive_droop(k_q=0.04),
+        gfm.virtual_admittance(R_v=0.15, X_v=0.3),
+        gfm.cc(R_a=0.6, k_c=40, X_dec=X_F),
+        gfm.vff(),
+    ]
+    model = gfm.Model(blocks).insert(gfm.delay(1.5e-4), "v")
+    model = model.insert(gfm.lowpass(300, name="P_filter"), "P").insert(
+        gfm.lowpass(100, name="Q_filter"), "Q"
+    )
+    return model.insert(gfm.lowpass(200, name="E_filter"), "E", before="vff").replace(**values)

@@ -46,13 +46,14 @@ def test_sensitivities_match_finite_differences(seed):
     model = random_design(seed).replace(R_f=0.02, xr=8, P_ref=0.15)
     result = gfm.modes(model)
     for name, value in {**model.parameters, "P_ref": 0.15, "V_ref": 1.0, "V_g": 1.0}.items():
-        if value == 0:
+        if value == 0 and name != "X_dec":  # the other zeros remove states
             assert np.isnan(result.sensitivity[name]).all()
             continue
-        up, down = (model.replace(**{name: value * (1 + h)}).poles() for h in (1e-5, -1e-5))
+        scale = value or 0.1
+        up, down = (model.replace(**{name: value + scale * h}).poles() for h in (1e-5, -1e-5))
         nearest = [poles[abs(poles[:, None] - result.poles).argmin(axis=0)] for poles in (up, down)]
         np.testing.assert_allclose(
-            value * result.sensitivity[name], (nearest[0] - nearest[1]) / 2e-5, 1e-5, 1e-5
+            scale * result.sensitivity[name], (nearest[0] - nearest[1]) / 2e-5, 1e-5, 1e-5
         )
 
 

@@ -1,8 +1,29 @@
 """The library of blocks. Each states its equations and nothing else."""
 
-from .current import cc
+from .current import cc, current_limiter, current_reference, reference_feedforward
+from .filters import delay, lowpass
+from .impedance import active_resistance, virtual_admittance, virtual_impedance
 from .power_stage import power_stage
-from .synchronisation import psc
-from .voltage import avc, vff, voltage_source
+from .synchronisation import pll, psc, vsm
+from .voltage import avc, magnitude_avc, reactive_droop, vff, voltage_source
 
-__all__ = ["avc", "cc", "power_stage", "psc", "vff", "voltage_source"]
+__all__ = [
+    "active_resistance",
+    "avc",
+    "cc",
+    "current_limiter",
+    "current_reference",
+    "delay",
+    "lowpass",
+    "magnitude_avc",
+    "pll",
+    "power_stage",
+    "psc",
+    "reactive_droop",
+    "reference_feedforward",
+    "vff",
+    "virtual_admittance",
+    "virtual_impedance",
+    "voltage_source",
+    "vsm",
+]

@@ -11,6 +11,12 @@ Power = Annotated[float, Quantity("pu")]
 Magnitude = Annotated[float, Quantity("pu", at_least=0)]
 Reactance = Annotated[float, Quantity("pu", above=0)]
 Ratio = Annotated[float, Quantity(above=0, infinite=True)]
+Time = Annotated[float, Quantity("s", at_least=0)]
+Bandwidth = Annotated[float, Quantity("rad/s", above=0, infinite=True)]
+Corner = Annotated[float, Quantity("rad/s", at_least=0, infinite=True)]
+Limit = Annotated[float, Quantity("pu", above=0, infinite=True)]
+Rate = Annotated[float, Quantity("rad/s", at_least=0)]
+DroopRate = Annotated[float, Quantity("rad/s²/pu")]
 Angle = Annotated[float, Quantity("rad")]
 
 # The derivatives by state, and the outputs.

@@ -1,7 +1,7 @@
 """Blocks that set or control the voltage."""
 
 from ..model.block import block
-from .quantities import Equations, Gain, IntegralGain, Magnitude
+from .quantities import Equations, Gain, IntegralGain, Magnitude, Power
 
 
 @block(inputs={"V_ref": float}, outputs={"v": complex})
@@ -10,11 +10,26 @@ def voltage_source(V_ref: Magnitude = 1.0) -> Equations:
     return {}, {"v": V_ref}
 
 
-@block(inputs={"E": complex, "V_ref": float}, states={"x": complex}, outputs={"i_ref": complex})
-def avc(E: complex, x: complex, V_ref: Magnitude = 1.0, *, G_a: Gain, k_i: IntegralGain = 0.0) -> Equations:
+@block(
+    inputs={"E": complex, "V_ref": float, "dE_ref": complex, "windup": complex},
+    states={"x": complex},
+    outputs={"i_ref": complex},
+    optional=["dE_ref", "windup"],
+)
+def avc(
+    E: complex,
+    x: complex,
+    dE_ref: complex,
+    windup: complex,
+    V_ref: Magnitude = 1.0,
+    *,
+    G_a: Gain,
+    k_i: IntegralGain = 0.0,
+) -> Equations:
     """Alternating-voltage control on both axes: i_ref += (G_a + k_i/s)·(V_ref − E).
 
-    Without a current controller, rename its output: ``avc(...).rename(i_ref="v")``.
+    Without a current controller, rename its output: ``avc(...).rename(i_ref="v")``. If blocks drive them,
+    `dE_ref` adds to the reference and `windup` discharges the integrator.
 
     Parameters
     ----------
@@ -23,8 +38,37 @@ def avc(E: complex, x: complex, V_ref: Magnitude = 1.0, *, G_a: Gain, k_i: Integ
     k_i : float
         Integral gain, in pu per second.
     """
-    error = V_ref - E
-    return {"x": k_i * error}, {"i_ref": G_a * error + x}
+    error = V_ref + dE_ref - E
+    return {"x": 0 if k_i == 0 else k_i * error - windup}, {"i_ref": G_a * error + x}
+
+
+@block(inputs={"E": complex, "V_ref": float}, states={"x": float}, outputs={"v": complex})
+def magnitude_avc(
+    E: complex, x: float, V_ref: Magnitude = 1.0, *, G_a: Gain, k_i: IntegralGain = 0.0
+) -> Equations:
+    """Control of the PCC voltage's magnitude, on top of `voltage_source`: v += (G_a + k_i/s)·(V_ref − abs(E)).
+
+    Parameters
+    ----------
+    G_a : float
+        Proportional gain, in pu.
+    k_i : float
+        Integral gain, in pu per second.
+    """
+    error = V_ref - abs(E)
+    return {"x": k_i * error}, {"v": G_a * error + x}
+
+
+@block(inputs={"Q": float, "Q_ref": float, "V_0": float}, outputs={"V_ref": float})
+def reactive_droop(Q: Power, Q_ref: Power = 0.0, V_0: Magnitude = 1.0, *, k_q: Gain) -> Equations:
+    """Reactive-power droop: V_ref = V_0 + k_q·(Q_ref − Q). The set-point `V_0` takes the place of `V_ref`.
+
+    Parameters
+    ----------
+    k_q : float
+        Droop in pu of voltage per pu of reactive power.
+    """
+    return {}, {"V_ref": V_0 + k_q * (Q_ref - Q)}
 
 
 @block(inputs={"E": complex}, outputs={"v": complex})

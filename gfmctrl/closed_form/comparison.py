@@ -106,6 +106,8 @@ def _caveats(
         yield f"the closed form leaves out the filter capacitor (B_c = {values['B_c']:g})."
     if values["xr"] < math.inf and d.X_g:
         yield f"the closed form counts the grid's resistance (xr = {values['xr']:g}) as the filter's."
+    if values.get("k_c") or values.get("X_dec"):
+        yield "the closed form leaves out the current controller's integrator and decoupling."
     if scheme.name == "psc_avc" and d.k_i:
         yield f"(20) leaves out the AVC's integrator (k_i = {d.k_i:g})."
     if scheme.name == "psc_avc_cc" and abs(d.i0) > _LIGHT_LOAD:

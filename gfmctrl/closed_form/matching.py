@@ -67,7 +67,7 @@ def scheme_of(model: Model) -> Scheme:
     if scheme is None:
         raise NotApplicableError(
             f"the model ({', '.join(model.blocks)}) is none of the paper's schemes psc, psc_avc and "
-            "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. Use model.poles()."
+            "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. Use gfm.derive(model)."
         )
     return scheme
 

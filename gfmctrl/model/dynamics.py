@@ -5,9 +5,9 @@ from typing import Any
 
 import control
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from ..errors import SingularError
+from .newton import damped
 from .system import System
 
 
@@ -33,27 +33,9 @@ class Dynamics:
         return self._system.problem.state_matrices(z[:, None], arguments)[0]
 
     def _solve_loops(self, states: list[float], arguments: list[float]) -> list[float]:
-        """Newton's method, with steps halved until they help: full ones can cycle round a saturation."""
-        evaluate, m = self._system.loop_equations.scalar, len(self._loop)
-        loop = self._loop
-        values = evaluate(states + loop + arguments)
-        error = sum(r * r for r in values[:m])
-        for _ in range(100):
-            if error <= 1e-26 * (1 + sum(w * w for w in loop)):
-                return loop
-            *_, step, singular = dgesv(np.reshape(values[m:], (m, m)), values[:m])
-            if singular:
-                break
-            for halvings in range(40):
-                trial = [w - s / 2**halvings for w, s in zip(loop, step.tolist(), strict=True)]
-                values = evaluate(states + trial + arguments)
-                if (trial_error := sum(r * r for r in values[:m])) < error:
-                    break
-            else:
-                break
-            loop, error = trial, trial_error
-        if error <= 1e-18 * (1 + sum(w * w for w in loop + states)):  # as close as rounding allows
-            return loop
+        evaluate = self._system.loop_equations.scalar
+        if solution := damped(lambda loop: evaluate(states + loop + arguments), self._loop, states):
+            return solution
         raise SingularError(
             f"the algebraic loop through {', '.join(self._system.implicit_loops)} has no solution near this "
             "state. Model the filter or delay that the real loop has."

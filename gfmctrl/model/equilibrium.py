@@ -7,7 +7,7 @@ import numpy as np
 
 from ..lti.loops import SINGULAR
 from .compiled import Compiled
-from .newton import Arguments, follow, select, solve
+from .newton import Arguments, damped, follow, select, solve
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
     From all zeros the voltages are zero too, so the angles have no effect and Newton's method could
     send them anywhere. Least squares copes with what is singular once they are held.
     """
-    z, free = problem.start.copy(), ~problem.is_angle
+    z, free = _consistent_start(problem, rest), ~problem.is_angle
     for _ in range(20):
         residual, jacobian = problem(z[:, None], rest)
         if not residual[free].any():
@@ -148,4 +148,20 @@ def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
         z[free] -= step / max(length, 1.0)
         if length < 1e-3:
             break
+    return z
+
+
+def _consistent_start(problem: Problem, rest: Arguments) -> np.ndarray:
+    """Solve the algebraic loops at the states' starting values.
+
+    Left at a guess, a loop's signal can put a limiter into saturation, and the search onto a latched-up branch.
+    """
+    z, n = problem.start.copy(), problem.n_states
+
+    def evaluate(loop: list[float]) -> list[float]:
+        residual, jacobian = problem(np.append(z[:n], loop)[:, None], rest)
+        return [*residual[n:, 0].tolist(), *jacobian[n:, n:].ravel().tolist()]
+
+    if n < len(z):
+        z[n:] = damped(evaluate, z[n:].tolist()) or z[n:]
     return z

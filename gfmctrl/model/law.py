@@ -7,6 +7,8 @@ import inspect
 import pickle
 import sys
 import typing
+import uuid
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -97,11 +99,19 @@ class Law:
         builder = getattr(sys.modules.get(module), self.name, None)
         if module != "__main__" and getattr(builder, "law", None) is self:
             return getattr, (builder, "law")
-        return _rebuild, (cloudpickle.dumps([getattr(self, f.name) for f in dataclasses.fields(self)]),)
+        token = vars(self).setdefault("_token", uuid.uuid4())
+        _SHIPPED[token] = self
+        return _rebuild, (token, cloudpickle.dumps([getattr(self, f.name) for f in dataclasses.fields(self)]))
 
 
-def _rebuild(fields: bytes) -> Law:
-    return Law(*pickle.loads(fields))
+# A law that arrives again, or comes home, is the same law and need not be traced again.
+_SHIPPED: weakref.WeakValueDictionary[uuid.UUID, Law] = weakref.WeakValueDictionary()
+
+
+def _rebuild(token: uuid.UUID, fields: bytes) -> Law:
+    law = _SHIPPED.get(token) or Law(*pickle.loads(fields))
+    vars(law)["_token"] = token
+    return _SHIPPED.setdefault(token, law)
 
 
 def returned_parts(returned: Any) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
@@ -135,12 +145,16 @@ def declare(
         if per_axis and complex in kinds.values():
             refuse("a per_axis block declares every signal and state as float.")
     inputs, states, outputs = (dict(ports[group]) for group in ("inputs", "states", "outputs"))
-    arguments = inspect.signature(function).parameters
+    arguments = dict(inspect.signature(function).parameters)
     if not outputs:
         refuse("it declares no outputs.")
     if both := inputs.keys() & states.keys():
         refuse(f"{', '.join(both)} is both an input and a state.")
-    if absent := [key for key in (*inputs, *states) if key not in arguments]:
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
+    arguments = {
+        key: argument for key, argument in arguments.items() if argument.kind is not argument.VAR_KEYWORD
+    }
+    if not takes_any and (absent := [key for key in (*inputs, *states) if key not in arguments]):
         refuse(f"{', '.join(absent)} is declared, so it must be an argument of the function.")
     parameters = [key for key in arguments if key not in inputs and key not in states and key != "w1"]
     for key in parameters:

@@ -14,7 +14,7 @@ from .._display import Part, Printable, Table, number
 from ..errors import ParameterError, WiringError
 from ..lti.names import expand, grouped
 from ..lti.poles import ordered
-from . import linear, views
+from . import editing, linear, views
 from .block import Block, LinearBlock
 from .dynamics import nonlinear_system
 from .lti_block import as_block
@@ -55,10 +55,13 @@ class Model(Printable):
     def __init__(self, blocks: Iterable[Block | control.LTI], /, **values: complex) -> None:
         if not isinstance(blocks, Iterable) or isinstance(blocks, str | control.LTI):
             raise WiringError("Model takes a list of blocks.")
-        given = tuple(map(as_block, blocks.values() if isinstance(blocks, Mapping) else blocks))
-        wiring = wire(given)
-        parameters = {f"{b.name}.{key}": value for b in given for key, value in b.parameters.items()}
-        self._set(given, wiring, {**parameters, **wiring.setpoints, "f1": 50.0}, values)
+        listed = blocks.values() if isinstance(blocks, Mapping) else blocks
+        self._build(list(map(as_block, listed)), {"f1": 50.0}, values)
+
+    def _build(self, blocks: list[Block], kept: Mapping[str, float], changes: Mapping[str, object]) -> None:
+        wiring = wire(blocks)
+        parameters = {f"{b.name}.{key}": value for b in blocks for key, value in b.parameters.items()}
+        self._set(tuple(blocks), wiring, {**parameters, **wiring.setpoints, **kept}, changes)
 
     def _set(
         self, given: tuple[Block, ...], wiring: Wiring, values: dict[str, Any], changes: Mapping[str, object]
@@ -100,6 +103,40 @@ class Model(Printable):
         model = object.__new__(Model)
         model._set(self._given, self._wiring, self._values, values)
         return model
+
+    def add(self, *blocks: Block | control.LTI, **values: complex) -> Model:
+        """Return a model with more blocks. `values` are as for `replace`."""
+        return self._edited([*self.blocks.values(), *map(as_block, blocks)], values)
+
+    def remove(self, name: str, /, **values: complex) -> Model:
+        """Return a model without the named block. The signal that an inserted block was in is joined again."""
+        return self._edited(editing.removed(self.blocks, name), values)
+
+    def swap(self, name: str, block: Block | control.LTI, /, **values: complex) -> Model:
+        """Return a model with another block in the place of the named one."""
+        return self._edited(editing.swapped(self.blocks, name, as_block(block)), values)
+
+    def insert(self, block: Block | control.LTI, signal: str, *, before: Names | None = None) -> Model:
+        """Return a model in which `signal` passes through a block, from its first input to its first output.
+
+        Parameters
+        ----------
+        block : Block, control.TransferFunction or control.StateSpace
+            A scalar filter acts on both axes of a vector.
+        signal : str
+            A signal or a set-point.
+        before : str or list of str, optional
+            The blocks that read the new signal; by default all that read the old one.
+
+        Examples
+        --------
+        >>> import gfmctrl as gfm
+        >>> model = gfm.schemes.psc_avc_cc().insert(gfm.lowpass(w_c=2000), "E", before="vff")
+        >>> model.blocks["vff"].inputs
+        ('E_lowpass',)
+        """
+        self._select(signal)
+        return self._edited(editing.inserted(self.blocks, as_block(block), signal, before), {})
 
     def trim(self, targets: Mapping[str, complex], by: Names) -> Model:
         """Return a model whose set-points `by` bring signals to `targets` at the operating point.
@@ -213,6 +250,12 @@ class Model(Printable):
     def _linear(self) -> list[LinearBlock]:
         point = self.operating_point()._real
         return [linear.linearise(b, point, self._values["f1"]) for b in self._wired]
+
+    def _edited(self, blocks: list[Block], changes: Mapping[str, complex]) -> Model:
+        kept = editing.carried_over(self._wiring, self._values, wire(blocks))
+        model = object.__new__(Model)
+        model._build(blocks, kept, changes)
+        return model
 
     def _stage(self, name: str | None = None) -> views.Stage:
         return views.Stage.among(self._wired, name)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 # Numbers that all designs share, or arrays with an entry for each.
 Arguments = Sequence[Any]
@@ -75,6 +76,32 @@ def _newton(
             arguments, offset = select(arguments, going), offset[:, going] if np.ndim(offset) else offset
         allowed = np.maximum(_CONTRACTION * length, _KINK)
     return solved, ok
+
+
+def damped(
+    evaluate: Callable[[list[float]], Sequence[float]], z: list[float], scales: Sequence[float] = ()
+) -> list[float] | None:
+    """Solve one small system with steps halved until they help: full ones can cycle round a saturation.
+
+    `evaluate` returns the residuals and then their Jacobian. `scales` are other numbers that enter them.
+    """
+    m, values = len(z), evaluate(z)
+    error = sum(r * r for r in values[:m])
+    for _ in range(100):
+        if error <= 1e-26 * (1 + sum(w * w for w in z)):
+            return z
+        *_, step, singular = dgesv(np.reshape(values[m:], (m, m)), values[:m])
+        if singular:
+            break
+        for halvings in range(40):
+            trial = [w - s / 2**halvings for w, s in zip(z, step.tolist(), strict=True)]
+            values = evaluate(trial)
+            if (trial_error := sum(r * r for r in values[:m])) < error:
+                break
+        else:
+            break
+        z, error = trial, trial_error
+    return z if error <= 1e-18 * (1 + sum(w * w for w in (*z, *scales))) else None  # as rounding allows
 
 
 def solve(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

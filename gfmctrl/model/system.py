@@ -130,7 +130,7 @@ class System:
         self.implicit_loops += [signal.name for signal in loop]
         self.unknowns += torn
         self.residuals += residuals
-        self._start += [0.0] * len(torn)
+        self._start += [1e-3] * len(torn)  # not 0, where abs and angle have no derivative
 
     def _solve_if_affine(self, loop: list[Symbol], torn: list[Symbol], residuals: sympy.Matrix) -> bool:
         # A switch between constants has no slope that would give it away, so look inside functions too.

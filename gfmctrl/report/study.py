@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import analysis, closed_form
 from .._display import Part, Printable
+from ..closed_form.matching import find_scheme
 from ..model.model import Model
 
 
 @dataclass(frozen=True, repr=False)
 class Study(Printable):
     model: Model
-    comparison: closed_form.Comparison
+    comparison: closed_form.Comparison | None
     modes: analysis.Modes
     margins: analysis.Margins
     passivity: analysis.Passivity
@@ -24,29 +25,29 @@ class Study(Printable):
             *self.model._parts(),
             "\nOperating point (pu, rad)",
             *self.model.operating_point()._parts(),
-            "\nPoles",
-            *self.comparison._parts(),
+            *(["\nPoles", *self.comparison._parts()] if self.comparison else []),
             "\nModes",
             *self.modes._parts(),
             "\nMargins of the loop through theta",
             *self.margins._parts(),
             "\nPassivity of the converter's admittance",
             *self.passivity._parts(),
-            f"\nVerdict: {self.comparison.verdict}",
+            f"\nVerdict: {self.modes.verdict}",
         ]
 
     def as_json(self) -> dict[str, Any]:
         comparison = self.comparison
         return jsonable(
             {
-                "scheme": comparison.scheme,
-                "verdict": comparison.verdict,
-                "stable": comparison.stable,
+                "scheme": comparison and comparison.scheme,
+                "verdict": self.modes.verdict,
+                "stable": self.modes.stable,
                 "parameters": self.model.parameters,
                 "setpoints": self.model.setpoints,
                 "operating_point": dict(self.model.operating_point()),
                 "poles": self.model.poles(),
-                "closed_form": {
+                "closed_form": comparison
+                and {
                     "equations": comparison.equations,
                     "poles": closed_form.poles(self.model),
                     "verdict": comparison.closed_form_verdict,
@@ -65,7 +66,8 @@ class Study(Printable):
 
 def study(model: Model) -> Study:
     margins, passivity = analysis.margins(model.loop("theta")), analysis.passivity(model.admittance())
-    return Study(model, closed_form.compare(model), analysis.modes(model), margins, passivity)
+    comparison = closed_form.compare(model) if find_scheme(model) else None
+    return Study(model, comparison, analysis.modes(model), margins, passivity)
 
 
 def public_fields(result: Any) -> dict[str, Any]:

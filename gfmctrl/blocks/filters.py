@@ -1,0 +1,72 @@
+"""Filters and delays, made to be inserted into a signal."""
+
+from collections.abc import Callable
+from functools import cache
+from math import comb, perm
+
+import numpy as np
+
+from ..errors import ParameterError
+from ..model.block import Block, block
+from .quantities import Angle, Bandwidth, Equations, Time
+
+
+@block(inputs={"u": float}, states={"x": float}, outputs={"y": float}, per_axis=True)
+def lowpass(u: float, x: float, *, w_c: Bandwidth) -> Equations:
+    """A first-order filter, y = w_c/(s + w_c)·u, on a real signal or on both axes of a vector.
+
+    ``model.insert(lowpass(w_c), "P")`` filters the power, and ``model.insert(lowpass(w_c), "E", before="vff")``
+    the feedforward alone.
+
+    Parameters
+    ----------
+    w_c : float
+        Corner frequency in rad/s. If infinite, the filter has no state.
+    """
+    return {"x": w_c * (u - x)}, {"y": x}
+
+
+def delay(T_d: float, *, compensated: bool = True, order: int = 2, name: str = "delay") -> Block:
+    """A delay in the stationary frame, such as that of sampling and modulation: ``model.insert(delay(T_d), "v")``.
+
+    v_delayed = exp(−j·theta)·exp(−(s + jω₁)·T_d)·exp(j·theta)·v, so the angle is delayed with the vector.
+    exp(−s·T_d) is a Padé approximation.
+
+    Parameters
+    ----------
+    T_d : float
+        The delay in seconds, typically 1.5 sampling periods.
+    compensated : bool
+        Whether the controller advances the vector by ω₁·T_d, which cancels the steady rotation.
+    order : int
+        Of the approximation, 1 to 5. Order 2 is within 1° up to ω·T_d = 1.7.
+    name : str
+        The block's name.
+    """
+    if order not in range(1, 6) or compensated not in (True, False):
+        raise ParameterError(
+            f"order must be 1 to 5 and compensated a bool, not {order!r} and {compensated!r}."
+        )
+    return _delay_builder(int(order), bool(compensated))(T_d, name=name)
+
+
+@cache
+def _delay_builder(order: int, compensated: bool) -> Callable[..., Block]:
+    a = [comb(order, k) / perm(2 * order, k) for k in range(order + 1)]  # the denominator, in powers of s·T_d
+    names = [f"x{k}" for k in range(order)]
+
+    @block(
+        inputs={"v": complex, "theta": float},
+        states=dict.fromkeys(names, complex),
+        outputs={"v_delayed": complex},
+    )
+    def delay(v: complex, theta: Angle, *, T_d: Time, w1: float, **states: complex) -> Equations:
+        # x[k] is a[k]·(s·T_d)^k times x[0]; the numerator is the denominator with the odd powers negated.
+        x = [states[name] for name in names]
+        x.append(v * np.exp(1j * theta) - sum(x))
+        delayed = sum((-1) ** k * x[k] for k in range(order + 1))
+        lag = theta if compensated else theta + w1 * T_d
+        rates = {name: a[k] / a[k + 1] * x[k + 1] / T_d for k, name in enumerate(names)}
+        return rates, {"v_delayed": delayed * np.exp(-1j * lag)}
+
+    return delay

@@ -1,0 +1,46 @@
+"""Blocks that shape the converter's impedance."""
+
+from ..model.block import block
+from .quantities import Corner, Equations, Gain, Magnitude
+
+
+@block(inputs={"i": complex}, states={"i_f": complex}, outputs={"v": complex})
+def active_resistance(i: complex, i_f: complex, *, R_v: Gain, w_hp: Corner) -> Equations:
+    """Damping of the synchronous resonance without a static voltage drop: v += −R_v·s/(s + w_hp)·i.
+
+    Parameters
+    ----------
+    R_v : float
+        Resistance in pu.
+    w_hp : float
+        Corner of the high-pass filter in rad/s; 0 for a plain resistance.
+    """
+    return {"i_f": w_hp * (i - i_f)}, {"v": -R_v * (i - i_f)}
+
+
+@block(inputs={"i": complex}, outputs={"v": complex})
+def virtual_impedance(i: complex, *, R_v: Gain, X_v: Gain) -> Equations:
+    """A static impedance in series: v += −(R_v + jX_v)·i.
+
+    To lower the reference of `avc` instead, rename its output: ``.rename(v="dE_ref")``.
+
+    Parameters
+    ----------
+    R_v, X_v : float
+        Resistance and reactance in pu.
+    """
+    return {}, {"v": -(R_v + 1j * X_v) * i}
+
+
+@block(inputs={"E": complex, "V_ref": float}, states={"i_v": complex}, outputs={"i_ref": complex})
+def virtual_admittance(
+    E: complex, i_v: complex, V_ref: Magnitude = 1.0, *, R_v: Gain, X_v: Magnitude, w1: float
+) -> Equations:
+    """The current of an emulated inductor, in place of an AVC: i_ref += (V_ref − E)/(R_v + (s + jω₁)·X_v/ω₁).
+
+    Parameters
+    ----------
+    R_v, X_v : float
+        Resistance and reactance in pu.
+    """
+    return {"i_v": w1 * (V_ref - E - (R_v + 1j * X_v) * i_v) / X_v}, {"i_ref": i_v}
