@@ -4,7 +4,26 @@ from . import closed_form, lti, schemes
 from ._checks import Quantity
 from ._version import __version__
 from .analysis import Margins, Modes, Nyquist, Passivity, margins, modes, nyquist, passivity
-from .blocks import avc, cc, power_stage, psc, vff, voltage_source
+from .blocks import (
+    active_resistance,
+    avc,
+    cc,
+    current_limiter,
+    current_reference,
+    delay,
+    lowpass,
+    magnitude_avc,
+    pll,
+    power_stage,
+    psc,
+    reactive_droop,
+    reference_feedforward,
+    vff,
+    virtual_admittance,
+    virtual_impedance,
+    voltage_source,
+    vsm,
+)
 from .errors import (
     BlockError,
     GfmError,
@@ -16,12 +35,16 @@ from .errors import (
 )
 from .lti import interconnect
 from .model.block import Block, block
+from .model.law import Port
 from .model.model import Model
 from .plots.admittance import plot_admittance
+from .symbolic import Derivation, FirstOrderPoles, derive
 
 __all__ = [
     "Block",
     "BlockError",
+    "Derivation",
+    "FirstOrderPoles",
     "GfmError",
     "Margins",
     "Model",
@@ -31,24 +54,38 @@ __all__ = [
     "Nyquist",
     "ParameterError",
     "Passivity",
+    "Port",
     "Quantity",
     "SingularError",
     "WiringError",
     "__version__",
+    "active_resistance",
     "avc",
     "block",
     "cc",
     "closed_form",
+    "current_limiter",
+    "current_reference",
+    "delay",
+    "derive",
     "interconnect",
+    "lowpass",
     "lti",
+    "magnitude_avc",
     "margins",
     "modes",
     "nyquist",
     "passivity",
+    "pll",
     "plot_admittance",
     "power_stage",
     "psc",
+    "reactive_droop",
+    "reference_feedforward",
     "schemes",
     "vff",
+    "virtual_admittance",
+    "virtual_impedance",
     "voltage_source",
+    "vsm",
 ]
