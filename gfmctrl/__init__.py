@@ -38,12 +38,14 @@ from .model.block import Block, block
 from .model.law import Port
 from .model.model import Model
 from .plots.admittance import plot_admittance
+from .simulation import Event, Simulation, frequency_scan, pulse, ramp, simulate, step
 from .symbolic import Derivation, FirstOrderPoles, derive
 
 __all__ = [
     "Block",
     "BlockError",
     "Derivation",
+    "Event",
     "FirstOrderPoles",
     "GfmError",
     "Margins",
@@ -56,6 +58,7 @@ __all__ = [
     "Passivity",
     "Port",
     "Quantity",
+    "Simulation",
     "SingularError",
     "WiringError",
     "__version__",
@@ -68,6 +71,7 @@ __all__ = [
     "current_reference",
     "delay",
     "derive",
+    "frequency_scan",
     "interconnect",
     "lowpass",
     "lti",
@@ -80,9 +84,13 @@ __all__ = [
     "plot_admittance",
     "power_stage",
     "psc",
+    "pulse",
+    "ramp",
     "reactive_droop",
     "reference_feedforward",
     "schemes",
+    "simulate",
+    "step",
     "vff",
     "virtual_admittance",
     "virtual_impedance",

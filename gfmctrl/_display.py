@@ -1,9 +1,11 @@
-"""Tables that print in a terminal and in a notebook."""
+"""Tables and progress bars, for a terminal and for a notebook."""
 
 import html
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from tqdm import tqdm
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,11 @@ def pole(value: complex) -> str:
 def count(n: int, noun: str) -> str:
     """Put a number before its noun, in the plural where needed."""
     return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def progress_bar(name: str, total: float, wanted: bool) -> tqdm:
+    """Return a bar that appears only once the work has taken two seconds."""
+    layout = "{desc}: {percentage:3.0f} % |{bar}| {remaining} left"
+    return tqdm(
+        desc=name, total=total * (1 + 1e-12), delay=2, leave=False, disable=not wanted, bar_format=layout
+    )

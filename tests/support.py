@@ -60,3 +60,18 @@ def elaborate_model(**values):
         gfm.lowpass(100, name="Q_filter"), "Q"
     )
     return model.insert(gfm.lowpass(200, name="E_filter"), "E", before="vff").replace(**values)
+
+
+# The paper's examples by number, as functions of the grid. Example 4 is linearised about v = 1.
+EXAMPLES = {
+    1: lambda scr: gfm.schemes.psc(scr=scr, P_ref=1),
+    2: lambda scr: gfm.schemes.psc_avc(scr=scr, P_ref=1),
+    4: lambda scr: gfm.schemes.psc_avc_cc(scr=scr, k_i=0, P_ref=1).trim({"v": 1}, by="i_bias"),
+    5: lambda scr: gfm.schemes.psc_avc_cc(scr=scr),
+}
+
+
+def scan_error(scan, system):
+    """The largest relative error over the frequencies, in the matrix norm."""
+    exact = system(1j * scan.omega, squeeze=False)
+    return (np.linalg.norm(scan.frdata - exact, 2, axis=(0, 1)) / np.linalg.norm(exact, 2, axis=(0, 1))).max()

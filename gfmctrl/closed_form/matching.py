@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import schemes
-from ..errors import NotApplicableError, ParameterError
-from ..model.model import Model
+from ..errors import NotApplicableError
+from ..model.model import Model, require_model
 from . import psc, psc_avc, psc_avc_cc
 from .symbols import Design
 
@@ -49,8 +49,7 @@ class Scheme:
 
 def find_scheme(model: Model) -> Scheme | None:
     """Recognise a scheme by its laws and their connections, whatever the order and the names."""
-    if not isinstance(model, Model):
-        raise ParameterError(f"expected a Model, not {type(model).__name__}.")
+    require_model(model)
     blocks = {b._law.name: b for b in model.blocks.values()}
     preset = _PRESETS.get(tuple(sorted(b._law.name for b in model.blocks.values())))
     if preset is None or _connections(model) != _connections(preset()):

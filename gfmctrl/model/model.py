@@ -300,6 +300,11 @@ class Model(Printable):
         return _restore, (list(self.blocks.values()), {**self.setpoints, "f1": self._values["f1"]})
 
 
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise ParameterError(f"expected a Model, such as gfm.schemes.psc(), not {type(model).__name__}.")
+
+
 def _own(block: Block, values: Mapping[str, float]) -> tuple[float, ...]:
     return tuple(values[f"{block.name}.{key}"] for key in block._law.parameters)
 

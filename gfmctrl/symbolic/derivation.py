@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from ..errors import NotApplicableError, ParameterError
 from ..lti.loops import reachable
-from ..model.model import Model
+from ..model.model import Model, require_model
 from .determinant import characteristic, transfer
 from .equations import Rows, S, SmallSignal
 from .first_order import FirstOrderPoles, expand_poles
@@ -107,8 +107,7 @@ def derive(
     >>> derive(model, symbolic_point=False).first_order_poles("k_p").poles[2]
     -X_f*k_p/(R_f**2 + X_f**2)
     """
-    if not isinstance(model, Model):
-        raise ParameterError(f"expected a Model, not {type(model).__name__}.")
+    require_model(model)
     if (order := len(model._system.states)) > HIGHEST_ORDER:
         raise NotApplicableError(
             f"the model has order {order}, and formulas are derived up to order {HIGHEST_ORDER}. Leave out its fast "

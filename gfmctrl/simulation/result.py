@@ -1,0 +1,146 @@
+"""The result of a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import control
+import numpy as np
+
+from .._display import Part, Printable, Table, number
+from ..errors import NotApplicableError
+from ..lti.names import axes
+from ..lti.poles import located, verdict
+from ..model.model import Model
+from ..model.operating_point import Signals, resolve
+from . import trajectory
+from .schedule import Stretch
+from .stepping import Tolerances
+from .watch import Frame
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Printable, Signals):
+    """The result of `simulate`. ``result["P"]`` is any signal or state, complex where it is a vector.
+
+    Attributes
+    ----------
+    time : ndarray
+        In seconds. If the run ended early, the last entry is the time at which it did.
+    status : str
+        "completed", "lost synchronism", "diverged", or "failed" where the equations could not be solved.
+    reason : str
+        Why the run ended early; empty if it did not.
+    """
+
+    time: np.ndarray
+    status: str
+    reason: str
+    _model: Model
+    _real: Mapping[str, np.ndarray]
+    _frames: Sequence[Frame]
+    _stretches: Sequence[Stretch]
+    _tolerances: Tolerances
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @property
+    def synchronised(self) -> bool:
+        """Whether the run reached its end without a pole slip. It says nothing about later times."""
+        return self.status == "completed"
+
+    @property
+    def stopped_at(self) -> float | None:
+        """The time in seconds at which the run ended early, or None."""
+        return None if self.status == "completed" else float(self.time[-1])
+
+    @cached_property
+    def linear(self) -> Mapping[str, np.ndarray]:
+        """The small-signal model's prediction of each signal. There is none if a parameter changes."""
+        return Signals(trajectory.linear(self._model, self._stretches, self.time, self._tolerances))
+
+    def abc(self, signal: str, frame: str | None = None) -> np.ndarray:
+        """Return the three phase waveforms of a vector as rows, in pu of the peak value.
+
+        The PCC's signals in the grid's frame and the power stage's states are taken as they are, and any other
+        vector as in the converter's frame. `frame` names the angle of another frame.
+        """
+        labels = resolve(signal, list(self._real))
+        if len(labels) == 1:
+            raise NotApplicableError(f"{signal} is real; only a vector has phase waveforms.")
+        angle = self[frame] if frame else 0 if labels[0] in self._in_grid_frame() else self._converter_angle()
+        stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model._values["f1"] * self.time + angle))
+        return np.outer(np.exp(-2j * np.pi / 3 * np.arange(3)), stationary).real
+
+    def to_control(self, outputs: str | Iterable[str] | None = None) -> control.TimeResponseData:
+        """Return the run for python-control, with the set-points as inputs; all driven signals by default."""
+        system = self._model._system
+        names = {
+            "outputs": list(system.wiring.driven) if outputs is None else self._model._select(outputs),
+            "states": system.states,
+            "inputs": list(system.wiring.setpoints),
+        }
+        return control.TimeResponseData(
+            self.time,
+            **{side: np.array([self._real[s] for s in labels]) for side, labels in names.items() if labels},
+            **{
+                f"{side[:-1]}_labels": [s.replace(".", "_") for s in labels] or None
+                for side, labels in names.items()
+            },
+            issiso=False,
+            sysname="simulation",
+            success=self.synchronised,
+            message=self.reason or None,
+        )
+
+    def plot(self, signals: str | Iterable[str] | None = None, *, linear: bool = True, ax: Any = None) -> Any:
+        """Draw signals against time, one to a panel, with the linear prediction dashed.
+
+        By default they are P, Q and the magnitudes of the PCC's voltage and current. ``"|i|"`` is a magnitude,
+        and ``"i_abc"`` the phase waveforms. `ax` holds one axes for each signal; the axes are returned.
+        """
+        from ..plots.time import time_plot
+
+        return time_plot(self, signals, linear, ax)
+
+    def _in_grid_frame(self) -> list[str]:
+        stages = [(b, b._law.port) for b in self._model._wired if b._law.port]
+        at_pcc = [axes(b._signals()[name])[0] for b, port in stages for name in (port.voltage, port.current)]
+        return at_pcc + [label for b, _ in stages for label in self._real if label.startswith(f"{b.name}.")]
+
+    def _converter_angle(self) -> Any:
+        if len(self._frames) > 1:
+            raise NotApplicableError(f"choose frame= from {', '.join(f.angle for f in self._frames)}.")
+        return self[self._frames[0].angle] if self._frames else 0
+
+    def _headline(self) -> dict[str, np.ndarray]:
+        """Return the signals that are shown unless others are asked for."""
+        stages = [(b._signals(), b._law.port) for b in self._model._wired if b._law.port]
+        if not stages:
+            return {label: self._real[label] for label in self._model._wiring.driven[:4]}
+        names, port = stages[0]
+        powers = {names[name]: self[names[name]] for name in (port.active, port.reactive)}
+        return powers | {f"|{names[name]}|": abs(self[names[name]]) for name in (port.voltage, port.current)}
+
+    def _ending(self) -> str:
+        if self.stopped_at is not None:
+            return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
+        return f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if self._frames else ''}."
+
+    def _parts(self) -> list[Part]:
+        shown = self._headline()
+        for frame in self._frames:
+            shown[f"load angle {frame.angle} (°)"] = np.degrees(
+                self[frame.angle] - (self[frame.grid] if frame.grid else 0)
+            )
+        rows = [
+            [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
+            for name, y in shown.items()
+        ]
+        parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self._ending()]
+        if (start := verdict(located(self._model._equilibrium[1])[1])) != "stable":
+            parts.append(f"The operating point that it started from is {start}.")
+        return parts

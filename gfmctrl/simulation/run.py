@@ -1,0 +1,75 @@
+"""Time responses of the averaged nonlinear model."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import POSITIVE, Quantity, finite_array
+from ..errors import ParameterError
+from ..model.model import Model, require_model
+from . import trajectory
+from .result import Simulation
+from .schedule import schedule
+from .stepping import Tolerances
+from .watch import frames
+
+MOST_SAMPLES = 2_000_000
+_SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
+_STEP_UNDER_A_FUNCTION = 1e-3  # s
+
+
+def simulate(
+    model: Model, t: ArrayLike, /, *, rtol: float = 1e-7, max_step: float | None = None, **inputs: Any
+) -> Simulation:
+    """Simulate the averaged nonlinear model from its operating point.
+
+    A pole slip or divergence ends the run early; the result then says so and keeps the data up to there.
+
+    Parameters
+    ----------
+    model : Model
+    t : float or array_like
+        The duration in seconds, or the rising times at which to report. The run starts at 0, or at the first
+        time if that is negative.
+    rtol : float
+        The solver's tolerance, relative to the deviation from the operating point.
+    max_step : float, optional
+        Its longest step in seconds. Where an input is a function, the default is 1 ms, and a shorter feature of
+        that function may be missed. Events are never missed.
+    **inputs
+        Any set-point or parameter, or the grid's frequency `f_g` in Hz. Each is a number (a step to that value at
+        t = 0), a function of time, a `step`, `ramp` or `pulse`, or a list of those events.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> run = simulate(gfm.schemes.psc_avc_cc(scr=3), 1.0, P_ref=0.5, V_g=gfm.pulse(0.3, 0.4, to=0.9))
+    >>> print(run.status, run["P"][-1].round(2))
+    completed 0.5
+    """
+    require_model(model)
+    times, rtol = _times(t), Quantity(at_least=1e-13).check("rtol", rtol)
+    if max_step is None:
+        max_step = _STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
+    max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
+    stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
+    # With long steps an implicit method damps a growing oscillation that is still small.
+    growing = [abs(pole) for pole in model.poles() if pole.real > 0]
+    tolerances = Tolerances(rtol, max(1e-4 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
+    watched = frames(model._wired, model._system)
+    run = trajectory.nonlinear(model, stretches, times, tolerances, watched)
+    status, reason = run.trouble or ("completed", "")
+    return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
+
+
+def _times(t: ArrayLike) -> np.ndarray:
+    if np.ndim(t) == 0:
+        end = POSITIVE.check("t", t)
+        return np.linspace(0, end, 1 + round(np.clip(end / _SAMPLING_PERIOD, 1000, 100_000)))
+    if np.size(t) > MOST_SAMPLES:
+        raise ParameterError(f"t holds {np.size(t):,} times, and the limit is {MOST_SAMPLES:,}.")
+    times = finite_array("t", t)
+    if times.ndim != 1 or not times.size or (np.diff(times) <= 0).any() or times[-1] <= 0:
+        raise ParameterError("t must be a duration, or a list of rising times that ends after 0.")
+    return times

@@ -1,0 +1,174 @@
+"""A run's inputs, cut into stretches of time within which none of them jumps or bends."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from .._checks import FINITE, FREQUENCY, Quantity, complex_number
+from ..errors import ParameterError
+from ..lti.names import axes, vectors
+from ..model.model import Model
+from .events import Event, step
+
+GRID_FREQUENCY = "f_g"
+
+Value = float | Callable[[float], float]
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A real argument that a keyword sets. `part` picks it out of what the user gives."""
+
+    steady: float
+    quantity: Quantity
+    part: Callable[[Any], Any] = lambda value: value
+
+
+@dataclass(frozen=True)
+class Line:
+    """A value that changes at a steady rate from a time on."""
+
+    time: float
+    value: float
+    slope: float = 0.0
+
+    def __call__(self, t: float) -> float:
+        return self.value + self.slope * (t - self.time) if self.slope else self.value
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The arguments that differ from the model's own, each as a number or a function of time."""
+
+    start: float
+    end: float
+    values: Mapping[str, Value]
+
+    def at(self, t: float) -> dict[str, float]:
+        return {key: value(t) if callable(value) else value for key, value in self.values.items()}
+
+    def sampled(self, times: np.ndarray) -> dict[str, Any]:
+        return {
+            key: np.array(list(map(value, times.tolist()))) if callable(value) else value
+            for key, value in self.values.items()
+        }
+
+
+def schedule(
+    model: Model, inputs: Mapping[str, Any], start: float, end: float, max_step: float
+) -> list[Stretch]:
+    """Return the stretches from `start` to `end`. The last is empty if an event falls on `end`."""
+    courses: dict[str, list[Line] | Callable[[float], float]] = {}
+    for name, given in inputs.items():
+        for key, target in _targets(model, name).items():
+            if key in courses:
+                raise ParameterError(f"{name} is given twice, under two names.")
+            courses[key] = _course(name, given, target)
+    lines = [line for course in courses.values() if isinstance(course, list) for line in course]
+    breaks = sorted({line.time for line in lines if start < line.time <= end})
+    stretches = [
+        Stretch(a, b, {key: _from(course, a) for key, course in courses.items()})
+        for a, b in pairwise([start, *breaks, end])
+    ]
+    if GRID_FREQUENCY in courses and GRID_FREQUENCY not in model._values:
+        return _with_grid_angle(model, stretches, max_step)
+    return stretches
+
+
+def _targets(model: Model, name: str) -> dict[str, _Target]:
+    wiring, values = model._wiring, model._values
+    if name == "f1":
+        raise ParameterError(f"f1 is the nominal frequency and stays fixed; the grid's is {GRID_FREQUENCY}.")
+    if name == GRID_FREQUENCY and name not in wiring.short_names.values():
+        return {name: _Target(values["f1"], FREQUENCY)}
+    if name in vectors(wiring.setpoints):
+        d, q = axes(name)
+        return {
+            d: _Target(values[d], FINITE, lambda value: complex_number(name, value).real),
+            q: _Target(values[q], FINITE, lambda value: complex_number(name, value).imag),
+        }
+    key = wiring.argument(name)
+    return {key: _Target(values[key], wiring.arguments[key])}
+
+
+def _course(name: str, given: Any, target: _Target) -> list[Line] | Callable[[float], float]:
+    check, part = target.quantity.check, target.part
+    if callable(given):
+        return lambda t: check(name, part(given(t)))
+    if isinstance(given, Event):
+        given = [given]
+    elif not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        given = [step(0, to=given)]
+    if not all(isinstance(event, Event) for event in given):
+        raise ParameterError(
+            f"{name} must be a number, a function of time, an event or a list of events. For sampled values "
+            "write lambda t: np.interp(t, times, values)."
+        )
+    lines = [Line(-math.inf, target.steady)]
+    for event in sorted(given, key=lambda event: (event.start, event.end)):
+        if event.start < lines[-1].time:
+            raise ParameterError(f"the events of {name} overlap at {event.start:g} s.")
+        before = lines[-1].value
+        after = check(
+            name, part(event.to) if event.by is None else before + FINITE.check("by", part(event.by))
+        )
+        if event.returns:
+            lines += [Line(event.start, after), Line(event.end, before)]
+        elif event.end > event.start:
+            if math.inf in (before, after):
+                raise ParameterError(f"{name} cannot ramp from or to infinity; use a step.")
+            lines += [
+                Line(event.start, before, (after - before) / (event.end - event.start)),
+                Line(event.end, after),
+            ]
+        else:
+            lines.append(Line(event.start, after))
+    return lines
+
+
+def _from(course: list[Line] | Callable[[float], float], t: float) -> Value:
+    if callable(course):
+        return course
+    line = [line for line in course if line.time <= t][-1]
+    return line if line.slope else line.value
+
+
+def _with_grid_angle(model: Model, stretches: list[Stretch], max_step: float) -> list[Stretch]:
+    """Replace the grid's frequency by the angle that it gains on the frame that turns at ω₁."""
+    key, f1 = model._wiring.argument(model._stage().signal("angle")), model._values["f1"]
+    turned, gained = [], 0.0
+    for stretch in stretches:
+        values = dict(stretch.values)
+        phase = _phase(values.pop(GRID_FREQUENCY), f1, gained, stretch, max_step)
+        values[key] = _sum(values.get(key, model._values[key]), phase)
+        turned.append(Stretch(stretch.start, stretch.end, values))
+        gained = phase(stretch.end)
+    return turned
+
+
+def _phase(
+    f: Value, f1: float, initial: float, stretch: Stretch, max_step: float
+) -> Callable[[float], float]:
+    a, b = stretch.start, stretch.end
+    line = f if callable(f) else Line(a, f)
+    if isinstance(line, Line) or a == b:
+        return lambda t: initial + math.pi * (line(a) + line(t) - 2 * f1) * (t - a)
+    integral = solve_ivp(
+        lambda t, _: [math.tau * (line(t) - f1)],
+        (a, b),
+        [initial],
+        max_step=max_step,
+        rtol=1e-10,
+        atol=1e-12,
+        dense_output=True,
+    ).sol
+    return lambda t: float(integral(t)[0])
+
+
+def _sum(value: Value, phase: Callable[[float], float]) -> Callable[[float], float]:
+    return lambda t: phase(t) + (value(t) if callable(value) else value)

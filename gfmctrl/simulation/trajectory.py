@@ -1,0 +1,151 @@
+"""The nonlinear and the linear model, driven through a schedule."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import NotApplicableError, ParameterError
+from ..model.dynamics import Dynamics
+from ..model.model import Model
+from ..model.system import System
+from .schedule import Stretch
+from .stepping import Marched, Tolerances, Trouble, march
+from .watch import LARGEST_STATE, Frame, Watch
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Each real signal and state at the times that were reached, and when and why the run ended."""
+
+    time: np.ndarray
+    signals: dict[str, np.ndarray]
+    end: float
+    trouble: Trouble | None
+
+
+def nonlinear(
+    model: Model,
+    stretches: Sequence[Stretch],
+    times: np.ndarray,
+    tolerances: Tolerances,
+    watched: Sequence[Frame],
+) -> Trajectory:
+    """Run from the operating point. A run that ends early gets a last sample at its end."""
+    systems = [_system_in(model, stretch) for stretch in stretches]
+    steady = model.operating_point()
+    now, kept, columns = dict(steady._real), [], []
+    for system, (stretch, wanted) in zip(systems, _shares(stretches, times), strict=True):
+        driven = _Driven(
+            model, system, stretch, steady.states, np.array([now[z.name] for z in system.unknowns])
+        )
+        marched = driven.run(wanted, tolerances, watched)
+        kept.append(wanted[: marched.samples.shape[1]])
+        values = driven.values(np.append(kept[-1], marched.t), np.column_stack([marched.samples, marched.x]))
+        now = dict(zip(system.labels, values[:, -1].tolist(), strict=True))
+        if marched.trouble and marched.t not in kept[-1]:
+            kept[-1] = np.append(kept[-1], marched.t)
+        columns.append(values[:, : len(kept[-1])])
+        if marched.trouble:
+            break
+    signals = dict(zip(system.labels, np.hstack(columns), strict=True))
+    return Trajectory(np.concatenate(kept), signals, marched.t, marched.trouble)
+
+
+def linear(
+    model: Model, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
+) -> dict[str, np.ndarray]:
+    """Return the operating point plus the small-signal response; NaN once that has run away."""
+    system, steady = model._system, model.operating_point()._real
+    inputs = list(stretches[0].values)
+    if changed := [system.wiring.short_names[key] for key in inputs if key not in system.wiring.setpoints]:
+        raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
+    G = model.ss(inputs or None, system.wiring.signals)
+    B, D = G.B[:, : len(inputs)], G.D[:, : len(inputs)]
+    x, columns = np.zeros(G.nstates), []
+    for stretch, wanted in _shares(stretches, times):
+
+        def change(t: float, stretch: Stretch = stretch) -> list[float]:
+            return [value - steady[key] for key, value in stretch.at(t).items()]
+
+        marched = march(
+            lambda t, x: G.A @ x + B @ change(t),
+            lambda t, x: G.A,
+            lambda t, x: ("diverged", "") if abs(x).max() > LARGEST_STATE else None,
+            x,
+            (stretch.start, stretch.end),
+            wanted,
+            tolerances,
+        )
+        x, n = marched.x, marched.samples.shape[1]
+        u = np.reshape(list(map(change, wanted[:n].tolist())), (n, len(inputs))).T
+        columns.append(np.vstack([G.C @ marched.samples + D @ u, marched.samples]))
+        if marched.trouble:
+            break
+    rows = np.hstack(columns)
+    rows = np.pad(rows, ((0, 0), (0, len(times) - rows.shape[1])), constant_values=np.nan)
+    return {label: steady[label] + row for label, row in zip(system.labels, rows, strict=True)}
+
+
+def _shares(stretches: Sequence[Stretch], times: np.ndarray) -> Iterator[tuple[Stretch, np.ndarray]]:
+    """Give each stretch its samples. One at an event's time shows the value after the event."""
+    cuts = times.searchsorted([stretch.start for stretch in stretches[1:]])
+    return zip(stretches, np.split(times, cuts), strict=True)
+
+
+def _system_in(model: Model, stretch: Stretch) -> System:
+    """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
+    system = model.replace(**stretch.at((stretch.start + stretch.end) / 2))._system
+    varying = {key for key, value in stretch.values.items() if callable(value)}
+    if system.states != model._system.states or varying & system.fixed:
+        names = [
+            system.wiring.short_names[key] for key in stretch.values if key not in system.wiring.setpoints
+        ]
+        raise ParameterError(
+            f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
+            "Use a very small or very large value."
+        )
+    return system
+
+
+class _Driven:
+    """A system under the inputs of one stretch. It integrates the states' deviation from `steady`."""
+
+    def __init__(
+        self, model: Model, system: System, stretch: Stretch, steady: np.ndarray, z: np.ndarray
+    ) -> None:
+        self._system, self._stretch, self._steady, self._z = system, stretch, steady, z
+        self._own = model._values
+        self._arguments = list((self._own | stretch.at(stretch.start)).values())
+        given = enumerate(map(stretch.values.get, self._own))
+        self._varying = [(k, value) for k, value in given if callable(value)]
+
+    def _at(self, t: float) -> list[float]:
+        for k, value in self._varying:
+            self._arguments[k] = value(t)
+        return self._arguments
+
+    def run(self, times: np.ndarray, tolerances: Tolerances, watched: Sequence[Frame]) -> Marched:
+        dynamics, steady, at = Dynamics(self._system, self._z), self._steady, self._at
+        x, span = self._z[: len(steady)], (self._stretch.start, self._stretch.end)
+        watch = Watch(self._system, watched, dynamics.point(x, at(span[0])))
+        return march(
+            lambda t, x: dynamics.derivatives(steady + x, at(t)),
+            lambda t, x: dynamics.jacobian(steady + x, at(t)),
+            lambda t, x: watch(dynamics.point(steady + x, at(t))),
+            x - steady,
+            span,
+            times,
+            tolerances,
+        )
+
+    def values(self, times: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        z: Any = self._steady[:, None] + deviations
+        if self._system.implicit_loops:
+            dynamics, n = Dynamics(self._system, self._z), len(self._z)
+            z = np.transpose(
+                [dynamics.point(x, self._at(t))[:n] for t, x in zip(times.tolist(), z.T, strict=True)]
+            )
+        arguments = self._own | self._stretch.sampled(times)
+        return self._system.values.batch([*z, *arguments.values()], len(times))
