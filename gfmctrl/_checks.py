@@ -2,6 +2,7 @@
 
 import cmath
 import difflib
+import importlib
 import math
 import numbers
 import reprlib
@@ -98,6 +99,22 @@ def number_array(name: str, value: Any, kind: type = float) -> np.ndarray:
         wanted = "numbers" if kind is complex else "real numbers"
         raise ParameterError(f"{name} must hold {wanted}, not {reprlib.repr(value)}.")
     return array.astype(kind)
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    """Return two different finite numbers."""
+    ends = finite_array(name, value)
+    if ends.shape != (2,) or ends[0] == ends[1]:
+        raise ParameterError(f"{name} must be two different numbers, not {reprlib.repr(value)}.")
+    return float(ends[0]), float(ends[1])
+
+
+def optional_module(name: str, extra: str) -> Any:
+    """Import a module that only one of the package's extras installs."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(f'this needs {name}; install it, or the extra: pip install ".[{extra}]"') from error
 
 
 def _as_number(name: str, value: object) -> float | complex:

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from tqdm import tqdm
@@ -57,6 +57,11 @@ def number(value: complex, digits: int = 5) -> str:
     noise = 1e-12 * abs(value)
     re, im = (0.0 if abs(part) <= noise else part for part in (value.real, value.imag))
     return f"{re:.{digits}g} {'-' if im < 0 else '+'} {abs(im):.{digits}g}j"
+
+
+def settings(values: Mapping[str, complex]) -> str:
+    """Format values as the keywords that would set them."""
+    return ", ".join(f"{name}={number(value)}" for name, value in values.items())
 
 
 def pole(value: complex) -> str:

@@ -27,6 +27,10 @@ class NotApplicableError(GfmError):
     """The question has no answer for this model or system."""
 
 
+class NoLimitError(NotApplicableError):
+    """A model is stable over the whole range in which its limit was sought."""
+
+
 class NoOperatingPointError(GfmError):
     """The branch of equilibria that starts at no load ends before the set-points are reached.
 

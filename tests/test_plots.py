@@ -43,3 +43,43 @@ def test_plots_draw_with_labelled_axes(seed):
     assert results[0].plot_participation().images[0].get_array().sum(axis=1).tolist() == pytest.approx(
         [100] * int((model.poles().imag >= 0).sum())
     )
+
+
+def test_time_plot_overlays_the_linear_prediction():
+    run = gfm.simulate(gfm.schemes.psc(), 0.1, P_ref=0.5)
+    power, current, phases = run.plot(["P", "|i|", "i_abc"])
+    np.testing.assert_array_equal(drawn(power, "simulated").imag, run["P"])
+    np.testing.assert_array_equal(drawn(power, "linear").imag, run.linear["P"])
+    np.testing.assert_array_equal(drawn(phases, "b").imag, run.abc("i")[1])
+    assert (current.get_ylabel(), phases.get_xlabel()) == ("|i| (pu)", "Time (s)")
+
+
+def test_loci_are_continuous_where_poles_change_places():
+    ax = gfm.sweep(gfm.schemes.psc(), k_p=np.linspace(0.1, 20, 50)).plot()
+    segments = np.concatenate([c.get_segments() for c in ax.collections if hasattr(c, "get_segments")])
+    assert len(segments) == 3 * 49 and abs(np.diff(segments, axis=1)).max() < 3
+
+
+def test_map_draws_both_limits():
+    ax = gfm.sweep(gfm.schemes.psc_avc_cc(), scr=np.linspace(10, 20, 41), G_a=np.linspace(2.9, 3.1, 5)).plot()
+    paths = [c.get_paths()[0].vertices for c in ax.collections[1:]]
+    assert [path[abs(path[:, 1] - 3).argmin(), 0] for path in paths] == pytest.approx(
+        [14.586, 16.07], abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"scr": [1, 2, np.inf], "P_ref": [0, 9]},
+        {"scr": [5], "k_p": [0, 5, 9]},
+        {"scr": [3, 2], "k_p": [9, 5], "P_ref": [0, 1]},
+        {"scr": [1, 2], "P_ref": [9, 8]},
+        {"scr": [1, 2], "P_ref": [9, 8], "paired": True},
+        {"scr": [1, 2], "k_p": [5, 50], "paired": True},
+    ],
+)
+def test_awkward_sweeps_draw(values):
+    ax = gfm.sweep(gfm.schemes.psc(), **values).plot()
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel() and ax.get_ylabel()

@@ -13,7 +13,7 @@ import control
 import numpy as np
 
 from .._checks import FREQUENCY, unknown
-from .._display import Part, Printable, Table, number
+from .._display import Part, Printable, Table, settings
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..lti.names import axes, grouped
 from ..lti.realisation import Matrices, state_space
@@ -98,8 +98,7 @@ class Block(Printable):
 
     def _row(self, connected: Iterable[str]) -> list[str]:
         reads = grouped([label for label in self._labels()[0] if label in connected])
-        settings = ", ".join(f"{key}={number(value)}" for key, value in self.parameters.items())
-        return [self.name, ", ".join(reads), ", ".join(self.outputs), settings]
+        return [self.name, ", ".join(reads), ", ".join(self.outputs), settings(self.parameters)]
 
     def _parts(self) -> list[Part]:
         return [Table(["block", "reads", "drives", "parameters"], [self._row(self._labels()[0])])]

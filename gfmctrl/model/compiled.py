@@ -75,12 +75,28 @@ def _source(program: Program, variables: Sequence[Symbol], results: Sequence[Exp
     exprs = [*(program.definitions[symbol] for symbol in needed), *results]
     shared, reduced = sympy.cse(exprs, sympy.numbered_symbols("$"), order="none")
     flat = Program({**dict(shared), **dict(zip(needed, reduced, strict=False))})
-    results = reduced[len(needed) :]
-    steps = flat.needed(results)
-    code = _Printer({symbol: f"v{k}" for k, symbol in enumerate([*variables, *steps])}).doprint
-    lines = [f"def evaluate({', '.join(map(code, variables))}):"]
-    lines += [f"{code(symbol)} = {code(flat.definitions[symbol])}" for symbol in steps]
+    steps, results = _without_repeats(flat, reduced[len(needed) :])
+    last_use = {symbol: k for k, expr in enumerate(steps.values()) for symbol in expr.free_symbols}
+    last_use |= {symbol: -1 for expr in results for symbol in expr.free_symbols}
+    names = {symbol: f"a{k}" for k, symbol in enumerate(variables)}
+    code, lines = _Printer(names).doprint, [f"def evaluate({', '.join(names.values())}):"]
+    # A name is used again once its value is dead, which keeps a sweep's arrays few and in the cache.
+    free: list[str] = []
+    for k, (symbol, expr) in enumerate(steps.items()):
+        free += sorted(names[s] for s in expr.free_symbols if s in steps and last_use[s] == k)
+        names[symbol] = free.pop() if free else f"v{k}"
+        lines.append(f"{names[symbol]} = {code(expr)}")
     return "\n    ".join([*lines, f"return [{', '.join(map(code, results))}]"])
+
+
+def _without_repeats(program: Program, results: Sequence[Expr]) -> tuple[dict[Symbol, Expr], list[Expr]]:
+    """Drop the steps that only rename a value or compute one again."""
+    same: dict[Symbol, Expr] = {}
+    steps: dict[Expr, Symbol] = {}
+    for symbol in program.needed(results):
+        expr = program.definitions[symbol].xreplace(same)
+        same[symbol] = expr if expr.is_Symbol else steps.setdefault(expr, symbol)
+    return {symbol: expr for expr, symbol in steps.items()}, [expr.xreplace(same) for expr in results]
 
 
 class _Printer(StrPrinter):

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..lti.loops import SINGULAR
 from .compiled import Compiled
-from .newton import Arguments, damped, follow, select, solve
+from .elimination import solve
+from .newton import Arguments, damped, follow, select
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import control
 import numpy as np
 
-from .._display import Part, Printable, Table, number
+from .._display import Part, Printable, Table, settings
 from ..errors import ParameterError, WiringError
 from ..lti.names import expand, grouped
 from ..lti.poles import ordered
@@ -272,7 +272,6 @@ class Model(Printable):
         return labels
 
     def _parts(self) -> list[Part]:
-        settings = ", ".join(f"{name}={number(value)}" for name, value in self.setpoints.items())
         states = ", ".join(grouped(self._system.states))
         return [
             f"Model at {self._values['f1']:g} Hz, of order {len(self._system.states)}",
@@ -280,7 +279,7 @@ class Model(Printable):
                 ["block", "reads", "drives", "parameters"],
                 [b._row(self._wiring.signals) for b in self._wired],
             ),
-            f"Set-points: {settings or 'none'}",
+            f"Set-points: {settings(self.setpoints) or 'none'}",
             f"States: {states or 'none'}",
         ]
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
+from .elimination import solve
+
 # Numbers that all designs share, or arrays with an entry for each.
 Arguments = Sequence[Any]
 Equations = Callable[[np.ndarray, Arguments], tuple[np.ndarray, np.ndarray]]
@@ -102,18 +104,6 @@ def damped(
             break
         z, error = trial, trial_error
     return z if error <= 1e-18 * (1 + sum(w * w for w in (*z, *scales))) else None  # as rounding allows
-
-
-def solve(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the solution of each linear system and the sign of its determinant; NaN and 0 if singular."""
-    stacked = matrix.transpose(2, 0, 1)
-    sign, magnitude = np.linalg.slogdet(stacked)
-    regular = np.isfinite(magnitude)
-    if regular.all():
-        return np.linalg.solve(stacked, vector.T[..., None])[..., 0].T, sign
-    solution = np.full_like(vector, np.nan)
-    solution[:, regular] = np.linalg.solve(stacked[regular], vector.T[regular, :, None])[..., 0].T
-    return solution, np.where(regular, sign, 0.0)
 
 
 def select(arguments: Arguments, designs: Any) -> list[Any]:

@@ -32,6 +32,7 @@ class System:
         self.fixed: set[str] = set()
         self.residuals: list[Expr] = []
         self._start: list[float] = []
+        self._probes: dict[tuple[str, ...], Compiled] = {}
         signals = {Symbol(label): sympy.S.Zero for label in wiring.driven}
         for block, equations in zip(wiring.blocks, traced, strict=True):
             inputs, outputs = block._labels()
@@ -57,10 +58,16 @@ class System:
         """The names of what `values` returns."""
         return [*self.wiring.signals, *self.states]
 
-    @cached_property
+    def probe(self, labels: tuple[str, ...]) -> Compiled:
+        """Some signals and states."""
+        if labels not in self._probes:
+            self._probes[labels] = self.compile(list(map(Symbol, labels)))
+        return self._probes[labels]
+
+    @property
     def values(self) -> Compiled:
         """Every signal and state."""
-        return self.compile(list(map(Symbol, self.labels)))
+        return self.probe(tuple(self.labels))
 
     @cached_property
     def rates(self) -> Compiled:

@@ -7,8 +7,9 @@ import numpy as np
 from .._checks import FINITE, complex_number
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
+from .elimination import solve
 from .equilibrium import at_rest
-from .newton import follow, solve
+from .newton import follow
 from .operating_point import no_load_values, resolve, solve_one
 from .system import System
 

@@ -6,13 +6,18 @@ import time
 
 def median_time(work, repeats=9):
     """Seconds per call, after one call that warms the caches."""
-    work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    return side_by_side(work, repeats=repeats)[0]
+
+
+def side_by_side(*works, repeats=9):
+    """Median seconds for each. They take turns, so that a busy moment on the machine hits all alike."""
+    times = [[] for _ in works]
+    for _ in range(repeats + 1):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times]
 
 
 def report(name, value, unit="", target=""):

@@ -1,0 +1,122 @@
+"""Where stability ends along one parameter."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._checks import FINITE, interval
+from ..errors import NoLimitError, NoOperatingPointError, NotApplicableError, ParameterError
+from ..model.model import Model
+from .batch import evaluate
+from .points import Points
+
+# For rows of poles, columns that vary continuously and must all be positive. NaN counts as fine.
+Margins = Callable[[np.ndarray], np.ndarray]
+
+_FIRST_SAMPLES, _CUTS, _MOST_SAMPLES = 400, 8, 200_000
+_RESOLUTION = 1e-12
+
+
+def stability_limit(model: Model, name: str, between: Sequence[float], *, damping: float = 0.0) -> float:
+    """Return the first value of a parameter or set-point at which the model stops being stable.
+
+    The search samples the whole range and looks closer wherever a pole nears the boundary, so it also finds an
+    unstable window between two stable ends.
+
+    Parameters
+    ----------
+    model : Model
+    name : str
+        The parameter or set-point.
+    between : (float, float)
+        Where the search starts, which must be stable, and where it ends. It may run downwards.
+    damping : float
+        Find where the lowest damping ratio falls to this value, and not to 0.
+
+    Raises
+    ------
+    NoLimitError
+        If the whole range is stable.
+    NoOperatingPointError
+        If the operating point vanishes first; its `limits` say where.
+    NotApplicableError
+        If the start is not stable.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> round(stability_limit(gfm.schemes.psc_avc_cc(), "scr", (2, 30)), 3)
+    14.586
+    """
+    start, end = interval(f"the range of {name}", between)
+    Points.of(model, {name: [start, end]})
+    if not 0 <= FINITE.check("damping", damping) < 1:
+        raise ParameterError(f"damping must be a ratio from 0 to below 1, not {damping:g}.")
+    wanted = f"damped by more than {damping:g}" if damping else "stable"
+    margins = damping_margins(damping)
+    model.replace(**{name: start}).poles()  # raises if there is no operating point to start from
+    ends = evaluate(model, {name: np.array([start, end])})
+    if not ends.stable[0] or (margins(ends.poles)[0] <= 0).any():
+        raise NotApplicableError(
+            f"the model is not {wanted} at {name} = {start:g}, so start from another value."
+        )
+    limit, vanishes = first_loss(model, name, start, end, margins)
+    if vanishes:
+        raise NoOperatingPointError(
+            f"the operating point vanishes at {name} = {limit:.9g}, and the model is {wanted} up to there.",
+            {name: limit},
+        )
+    if np.isnan(limit) and ends.stable[1]:
+        raise NoLimitError(
+            f"the model is {wanted} over the whole range of {name}, from {start:g} to {end:g}."
+        )
+    return end if np.isnan(limit) else limit
+
+
+def damping_margins(zeta: float) -> Margins:
+    """How far each pole is from the line of damping `zeta`. Sorting keeps each column continuous."""
+    return lambda poles: np.sort(-poles.real - zeta * abs(poles), axis=1)
+
+
+def spread(start: float, end: float, n: int) -> np.ndarray:
+    """Return values from `start` to `end`, closely spaced on a linear and on a logarithmic scale."""
+    low, high = sorted((start, end))
+    floor = min(abs(low), abs(high)) if low * high > 0 else 1e-4 * max(abs(low), abs(high))
+    sizes = np.geomspace(floor, max(abs(low), abs(high)), n)[1:-1]
+    values = np.unique([*np.linspace(low, high, n), *sizes, *-sizes])
+    return values[(low <= values) & (values <= high)][:: 1 if start < end else -1]
+
+
+def first_loss(model: Model, name: str, start: float, end: float, margins: Margins) -> tuple[float, bool]:
+    """Return where a margin first reaches 0, or NaN, and whether the operating point ends there instead."""
+    x, vanishes = spread(start, end, _FIRST_SAMPLES), None
+    poles, feasible, *_ = evaluate(model, {name: x})
+    while True:
+        m = margins(poles)
+        lost = ~feasible | (m <= 0).any(axis=1)
+        keep = int(lost.argmax()) + 1 if lost.any() else len(x)
+        # A pole that changes sides through infinity leaves a sliver without a solution; that is no fold.
+        vanishes = not feasible[keep - 1] and vanishes is not False if lost.any() else None
+        x, m, poles, feasible = x[:keep], m[:keep], poles[:keep], feasible[:keep]
+        closer = _could_touch_zero(x, m)
+        closer[-1:] |= lost.any()
+        closer &= abs(np.diff(x)) > _RESOLUTION * np.maximum(abs(x[1:]), 1e-3 * abs(end - start))
+        if not closer.any():
+            return (float(x[-2:].mean()) if lost.any() else np.nan), bool(vanishes)
+        if len(x) > _MOST_SAMPLES:
+            raise NotApplicableError(f"along {name} a pole stays too close to the boundary to tell its side.")
+        gaps = np.flatnonzero(closer)
+        inner = np.linspace(x[gaps], x[gaps + 1], _CUTS + 1, axis=1)[:, 1:-1].ravel()
+        added, places = evaluate(model, {name: inner}, order=poles.shape[1]), np.repeat(gaps + 1, _CUTS - 1)
+        x, feasible = np.insert(x, places, inner), np.insert(feasible, places, added.feasible)
+        poles = np.insert(poles, places, added.poles, axis=0)
+
+
+def _could_touch_zero(x: np.ndarray, m: np.ndarray) -> np.ndarray:
+    """Flag the gaps in which a margin could reach 0 at twice the steepest slope seen around them."""
+    h = abs(np.diff(x))[:, None]
+    # Where a value removes states, the columns on either side are not the same poles.
+    comparable = np.diff(np.isnan(m).sum(axis=1)) == 0
+    slopes = np.pad(np.where(comparable[:, None], abs(np.diff(m, axis=0)) / h, 0), ((1, 1), (0, 0)))
+    steepest = np.fmax.reduce([slopes[:-2], slopes[1:-1], slopes[2:]])
+    return (m[:-1] + m[1:] < 2 * steepest * h).any(axis=1) & comparable

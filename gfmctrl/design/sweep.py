@@ -1,0 +1,109 @@
+"""Exact poles over ranges of parameters and set-points."""
+
+import contextlib
+import os
+from collections import deque
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import psutil
+
+from .._display import progress_bar
+from ..errors import ParameterError
+from ..model.model import Model
+from .batch import CHUNK, Group, Outcome, grouped_designs, least_damping, solve_groups
+from .points import Points
+from .sweep_result import Sweep
+
+_CHUNKS_IN_FLIGHT = 128
+
+
+def sweep(
+    model: Model,
+    /,
+    *,
+    paired: bool = False,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **values: Any,
+) -> Sweep:
+    """Solve the operating point and the exact poles at every combination of values.
+
+    A point without an operating point is marked infeasible and does not stop the rest.
+
+    Parameters
+    ----------
+    model : Model
+    paired : bool
+        Take the lists side by side, as for Monte Carlo samples, and not in every combination.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, such as a Dask client's ``get_executor()``. By default, in a thread on each core.
+    progress : bool
+        Whether a sweep that takes more than two seconds shows a progress bar.
+    **values
+        A list for each parameter or set-point to vary; the result's axes are in this order. A single number
+        applies to all points.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> sweep(gfm.schemes.psc_avc_cc(), scr=[2, 10, 20], G_a=[3, 6]).stable
+    array([[ True,  True],
+           [ True,  True],
+           [False,  True]])
+    """
+    points = Points.of(model, values, paired)
+    if not points.axes:
+        raise ParameterError("give at least one list of values, as in sweep(model, scr=[2, 5, 10]).")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ParameterError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
+        )
+    n, order = points.size, points.highest_order()
+    _check_memory(points, order)
+    poles, damping = np.empty((n, order), complex), np.empty(n)
+    feasible, stable = np.empty(n, bool), np.empty(n, bool)
+    with contextlib.ExitStack() as stack:
+        bar = stack.enter_context(progress_bar("sweep", n, progress))
+        pool = executor or stack.enter_context(ThreadPoolExecutor(_cores()))
+        pending: deque[tuple[int, Future]] = deque()
+        stack.callback(lambda: [future.cancel() for _, future in pending])
+        for start in range(0, n, CHUNK):
+            groups = grouped_designs(points.model, points.flat(start, start + CHUNK))
+            pending.append((start, pool.submit(_solve_chunk, groups, order)))
+            is_last = start + CHUNK >= n
+            while pending and (is_last or len(pending) >= _CHUNKS_IN_FLIGHT or pending[0][1].done()):
+                first, future = pending.popleft()
+                outcome, least = future.result()
+                part = slice(first, first + CHUNK)
+                poles[part], feasible[part], stable[part], _ = outcome
+                damping[part] = least
+                bar.update(len(least))
+    shape = points.shape
+    return Sweep(
+        poles.reshape(*shape, order),
+        feasible.reshape(shape),
+        stable.reshape(shape),
+        damping.reshape(shape),
+        points,
+    )
+
+
+def _solve_chunk(groups: list[Group], order: int) -> tuple[Outcome, np.ndarray]:
+    outcome = solve_groups(groups, order)
+    return outcome, least_damping(outcome.poles, outcome.feasible)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _check_memory(points: Points, order: int) -> None:
+    needed, available = points.size * (16 * order + 10), psutil.virtual_memory().available
+    if needed > available:
+        raise ParameterError(
+            f"the sweep has {' × '.join(f'{n:,}' for n in points.shape)} points, whose result needs "
+            f"{needed / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB is free. Take fewer values, or random "
+            "samples with paired=True."
+        )

@@ -1,0 +1,119 @@
+"""The result of a sweep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import optional_module
+from .._display import Part, Printable, Table, count, number, settings
+from ..closed_form.matching import scheme_of
+from ..lti.names import axes
+from .batch import evaluate, slowest_decay
+from .points import Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Printable):
+    """The result of `sweep`. Each array has an axis for each list of values, or one if they were paired.
+
+    Attributes
+    ----------
+    poles : ndarray
+        In rad/s along a last axis, the rightmost first. They are NaN at an infeasible point, and NaN fills up
+        where a value such as `k_i` = 0 removes states.
+    feasible, stable : ndarray of bool
+        Whether the point has an operating point, and whether that is stable.
+    damping : ndarray
+        The lowest damping ratio; NaN at an infeasible point.
+    """
+
+    poles: np.ndarray
+    feasible: np.ndarray
+    stable: np.ndarray
+    damping: np.ndarray
+    _points: Points
+
+    @property
+    def axes(self) -> dict[str, np.ndarray]:
+        """The swept values, by name."""
+        return dict(self._points.axes)
+
+    @property
+    def decay(self) -> np.ndarray:
+        """The decay rate of the slowest mode in 1/s, negative where it grows; NaN at an infeasible point."""
+        return slowest_decay(self.poles, self.feasible)
+
+    @property
+    def worst_case(self) -> dict[str, float]:
+        """The values at the least damped point, or at the first infeasible one if there is any."""
+        return self._points.at(int(self.damping.argmin()))
+
+    @cached_property
+    def closed_form_poles(self) -> np.ndarray:
+        """What `closed_form.poles` gives at each point, for a model of one of the paper's schemes."""
+        model, values = self._points.model, self._points.flat()
+        scheme, vectors = scheme_of(model), ("v", "E", "i")
+        outcome = evaluate(model, values, [axis for name in vectors for axis in axes(scheme.signals[name])])
+        ok = outcome.feasible
+        point = dict(
+            zip(map(scheme.signals.__getitem__, vectors), outcome.signals[ok].view(complex).T, strict=True)
+        )
+        poles = np.full((len(ok), 3), complex(np.nan, np.nan))
+        swept = {model._wiring.argument(name): v[ok] for name, v in values.items()}
+        poles[ok] = scheme.poles(scheme.design(model._values | swept, point))
+        return poles.reshape(*self.stable.shape, 3)
+
+    def to_xarray(self) -> Any:
+        """Return an ``xarray.Dataset``; paired values lie along the dimension "sample"."""
+        xarray = optional_module("xarray", "data")
+        dims = ["sample"] if self._points.paired else list(self.axes)
+        variables = {name: (dims, values) for name, values in self._columns().items()}
+        coordinates = {name: (dims if self._points.paired else name, v) for name, v in self.axes.items()}
+        return xarray.Dataset({"poles": ([*dims, "mode"], self.poles), **variables}, coordinates)
+
+    def to_pandas(self) -> Any:
+        """Return a ``pandas.DataFrame`` with a row for each point."""
+        poles = {f"pole_{k}": self.poles[..., k] for k in range(self.poles.shape[-1])}
+        results = {name: values.ravel() for name, values in (self._columns() | poles).items()}
+        return optional_module("pandas", "data").DataFrame(self._points.flat() | results)
+
+    def plot(self, ax: Axes | None = None, *, closed_form: bool = True) -> Axes:
+        """Draw the pole loci of one list, a damping map of two, or a histogram of paired samples.
+
+        With more than two lists, the map shows the worst case over the later ones. `closed_form` overlays the
+        paper's poles or boundary, where it has them.
+        """
+        from ..plots.sweeps import sweep_plot
+
+        return sweep_plot(self, ax, closed_form)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {
+            "feasible": self.feasible,
+            "stable": self.stable,
+            "damping": self.damping,
+            "decay": self.decay,
+        }
+
+    def _tally(self) -> str:
+        n, stable, feasible = self.stable.size, int(self.stable.sum()), int(self.feasible.sum())
+        return (
+            f"Of {count(n, 'point')}: {stable} stable, {feasible - stable} unstable or marginal, "
+            f"{n - feasible} without an operating point."
+        )
+
+    def _parts(self) -> list[Part]:
+        rows = [[name, number(v.min()), number(v.max()), str(len(v))] for name, v in self.axes.items()]
+        parts: list[Part] = [Table(["swept", "lowest", "highest", "values"], rows), self._tally()]
+        if self.feasible.any():
+            worst = int(np.nanargmin(self.damping))
+            where = settings(self._points.at(worst))
+            parts.append(f"The lowest damping ratio is {self.damping.flat[worst]:.3g}, at {where}.")
+        return parts
