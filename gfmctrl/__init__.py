@@ -27,6 +27,7 @@ from .blocks import (
 from .design import DesignRules, Sweep, Tuning, design_rules, stability_limit, sweep, tune
 from .errors import (
     BlockError,
+    FileError,
     GfmError,
     NoLimitError,
     NoOperatingPointError,
@@ -35,20 +36,25 @@ from .errors import (
     SingularError,
     WiringError,
 )
+from .io import Case, PerUnit, load_case, read_frequency_response, write_frequency_response
 from .lti import interconnect
 from .model.block import Block, block
 from .model.law import Port
 from .model.model import Model
 from .plots.admittance import plot_admittance
+from .report import BlackBox, Study, black_box, study
 from .simulation import Event, Simulation, frequency_scan, pulse, ramp, simulate, step
 from .symbolic import Derivation, FirstOrderPoles, derive
 
 __all__ = [
+    "BlackBox",
     "Block",
     "BlockError",
+    "Case",
     "Derivation",
     "DesignRules",
     "Event",
+    "FileError",
     "FirstOrderPoles",
     "GfmError",
     "Margins",
@@ -60,16 +66,19 @@ __all__ = [
     "Nyquist",
     "ParameterError",
     "Passivity",
+    "PerUnit",
     "Port",
     "Quantity",
     "Simulation",
     "SingularError",
+    "Study",
     "Sweep",
     "Tuning",
     "WiringError",
     "__version__",
     "active_resistance",
     "avc",
+    "black_box",
     "block",
     "cc",
     "closed_form",
@@ -80,6 +89,7 @@ __all__ = [
     "design_rules",
     "frequency_scan",
     "interconnect",
+    "load_case",
     "lowpass",
     "lti",
     "magnitude_avc",
@@ -94,11 +104,13 @@ __all__ = [
     "pulse",
     "ramp",
     "reactive_droop",
+    "read_frequency_response",
     "reference_feedforward",
     "schemes",
     "simulate",
     "stability_limit",
     "step",
+    "study",
     "sweep",
     "tune",
     "vff",
@@ -106,4 +118,5 @@ __all__ = [
     "virtual_impedance",
     "voltage_source",
     "vsm",
+    "write_frequency_response",
 ]

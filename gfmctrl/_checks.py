@@ -126,4 +126,7 @@ def _as_number(name: str, value: object) -> float | complex:
         raise ParameterError(
             f"{name} must be a number, not the {type(value).__name__} {reprlib.repr(value)}."
         )
-    return float(value) if isinstance(value, numbers.Real) else complex(value)
+    try:
+        return float(value) if isinstance(value, numbers.Real) else complex(value)
+    except OverflowError:
+        raise ParameterError(f"{name} is too large for a number.") from None

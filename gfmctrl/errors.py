@@ -27,6 +27,10 @@ class NotApplicableError(GfmError):
     """The question has no answer for this model or system."""
 
 
+class FileError(GfmError):
+    """A file cannot be read or written, or its content is wrong or ambiguous."""
+
+
 class NoLimitError(NotApplicableError):
     """A model is stable over the whole range in which its limit was sought."""
 

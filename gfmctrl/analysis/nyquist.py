@@ -128,12 +128,9 @@ def nyquist(
     >>> nyquist(control.tf(-10, [1, 0])).closed_loop_unstable
     1
     """
-    poles = np.unique(finite_array("f_poles", f_poles)).tolist()
+    unstable, poles = assumed_poles(0 if open_loop_unstable is None else open_loop_unstable, f_poles)
     if isinstance(loop, control.FrequencyResponseData):
-        unstable = 0 if open_loop_unstable is None else open_loop_unstable
-        if not isinstance(unstable, numbers.Integral) or unstable < 0 or min(poles, default=0) < 0:
-            raise ParameterError("open_loop_unstable must be a count, and f_poles frequencies of 0 or more.")
-        return _from_samples(*samples(loop, skip=poles), int(unstable), poles)
+        return from_samples(*samples(loop, skip=poles), unstable, poles)
     L = square(loop)
     if open_loop_unstable is not None or poles:
         raise ParameterError("open_loop_unstable and f_poles are for samples; a model's poles are known.")
@@ -154,7 +151,15 @@ def _hidden(L: Matrices, poles: np.ndarray, suspects: np.ndarray) -> tuple[compl
     return tuple(complex(p) for p in lacking if p in suspects)
 
 
-def _from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[float]) -> Nyquist:
+def assumed_poles(unstable: int, f_poles: Sequence[float]) -> tuple[int, list[float]]:
+    """Check what a user states about the poles behind samples."""
+    poles = np.unique(finite_array("f_poles", f_poles)).tolist()
+    if not isinstance(unstable, numbers.Integral) or unstable < 0 or min(poles, default=0) < 0:
+        raise ParameterError("open_loop_unstable must be a count, and f_poles frequencies of 0 or more.")
+    return int(unstable), poles
+
+
+def from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[float]) -> Nyquist:
     winding = wind(f, L, f_poles)
     on_axis = ", ".join(f"{where:g} Hz (order {order})" for where, order in winding.orders.items())
     assumptions = (

@@ -111,9 +111,9 @@ class Sweep(Printable):
 
     def _parts(self) -> list[Part]:
         rows = [[name, number(v.min()), number(v.max()), str(len(v))] for name, v in self.axes.items()]
-        parts: list[Part] = [Table(["swept", "lowest", "highest", "values"], rows), self._tally()]
-        if self.feasible.any():
-            worst = int(np.nanargmin(self.damping))
-            where = settings(self._points.at(worst))
-            parts.append(f"The lowest damping ratio is {self.damping.flat[worst]:.3g}, at {where}.")
-        return parts
+        table = Table(["swept", "lowest", "highest", "values"], rows)
+        return [table, self._tally(), *([self._least_damped()] if self.feasible.any() else [])]
+
+    def _least_damped(self) -> str:
+        worst = int(np.nanargmin(self.damping))
+        return f"The lowest damping ratio is {self.damping.flat[worst]:.3g}, at {settings(self._points.at(worst))}."

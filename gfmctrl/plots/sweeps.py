@@ -60,9 +60,9 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, ax: Axes) ->
     def rows(poles: np.ndarray) -> np.ndarray:
         return np.moveaxis(poles, along, 0).reshape(len(values), -1, poles.shape[-1])[places, 0]
 
-    x, poles = values[places], branches(rows(result.poles))
-    if not np.isfinite(poles).any():
+    if not places.size or not np.isfinite(result.poles).any():
         raise NotApplicableError("no point of the sweep has a pole to draw.")
+    x, poles = values[places], branches(rows(result.poles))
     colours = ScalarMappable((LogNorm if _is_logarithmic(x) else Normalize)(x[0], x[-1]), "viridis")
     marked = _evenly(len(x), _MOST_MARKERS)
     for branch in poles.T:

@@ -1,47 +1,66 @@
-"""Everything that `gfmctrl study` says about a model."""
+"""Every analysis of one model, with a verdict over its ranges."""
 
-import math
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import analysis, closed_form
-from .._display import Part, Printable
+from .._display import pole, settings
 from ..closed_form.matching import find_scheme
-from ..model.model import Model
+from ..design import DesignRules, Sweep, design_rules, sweep
+from ..errors import NotApplicableError, WiringError
+from ..io import Case, PerUnit
+from ..model.model import Model, require_model
+from .document import Document, Section, jsonable, public_fields
+from .study_sections import sections
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True, repr=False)
-class Study(Printable):
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Document):
+    """The result of `study`. An analysis that does not apply to the model is None.
+
+    Attributes
+    ----------
+    title : str
+    verdict, reason : str
+        "stable" only if the model is, at its own values and at every point of the ranges. Otherwise "unstable",
+        "infeasible" or "marginal", whichever comes first in this order.
+    model : Model
+    modes, comparison, rules, margins, nyquist, passivity
+        At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop.
+    sweep : Sweep or None
+        Over the ranges.
+    """
+
+    title: str
+    verdict: str
+    reason: str
     model: Model
-    comparison: closed_form.Comparison | None
     modes: analysis.Modes
-    margins: analysis.Margins
-    passivity: analysis.Passivity
+    comparison: closed_form.Comparison | None
+    rules: DesignRules | None
+    margins: analysis.Margins | None
+    nyquist: analysis.Nyquist | None
+    passivity: analysis.Passivity | None
+    sweep: Sweep | None
+    _bases: PerUnit | None
 
-    def _parts(self) -> list[Part]:
-        return [
-            *self.model._parts(),
-            "\nOperating point (pu, rad)",
-            *self.model.operating_point()._parts(),
-            *(["\nPoles", *self.comparison._parts()] if self.comparison else []),
-            "\nModes",
-            *self.modes._parts(),
-            "\nMargins of the loop through theta",
-            *self.margins._parts(),
-            "\nPassivity of the converter's admittance",
-            *self.passivity._parts(),
-            f"\nVerdict: {self.modes.verdict}",
-        ]
+    def _sections(self, for_page: bool) -> list[Section]:
+        return sections(self, for_page)
 
-    def as_json(self) -> dict[str, Any]:
-        comparison = self.comparison
+    def _json(self) -> dict[str, Any]:
+        comparison, ranges = self.comparison, self.sweep
         return jsonable(
             {
+                "title": self.title,
                 "scheme": comparison and comparison.scheme,
-                "verdict": self.modes.verdict,
-                "stable": self.modes.stable,
+                "verdict": self.verdict,
+                "reason": self.reason,
+                "stable": self.stable,
                 "parameters": self.model.parameters,
                 "setpoints": self.model.setpoints,
                 "operating_point": dict(self.model.operating_point()),
@@ -53,39 +72,81 @@ class Study(Printable):
                     "verdict": comparison.closed_form_verdict,
                     "caveats": comparison.caveats,
                 },
-                "modes": {
-                    **public_fields(self.modes),
-                    "frequency": self.modes.frequency,
-                    "damping": self.modes.damping,
-                },
+                "rules": self.rules and [public_fields(rule, "holds") for rule in self.rules.rules.values()],
+                "modes": public_fields(self.modes, "frequency", "damping"),
                 "margins": public_fields(self.margins),
-                "passivity": {"passive": self.passivity.passive, **public_fields(self.passivity)},
+                "nyquist": public_fields(self.nyquist),
+                "passivity": public_fields(self.passivity, "passive"),
+                "ranges": ranges
+                and {
+                    "points": ranges.stable.size,
+                    "stable": ranges.stable.sum(),
+                    "feasible": ranges.feasible.sum(),
+                    "lowest_damping": ranges.damping.min(),
+                    "worst_case": ranges.worst_case,
+                },
             }
         )
 
 
-def study(model: Model) -> Study:
-    margins, passivity = analysis.margins(model.loop("theta")), analysis.passivity(model.admittance())
-    comparison = closed_form.compare(model) if find_scheme(model) else None
-    return Study(model, comparison, analysis.modes(model), margins, passivity)
+def study(subject: Model | Case, over: Mapping[str, Any] | None = None, *, title: str | None = None) -> Study:
+    """Run every analysis on a model or a case. The result prints, and ``.report(path)`` writes it as a page.
+
+    Parameters
+    ----------
+    subject : Model or Case
+    over : dict, optional
+        Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
+    title : str, optional
+    """
+    case = subject if isinstance(subject, Case) else Case("Design study", subject, {}, None)
+    model, ranges = case.model, case.ranges if over is None else over
+    require_model(model)
+    modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
+    swept = sweep(model, **ranges) if ranges else None
+    verdict, reason = _judge(modes, swept)
+    return Study(
+        case.title if title is None else title,
+        verdict,
+        reason,
+        model,
+        modes,
+        _if_applicable(lambda: closed_form.compare(model)) if is_scheme else None,
+        _if_applicable(lambda: design_rules(model)) if is_scheme else None,
+        _if_applicable(lambda: analysis.margins(model.loop("theta"))),
+        _if_applicable(lambda: analysis.nyquist(model.minor_loop())),
+        _if_applicable(lambda: analysis.passivity(model.admittance())),
+        swept,
+        case.bases,
+    )
 
 
-def public_fields(result: Any) -> dict[str, Any]:
-    return {
-        field.name: getattr(result, field.name) for field in fields(result) if not field.name.startswith("_")
-    }
+def _if_applicable(analyse: Callable[[], T]) -> T | None:
+    try:
+        return analyse()
+    except (NotApplicableError, WiringError):
+        return None
 
 
-def jsonable(value: Any) -> Any:
-    """Spell what strict JSON lacks: a complex number is [re, im], infinity "inf" and NaN null."""
-    if isinstance(value, np.ndarray | np.generic):
-        return jsonable(value.tolist())
-    if isinstance(value, dict):
-        return {key: jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, complex):
-        return jsonable([value.real, value.imag])
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
+def _judge(modes: analysis.Modes, swept: Sweep | None) -> tuple[str, str]:
+    verdicts, reason = {modes.verdict}, f"At its nominal point the model is {modes.verdict}"
+    if len(modes.poles):
+        k = int(modes.damping.argmin()) if modes.stable else 0
+        kind = "non-oscillatory" if modes.labels[k] == "non-oscillatory" else f"a {modes.labels[k]}"
+        ringing = f" of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
+        reason += f"; its {'least damped' if modes.stable else 'worst'} mode is {kind}"
+        reason += f"{'' if modes.labels[k] == 'non-oscillatory' else ringing} ({pole(modes.poles[k])} rad/s)"
+    if swept is None:
+        return modes.verdict, f"{reason}. No other grid or load was checked."
+    failing = swept.feasible & ~swept.stable
+    verdicts |= (
+        {"unstable" if (swept.damping[failing] < -1e-7).any() else "marginal"} if failing.any() else set()
+    )
+    verdicts |= set() if swept.feasible.all() else {"infeasible"}
+    reason += f". The ranges of {' and '.join(swept.axes)} were checked too. {swept._tally()}"
+    reason += f" {swept._least_damped()}" if swept.feasible.any() else ""
+    if not swept.feasible.all():
+        reason += (
+            f" There is no operating point at {settings(swept._points.at(int(np.argmin(swept.feasible))))}."
+        )
+    return min(verdicts, key=["unstable", "infeasible", "marginal", "stable"].index), reason

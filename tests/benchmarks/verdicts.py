@@ -4,6 +4,11 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import control
+import numpy as np
+
+import gfmctrl as gfm
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from random_designs import nyquist_outcomes, random_design, sampled_outcome
 
@@ -13,3 +18,10 @@ print("PSC loop:", Counter(o for model in designs for o in nyquist_outcomes(mode
 print("minor loop:", Counter(o for model in designs for o in nyquist_outcomes(model, [model.minor_loop()])))
 for n in (100, 1000):
     print(f"minor loop from {n} samples:", Counter(sampled_outcome(model, n) for model in designs))
+
+f = np.unique([*np.geomspace(0.01, 2e4, 1200), *np.linspace(45, 55, 200)])
+pairs = [
+    (gfm.modes(m).verdict, gfm.black_box(control.frd(m.admittance(), 2 * np.pi * f), m).verdict)
+    for m in designs[:300]
+]
+print("black box, told nothing of the poles (model's verdict, its own):", Counter(pairs))

@@ -1,0 +1,89 @@
+"""Reading frequency-response files."""
+
+from collections.abc import Mapping, Sequence
+
+import control
+
+from ..errors import FileError, ParameterError
+from .files import AnyPath, as_path, naming, read_bytes
+from .layout import Layout, checked_options, find_layout
+from .per_unit import PerUnit
+from .response_values import converted
+from .table import MEGABYTES, tables
+
+
+def read_frequency_response(
+    path: AnyPath,
+    *,
+    bases: PerUnit | None = None,
+    as_impedance: bool = False,
+    frequency_unit: str | None = None,
+    quantity: str | None = None,
+    unit: str | None = None,
+    magnitude: str | None = None,
+    phase: str | None = None,
+    q_axis: str | None = None,
+    current: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+) -> control.FrequencyResponseData:
+    """Read a 2×2 dq response, or a scalar one, from Z-tool's text format, CSV, TSV or xlsx.
+
+    The options say what the *file* holds. Give one only where the header does not settle it; the error will ask
+    for it by name. The limits are 20 MB and 50,000 rows.
+
+    Parameters
+    ----------
+    path : str or path
+    bases : PerUnit, optional
+        Converts a file in SI to per unit. Without it the values stay in the file's unit.
+    as_impedance : bool
+        Return the impedance, and not the admittance.
+    frequency_unit : {"Hz", "rad/s"}, optional
+    quantity : {"admittance", "impedance"}, optional
+    unit : {"pu", "SI"}, optional
+    magnitude : {"absolute", "dB"}, optional
+    phase : {"deg", "rad"}, optional
+    q_axis : {"leads", "lags"}, optional
+        Leading, unless the file says otherwise.
+    current : {"in", "out"}, optional
+        Whether the current is positive into the scanned side, as by default, or out of it.
+    columns : str or list of str, optional
+        Names for all columns, in place of the header, as in "f_Hz re_Ydd im_Ydd re_Ydq ...".
+    sheet : str, optional
+        Needed if several sheets of a workbook hold a response.
+
+    Returns
+    -------
+    control.FrequencyResponseData
+        With rising frequencies and q leading. Its attribute `unit` is "pu", "SI", or None if nothing said which.
+    """
+    options = checked_options(
+        frequency_unit=frequency_unit,
+        quantity=quantity,
+        unit=unit,
+        magnitude=magnitude,
+        phase=phase,
+        q_axis=q_axis,
+        current=current,
+    )
+    if bases is not None and not isinstance(bases, PerUnit):
+        raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
+    file, names = as_path(path), columns.replace(",", " ").split() if isinstance(columns, str) else columns
+    with naming(file):
+        layout = _one_layout(tables(read_bytes(file, MEGABYTES), sheet), names)
+        return converted(layout, options, bases, "impedance" if as_impedance else "admittance")
+
+
+def _one_layout(sheets: Mapping[str, list], names: Sequence[str] | None) -> Layout:
+    layouts, errors = {}, []
+    for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
+        try:
+            layouts[name] = find_layout(rows, names)
+        except FileError as error:
+            errors.append(error)
+    if len(layouts) > 1:
+        raise FileError(f"several sheets hold a response, so give the option sheet: {' or '.join(layouts)}.")
+    if not layouts:
+        raise errors[0] if errors else FileError("the workbook has no sheet with cells.")
+    return layouts.popitem()[1]

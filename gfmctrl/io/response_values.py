@@ -1,0 +1,115 @@
+"""From the cells of a table to a response in this package's conventions."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import control
+import numpy as np
+
+from ..errors import FileError
+from .layout import Layout
+from .per_unit import PerUnit
+from .table import number_in, place, without_grouping
+
+
+class Recorded(control.FrequencyResponseData):
+    """Samples that remember what their file said they are."""
+
+    quantity: str | None = None
+    unit: str | None = None
+    f1: float | None = None
+    assumptions: tuple[str, ...] = ()
+
+
+def _numbers(layout: Layout) -> dict[int, np.ndarray]:
+    """Return each column that is used, by its place."""
+    used = [layout.frequency, *(column for entry in layout.entries for column in entry.values())]
+    rows, table = without_grouping(layout.rows, [column.index for column in used]), []
+    for row in rows:
+        if len(row.cells) > layout.width and number_in(row.cells[-1]) is not None:
+            raise FileError(
+                f"row {row.number} has {len(row.cells)} cells, but the header names {layout.width}."
+            )
+        cells = [row.cells[c.index] if c.index < len(row.cells) else "" for c in used]
+        table.append(list(map(number_in, cells)))
+        for column, cell, value in zip(used, cells, table[-1], strict=True):
+            is_frequency = column is layout.frequency
+            if value is None:
+                flaw = (
+                    "is empty" if cell == "" else f"holds {reprlib.repr(cell)}, which is not a finite number"
+                )
+            elif value.imag and (is_frequency or column.part != "complex"):
+                flaw = f"holds {cell}, but must be real"
+            elif is_frequency and value.real < 0:
+                flaw = "holds a negative frequency; a real dq matrix needs only the positive ones"
+            else:
+                continue
+            raise FileError(f"{place(row, column.index)} ({column.name[:40]}) {flaw}.")
+    if not table:
+        raise FileError("it holds no samples.")
+    return {column.index: values for column, values in zip(used, np.array(table, complex).T, strict=True)}
+
+
+def _entry(
+    layout: Layout, entry: Mapping[str, Any], numbers: Mapping[int, np.ndarray], options: Any
+) -> np.ndarray:
+    parts = {part: numbers[column.index] for part, column in entry.items()}
+    scale = next(column.facts.get("scale", 1) for column in entry.values() if column.part != "phase")
+    if "phase" not in parts:
+        return scale * (parts["complex"] if "complex" in parts else parts["real"] + 1j * parts["imaginary"])
+    size, angle = parts["magnitude"].real, parts["phase"].real
+    if layout.settle("magnitude", options) == "dB":
+        size = 10 ** (size / 20)
+    elif (size < 0).any():
+        row = layout.rows[int((size < 0).argmax())]
+        raise FileError(f"{place(row, entry['magnitude'].index)} holds a negative magnitude; is it in dB?")
+    return (
+        scale * size * np.exp(1j * (np.radians(angle) if layout.settle("phase", options) == "deg" else angle))
+    )
+
+
+def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) -> Recorded:
+    numbers, n = _numbers(layout), 2 if len(layout.entries) == 4 else 1
+    w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", 1)
+    w = w * (2 * np.pi if layout.settle("frequency_unit", options) == "Hz" else 1)
+    with np.errstate(all="ignore"):
+        values = np.transpose([_entry(layout, e, numbers, options) for e in layout.entries]).reshape(-1, n, n)
+    quantity = layout.settle("quantity", options, needed=n == 2 or bases is not None)
+    unit = layout.settle("unit", options, needed=bases is not None)
+    q_axis, current = (layout.settle(name, options, needed=False) for name in ("q_axis", "current"))
+    values = (
+        values
+        * (np.array([[1, -1], [-1, 1]])[:n, :n] if q_axis == "lags" else 1)
+        * (-1 if current == "out" else 1)
+    )
+    if bases and unit == "SI":
+        values, unit = values * bases.impedance ** (1 if quantity == "admittance" else -1), "pu"
+    if quantity and quantity != wanted:
+        with np.errstate(all="ignore"):
+            regular = abs(np.linalg.det(values)) > 1e-14 * abs(values).max(axis=(1, 2)) ** n
+        if not regular.all():
+            raise FileError(
+                f"row {layout.rows[int(regular.argmin())].number} is singular, so it has no {wanted}."
+            )
+        values = np.linalg.inv(values)
+    w, first, same = np.unique(w, return_index=True, return_inverse=True)
+    for flawed, flaw in (
+        (~np.isfinite(values).all(axis=(1, 2)), "is too large for a number"),
+        ((values != values[first][same]).any(axis=(1, 2)), "repeats a frequency with other values"),
+    ):
+        if flawed.any():
+            raise FileError(f"row {layout.rows[int(flawed.argmax())].number} {flaw}.")
+    signals = [
+        [f"{name}_d", f"{name}_q"] if n == 2 else [name]
+        for name in ("Ei" if wanted == "admittance" else "iE")
+    ]
+    labels = {"inputs": signals[0], "outputs": signals[1]} if quantity else {}
+    data = Recorded(np.moveaxis(values[first], 0, -1), w, name=wanted if quantity else "response", **labels)
+    data.quantity, data.unit, data.f1 = quantity and wanted, unit, bases.f1 if bases else None
+    unstated = {
+        "q leads d (option q_axis)": q_axis,
+        "current is positive into the scanned side (option current)": current,
+    }
+    data.assumptions = tuple(text for text, stated in unstated.items() if not stated)
+    return data

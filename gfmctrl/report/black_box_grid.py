@@ -1,0 +1,107 @@
+"""The grid of a black-box study, at the converter's frequencies."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import control
+import numpy as np
+
+from .. import schemes
+from .._checks import POSITIVE
+from ..analysis.interaction import on_frequencies
+from ..analysis.systems import samples
+from ..errors import ParameterError
+from ..io.response_reader import read_frequency_response
+from ..lti.poles import sides
+from ..model.model import Model
+
+_NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Its impedance at the `covered` frequencies, and what is known about it."""
+
+    description: str
+    covered: np.ndarray
+    Z: np.ndarray
+    scr: float | None
+    assumptions: Sequence[str] = ()
+    unstable: int = 0
+    f_poles: Sequence[float] = ()
+    unresolved: Sequence[tuple[float, float]] = ()
+
+
+def grid_for(
+    grid: Any, scr: float | None, xr: float | None, f1: float, f: np.ndarray, unit: str | None
+) -> Grid:
+    """Return the grid that the user describes. `unit` is that of the converter's admittance."""
+    if (grid is None) == (scr is None) or (grid is not None and xr is not None):
+        raise ParameterError("describe the grid once: by scr and xr, or as a model or a file.")
+    if isinstance(grid, str | os.PathLike):
+        grid = read_frequency_response(grid, as_impedance=True)
+    is_sampled = isinstance(grid, control.FrequencyResponseData)
+    _check_units(unit, getattr(grid, "unit", "pu"))
+    if scr is not None:
+        model = schemes.psc(scr=POSITIVE.check("scr", scr), xr=math.inf if xr is None else xr, f1=f1)
+        return _modelled(
+            f"a {f1:g} Hz grid with scr {scr:g} and X/R {model.parameters['xr']:g}", model.grid_impedance(), f
+        )
+    Z = grid.grid_impedance() if isinstance(grid, Model) else grid
+    if not isinstance(Z, control.LTI) or (Z.noutputs, Z.ninputs) != (2, 2):
+        raise ParameterError("grid must be a Model, a 2×2 impedance or a file with one.")
+    return _sampled(Z, f) if is_sampled else _modelled("the modelled grid", Z, f)
+
+
+def _check_units(converter: str | None, grid: str | None) -> None:
+    if None in (converter, grid):
+        whose = "converter" if converter is None else "grid"
+        option = "option unit" if converter is None else "grid's option unit"
+        raise ParameterError(f"the {whose}'s file names no unit, so give the {option}: pu or SI.")
+    if converter != grid:
+        raise ParameterError(
+            f"the converter is in {converter} and the grid in {grid}, so give the option bases."
+        )
+
+
+def _strength(Z: np.ndarray) -> float | None:
+    size = math.sqrt(abs(np.linalg.det(Z))) if np.isfinite(Z).all() else 0
+    return 1 / size if size else None
+
+
+def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
+    poles = np.asarray(Z.poles(), complex)
+    side, frequencies = sides(poles), abs(poles.imag) / math.tau
+    inside = (frequencies > f[0]) & (frequencies < f[-1])
+    on_axis = np.unique(frequencies[(side == 0) & inside].round(9)).tolist()
+    covered = ~np.isclose(f[:, None], on_axis, rtol=1e-9, atol=0).any(axis=1)
+    beyond = frequencies[frequencies >= f[-1]]
+    # A resonance above the band is known to exist, and nothing is known of the converter there.
+    unresolved = [(float(f[-1]), 1.5 * float(beyond.max()))] if beyond.size else []
+    values = np.moveaxis(Z(1j * math.tau * f[covered]), -1, 0)
+    scr = _strength(Z(0, warn_infinite=False))
+    return Grid(description, covered, values, scr, (), int((side > 0).sum()), on_axis, unresolved)
+
+
+def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
+    f_grid, values = samples(data)
+    is_admittance = (data.input_labels[0], data.output_labels[0]) == ("E_d", "i_d")
+    if is_admittance and not np.linalg.det(values).all():
+        raise ParameterError(
+            "the grid's admittance is singular at one of its frequencies, so it has no impedance."
+        )
+    Z = np.linalg.inv(values) if is_admittance else values
+    covered, placed, unresolved = on_frequencies(f, f_grid, Z)
+    is_known = getattr(data, "unit", "pu") == "pu" and f_grid[0] <= _NEARLY_STEADY
+    notes = [f"in the grid's file, {text}." for text in getattr(data, "assumptions", ())]
+    return Grid(
+        "the measured grid",
+        covered,
+        placed,
+        _strength(Z[0]) if is_known else None,
+        notes,
+        unresolved=unresolved,
+    )

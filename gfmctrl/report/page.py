@@ -1,0 +1,28 @@
+"""A study as one self-contained HTML page."""
+
+import base64
+import io
+from collections.abc import Sequence
+
+import jinja2
+from matplotlib.figure import Figure
+
+from .._version import __version__
+from .document import Document, Picture, Section
+
+
+def render(document: Document, sections: Sequence[Section]) -> str:
+    loader = jinja2.PackageLoader(__package__, ".")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    template = environment.get_template("page.html")
+    return template.render(document=document, sections=sections, image=_image, version=__version__)
+
+
+def _image(picture: Picture) -> str:
+    """Draw outside pyplot, so that no window opens and the user's figures stay as they are."""
+    figure, content = Figure(picture.size, layout="constrained"), io.BytesIO()
+    picture.draw(figure.subplots(picture.rows, picture.columns, sharex=True))
+    figure.savefig(content, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
+    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
