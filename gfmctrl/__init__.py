@@ -41,10 +41,11 @@ from .lti import interconnect
 from .model.block import Block, block
 from .model.law import Port
 from .model.model import Model
-from .plots.admittance import plot_admittance
+from .plots.responses import plot_admittance, plot_bode
 from .report import BlackBox, Study, black_box, study
 from .simulation import Event, Simulation, frequency_scan, pulse, ramp, simulate, step
 from .symbolic import Derivation, FirstOrderPoles, derive
+from .widgets import explore
 
 __all__ = [
     "BlackBox",
@@ -87,6 +88,7 @@ __all__ = [
     "delay",
     "derive",
     "design_rules",
+    "explore",
     "frequency_scan",
     "interconnect",
     "load_case",
@@ -99,6 +101,7 @@ __all__ = [
     "passivity",
     "pll",
     "plot_admittance",
+    "plot_bode",
     "power_stage",
     "psc",
     "pulse",

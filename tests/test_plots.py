@@ -83,3 +83,11 @@ def test_awkward_sweeps_draw(values):
     ax = gfm.sweep(gfm.schemes.psc(), **values).plot()
     ax.figure.canvas.draw()
     assert ax.get_xlabel() and ax.get_ylabel()
+
+
+def test_bode_plot_overlays_samples_on_a_model():
+    G = control.tf(2 * np.pi, [1, 2 * np.pi])
+    axes = gfm.plot_bode(G, [1, 10], label="model")
+    gfm.plot_bode(control.frd(G, [2 * np.pi]), ax=axes, label="samples")
+    np.testing.assert_allclose(drawn(axes[0], "model"), [1, 10] - 10j * np.log10([2, 101]))
+    np.testing.assert_allclose(axes[1].lines[1].get_xydata(), [[1, -45]])

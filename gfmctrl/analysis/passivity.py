@@ -61,7 +61,7 @@ class Passivity(Printable):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the index against frequency, with the non-passive bands shaded."""
-        from ..plots.admittance import passivity_plot
+        from ..plots.passivity import passivity_plot
 
         return passivity_plot(self, ax)
 

@@ -19,6 +19,7 @@ from ..errors import ParameterError
 from ..io.files import AnyPath
 from ..io.response_reader import read_frequency_response
 from ..model.model import Model
+from ..plots.responses import plot_admittance
 from .black_box_grid import Grid, grid_for
 from .document import Document, Picture, Section, jsonable, public_fields
 from .study_sections import NYQUIST_CAPTION, PASSIVITY_CAPTION
@@ -63,8 +64,6 @@ class BlackBox(Document):
         return (self.nyquist or self.passivity).plot(ax)
 
     def _sections(self, for_page: bool) -> list[Section]:
-        from ..plots.admittance import plot_admittance
-
         Y, f = self._admittance, self._admittance.omega / math.tau
         unit = {"pu": "per unit", "SI": "siemens", None: "a unit that is not stated"}[
             getattr(Y, "unit", "pu")

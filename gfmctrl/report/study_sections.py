@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..design.sweep import sweep
-from ..simulation.probe import power_step
+from ..simulation.probe import has_power_loop, power_step
 from .document import Picture, Section
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def sections(study: Study, for_page: bool) -> list[Section]:
     if study.passivity:
         index = Picture(PASSIVITY_CAPTION, study.passivity.plot, (6.4, 3.2))
         found.append(Section("Passivity of the converter's admittance", study.passivity._parts(), [index]))
-    if for_page and {"P_ref", "P"} <= set(model._wiring.signals) and "P_ref" in model.setpoints:
+    if for_page and has_power_loop(model):
         run, change = power_step(model)
         step = Picture(f"P after P_ref steps by {change:+g} pu.", lambda ax: run.plot("P", ax=ax), (6.4, 3.2))
         found.append(Section("Step response", [run._ending()], [step]))

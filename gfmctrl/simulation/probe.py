@@ -8,6 +8,10 @@ from .result import Simulation
 from .run import simulate
 
 
+def has_power_loop(model: Model) -> bool:
+    return "P_ref" in model._wiring.setpoints and "P" in model._wiring.driven
+
+
 def power_step(model: Model, duration: float | None = None) -> tuple[Simulation, float]:
     """Return the response to a small step of `P_ref`, and its size. It heads away from the power limit."""
     if duration is None:

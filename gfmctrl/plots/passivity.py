@@ -1,0 +1,34 @@
+"""The passivity index."""
+
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.passivity import Passivity
+from ..analysis.systems import TWO_PI, display_frequencies
+from ..lti.realisation import Matrices
+from . import style
+from .style import BLUE, GREY, VERMILION, one_axes
+
+
+def passivity_plot(result: Passivity, ax: Axes | None) -> Axes:
+    ax, edges = one_axes(ax), np.ravel(result.nonpassive_bands)
+    if isinstance(result._source, Matrices):
+        edges = edges[np.isfinite(edges) & (edges > 0)]
+        f = display_frequencies(np.linalg.eigvals(result._source.A), 1j * TWO_PI * edges) / TWO_PI
+    else:
+        f = result._source[0][result._source[0] > 0]
+    index = result.index(f)
+    ax.semilogx(f, index, color=BLUE)
+    ax.axhline(0, color=GREY, lw=0.8)
+    for k, (low, high) in enumerate(result.nonpassive_bands):
+        shade = {"color": VERMILION, "alpha": 0.18, "label": None if k else "not passive"}
+        ax.axvspan(max(low, f[0]), min(high, f[-1]), **shade)  # type: ignore[arg-type]
+    typical = np.nanmedian(abs(np.interp(np.geomspace(f[0], f[-1], 200), f, index)))
+    if np.nanmax(abs(index)) > 30 * typical > 1e-9:  # a pole would flatten all else
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+    ax.set(xlim=(f[0], f[-1]), title="Passive" if result.passive else "Not passive")
+    if result.nonpassive_bands:
+        ax.legend()
+    style.label(ax, "Frequency in the dq frame (Hz)", r"Passivity index $\lambda_\min$ (unit of $Y$)")
+    return ax

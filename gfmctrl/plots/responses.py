@@ -1,0 +1,93 @@
+"""Frequency responses, modelled or sampled, drawn on top of one another."""
+
+from typing import Any
+
+import control
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array
+from ..analysis.systems import TWO_PI, display_frequencies, samples, square
+from ..errors import NotApplicableError
+from ..lti.complex_vector import require_2x2
+from . import style
+from .style import axes_grid, colour, decibels, literal
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def plot_bode(
+    G: control.LTI, f: ArrayLike | None = None, ax: Any = None, label: str | None = None
+) -> np.ndarray:
+    """Draw the magnitude and phase of a scalar system on two axes, which are returned.
+
+    The parameters are those of `plot_admittance`.
+    """
+    frequencies, values = _response(G, f)
+    if values.shape[1] != 1:
+        raise NotApplicableError("plot_bode takes a scalar system; for a 2×2 one use plot_admittance.")
+    gain, phase = axes = axes_grid(ax, 2, 1, (6.4, 4.6))[:, 0]
+    _draw(G, frequencies, values[:, 0, 0], axes, label)
+    style.label(gain, y="Magnitude (dB)")
+    style.label(phase, "Frequency in the dq frame (Hz)", "Phase (°)")
+    if label:
+        gain.legend(fontsize=8)
+    return axes
+
+
+def plot_admittance(
+    Y: control.LTI, f: ArrayLike | None = None, ax: Any = None, label: str | None = None
+) -> np.ndarray:
+    """Draw the magnitude and phase of each entry of a 2×2 admittance.
+
+    Parameters
+    ----------
+    Y : control.StateSpace, control.TransferFunction or control.FrequencyResponseData
+        Samples are drawn as dots.
+    f : array_like, optional
+        Frequencies in Hz for a model. By default they resolve all its poles.
+    ax : ndarray of Axes, optional
+        What an earlier call returned, to draw on top of it.
+    label : str, optional
+        The entry in the legend.
+
+    Returns
+    -------
+    ndarray
+        4×2 axes.
+    """
+    frequencies, values = _response(Y, f)
+    require_2x2(Y)
+    axes = axes_grid(ax, 4, 2, (8, 7))
+    letters = "pn" if Y.input_labels == ["p", "n"] else "dq"
+    for row, column in np.ndindex(2, 2):
+        gain, phase = pair = axes[2 * row : 2 * row + 2, column]
+        name = f"$Y_{{{letters[row]}{letters[column]}}}$"
+        _draw(Y, frequencies, values[:, row, column], pair, label)
+        style.label(gain, y=f"|{name}| (dB)")
+        style.label(phase, "Frequency in the dq frame (Hz)" if row else "", f"∠{name} (°)")
+    if label:
+        axes[0, 0].legend(fontsize=8)
+    return axes
+
+
+def _response(G: control.LTI, f: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(G, control.FrequencyResponseData):
+        return samples(G)
+    system = square(G)
+    frequencies = (
+        display_frequencies(np.linalg.eigvals(system.A)) / TWO_PI if f is None else finite_array("f", f)
+    )
+    return frequencies.ravel(), system.at(1j * TWO_PI * frequencies.ravel())
+
+
+def _draw(G: control.LTI, f: np.ndarray, values: np.ndarray, axes: np.ndarray, label: str | None) -> None:
+    gain, phase = axes
+    angle, k = np.where(np.isnan(decibels(values)), np.nan, np.angle(values, deg=True)), len(gain.lines)
+    look = {"color": colour(k), "ls": "", "marker": "."}
+    if not isinstance(G, control.FrequencyResponseData):
+        look |= {"ls": _DASHES[k % len(_DASHES)], "marker": ""}
+        angle[1:][abs(np.diff(angle)) > 180] = np.nan
+    gain.semilogx(f, decibels(values), label=label and literal(label), **look)
+    phase.semilogx(f, angle, **look)
+    phase.set(ylim=(-195, 195), yticks=range(-180, 181, 90))

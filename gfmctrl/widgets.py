@@ -1,0 +1,101 @@
+"""Sliders for a notebook."""
+
+import html
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ._checks import interval, optional_module
+from ._display import pole
+from .analysis import modes
+from .design.points import Points
+from .errors import GfmError, ParameterError
+from .model.model import Model, require_model
+from .plots.style import BLUE, VERMILION
+from .simulation.probe import has_power_loop, power_step
+
+_STEPS = 200
+_DURATION = 1.0  # s; the same for every setting, so that they can be compared
+
+
+def explore(model: Model, /, *names: str, **ranges: Sequence[float]) -> Any:
+    """Return sliders that show the poles, the step response and the verdict live, in a Jupyter notebook.
+
+    It needs ipywidgets, which the ``notebooks`` extra installs.
+
+    Parameters
+    ----------
+    model : Model
+    *names : str
+        Parameters or set-points whose sliders run from a third to three times their present value.
+    **ranges : (float, float)
+        Others with their ends, as in ``explore(model, scr=(1.5, 20), G_a=(1, 7))``.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        Its attribute `model` is the model at the present setting, and `sliders` holds them by name.
+    """
+    require_model(model)
+    widgets = optional_module("ipywidgets", "notebooks")
+    present = {name: model._values[model._wiring.argument(name)] for name in (*names, *ranges)}
+    if not present or any(present[name] in (0, float("inf")) for name in names):
+        raise ParameterError("give each slider's range, as in explore(model, scr=(1.5, 20), P_ref=(-1, 1)).")
+    ranges = {name: (present[name] / 3, present[name] * 3) for name in names} | ranges
+    ends = {name: sorted(interval(f"the range of {name}", pair)) for name, pair in ranges.items()}
+    Points.of(model, ends)
+    sliders = {
+        name: widgets.FloatSlider(
+            min(max(present[name], low), high),
+            min=low,
+            max=high,
+            step=(high - low) / _STEPS,
+            description=name,
+            readout_format=".4g",
+            continuous_update=False,
+            style={"description_width": "8em"},
+            layout={"width": "36em"},
+        )
+        for name, (low, high) in ends.items()
+    }
+    verdict, picture = widgets.HTML(), widgets.Image(format="png", layout={"max_width": "900px"})
+    box = widgets.VBox([*sliders.values(), verdict, picture])
+    box.sliders = sliders
+
+    def update(_: object = None) -> None:
+        try:
+            box.model = model.replace(**{name: slider.value for name, slider in sliders.items()})
+            verdict.value, picture.value = _view(box.model)
+            picture.layout.visibility = "visible"
+        except GfmError as error:
+            verdict.value, picture.layout.visibility = _message("No result.", str(error), VERMILION), "hidden"
+
+    for slider in sliders.values():
+        slider.observe(update, "value")
+    update()
+    return box
+
+
+def _view(model: Model) -> tuple[str, bytes]:
+    result, has_step = modes(model), has_power_loop(model)
+    figure, content = Figure((9, 3.6), layout="constrained"), io.BytesIO()
+    axes = figure.subplots(1, 1 + has_step, squeeze=False)[0]
+    result.plot(axes[0])
+    if has_step:
+        power_step(model, _DURATION)[0].plot("P", ax=axes[1])
+    figure.savefig(content, format="png", dpi=100)
+    detail = ""
+    if len(result.poles):
+        k = int(result.damping.argmin())
+        detail = (
+            f"Least damped: {result.labels[k]}, {pole(result.poles[k])} rad/s, ζ = {result.damping[k]:.3g}."
+        )
+    return _message(
+        f"{result.verdict.capitalize()}.", detail, BLUE if result.stable else VERMILION
+    ), content.getvalue()
+
+
+def _message(headline: str, detail: str, colour: str) -> str:
+    return f'<b style="color:{colour}">{headline}</b> {html.escape(detail[:1].upper() + detail[1:])}'
