@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ._checks import interval, optional_module
 from ._display import pole
-from .analysis import modes
+from .analysis.modes import modes
 from .design.points import Points
 from .errors import GfmError, ParameterError
 from .model.model import Model, require_model

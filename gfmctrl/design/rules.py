@@ -56,7 +56,9 @@ class DesignRules(Printable):
     Attributes
     ----------
     rules : dict
-        By equation number, as in "(33)". Each has `value`, `bound`, `holds`, `exact` and `met`.
+        By equation number, as in "(33)". Each has the model's `value` of its `parameter`, the closed-form
+        `bound` and whether that `holds`, the `exact` bound (NaN if there is none), and whether the exact model has
+        `met` the rule's `aim`.
     """
 
     rules: dict[str, Rule]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import optional_module
+from .._checks import Quantity, optional_module
 from .._display import Part, Printable, Table, count, number, settings
 from ..closed_form.matching import scheme_of
 from ..lti.names import axes
@@ -84,15 +85,15 @@ class Sweep(Printable):
         results = {name: values.ravel() for name, values in (self._columns() | poles).items()}
         return optional_module("pandas", "data").DataFrame(self._points.flat() | results)
 
-    def plot(self, ax: Axes | None = None, *, closed_form: bool = True) -> Axes:
+    def plot(self, ax: Axes | None = None, *, closed_form: bool = True, f_max: float = math.inf) -> Axes:
         """Draw the pole loci of one list, a damping map of two, or a histogram of paired samples.
 
         With more than two lists, the map shows the worst case over the later ones. `closed_form` overlays the
-        paper's poles or boundary, where it has them.
+        paper's poles or boundary, where it has them. Loci show only the poles up to `f_max`, in Hz.
         """
         from ..plots.sweeps import sweep_plot
 
-        return sweep_plot(self, ax, closed_form)
+        return sweep_plot(self, ax, closed_form, Quantity(above=0, infinite=True).check("f_max", f_max))
 
     def _columns(self) -> dict[str, np.ndarray]:
         return {

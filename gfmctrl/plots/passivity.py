@@ -1,6 +1,5 @@
 """The passivity index."""
 
-
 import numpy as np
 from matplotlib.axes import Axes
 

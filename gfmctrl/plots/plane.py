@@ -12,7 +12,7 @@ def frame_poles(ax: Axes, poles: np.ndarray) -> None:
     poles = poles if poles.any() else np.array([-1 + 1j])
     size = abs(poles[poles != 0])
     width, height = max(abs(poles.real).max(), 1e-3 * size.max()), max(poles.imag.max(), 0.1 * size.max())
-    if width > 20 * size.min() or height > 200 * size.min():
+    if width > 50 * size.min() or height > 200 * size.min():
         linear = 10 ** np.floor(np.log10(max(size.min() / 10, 1e-5 * size.max())))
         ticks = linear * np.append(0, np.outer([1, -1], 10.0 ** np.arange(8)))
         ax.set_xscale("asinh", linear_width=linear / 2)
@@ -37,7 +37,7 @@ def frame_poles(ax: Axes, poles: np.ndarray) -> None:
             * np.append(0, np.geomspace(1e-7, 1, 300))
         )
         end = to_axes.transform((line[-1].real, line[-1].imag))
-        if end[1] > 0.15 and end[0] < 0.85 and all(np.hypot(*(end - other)) > 0.11 for other in placed):
+        if end[1] > 0.15 and end[0] < 0.85 and all(np.hypot(*(end - other)) > 0.17 for other in placed):
             placed.append(end)
             ax.plot(line.real, line.imag, ":", color=GREY, lw=0.8)
             text = {

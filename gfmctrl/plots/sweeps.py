@@ -21,7 +21,7 @@ _MOST_LOCUS_POINTS, _MOST_MARKERS = 1000, 12
 _INFEASIBLE = "#BBBBBB"
 
 
-def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool) -> Axes:
+def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) -> Axes:
     varied = [name for name, values in result.axes.items() if len(np.unique(values)) > 1] or list(
         result.axes
     )[:1]
@@ -31,7 +31,7 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool) -> Axes:
     with contextlib.suppress(NotApplicableError):
         approximate = result.closed_form_poles if closed_form else None
     if len(varied) == 1:
-        return _loci(result, varied[0], approximate, one_axes(ax))
+        return _loci(result, varied[0], approximate, f_max, one_axes(ax))
     return _map(result, varied, approximate, one_axes(ax))
 
 
@@ -39,6 +39,11 @@ def _title(result: Sweep, name: str) -> str:
     wiring = result._points.model._wiring
     unit = wiring.arguments[wiring.argument(name)].unit
     return literal(f"{name} ({unit})" if unit else name)
+
+
+def _legend_above(ax: Axes, handles: list[Any]) -> None:
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(handles=handles, ncols=3, frameon=False, fontsize=8.5, **place)
 
 
 def _finite_rising(values: np.ndarray) -> np.ndarray:
@@ -51,14 +56,15 @@ def _is_logarithmic(values: np.ndarray) -> bool:
     return len(values) > 2 and values[0] > 0 and np.ptp(np.diff(np.log(values))) < 1e-6
 
 
-def _loci(result: Sweep, name: str, approximate: np.ndarray | None, ax: Axes) -> Axes:
+def _loci(result: Sweep, name: str, approximate: np.ndarray | None, f_max: float, ax: Axes) -> Axes:
     values = result.axes[name]
     places = _finite_rising(values)
     places = places[_evenly(len(places), _MOST_LOCUS_POINTS)]
     along = 0 if result._points.paired else list(result.axes).index(name)
 
     def rows(poles: np.ndarray) -> np.ndarray:
-        return np.moveaxis(poles, along, 0).reshape(len(values), -1, poles.shape[-1])[places, 0]
+        chosen = np.moveaxis(poles, along, 0).reshape(len(values), -1, poles.shape[-1])[places, 0]
+        return np.where(abs(chosen) <= 2 * np.pi * f_max, chosen, complex(np.nan, np.nan))
 
     if not places.size or not np.isfinite(result.poles).any():
         raise NotApplicableError("no point of the sweep has a pole to draw.")
@@ -80,7 +86,7 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, ax: Axes) ->
         handles.append(Line2D([], [], ls="", color="black", marker="o", mfc="none", label="closed form"))
         shown = np.append(shown, circles)
     frame_poles(ax, shown)
-    ax.legend(handles=handles, loc="best", fontsize=9)
+    _legend_above(ax, handles)
     _plain_ticks(ax.figure.colorbar(colours, ax=ax, label=_title(result, name)).ax.yaxis, x)
     return ax
 
@@ -140,15 +146,7 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
             ax.contour(x, y, level, [0], colors="black", linestyles=dashes, linewidths=1.4)
             handles.append(Line2D([], [], color="black", ls=dashes, label=text))
     if handles:
-        ax.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=3,
-            frameon=False,
-            fontsize=8.5,
-            borderaxespad=0.2,
-        )
+        _legend_above(ax, handles)
     if varied[2:]:
         bar.set_label(literal(f"Lowest damping ratio over {', '.join(varied[2:])}"))
     ax.set(xlabel=_title(result, varied[0]), ylabel=_title(result, varied[1]))
