@@ -1,0 +1,39 @@
+"""Run every notebook afresh, with the code of its solutions, and check the committed copy."""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+SECONDS, BYTES = 60, 1_000_000
+
+
+def problems(path):
+    notebook = nbformat.read(path, as_version=4)
+    if path.stat().st_size >= BYTES:
+        yield "it is larger than 1 MB"
+    if any(cell.execution_count is None for cell in notebook.cells if cell.cell_type == "code"):
+        yield "it is not committed executed"
+    yield from complaints(notebook)
+    text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    notebook.cells += map(nbformat.v4.new_code_cell, re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    start = time.perf_counter()
+    NotebookClient(notebook, timeout=SECONDS).execute()
+    print(f"{path.name}: {time.perf_counter() - start:.0f} s")
+    if time.perf_counter() - start > SECONDS:
+        yield "it takes over a minute"
+    yield from complaints(notebook)
+
+
+def complaints(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    texts = [output.text.strip() for output in outputs if output.get("name") == "stderr"]
+    # On a slow machine a progress bar appears, which is no warning.
+    return [f"it warns: {text}" for text in texts if text and not re.match(r"(sweep|scan): +\d+ %", text)]
+
+
+paths = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+sys.exit("\n".join(f"{path.name}: {problem}" for path in paths for problem in problems(path)) or not paths)
