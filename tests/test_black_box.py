@@ -73,7 +73,8 @@ def test_a_grid_resonance_that_the_samples_miss_is_inconclusive():
     Y, Z = model.admittance(), model.grid_impedance()
     assert gfm.black_box(sampled(Y, F[F < 300]), model).verdict == "inconclusive"
     assert gfm.black_box(sampled(Y), sampled(Z, np.geomspace(0.01, 3000, 40))).verdict == "inconclusive"
-    assert gfm.black_box(sampled(Y, np.unique([*F, *np.arange(600.0, 1100, 0.5)])), model).stable
+    resolved = gfm.black_box(sampled(Y, np.unique([*F, *np.arange(600.0, 1100, 0.5)])), model)
+    assert resolved.stable and resolved.critical_scr is None
 
 
 @pytest.mark.parametrize(

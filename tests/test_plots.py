@@ -91,3 +91,10 @@ def test_bode_plot_overlays_samples_on_a_model():
     gfm.plot_bode(control.frd(G, [2 * np.pi]), ax=axes, label="samples")
     np.testing.assert_allclose(drawn(axes[0], "model"), [1, 10] - 10j * np.log10([2, 101]))
     np.testing.assert_allclose(axes[1].lines[1].get_xydata(), [[1, -45]])
+
+
+def test_tuning_plot_shows_both_designs():
+    model = gfm.schemes.psc()
+    ax = gfm.tune(model, {"k_p": (1, 20)}).plot()
+    for name, shown in (("before", model), ("tuned", model.replace(k_p=1))):
+        np.testing.assert_allclose(drawn(ax, name).real, shown.poles().real)

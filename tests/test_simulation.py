@@ -96,6 +96,18 @@ def test_a_pole_slip_ends_the_run_at_180_degrees(make):
     assert f"{run.stopped_at:.5g} s" in repr(run)
 
 
+def test_a_delay_behind_an_active_limiter():
+    model = gfm.schemes.psc_avc_cc(xr=10, G_a=4.4, k_i=70, R_a=0.31, scr=5, P_ref=0.8)
+    model = model.insert(gfm.delay(150e-6), "v").insert(gfm.current_limiter(1.5), "i_ref")
+    t, point = np.linspace(0, 0.15, 4), model.operating_point()
+    inputs = np.where(np.array(model.nlsys().input_labels) == "V_g", 0.5, point.inputs)
+    solver = {"solve_ivp_method": "Radau", "solve_ivp_kwargs": {"rtol": 1e-8, "atol": 1e-9}}
+    expected = control.input_output_response(
+        model.nlsys("P"), t, np.outer(inputs, t**0), point.states, **solver
+    )
+    np.testing.assert_allclose(gfm.simulate(model, t, V_g=0.5)["P"], expected.outputs[0], atol=1e-6)
+
+
 def test_a_phase_jump_is_no_pole_slip_in_itself():
     run = gfm.simulate(gfm.schemes.psc(scr=2, k_p=5), 3.0, theta_g=gfm.step(0.1, by=np.radians(350)))
     assert run.synchronised and run["theta"][-1] == pytest.approx(np.radians(-10), abs=1e-5)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..errors import ParameterError
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = BLUE, VERMILION, GREEN, PINK, ORANGE, SKY = (
+COLOURS = BLUE, VERMILION, GREEN, PINK, ORANGE, _ = (
     "#0072B2",
     "#D55E00",
     "#009E73",

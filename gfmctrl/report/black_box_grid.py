@@ -82,7 +82,8 @@ def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
     # A resonance above the band is known to exist, and nothing is known of the converter there.
     unresolved = [(float(f[-1]), 1.5 * float(beyond.max()))] if beyond.size else []
     values = np.moveaxis(Z(1j * math.tau * f[covered]), -1, 0)
-    scr = _strength(Z(0, warn_infinite=False))
+    # Scaling the impedance would scale a filter capacitor too, which is no change of scr.
+    scr = None if poles.size else _strength(Z(0))
     return Grid(description, covered, values, scr, (), int((side > 0).sum()), on_axis, unresolved)
 
 

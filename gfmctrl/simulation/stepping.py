@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA
 
 from ..errors import SingularError
 
@@ -15,6 +15,9 @@ Trouble = tuple[str, str]  # a status and its reason
 
 # A law that switches at every step, as np.sign does while sliding, would hold the solver for ever.
 _STEPS_PER_CHECK, _LEAST_ADVANCE = 20_000, 1e-3
+# With a delay behind an active limiter, LSODA can fall into tiny steps with a new Jacobian at each. SciPy's BDF
+# costs more for a step, but does not.
+_SPARE_JACOBIANS = 100
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,10 @@ def march(
             if done < len(times) and times[done] <= t:
                 reached = int(times.searchsorted(t, "right"))
                 samples[:, done:reached], done = solver.dense_output()(times[done:reached]), reached
-            if (steps := steps + 1) % _STEPS_PER_CHECK == 0:
+            steps += 1
+            if isinstance(solver, LSODA) and t < end and solver.njev > _SPARE_JACOBIANS + steps / 4:
+                solver = BDF(rates, t, x, end, jac=jacobian, **vars(tolerances))
+            if steps % _STEPS_PER_CHECK == 0:
                 if t - checked_at < min(_LEAST_ADVANCE, 0.1 * _STEPS_PER_CHECK * tolerances.max_step):
                     trouble = "failed", "the solver stalls; smooth any law that switches, as with np.tanh"
                 checked_at = t
