@@ -98,7 +98,7 @@ def test_scan_command(case, tmp_path, capsys):
         ("--unit", ["--unit", "SI"]),
         ("--power and --line-voltage", ["--power", "5kW", "--line-voltage", "190.5V"]),
     ]:
-        assert main(words) == 2 and f"give {asked}" in capsys.readouterr().err
+        assert main(words) == 2 and f" {asked}" in capsys.readouterr().err
         words += answer
     assert main([*words, "--json", "--report", str(report)]) == 1
     assert json.loads(capsys.readouterr().out)["critical_scr"] == pytest.approx(14.586, abs=0.01)

@@ -149,6 +149,52 @@ def test_files_as_people_save_them(tmp_path_factory, encoding, marks, title, end
     assert_is_y(read(tmp_path_factory.mktemp("saved"), content.encode(encoding)))
 
 
+@pytest.mark.parametrize(
+    "unit", ["mA/V", "A/kV", "mV/A", "m ohm", "10^-3 S", "x1e-3 S", "% pu", "millisiemens", "S/km", "dBm"]
+)
+def test_a_unit_that_is_not_understood_is_never_dropped(tmp_path, unit):
+    rows = table([f"Re {{}} [{unit}]", f"Im {{}} [{unit}]"])
+    for content in (rows, [table(f=("f", 1))[0], ["Hz", *[unit] * 8], *rows[1:]], table(f=("f [krad/s]", 1))):
+        with pytest.raises(gfm.FileError, match="option columns"):
+            read(tmp_path, text(content), quantity="admittance", unit="SI", frequency_unit="Hz")
+
+
+@pytest.mark.parametrize(
+    ("title", "lags"),
+    [
+        ("P = 0, Q lagging (inductive)", False),
+        ("R = 189 mΩ, step 5 ms", False),
+        ("q leads d", False),
+        ("d-axis lags", False),
+        ("d leads q", True),
+        ("Q-AXIS LAGGING", True),
+        ("d-axis leads q-axis by 90 deg", True),
+        ("q axis is 90 deg behind d", True),
+    ],
+)
+def test_a_title_on_the_axes(tmp_path, title, lags):
+    assert_is_y(read(tmp_path, f"# {title}\n{text()}"), Y * [[1, -1], [-1, 1]] if lags else Y)
+
+
+@pytest.mark.parametrize(
+    ("title", "message"),
+    [
+        ("Park transform with a lagging second axis", "option q_axis"),
+        ("generator convention", "option current"),
+        ("current positive out of the converter", "option current"),
+        ("Modified sequence domain admittance", "no dq matrix"),
+        ("All admittances in mS", "speaks of mS"),
+    ],
+)
+def test_a_title_that_raises_a_doubt(tmp_path, title, message):
+    with pytest.raises(gfm.FileError, match=message):
+        read(tmp_path, f"{title}\n{text()}", unit="SI")
+
+
+def test_a_title_with_the_nominal_frequency(tmp_path):
+    assert read(tmp_path, f"Nominal frequency: 60 Hz\n{text()}").f1 == 60
+
+
 def test_marks_of_thousands(tmp_path):
     assert_is_y(read(tmp_path, text(delimiter=";").replace("1500.0", "1,500")))
     assert_is_y(read(tmp_path, text(delimiter=";").replace(".", ",").replace("1500,0", "1.500,00")))
@@ -168,12 +214,13 @@ def with_cell(row, column, value):
         (text(table(["mag Y{}", "deg Y{}"], "abs deg")), {}, "option magnitude"),
         (text(table(["abs Y{}", "phase Y{}"], "abs deg")), {}, "option phase"),
         (text(table(["abs Y{}", "rad Y{}"], "dB rad")), {}, "negative magnitude"),
+        (text(table(["abs Y{}", "rad Y{}"], "abs deg")), {}, "in degrees"),
         (text(), {"bases": BASES}, "option unit"),
         (text(table(entries="1234")), {}, "order of the entries.*option columns"),
         (text(table(["re", "im"])), {}, "option columns"),
         (text(table()[1:]), {}, "option columns"),
         (text([row[:-1] for row in table()]), {}, "entry qq"),
-        (text(table(["re Y{} nS", "im Y{} nS"])), {}, "unit 'ns'"),
+        (text(table(["re Y{} nS", "im Y{} nS"])), {}, "'ns' in it is not a known unit"),
         (text(table(["re Y{} ohm", "im Y{} ohm"])), {}, "two kinds of quantity"),
         (text(), {"frequency_unit": "rad/s"}, "the file says 'Hz'"),
         (with_cell(1, 3, "#VALUE!"), {}, r"row 2, column 4 \(re_Ydq\) holds '#VALUE!'"),

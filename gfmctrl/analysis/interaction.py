@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -59,21 +58,18 @@ class SampledLoop:
         crossings = self.crossings()
         crossings = crossings[(crossings > low) & (crossings < high)]
         edges = np.concatenate([[low], crossings[:100], [high]])
-        factors = np.unique([*np.geomspace(low, high, 60), *np.sqrt(edges[1:] * edges[:-1])]).tolist()
+        factors = np.unique([1, *np.geomspace(low, high, 60), *np.sqrt(edges[1:] * edges[:-1])]).tolist()
         groups = [
             (list(same), verdict) for verdict, same in groupby(factors, lambda k: self.nyquist(k).verdict)
         ]
-        settled: list[list[Any]] = [
-            [group[0], group[-1], verdict] for group, verdict in groups if verdict != "inconclusive"
-        ]
+        settled = [(group[0], group[-1], verdict) for group, verdict in groups if verdict != "inconclusive"]
         critical = []
         for below, above in pairwise(settled):
-            between = crossings[(crossings >= below[1]) & (crossings <= above[0])]
             # Next to a crossing the samples never settle the side; the crossing itself is well known.
+            between = crossings[(crossings >= below[1]) & (crossings <= above[0])]
             if below[2] != above[2] and between.size:
                 critical.append(float(between[0 if below[2] == "stable" else -1]))
-                below[1], above[0] = float(between[0]), float(between[-1])
-        return [(a, b, verdict) for a, b, verdict in settled], critical
+        return settled, critical
 
     def crossings(self) -> np.ndarray:
         """Return the factors that put an eigenlocus through −1, the smallest first."""

@@ -37,15 +37,14 @@ _WORDS: dict[str, dict[str, Any]] = {
         word: {"unit": "SI", "quantity": "impedance", "scale": scale}
         for word, scale in {"ohm": 1, "ohms": 1, "mohm": 1e-3, "kohm": 1e3}.items()
     },
-    "in": {},
-    "part": {},
+    **{word: {} for word in ("in", "of", "part", "value", "complex", "angular")},
 }
 _WORD = "|".join(sorted(_WORDS, key=len, reverse=True))
 _SPELLINGS = [
-    (r"rad(ians?)?[\s_]*(/|per)?[\s_]*s(ec(ond)?)?(\^?-1)?(?![a-z])", " rads "),
+    (r"(?<![a-z])rad(ians?)?[\s_]*(/|per)?[\s_]*s(ec(ond)?)?(\^?-1)?(?![a-z])", " rads "),
     (r"p\.\s?u\.?|per[\s_-]?unit", " pu "),
-    (r"1/ohm|a/v", " s "),
-    (r"v/a", " ohm "),
+    (r"(?<![^\W_])(1/ohm|a/v)(?![a-z])", " s "),
+    (r"(?<![^\W_])v/a(?![a-z])", " ohm "),
     (r"(?<![a-z\d])([yz]?)[\s_(\[]*([12dq])[\s_,\]\[]+([12dq])(?![a-z\d])", r" \1 \2\3 "),
     (r"\|(.*)\|", r" mag \1 "),
     (r"∠", " phase "),
@@ -91,11 +90,12 @@ def read_column(index: int, name: str) -> Column:
     for pattern, plain in _SPELLINGS:
         text = re.sub(pattern, plain, text)
     facts: dict[str, Any] = {}
-    for chunk in re.findall(r"[^\W_]+", text):
+    for chunk in re.findall(r"[^\W_]+|%", text.lstrip("%")):
         words = re.findall(_WORD, chunk)
         if "".join(words) != chunk:
-            if re.fullmatch(r"[a-z](s|ohms?|hz)", chunk):
-                facts["problem"] = f"its unit {chunk!r} is not known"
+            # A name may come first. Anything else that is not understood could be a unit or a scale.
+            if facts or chunk[0].isdigit():
+                facts["problem"] = f"{chunk!r} in it is not a known unit"
             continue
         for key, value in (fact for word in words for fact in _WORDS[word].items()):
             if facts.setdefault(key, value) != value:

@@ -9,6 +9,7 @@ from typing import Any
 from .._checks import unknown
 from ..errors import FileError, ParameterError
 from .header import ENTRIES, Column, is_ztool, read_column, refuse_other_frames
+from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
 
 CHOICES = {
@@ -34,13 +35,14 @@ class Layout:
     frequency: Column
     entries: list[dict[str, Column]]  # by part; one, or four row by row
     stated: dict[str, str]
+    remarks: Remarks
 
     def settle(self, option: str, given: Mapping[str, Any], needed: bool = True) -> str | None:
         """Return a convention from the file or from the user, who may not contradict it."""
         stated, chosen = self.stated.get(option), given.get(option)
         if stated and chosen and stated != chosen:
             raise FileError(f"the option {option} is {chosen!r}, but the file says {stated!r}.")
-        if needed and not (stated or chosen):
+        if (needed or option in self.remarks.raised) and not (stated or chosen):
             raise FileError(
                 f"the header does not settle it, so give the option {option}: {' or '.join(CHOICES[option])}."
             )
@@ -82,7 +84,7 @@ def find_layout(rows: Sequence[Row], names: Sequence[str] | None) -> Layout:
         if found:
             return max(found, key=lambda layout: len(layout.stated))
     if failures:
-        raise max(failures, key=lambda failure: failure[0])[1]
+        raise max(reversed(failures), key=lambda failure: failure[0])[1]
     raise FileError(
         f"there is no header above the numbers, so give {_COLUMNS}."
         if any(numeric)
@@ -118,7 +120,9 @@ def _from_header(names: Sequence[str], title: Sequence[Row], rows: Sequence[Row]
         layout = _layout([*[""] * skipped, "f_Hz", *(f"Y{entry}_S" for entry in ENTRIES)], title, rows)
         layout.stated.update(q_axis=q_axis, current="in")
         return layout
-    return _layout(names, title, rows)
+    layout = _layout(names, title, rows)
+    layout.remarks.check(has_unit="unit" in layout.stated)
+    return layout
 
 
 def _layout(names: Sequence[str], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
@@ -144,12 +148,14 @@ def _layout(names: Sequence[str], title: Sequence[Row], rows: Sequence[Row]) -> 
     used = [c for entry in entries for c in entry.values()]
     for column in (frequency, *used):
         if problem := column.facts.get("problem"):
-            raise FileError(f"column {column.index + 1}, {column.name[:40]!r}: {problem}.")
-    return Layout(_samples(rows), len(names), frequency, entries, _stated(frequency, used, title))
+            raise FileError(
+                f"column {column.index + 1}, {column.name[:40]!r}: {problem}, so give {_COLUMNS}."
+            )
+    remarks = read_remarks([" ".join(map(str, row.cells)) for row in title])
+    return Layout(_samples(rows), len(names), frequency, entries, _stated(frequency, used, remarks), remarks)
 
 
-def _stated(frequency: Column, used: Sequence[Column], title: Sequence[Row]) -> dict[str, str]:
-    remarks = " ".join(str(cell) for row in title for cell in row.cells).lower()
+def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict[str, str]:
     sizes = [c.facts for c in used if c.part == "magnitude"]
     found: dict[str, set[Any]] = {
         "frequency_unit": {frequency.facts.get("frequency_unit")},
@@ -159,7 +165,7 @@ def _stated(frequency: Column, used: Sequence[Column], title: Sequence[Row]) -> 
         "magnitude": {
             "dB" if "decibels" in f else "absolute" if {"linear", "unit"} & f.keys() else None for f in sizes
         },
-        "q_axis": {f"{verb}s" for verb in re.findall(r"\bq(?:[ _-]axis)?\W+(?:is )?(lead|lag)", remarks)},
+        "q_axis": set(remarks.q_axis),
     }
     found = {option: values - {None} for option, values in found.items()}
     for option, values in found.items():

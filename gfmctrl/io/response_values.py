@@ -12,6 +12,8 @@ from .layout import Layout
 from .per_unit import PerUnit
 from .table import number_in, place, without_grouping
 
+_LARGEST_ANGLE = 8 * np.pi
+
 
 class Recorded(control.FrequencyResponseData):
     """Samples that remember what their file said they are."""
@@ -19,7 +21,7 @@ class Recorded(control.FrequencyResponseData):
     quantity: str | None = None
     unit: str | None = None
     f1: float | None = None
-    assumptions: tuple[str, ...] = ()
+    conventions: tuple[str, ...] = ()
 
 
 def _numbers(layout: Layout) -> dict[int, np.ndarray]:
@@ -64,9 +66,14 @@ def _entry(
     elif (size < 0).any():
         row = layout.rows[int((size < 0).argmax())]
         raise FileError(f"{place(row, entry['magnitude'].index)} holds a negative magnitude; is it in dB?")
-    return (
-        scale * size * np.exp(1j * (np.radians(angle) if layout.settle("phase", options) == "deg" else angle))
-    )
+    if layout.settle("phase", options) == "deg":
+        angle = np.radians(angle)
+    elif (abs(angle) > _LARGEST_ANGLE).any():
+        row = layout.rows[int(abs(angle).argmax())]
+        raise FileError(
+            f"{place(row, entry['phase'].index)} holds a phase of over four turns; is it in degrees?"
+        )
+    return scale * size * np.exp(1j * angle)
 
 
 def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) -> Recorded:
@@ -106,10 +113,20 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) 
     ]
     labels = {"inputs": signals[0], "outputs": signals[1]} if quantity else {}
     data = Recorded(np.moveaxis(values[first], 0, -1), w, name=wanted if quantity else "response", **labels)
-    data.quantity, data.unit, data.f1 = quantity and wanted, unit, bases.f1 if bases else None
-    unstated = {
-        "q leads d (option q_axis)": q_axis,
-        "current is positive into the scanned side (option current)": current,
-    }
-    data.assumptions = tuple(text for text, stated in unstated.items() if not stated)
+    data.quantity, data.unit, data.f1 = (
+        quantity and wanted,
+        unit,
+        layout.remarks.f1 or (bases.f1 if bases else None),
+    )
+    data.conventions = tuple(
+        f"{text} ({'as stated' if stated else f'the default of the reading option {name}'})"
+        for name, stated, text in (
+            ("q_axis", q_axis, f"q {q_axis or 'leads'} d"),
+            (
+                "current",
+                current,
+                f"current is positive {'out of' if current == 'out' else 'into'} the scanned side",
+            ),
+        )
+    )
     return data

@@ -111,14 +111,15 @@ def black_box(
     Parameters
     ----------
     admittance : control.FrequencyResponseData or path
-        The converter's 2×2 admittance. Samples that were not read from a file are taken as per unit.
+        The converter's 2×2 admittance. Samples that were not read from a file are taken as per unit. For a file that
+        needs options or bases, pass the result of `read_frequency_response`.
     grid : Model, python-control system or path, optional
         A model whose `grid_impedance` to use, an impedance, or a second file. Samples are interpolated to the
         converter's frequencies, and only the band that both cover is used.
     scr, xr : float, optional
         In place of `grid`, a resistor and an inductor; lossless by default.
     f1 : float, optional
-        The nominal frequency for `scr`, in Hz. It is 50 unless the file was read with bases.
+        The nominal frequency for `scr`, in Hz. It is 50 unless the file or its bases say otherwise.
     open_loop_unstable : int, optional
         The converter's unstable poles on an infinitely strong grid. By default there are taken to be none, and a
         resonance that looks unstable makes the verdict inconclusive.
@@ -142,7 +143,7 @@ def black_box(
     unstable, poles = assumed_poles(open_loop_unstable or 0, () if f_poles is None else f_poles)
     f, values = samples(Y, skip=poles)
     passivity = analysis.passivity(Y)
-    notes = [f"in the converter's file, {text}." for text in getattr(Y, "assumptions", ())]
+    notes = [f"in the converter's file, {text}." for text in getattr(Y, "conventions", ())]
     bands = "is passive in its band" if passivity.passive else f"is not passive: {passivity.reasons[0]}"
     if grid is None and scr is None and xr is None:
         reason = f"No grid was given. The converter {bands}."

@@ -60,10 +60,10 @@ def _check_units(converter: str | None, grid: str | None) -> None:
     if None in (converter, grid):
         whose = "converter" if converter is None else "grid"
         option = "option unit" if converter is None else "grid's option unit"
-        raise ParameterError(f"the {whose}'s file names no unit, so give the {option}: pu or SI.")
+        raise ParameterError(f"the {whose}'s file names no unit, so read it with the {option}: pu or SI.")
     if converter != grid:
         raise ParameterError(
-            f"the converter is in {converter} and the grid in {grid}, so give the option bases."
+            f"the converter is in {converter} and the grid in {grid}, so read it with the option bases."
         )
 
 
@@ -97,7 +97,7 @@ def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
     Z = np.linalg.inv(values) if is_admittance else values
     covered, placed, unresolved = on_frequencies(f, f_grid, Z)
     is_known = getattr(data, "unit", "pu") == "pu" and f_grid[0] <= _NEARLY_STEADY
-    notes = [f"in the grid's file, {text}." for text in getattr(data, "assumptions", ())]
+    notes = [f"in the grid's file, {text}." for text in getattr(data, "conventions", ())]
     return Grid(
         "the measured grid",
         covered,
