@@ -108,9 +108,11 @@ def test_a_delay_behind_an_active_limiter():
     np.testing.assert_allclose(gfm.simulate(model, t, V_g=0.5)["P"], expected.outputs[0], atol=1e-6)
 
 
-def test_a_phase_jump_is_no_pole_slip_in_itself():
-    run = gfm.simulate(gfm.schemes.psc(scr=2, k_p=5), 3.0, theta_g=gfm.step(0.1, by=np.radians(350)))
-    assert run.synchronised and run["theta"][-1] == pytest.approx(np.radians(-10), abs=1e-5)
+@pytest.mark.parametrize("degrees", [-175, -160, -100, 175])
+def test_large_phase_jumps(degrees):
+    # The load angle starts at 13.5°, and the unstable equilibria are near 173° and −187°.
+    run = gfm.simulate(gfm.schemes.psc(P_ref=0.5, scr=3), 1.5, theta_g=gfm.step(0.1, by=np.radians(degrees)))
+    assert run.synchronised == (degrees > -160) and (run.stopped_at == 0.1) == (degrees == -175)
 
 
 def test_divergence_is_reported_with_its_time():
@@ -213,6 +215,8 @@ def test_conversion_to_python_control():
         (1, {"V_g": gfm.step(0.1, by=-2)}, "at least 0"),
         (1, {"scr": gfm.ramp(0, 1, to=np.inf)}, "infinity"),
         (1, {"B_c": 0.05}, "add or remove states"),
+        (1, {"theta_g": gfm.step(0.1, by=30)}, "radians"),
+        (1, {"P_ref": gfm.step(2, to=1)}, "after the run ends"),
         (1, {"f1": 49}, "f_g"),
     ],
 )

@@ -10,9 +10,9 @@ from ..errors import ParameterError
 from ..model.model import Model, require_model
 from . import trajectory
 from .result import Simulation
-from .schedule import schedule
+from .schedule import Stretch, schedule
 from .stepping import Tolerances
-from .watch import frames
+from .watch import Frame, frames
 
 MOST_SAMPLES = 2_000_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
@@ -58,9 +58,21 @@ def simulate(
     growing = [abs(pole) for pole in model.poles() if pole.real > 0]
     tolerances = Tolerances(rtol, max(1e-4 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
     watched = frames(model._wired, model._system)
+    _check_phase_jumps(model, stretches, watched)
     run = trajectory.nonlinear(model, stretches, times, tolerances, watched)
     status, reason = run.trouble or ("completed", "")
     return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
+
+
+def _check_phase_jumps(model: Model, stretches: list[Stretch], watched: list[Frame]) -> None:
+    for grid in {frame.grid for frame in watched if frame.grid} & stretches[0].values.keys():
+        before = model._values[grid]
+        for stretch in stretches:
+            if abs(jump := stretch.at(stretch.start)[grid] - before) > np.pi * (1 + 1e-12):
+                raise ParameterError(
+                    f"{grid} jumps by {jump:g} rad. Angles are in radians, and a jump is within ±π."
+                )
+            before = stretch.at(stretch.end)[grid]
 
 
 def _times(t: ArrayLike) -> np.ndarray:

@@ -68,7 +68,7 @@ def schedule(
         for key, target in _targets(model, name).items():
             if key in courses:
                 raise ParameterError(f"{name} is given twice, under two names.")
-            courses[key] = _course(name, given, target)
+            courses[key] = _course(name, given, target, end)
     lines = [line for course in courses.values() if isinstance(course, list) for line in course]
     breaks = sorted({line.time for line in lines if start < line.time <= end})
     stretches = [
@@ -96,7 +96,7 @@ def _targets(model: Model, name: str) -> dict[str, _Target]:
     return {key: _Target(values[key], wiring.arguments[key])}
 
 
-def _course(name: str, given: Any, target: _Target) -> list[Line] | Callable[[float], float]:
+def _course(name: str, given: Any, target: _Target, end: float) -> list[Line] | Callable[[float], float]:
     check, part = target.quantity.check, target.part
     if callable(given):
         return lambda t: check(name, part(given(t)))
@@ -113,6 +113,10 @@ def _course(name: str, given: Any, target: _Target) -> list[Line] | Callable[[fl
     for event in sorted(given, key=lambda event: (event.start, event.end)):
         if event.start < lines[-1].time:
             raise ParameterError(f"the events of {name} overlap at {event.start:g} s.")
+        if event.start > end:
+            raise ParameterError(
+                f"an event of {name} starts at {event.start:g} s, after the run ends at {end:g} s."
+            )
         before = lines[-1].value
         after = check(
             name, part(event.to) if event.by is None else before + FINITE.check("by", part(event.by))

@@ -51,10 +51,13 @@ def march(
     """Integrate from `x` over `span`, never beyond it, and sample the states at `times`."""
     t, end = span
     samples = np.repeat(x[:, None], len(times), axis=1)
+    done = int(times.searchsorted(t, "right"))
+    if trouble := watch(t, x):
+        return Marched(samples[:, :done], t, x, trouble)
     if not len(x) or end - t < 1e-13 * max(abs(end), 1):
         return Marched(samples, end, x, None)
     solver = LSODA(rates, t, x, end, jac=jacobian, **vars(tolerances))
-    done, steps, checked_at, trouble = int(times.searchsorted(t, "right")), 0, t, None
+    steps, checked_at = 0, t
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")  # its failures are reported as a status
         while solver.status == "running" and not trouble:

@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..model.system import System
 from .schedule import Stretch
 from .stepping import Marched, Tolerances, Trouble, march
-from .watch import LARGEST_STATE, Frame, Watch
+from .watch import LARGEST_STATE, Frame, Watch, whole_turns
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def nonlinear(
         driven = _Driven(
             model, system, stretch, steady.states, np.array([now[z.name] for z in system.unknowns])
         )
-        marched = driven.run(wanted, tolerances, watched)
+        marched = driven.run(wanted, tolerances, Watch(system, whole_turns(watched, steady._real)))
         kept.append(wanted[: marched.samples.shape[1]])
         values = driven.values(np.append(kept[-1], marched.t), np.column_stack([marched.samples, marched.x]))
         now = dict(zip(system.labels, values[:, -1].tolist(), strict=True))
@@ -72,7 +72,7 @@ def linear(
         marched = march(
             lambda t, x: G.A @ x + B @ change(t),
             lambda t, x: G.A,
-            lambda t, x: ("diverged", "") if abs(x).max() > LARGEST_STATE else None,
+            lambda t, x: ("diverged", "") if abs(x).max(initial=0) > LARGEST_STATE else None,
             x,
             (stretch.start, stretch.end),
             wanted,
@@ -126,10 +126,9 @@ class _Driven:
             self._arguments[k] = value(t)
         return self._arguments
 
-    def run(self, times: np.ndarray, tolerances: Tolerances, watched: Sequence[Frame]) -> Marched:
+    def run(self, times: np.ndarray, tolerances: Tolerances, watch: Watch) -> Marched:
         dynamics, steady, at = Dynamics(self._system, self._z), self._steady, self._at
         x, span = self._z[: len(steady)], (self._stretch.start, self._stretch.end)
-        watch = Watch(self._system, watched, dynamics.point(x, at(span[0])))
         return march(
             lambda t, x: dynamics.derivatives(steady + x, at(t)),
             lambda t, x: dynamics.jacobian(steady + x, at(t)),

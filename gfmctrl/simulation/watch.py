@@ -1,7 +1,7 @@
 """What ends a run: a pole slip, or divergence."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -51,17 +51,18 @@ def _gauges(system: System, watched: tuple[Frame, ...]) -> Compiled:
     return system.compile(angles + [Symbol(axis) for current in ports for axis in axes(current)])
 
 
+def whole_turns(watched: Sequence[Frame], steady: Mapping[str, float]) -> dict[Frame, float]:
+    """Return the multiple of 2π nearest to each steady load angle, from which a slip is counted."""
+    angles = {f: steady[f.angle] - (steady[f.grid] if f.grid else 0) for f in watched}
+    return {frame: angle - math.remainder(angle, math.tau) for frame, angle in angles.items()}
+
+
 class Watch:
-    """Follows one stretch from `point`, where it starts.
+    """Tells whether a point ends the run. A pole slip is a load angle beyond 180°."""
 
-    A pole slip is a passage of the load angle through 180°. Counting from the nearest whole turn at the start
-    keeps a phase jump from being one in itself.
-    """
-
-    def __init__(self, system: System, watched: Sequence[Frame], point: list[float]) -> None:
-        self._read, self._n_states = _gauges(system, tuple(watched)).scalar, len(system.states)
-        angles = self._read(point)[: len(watched)]
-        self._turns = [angle - math.remainder(angle, math.tau) for angle in angles]
+    def __init__(self, system: System, turns: Mapping[Frame, float]) -> None:
+        self._read, self._n_states = _gauges(system, tuple(turns)).scalar, len(system.states)
+        self._turns = list(turns.values())
 
     def __call__(self, point: list[float]) -> Trouble | None:
         readings = self._read(point)
