@@ -102,3 +102,10 @@ def test_trim_where_the_untrimmed_model_has_no_operating_point():
 def test_trim_refuses(targets, by, message):
     with pytest.raises(gfm.GfmError, match=message):
         gfm.schemes.psc().trim(targets, by=by)
+
+
+@pytest.mark.parametrize("scheme", [gfm.schemes.psc, gfm.schemes.psc_avc_cc])
+@pytest.mark.parametrize("P_ref", [0, 0.5])
+def test_two_synchronisers_are_singular_at_any_load(scheme, P_ref):
+    with pytest.raises(gfm.SingularError, match="share one error"):
+        scheme(P_ref=P_ref).add(gfm.vsm(H=2, D=50)).poles()

@@ -56,7 +56,6 @@ class Equilibria:
 
     z: np.ndarray
     found: np.ndarray
-    rests: np.ndarray
     limits: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
@@ -86,7 +85,7 @@ def _from_rest(
     rest = at_rest(arguments, no_load)
     z, orientation = _rest_point(problem, rest, n)
     z, progress = follow(problem, z, rest, arguments, orientation)
-    return Equilibria(z, (progress == 1) & (orientation != 0), orientation != 0), orientation
+    return Equilibria(z, (progress == 1) & (orientation != 0)), orientation
 
 
 def _raise_last(

@@ -86,23 +86,24 @@ def solve_one(system: System, arguments: Sequence[float]) -> tuple[np.ndarray, n
     problem, no_load = system.problem, no_load_values(system)
     result = find(problem, arguments, no_load, 1)
     if not result.found[0]:
-        raise _singularity(system, problem, result.z, at_rest(arguments, no_load), result) or _beyond_limit(
-            system, arguments, result
-        )
-    if error := _singularity(system, problem, result.z, arguments, result):
+        # A singular model fails to take up load too, and must not be said to be at its power limit.
+        rest = at_rest(arguments, no_load)
+        resting = find(problem, rest, no_load, 1)
+        raise _singularity(system, problem, resting.z, rest) or _beyond_limit(system, arguments, result)
+    if error := _singularity(system, problem, result.z, arguments):
         raise error
     return result.z[:, 0], problem.state_matrices(result.z, arguments)[0]
 
 
 def _singularity(
-    system: System, problem: Problem, z: np.ndarray, arguments: Sequence[float], result: Equilibria
+    system: System, problem: Problem, z: np.ndarray, arguments: Sequence[float]
 ) -> GfmError | None:
     _, jacobian, determinants = problem.evaluate(z, arguments)
     J, n = jacobian[..., 0], len(system.states)
     for signals, determinant in zip(system.explicit_loops, determinants[:, 0], strict=True):
         if abs(determinant) < SINGULAR:
             return singular_loop(signals)
-    if not len(J) or (result.rests[0] and not result.found[0]):
+    if not len(J):
         return None
     names = [x.name for x in system.unknowns]
     if not np.isfinite(J).all():
