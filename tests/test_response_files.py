@@ -220,7 +220,7 @@ def with_cell(row, column, value):
         (text(table(["re", "im"])), {}, "option columns"),
         (text(table()[1:]), {}, "option columns"),
         (text([row[:-1] for row in table()]), {}, "entry qq"),
-        (text(table(["re Y{} nS", "im Y{} nS"])), {}, "'ns' in it is not a known unit"),
+        (text(table(["re Y{} nS", "im Y{} nS"])), {}, "its unit is not known"),
         (text(table(["re Y{} ohm", "im Y{} ohm"])), {}, "two kinds of quantity"),
         (text(), {"frequency_unit": "rad/s"}, "the file says 'Hz'"),
         (with_cell(1, 3, "#VALUE!"), {}, r"row 2, column 4 \(re_Ydq\) holds '#VALUE!'"),

@@ -101,7 +101,7 @@ def test_a_delay_behind_an_active_limiter():
     model = model.insert(gfm.delay(150e-6), "v").insert(gfm.current_limiter(1.5), "i_ref")
     t, point = np.linspace(0, 0.15, 4), model.operating_point()
     inputs = np.where(np.array(model.nlsys().input_labels) == "V_g", 0.5, point.inputs)
-    solver = {"solve_ivp_method": "Radau", "solve_ivp_kwargs": {"rtol": 1e-8, "atol": 1e-9}}
+    solver = {"solve_ivp_method": "BDF", "solve_ivp_kwargs": {"rtol": 1e-8, "atol": 1e-9}}
     expected = control.input_output_response(
         model.nlsys("P"), t, np.outer(inputs, t**0), point.states, **solver
     )

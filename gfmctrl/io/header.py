@@ -95,7 +95,7 @@ def read_column(index: int, name: str) -> Column:
         if "".join(words) != chunk:
             # A name may come first. Anything else that is not understood could be a unit or a scale.
             if facts or chunk[0].isdigit():
-                facts["problem"] = f"{chunk!r} in it is not a known unit"
+                facts["problem"] = "its unit is not known"
             continue
         for key, value in (fact for word in words for fact in _WORDS[word].items()):
             if facts.setdefault(key, value) != value:
