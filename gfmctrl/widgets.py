@@ -40,7 +40,7 @@ def explore(model: Model, /, *names: str, **ranges: Sequence[float]) -> Any:
     """
     require_model(model)
     widgets = optional_module("ipywidgets", "notebooks")
-    present = {name: model._values[model._wiring.argument(name)] for name in (*names, *ranges)}
+    present = {name: model._value(name) for name in (*names, *ranges)}
     if not present or any(present[name] in (0, float("inf")) for name in names):
         raise ParameterError("give each slider's range, as in explore(model, scr=(1.5, 20), P_ref=(-1, 1)).")
     ranges = {name: (present[name] / 3, present[name] * 3) for name in names} | ranges

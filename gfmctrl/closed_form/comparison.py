@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._display import Part, Printable, Table, number, pole
-from ..lti.poles import damping, located, sides, verdict
+from ..lti.poles import damping, sides, verdict
 from ..model.model import Model
 from . import cubic, psc, psc_avc, psc_avc_cc
 from .matching import Scheme, design_of, poles, scheme_of
@@ -92,7 +92,7 @@ def compare(model: Model) -> Comparison:
         equations,
         np.append(exact, np.full(len(unmatched), np.nan)),
         np.append(partners, unmatched),
-        verdict(located(model._equilibrium[1])[1]),
+        model._verdict,
         verdict(sides(approximate)),
         tuple(_caveats(model, scheme, d, characteristic(d), approximate)),
     )

@@ -62,7 +62,7 @@ class Tuning(Printable):
         rows = [
             [
                 name,
-                number(before._values[before._wiring.argument(name)]),
+                number(before._value(name)),
                 number(value),
                 f"{bounds[name][0]:g} to {bounds[name][1]:g}",
                 self.active_bounds.get(name, ""),
@@ -179,7 +179,7 @@ class _Search:
     def outcome(self, gains: Mapping[str, Any]) -> Outcome:
         """Solve each candidate in each case, the cases varying fastest."""
         model, n = self.cases.model, max(map(np.size, gains.values()), default=1)
-        own = {name: gains.get(name, model._values[model._wiring.argument(name)]) for name in self.bounds}
+        own = {name: gains.get(name, model._value(name)) for name in self.bounds}
         values = {name: np.repeat(value, self.cases.size) for name, value in own.items()}
         return evaluate(model, values | {name: np.tile(v, n) for name, v in self.cases.flat().items()})
 

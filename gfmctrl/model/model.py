@@ -13,7 +13,7 @@ import numpy as np
 from .._display import Part, Printable, Table, settings
 from ..errors import ParameterError, WiringError
 from ..lti.names import expand, grouped
-from ..lti.poles import ordered
+from ..lti.poles import located, ordered, verdict
 from . import editing, linear, views
 from .block import Block, LinearBlock
 from .dynamics import nonlinear_system
@@ -236,6 +236,14 @@ class Model(Printable):
     @property
     def _arguments(self) -> list[float]:
         return list(self._values.values())
+
+    def _value(self, name: str) -> float:
+        """Return a parameter or set-point under any name that a user may give it."""
+        return self._values[self._wiring.argument(name)]
+
+    @property
+    def _verdict(self) -> str:
+        return verdict(located(self._equilibrium[1])[1])
 
     @cached_property
     def _equilibrium(self) -> tuple[np.ndarray, np.ndarray]:

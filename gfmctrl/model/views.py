@@ -35,8 +35,12 @@ class Stage:
     port: Port
 
     @classmethod
+    def all_in(cls, blocks: Sequence[Block]) -> list["Stage"]:
+        return [cls(b, b._law.port) for b in blocks if b._law.port]
+
+    @classmethod
     def among(cls, blocks: Sequence[Block], name: str | None = None) -> "Stage":
-        stages = {b.name: cls(b, b._law.port) for b in blocks if b._law.port}
+        stages = {stage.block.name: stage for stage in cls.all_in(blocks)}
         if name is not None and name not in stages:
             raise ParameterError(unknown("power stage", name, stages))
         if not stages:

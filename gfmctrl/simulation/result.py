@@ -13,9 +13,9 @@ import numpy as np
 from .._display import Part, Printable, Table, number
 from ..errors import NotApplicableError
 from ..lti.names import axes
-from ..lti.poles import located, verdict
 from ..model.model import Model
 from ..model.operating_point import Signals, resolve
+from ..model.views import Stage
 from . import trajectory
 from .schedule import Stretch
 from .stepping import Tolerances
@@ -107,9 +107,10 @@ class Simulation(Printable, Signals):
         return time_plot(self, signals, linear, ax)
 
     def _in_grid_frame(self) -> list[str]:
-        stages = [(b, b._law.port) for b in self._model._wired if b._law.port]
-        at_pcc = [axes(b._signals()[name])[0] for b, port in stages for name in (port.voltage, port.current)]
-        return at_pcc + [label for b, _ in stages for label in self._real if label.startswith(f"{b.name}.")]
+        stages = Stage.all_in(self._model._wired)
+        at_pcc = [axes(stage.signal(role))[0] for stage in stages for role in ("voltage", "current")]
+        prefixes = tuple(f"{stage.block.name}." for stage in stages)
+        return at_pcc + [label for label in self._real if label.startswith(prefixes)]
 
     def _converter_angle(self) -> Any:
         if len(self._frames) > 1:
@@ -118,12 +119,11 @@ class Simulation(Printable, Signals):
 
     def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
-        stages = [(b._signals(), b._law.port) for b in self._model._wired if b._law.port]
+        stages = Stage.all_in(self._model._wired)
         if not stages:
             return {label: self._real[label] for label in self._model._wiring.driven[:4]}
-        names, port = stages[0]
-        powers = {names[name]: self[names[name]] for name in (port.active, port.reactive)}
-        return powers | {f"|{names[name]}|": abs(self[names[name]]) for name in (port.voltage, port.current)}
+        P, Q, E, i = map(stages[0].signal, ("active", "reactive", "voltage", "current"))
+        return {P: self[P], Q: self[Q], f"|{E}|": abs(self[E]), f"|{i}|": abs(self[i])}
 
     def _ending(self) -> str:
         if self.stopped_at is not None:
@@ -141,6 +141,6 @@ class Simulation(Printable, Signals):
             for name, y in shown.items()
         ]
         parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self._ending()]
-        if (start := verdict(located(self._model._equilibrium[1])[1])) != "stable":
+        if (start := self._model._verdict) != "stable":
             parts.append(f"The operating point that it started from is {start}.")
         return parts

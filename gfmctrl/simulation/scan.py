@@ -12,7 +12,6 @@ from .._display import pole, progress_bar
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
-from ..lti.poles import located, verdict
 from ..model.block import block
 from ..model.model import Model, require_model
 from . import trajectory
@@ -90,10 +89,10 @@ def frequency_scan(
 
 
 def _slowest_decay(model: Model) -> float:
-    poles, sides = located(model._equilibrium[1])
-    if (found := verdict(sides)) != "stable":
+    poles = model.poles()
+    if (found := model._verdict) != "stable":
         raise NotApplicableError(
-            f"the operating point is {found}, with a pole at {pole(model.poles()[0])} rad/s, "
+            f"the operating point is {found}, with a pole at {pole(poles[0])} rad/s, "
             "so a simulation never settles. Scan on a grid where it is stable."
         )
     return float((-poles.real).min(initial=1e6))

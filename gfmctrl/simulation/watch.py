@@ -12,6 +12,7 @@ from ..lti.names import axes
 from ..model.block import Block
 from ..model.compiled import Compiled
 from ..model.system import System
+from ..model.views import Stage
 from .stepping import Trouble
 
 LARGEST_CURRENT = 100.0  # pu
@@ -47,7 +48,7 @@ def frames(blocks: Sequence[Block], system: System) -> list[Frame]:
 @lru_cache(maxsize=64)
 def _gauges(system: System, watched: tuple[Frame, ...]) -> Compiled:
     angles = [Symbol(f.angle) - (Symbol(f.grid) if f.grid else 0) for f in watched]
-    ports = [b._signals()[b._law.port.current] for b in system.wiring.blocks if b._law.port]
+    ports = [stage.signal("current") for stage in Stage.all_in(system.wiring.blocks)]
     return system.compile(angles + [Symbol(axis) for current in ports for axis in axes(current)])
 
 
