@@ -116,7 +116,11 @@ class Modes(Printable):
             rows.append([self.labels[k], *figures, states, *([self._levers(k)] if self._model else [])])
         header = ["mode", "pole (rad/s)", "f (Hz)", "ζ", "main states"]
         header += ["effect of +10 %"] if self._model else []
-        return [Table(header, rows), f"The system is {self.verdict}."]
+        return [
+            Table(header, rows),
+            *(self._model._caveats if self._model else ()),
+            f"The system is {self.verdict}.",
+        ]
 
 
 def _finite(model: Model) -> dict[str, float]:
@@ -144,7 +148,7 @@ def modes(system: Model | control.LTI, f1: float | None = None) -> Modes:
     if model is not None:
         if f1 is not None:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
-        A, f1 = model._equilibrium[1], model._values["f1"]
+        A, f1 = model._A, model._values["f1"]
         states = [state.replace(".", "_") for state in model._system.states]
     else:
         A, f1 = matrices(system).A, FREQUENCY.check("f1", 50.0 if f1 is None else f1)
@@ -187,7 +191,7 @@ def _label(p: complex, w1: float, capacitor_share: float) -> str:
 
 
 def _sensitivities(model: Model, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> dict[str, Any]:
-    slopes = state_matrix_derivatives(model._system.problem, model._equilibrium[0], model._arguments)
+    slopes = state_matrix_derivatives(model._system.problem, model._linearisation.z[:, 0], model._arguments)
     repeated = (abs(poles[:, None] - poles) <= 1e-7 * abs(poles)).sum(axis=1) > 1
     with np.errstate(all="ignore"):
         moves = np.einsum("ik,pij,jk->pk", left, slopes, right) / np.sum(left * right, axis=0)

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..lti.poles import AXIS_TOLERANCE, damping, located, ordered
 from ..model.compiled import Compiled
-from ..model.equilibrium import Problem, find
+from ..model.equilibrium import find
 from ..model.model import Model
 from ..model.operating_point import no_load_values
+from ..model.problem import Problem
 
 CHUNK = 4096  # designs; their arrays stay in the processor's cache
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
@@ -55,7 +56,9 @@ def grouped_designs(
     for k in range(which.max() + 1):
         places = np.flatnonzero(which == k)
         own = {key: v[places] for key, v in values.items()}
-        system = model.replace(**{key: float(v[0]) for key, v in own.items()})._system
+        first = model.replace(**{key: float(v[0]) for key, v in own.items()})
+        first._check_laws()
+        system = first._system
         probe = system.probe(tuple(signals)) if signals else None
         arguments = list((model._values | own).values())
         groups.append(Group(places, system.problem, arguments, no_load_values(system), probe))
@@ -106,7 +109,7 @@ def _solve(group: Group, outcome: Outcome) -> None:
     problem, n = group.problem, len(group.places)
     found = find(problem, group.arguments, group.no_load, n)
     with np.errstate(all="ignore"):
-        A = problem.state_matrices(found.z, group.arguments)
+        A = problem.linearise(found.z, group.arguments).A
     feasible = found.found & np.isfinite(A).all(axis=(1, 2))
     A, places = (A, group.places) if feasible.all() else (A[feasible], group.places[feasible])
     poles = ordered(np.linalg.eigvals(A))

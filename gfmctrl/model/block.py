@@ -85,8 +85,8 @@ class Block(Printable):
     def _linearise(self, point: list[float], f1: float, connected: Iterable[str]) -> LinearBlock:
         """Linearise where the states, then the inputs, have the values in `point`."""
         equations, (ins, outs) = self._equations(), self._labels()
-        values = equations.evaluate_partials.scalar([*point, *self._values, 2 * np.pi * f1])
-        partials, n = np.array(values, float).reshape(equations.partials.shape), len(equations.states)
+        corner = equations.slopes_at(point, [*self._values, 2 * np.pi * f1])
+        partials, n = corner.slopes, len(equations.states)
         inputs, outputs = [s for s in dict.fromkeys(ins) if s in connected], list(dict.fromkeys(outs))
         # Ports that share a signal merge. Sums, unlike products with 0, keep a NaN in its own row.
         columns = [[k] for k in range(n)] + [[n + k for k, s in enumerate(ins) if s == u] for u in inputs]
@@ -123,7 +123,8 @@ class LinearBlock:
 
 def not_differentiable(name: str) -> NotApplicableError:
     return NotApplicableError(
-        f"block {name} has no derivative at this operating point, as abs, angle and sqrt have none at zero."
+        f"block {name} has no derivative at this operating point, so there is no linear model. abs of a vector, "
+        "angle, sqrt and sign have none at zero; smooth the law, as with np.tanh, or move the set-points."
     )
 
 

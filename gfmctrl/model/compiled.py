@@ -49,12 +49,12 @@ class Compiled:
 
     @cached_property
     def _on_floats(self) -> Callable[..., Any]:
-        return self._bind({**vars(math), "Where": lambda c, a, b: a if c > 0 else b})
+        return self._bind({**vars(math), "Angle": math.atan2, "Where": lambda c, a, b: a if c > 0 else b})
 
     @cached_property
     def _on_arrays(self) -> Callable[..., Any]:
         return self._bind(
-            {**vars(np), "atan2": _atan2, "Where": lambda c, a, b: np.where(np.real(c) > 0, a, b)}
+            {**vars(np), "Angle": _atan2, "Where": lambda c, a, b: np.where(np.real(c) > 0, a, b)}
         )
 
     def _bind(self, functions: dict[str, Any]) -> Callable[..., Any]:

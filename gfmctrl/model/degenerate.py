@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
@@ -13,87 +14,116 @@ class DegenerateError(Exception):
     """The equations have no limit at a parameter's value."""
 
 
+@dataclass(frozen=True)
+class Reduced:
+    """The derivatives of the remaining states, the outputs, and the value of each state that is gone."""
+
+    derivatives: dict[Symbol, Expr]
+    outputs: list[Expr]
+    removed: dict[Symbol, Expr]
+
+    def put(self, values: Mapping[Symbol, Expr]) -> "Reduced":
+        return Reduced(
+            {x: _put(rate, values) for x, rate in self.derivatives.items()},
+            [_put(output, values) for output in self.outputs],
+            {x: _put(value, values) for x, value in self.removed.items()},
+        )
+
+    def without(self, values: Mapping[Symbol, Expr]) -> "Reduced":
+        """Replace states by values."""
+        rates = {x: rate for x, rate in self.derivatives.items() if x not in values}
+        return Reduced(rates, self.outputs, {**self.removed, **values}).put(values)
+
+    @property
+    def is_defined(self) -> bool:
+        return _defined([*self.derivatives.values(), *self.outputs])
+
+    @property
+    def heard(self) -> set[Symbol]:
+        """The states that reach an output."""
+        rates = self.derivatives
+        reached = {x for expr in self.outputs for x in expr.free_symbols}
+        for _ in rates:
+            reached |= {x for state in reached & rates.keys() for x in rates[state].free_symbols}
+        return reached & rates.keys()
+
+
 def simplify_degenerate(
-    derivatives: dict[Symbol, Expr],
-    outputs: list[Expr],
-    special: Mapping[Symbol, float],
-    tested: set[Symbol],
-    start: Mapping[Symbol, Expr],
-) -> tuple[dict[Symbol, Expr], list[Expr], set[Symbol]]:
-    """Return the remaining derivatives, the outputs, and the parameters that were fixed on the way.
+    equations: Reduced, special: Mapping[Symbol, float], tested: set[Symbol], start: Mapping[Symbol, Expr]
+) -> tuple[Reduced, set[Symbol]]:
+    """Return what remains of the equations, and the parameters that were fixed on the way.
 
     A zero that changes nothing stays a symbol, so that such models share their compiled code.
     """
     fixed = set()
     for p, value in special.items():
-        if p in tested or value == math.inf or not _defined(_put([*derivatives.values(), *outputs], {p: 0})):
-            derivatives, outputs = _take_limit(derivatives, outputs, p, value)
+        if p in tested or value == math.inf or not equations.put({p: sympy.S.Zero}).is_defined:
+            equations = _take_limit(equations, p, value)
             fixed.add(p)
-    if not _defined([*derivatives.values(), *outputs]):
+    if not equations.is_defined:
         raise DegenerateError("its equations hold NaN, an infinite constant or a division by zero.")
 
     zeros = [p for p in special if p not in fixed]
     for group in [[], *([p] for p in zeros), zeros]:
-        at_zero = dict.fromkeys(group, 0)
-        rates = dict(zip(derivatives, _put(derivatives.values(), at_zero), strict=True))
-        values = _put(outputs, at_zero)
-        unheard = _heard(derivatives, outputs) - _heard(rates, values)
-        idle = {x: start[x] for x, rate in rates.items() if rate == 0 or x in unheard}
-        if idle:
-            derivatives, outputs = _eliminate(rates, values, idle)
+        at_zero = equations.put(dict.fromkeys(group, sympy.S.Zero))
+        unheard = equations.heard - at_zero.heard
+        idle = {x: start[x] for x, rate in at_zero.derivatives.items() if rate == 0 or x in unheard}
+        if idle and at_zero.is_defined:
+            rest = at_zero.without(idle)
+            orphans = (at_zero.heard - rest.heard) & rest.derivatives.keys()  # only the idle ones read them
+            equations = rest.without({x: start[x] for x in orphans})
             fixed.update(group)
-    return derivatives, outputs, fixed
+    return equations, fixed
 
 
-def _put(exprs: Iterable[Expr], values: Mapping[Symbol, Expr]) -> list[Expr]:
-    return [sympy.sympify(expr.xreplace(values)) for expr in exprs]
+def _put(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """Substitute from the inside out. Unlike SymPy, take 0·√(∞ + x) for undefined and not for 0."""
+    if expr in values:
+        return values[expr]
+    arguments = [_put(argument, values) for argument in expr.args]
+    if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
+        return expr
+    if expr.is_Mul and sympy.S.Zero in arguments and not _defined(arguments):
+        return sympy.nan
+    return expr.func(*arguments)
 
 
 def _defined(exprs: Iterable[Expr]) -> bool:
     return not any(expr.has(*_UNDEFINED) for expr in exprs)
 
 
-def _heard(derivatives: Mapping[Symbol, Expr], outputs: list[Expr]) -> set[Symbol]:
-    """Return the states that reach an output."""
-    reached = {x for expr in outputs for x in expr.free_symbols}
-    for _ in derivatives:
-        reached |= {x for state in reached & derivatives.keys() for x in derivatives[state].free_symbols}
-    return reached & derivatives.keys()
+def _limit(expr: Expr, p: Symbol, value: float) -> Expr | None:
+    """Return the finite limit of `expr` as p tends to 0 from above or to infinity, if one is found."""
+    direct = _put(expr, {p: sympy.oo if value else sympy.S.Zero})
+    if _defined([direct]):
+        return direct
+    small = sympy.Dummy(positive=True)
+    near = expr.xreplace({p: 1 / small if value else small})
+    # Putting each radicand over one denominator lets its power of `small` come out and cancel.
+    near = near.replace(
+        lambda part: part.is_Pow and not part.exp.is_Integer,
+        lambda root: sympy.factor_terms(sympy.together(root.base)) ** root.exp,
+    )
+    cancelled = _put(sympy.cancel(near), {small: sympy.S.Zero})
+    return cancelled if _defined([cancelled]) else None
 
 
-def _eliminate(
-    derivatives: Mapping[Symbol, Expr], outputs: list[Expr], values: Mapping[Symbol, Expr]
-) -> tuple[dict[Symbol, Expr], list[Expr]]:
-    """Replace states by values, along with the states that only they listened to."""
-    rates = {x: _put([rate], values)[0] for x, rate in derivatives.items() if x not in values}
-    remaining = _put(outputs, values)
-    orphans = _heard(derivatives, outputs) - _heard(rates, remaining)
-    return {x: rate for x, rate in rates.items() if x not in orphans}, remaining
-
-
-def _take_limit(
-    derivatives: dict[Symbol, Expr], outputs: list[Expr], p: Symbol, value: float
-) -> tuple[dict[Symbol, Expr], list[Expr]]:
+def _take_limit(equations: Reduced, p: Symbol, value: float) -> Reduced:
     """Let p tend to its value. A state that becomes infinitely fast sits where its derivative is zero."""
     refusal = DegenerateError(f"its equations have no finite limit at {p} = {value:g}. Use another value.")
     small = 1 / p if value else p
-
-    def limit(expr: Expr) -> Expr | None:
-        [direct] = _put([expr], {p: sympy.oo if value else sympy.S.Zero})
-        if not _defined([direct]):
-            [direct] = _put([sympy.cancel(expr.xreplace({p: small}))], {p: sympy.S.Zero})
-        return direct if _defined([direct]) else None
-
-    slow = {x: limit(rate) for x, rate in derivatives.items()}
-    fast = {x: limit(derivatives[x] * small) for x, rate in slow.items() if rate is None}
-    limits = [limit(expr) for expr in outputs]
-    if any(expr is None for expr in [*fast.values(), *limits]):
+    rates = {x: _limit(rate, p, value) for x, rate in equations.derivatives.items()}
+    slow = {x: rate for x, rate in rates.items() if rate is not None}
+    fast = {x: _limit(equations.derivatives[x] * small, p, value) for x in rates if x not in slow}
+    outputs = [_limit(expr, p, value) for expr in equations.outputs]
+    removed = {x: _limit(expr, p, value) for x, expr in equations.removed.items()}
+    if any(expr is None for expr in [*fast.values(), *outputs, *removed.values()]):
         raise refusal
     if not fast:
-        return slow, limits
+        return Reduced(slow, outputs, removed)
     try:
         A, b = sympy.linear_eq_to_matrix(list(fast.values()), list(fast))
         settled = dict(zip(fast, A.LUsolve(b), strict=True))
     except ValueError:  # nonlinear in the fast states, or not solvable for them
         raise refusal from None
-    return {x: rate.xreplace(settled) for x, rate in slow.items() if rate is not None}, _put(limits, settled)
+    return Reduced(slow, outputs, removed).without(settled)

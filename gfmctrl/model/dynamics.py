@@ -30,7 +30,7 @@ class Dynamics:
 
     def jacobian(self, x: np.ndarray, arguments: list[float]) -> np.ndarray:
         z = np.array(self.point(x, arguments)[: len(self._system.unknowns)])
-        return self._system.problem.state_matrices(z[:, None], arguments)[0]
+        return np.nan_to_num(self._system.problem.state_matrices(z[:, None], arguments)[0])
 
     def _solve_loops(self, states: list[float], arguments: list[float]) -> list[float]:
         evaluate = self._system.loop_equations.scalar
@@ -70,12 +70,20 @@ def nonlinear_system(
         ]
 
     states = [label.replace(".", "_") for label in system.states]
-    return control.nlsys(
+    nonlinear = control.nlsys(
         update,
         output,
         inputs=list(wiring.setpoints),
         outputs=list(outputs),
         states=states,
-        params=defaults,
         dt=0,
     )
+    nonlinear.params = _OwnParameters(defaults)
+    return nonlinear
+
+
+class _OwnParameters(dict):
+    """Defaults that stay with their system. python-control would pool them with | and hand all to each part."""
+
+    def __ror__(self, pooled: Any) -> Any:
+        return pooled

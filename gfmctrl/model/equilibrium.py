@@ -5,45 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..lti.loops import SINGULAR
-from .compiled import Compiled
 from .elimination import solve
 from .newton import Arguments, damped, follow, select
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Equations whose root is an equilibrium, and where to start looking.
-
-    `compiled` returns the residuals, their Jacobian, and the determinants of the explicit algebraic loops.
-    """
-
-    compiled: Compiled
-    start: np.ndarray
-    is_angle: np.ndarray
-    n_states: int
-
-    def evaluate(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        (m, n), kind = z.shape, complex if np.iscomplexobj(z) else float
-        rows = self.compiled.batch([*z, *arguments], n, kind)
-        return rows[:m], rows[m : m + m * m].reshape(m, m, n), rows[m + m * m :]
-
-    def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
-        return self.evaluate(z, arguments)[:2]
-
-    def state_matrices(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
-        """Return the A of each design along the first axis; NaN where an algebraic loop is singular."""
-        _, jacobian, determinants = self.evaluate(z, arguments)
-        J, n = jacobian.transpose(2, 0, 1), self.n_states
-        singular = (abs(determinants) < SINGULAR).any(axis=0)
-        A = J[:, :n, :n]
-        if n < len(z):
-            with np.errstate(all="ignore"):
-                singular |= ~(abs(np.linalg.det(J[:, n:, n:])) >= SINGULAR)
-            J[singular] = np.eye(len(z))
-            A = A - J[:, :n, n:] @ np.linalg.solve(J[:, n:, n:], J[:, n:, :n])
-        A[singular] = np.nan
-        return A
+from .problem import Problem
 
 
 @dataclass

@@ -187,7 +187,7 @@ def declare(
         {key: complex_number(f"start[{key!r}]", value) for key, value in start.items()},
         optional,
         probes,
-        "w1" in arguments,
+        "w1" in arguments.keys() - inputs.keys() - states.keys(),
         per_axis,
         port,
     )

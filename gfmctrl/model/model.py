@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NoReturn
@@ -11,14 +13,16 @@ import control
 import numpy as np
 
 from .._display import Part, Printable, Table, settings
-from ..errors import ParameterError, WiringError
+from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError, WiringError
 from ..lti.names import expand, grouped
 from ..lti.poles import located, ordered, verdict
 from . import editing, linear, views
+from .agreement import require_agreement
 from .block import Block, LinearBlock
 from .dynamics import nonlinear_system
 from .lti_block import as_block
 from .operating_point import OperatingPoint, Signals, solve_one
+from .problem import Linearisation
 from .system import System, assemble
 from .trace import pattern, trace
 from .trim import trimmed_setpoints
@@ -51,6 +55,7 @@ class Model(Printable):
     _wiring: Wiring
     _values: dict[str, float]
     _system: System
+    _checked: set[System]  # shared with the models that `replace` makes
 
     def __init__(self, blocks: Iterable[Block | control.LTI], /, **values: complex) -> None:
         if not isinstance(blocks, Iterable) or isinstance(blocks, str | control.LTI):
@@ -60,6 +65,7 @@ class Model(Printable):
 
     def _build(self, blocks: list[Block], kept: Mapping[str, float], changes: Mapping[str, object]) -> None:
         wiring = wire(blocks)
+        vars(self)["_checked"] = set()
         parameters = {f"{b.name}.{key}": value for b in blocks for key, value in b.parameters.items()}
         self._set(tuple(blocks), wiring, {**parameters, **wiring.setpoints, **kept}, changes)
 
@@ -101,6 +107,7 @@ class Model(Printable):
         Where blocks share a parameter's name, write ``block__name=...`` or ``**{"block.name": ...}``.
         """
         model = object.__new__(Model)
+        vars(model)["_checked"] = self._checked
         model._set(self._given, self._wiring, self._values, values)
         return model
 
@@ -160,11 +167,12 @@ class Model(Printable):
         SingularError
             If the equations do not determine the equilibrium.
         """
-        return OperatingPoint(self._system, self._equilibrium[0], self._arguments)
+        return OperatingPoint(self._system, self._equilibrium, self._arguments, self._caveats)
 
     def poles(self) -> np.ndarray:
         """Return the poles at the operating point in rad/s, the rightmost first."""
-        return ordered(np.linalg.eigvals(self._equilibrium[1]))
+        self._warn()
+        return ordered(np.linalg.eigvals(self._A))
 
     def ss(self, inputs: Names | None = None, outputs: Names | None = None) -> control.StateSpace:
         """Return the small-signal model at the operating point, with all its states.
@@ -230,7 +238,8 @@ class Model(Printable):
         Its equilibrium is ``operating_point().states`` at ``operating_point().inputs``.
         """
         outs = self._wiring.driven if outputs is None else self._select(outputs)
-        guess = self._equilibrium[0] if self._system.implicit_loops else np.zeros(0)
+        self._check_laws()
+        guess = self._equilibrium if self._system.implicit_loops else np.zeros(0)
         return nonlinear_system(self._system, guess, self._values, outs)
 
     @property
@@ -243,20 +252,79 @@ class Model(Printable):
 
     @property
     def _verdict(self) -> str:
-        return verdict(located(self._equilibrium[1])[1])
+        return verdict(located(self._A)[1])
 
     @cached_property
-    def _equilibrium(self) -> tuple[np.ndarray, np.ndarray]:
-        return solve_one(self._system, self._arguments)
+    def _equilibrium(self) -> np.ndarray:
+        z = self._system.problem.start  # a wrong trace may be why there is no operating point
+        try:
+            z = solve_one(self._system, self._arguments)
+        finally:
+            if self._system not in self._checked:
+                point, w1 = self._signals_at(z), 2 * np.pi * self._values["f1"]
+                for b in self._wired:
+                    require_agreement(
+                        b.name, b._law, b._equations(), linear.own_point(b, point), b._values, w1
+                    )
+                self._checked.add(self._system)
+        return z
+
+    def _check_laws(self) -> None:
+        """Check the traces against the blocks' functions, unless that was done for this structure."""
+        if self._system not in self._checked:
+            with contextlib.suppress(NoOperatingPointError, SingularError):
+                self.operating_point()
+
+    def _signals_at(self, z: np.ndarray) -> dict[str, float]:
+        values = self._system.values.scalar([*z.tolist(), *self._arguments])
+        return dict(zip(self._system.labels, values, strict=True))
+
+    @cached_property
+    def _linearisation(self) -> Linearisation:
+        return self._system.problem.linearise(self._equilibrium[:, None], self._arguments)
+
+    @property
+    def _A(self) -> np.ndarray:
+        A = self._linearisation.A[0]
+        if not np.isfinite(A).all():
+            linear.connect(self._linear, [], [])  # names the block, where one alone is to blame
+            raise NotApplicableError("the equations have no derivative at this operating point.")
+        return A
+
+    @cached_property
+    def _caveats(self) -> tuple[str, ...]:
+        """What a user must know to trust the linear model."""
+        if not (self._system.has_corners and np.isfinite(self._linearisation.A).all()):
+            return ()
+        point, f1 = self._signals_at(self._equilibrium), self._values["f1"]
+        read = {label for b in self._wiring.blocks for label in b._labels()[0]}
+        kinked = [b.name for b in self._wired if linear.is_kinked(b, point, f1, read)]
+        if not kinked and not self._linearisation.one_sided[0]:
+            return ()
+        return (
+            f"The operating point lies on a kink of {' and '.join(kinked) or 'a law'}, so the linear model is "
+            "one-sided. It is that of the less stable side; simulate steps in both directions.",
+        )
+
+    def _warn(self) -> None:
+        """Arrays and python-control systems cannot carry a caveat."""
+        for caveat in self._caveats:
+            warnings.warn(caveat, stacklevel=3)
 
     @property
     def _wired(self) -> list[Block]:
         """The blocks as they are wired: a scalar one on a vector has become complex."""
         return [dataclasses.replace(b, _values=_own(b, self._values)) for b in self._wiring.blocks]
 
+    @property
+    def _linear_at(self) -> np.ndarray:
+        """Where the blocks are linearised: at a kink, on the side that the poles are of."""
+        return self._linearisation.z[:, 0] if self._caveats else self._equilibrium
+
     @cached_property
     def _linear(self) -> list[LinearBlock]:
-        point = self.operating_point()._real
+        self._warn()
+        point = self._signals_at(self._linear_at)
         return [linear.linearise(b, point, self._values["f1"]) for b in self._wired]
 
     def _edited(self, blocks: list[Block], changes: Mapping[str, complex]) -> Model:
@@ -270,7 +338,7 @@ class Model(Printable):
 
     def _admittance(self, stage: str | None) -> linear.Connected:
         return views.admittance(
-            self._stage(stage), self._linear, self.operating_point()._real, self._values["f1"]
+            self._stage(stage), self._linear, self._signals_at(self._linear_at), self._values["f1"]
         )
 
     def _select(self, names: Names) -> list[str]:

@@ -11,7 +11,8 @@ from .._display import Part, Printable, Table, number
 from ..errors import GfmError, NoOperatingPointError, ParameterError, SingularError
 from ..lti.loops import SINGULAR, singular_loop
 from ..lti.names import axes, grouped
-from .equilibrium import Equilibria, Problem, at_rest, find
+from .equilibrium import Equilibria, at_rest, find
+from .problem import Problem
 from .system import System
 
 
@@ -59,7 +60,10 @@ class OperatingPoint(Printable, Signals):
         The equilibrium as the state and input vectors of `Model.nlsys`.
     """
 
-    def __init__(self, system: System, z: np.ndarray, arguments: Sequence[float]) -> None:
+    def __init__(
+        self, system: System, z: np.ndarray, arguments: Sequence[float], caveats: Sequence[str] = ()
+    ) -> None:
+        self._caveats = caveats
         values = system.values.scalar([*z.tolist(), *arguments])
         super().__init__({label: value + 0.0 for label, value in zip(system.labels, values, strict=True)})
         self.states = np.array([self._real[label] for label in system.states])
@@ -72,7 +76,7 @@ class OperatingPoint(Printable, Signals):
             is_vector = isinstance(value, complex) and value != 0
             polar = f"{abs(value):.5g} ∠ {np.degrees(np.angle(value)).round(2) + 0:g}°" if is_vector else ""
             rows.append([name, number(value), polar])
-        return [Table(["signal or state", "value", "polar"], rows)]
+        return [Table(["signal or state", "value", "polar"], rows), *self._caveats]
 
 
 def no_load_values(system: System) -> dict[int, float | None]:
@@ -81,8 +85,8 @@ def no_load_values(system: System) -> dict[int, float | None]:
     return {k: setpoints[key] for k, key in enumerate(system.wiring.arguments) if key in setpoints}
 
 
-def solve_one(system: System, arguments: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the unknowns at the operating point and the state matrix there."""
+def solve_one(system: System, arguments: Sequence[float]) -> np.ndarray:
+    """Return the unknowns at the operating point."""
     problem, no_load = system.problem, no_load_values(system)
     result = find(problem, arguments, no_load, 1)
     if not result.found[0]:
@@ -92,13 +96,13 @@ def solve_one(system: System, arguments: Sequence[float]) -> tuple[np.ndarray, n
         raise _singularity(system, problem, resting.z, rest) or _beyond_limit(system, arguments, result)
     if error := _singularity(system, problem, result.z, arguments):
         raise error
-    return result.z[:, 0], problem.state_matrices(result.z, arguments)[0]
+    return result.z[:, 0]
 
 
 def _singularity(
     system: System, problem: Problem, z: np.ndarray, arguments: Sequence[float]
 ) -> GfmError | None:
-    _, jacobian, determinants = problem.evaluate(z, arguments)
+    _, jacobian, determinants, *_ = problem.evaluate(z, arguments)
     J, n = jacobian[..., 0], len(system.states)
     for signals, determinant in zip(system.explicit_loops, determinants[:, 0], strict=True):
         if abs(determinant) < SINGULAR:

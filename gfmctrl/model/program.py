@@ -1,4 +1,4 @@
-"""Straight-line programs of SymPy expressions, and their exact derivatives."""
+"""Straight-line programs of SymPy expressions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -24,12 +24,22 @@ class Where(sympy.Function):
         return Where(c, a.diff(x), b.diff(x))
 
 
-class Program:
-    """Definitions of symbols in terms of one another, without cycles.
+class Angle(sympy.Function):
+    """NumPy's arctan2(y, x). SymPy's own has no value at the origin, and turns its cosine into 0/0 there."""
 
-    Derivatives follow the chain rule through the definitions, so their size grows with the length of the
-    program and not with that of its fully substituted expressions.
-    """
+    @classmethod
+    def eval(cls, y: Expr, x: Expr) -> Expr | None:
+        if y.is_number and x.is_number:
+            return sympy.S.Zero if x == y == 0 else sympy.atan2(y, x)
+        return None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        y, x = self.args
+        return (x if argindex == 1 else -y) / (x**2 + y**2)
+
+
+class Program:
+    """Definitions of symbols in terms of one another, without cycles."""
 
     def __init__(self, definitions: Mapping[Symbol, Expr]) -> None:
         self.definitions = dict(definitions)
@@ -47,7 +57,7 @@ class Program:
         order: dict[Symbol, None] = {}
 
         def visit(expr: Expr) -> None:
-            for symbol in sorted(expr.free_symbols, key=_by_name):
+            for symbol in symbols_of(expr):
                 if symbol in self.definitions and symbol not in order:
                     visit(self.definitions[symbol])
                     order[symbol] = None
@@ -61,23 +71,7 @@ class Program:
         reached = [*exprs, *(self.definitions[symbol] for symbol in self.needed(exprs))]
         return {symbol for expr in reached for symbol in expr.free_symbols} - self.definitions.keys()
 
-    def jacobian(self, exprs: Sequence[Expr], variables: Sequence[Symbol]) -> list[Expr]:
-        """Return the derivatives of `exprs` row by row, adding the definitions that they need."""
-        tangents: dict[Symbol, dict[Symbol, Expr]] = {x: {x: sympy.S.One} for x in variables}
 
-        def tangent(expr: Expr) -> dict[Symbol, Expr]:
-            total: dict[Symbol, Expr] = {}
-            for symbol in sorted(expr.free_symbols, key=_by_name):
-                if tangents.get(symbol) and (partial := self.name(expr.diff(symbol))) != 0:
-                    for x, slope in tangents[symbol].items():
-                        total[x] = total.get(x, 0) + partial * slope
-            return {x: self.name(slope) for x, slope in total.items()}
-
-        for symbol in self.needed(exprs):
-            tangents[symbol] = tangent(self.definitions[symbol])
-        return [row.get(x, sympy.S.Zero) for row in map(tangent, exprs) for x in variables]
-
-
-def _by_name(symbol: Symbol) -> str:
-    """Sets have no fixed order, and the order of a sum decides its last bit."""
-    return symbol.name
+def symbols_of(expr: Expr) -> list[Symbol]:
+    """Return the symbols by name. Sets have no fixed order, and the order of a sum decides its last bit."""
+    return sorted(expr.free_symbols, key=lambda symbol: symbol.name)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .equilibrium import Problem
+from .problem import Problem
 
 # f(x + jh) = f(x) + jh·f'(x) to within h². Nothing is subtracted, so so small a step is exact to rounding.
 _STEP = 1e-40
@@ -14,6 +14,6 @@ def state_matrix_derivatives(problem: Problem, z: np.ndarray, arguments: Sequenc
     """Return dA/dp for each argument p, along the first axis."""
     stepped = list(np.array(arguments)[:, None] + 1j * _STEP * np.eye(len(arguments)))
     held = np.repeat(z[:, None], len(arguments), axis=1).astype(complex)
-    residual, jacobian = problem(held, stepped)
+    residual, jacobian, *_ = problem.equations(held, stepped)
     moved = held - 1j * np.linalg.solve(jacobian[..., 0].real, residual.imag)
     return problem.state_matrices(moved, stepped).imag / _STEP

@@ -9,7 +9,9 @@ from sympy import Expr, Symbol
 
 from ..lti.loops import cycles
 from .compiled import Compiled
-from .equilibrium import Problem
+from .corners import Differentiated
+from .derivatives import Jacobian
+from .problem import Problem
 from .program import Program
 from .trace import W1, Equations
 from .wiring import Wiring
@@ -26,7 +28,7 @@ class System:
     """
 
     def __init__(self, wiring: Wiring, traced: Sequence[Equations]) -> None:
-        self.wiring = wiring
+        self.wiring, self._traced = wiring, traced
         self.arguments = list(map(Symbol, wiring.arguments))
         self.states: list[str] = []
         self.fixed: set[str] = set()
@@ -39,7 +41,6 @@ class System:
             names = {x: Symbol(f"{block.name}.{x}") for x in equations.states + equations.parameters}
             for port, label in zip(equations.inputs, inputs, strict=True):
                 names[port] = Symbol(label) if label in wiring.signals else sympy.S.Zero
-            names[W1] = Symbol(".w1")
             self.states += [names[x].name for x in equations.states]
             self.fixed |= {f"{block.name}.{p}" for p in equations.fixed}
             self.residuals += [rate.xreplace(names) for rate in equations.derivatives]
@@ -47,7 +48,7 @@ class System:
             for label, value in zip(outputs, equations.outputs, strict=True):
                 signals[Symbol(label)] += value.xreplace(names)
         self.unknowns = list(map(Symbol, self.states))
-        self.program = Program({**signals, Symbol(".w1"): 2 * sympy.pi * Symbol("f1")})
+        self.program = Program({**signals, W1: 2 * sympy.pi * Symbol("f1")})
         self.explicit_loops: dict[tuple[str, ...], Expr] = {}  # their signals and determinants
         self.implicit_loops: list[str] = []
         for loop in self._loops(list(signals)):
@@ -57,6 +58,11 @@ class System:
     def labels(self) -> list[str]:
         """The names of what `values` returns."""
         return [*self.wiring.signals, *self.states]
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether any law changes its formula somewhere."""
+        return any(equations.differentiated.has_corners for equations in self._traced)
 
     def probe(self, labels: tuple[str, ...]) -> Compiled:
         """Some signals and states."""
@@ -78,7 +84,7 @@ class System:
     def loop_equations(self) -> Compiled:
         """The residuals of the implicit loops, and their Jacobian in the loops' own unknowns."""
         residuals, unknowns = self.residuals[len(self.states) :], self.unknowns[len(self.states) :]
-        return self.compile(residuals + self.program.jacobian(residuals, unknowns))
+        return self.compile(residuals + Jacobian(self.program, residuals, unknowns).entries)
 
     @cached_property
     def problem(self) -> Problem:
@@ -93,10 +99,9 @@ class System:
         wanted = {Symbol(label): Symbol(f".wanted{k}") for k, label in enumerate(free)}
         residuals = self.residuals + [Symbol(t) - w for t, w in zip(targets, wanted.values(), strict=True)]
         unknowns = self.unknowns + list(wanted)
-        results = [*residuals, *self.program.jacobian(residuals, unknowns), *self.explicit_loops.values()]
-        variables = unknowns + [wanted.get(symbol, symbol) for symbol in self.arguments]
+        arguments = [wanted.get(symbol, symbol) for symbol in self.arguments]
         return Problem(
-            Compiled(self.program, variables, results),
+            Differentiated(self.program, residuals, unknowns, arguments, list(self.explicit_loops.values())),
             np.array(self._start + [0.0] * len(free)),
             np.array([x in self.angles for x in unknowns], bool),
             len(self.states),

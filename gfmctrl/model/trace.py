@@ -1,24 +1,26 @@
 """A block's equations as SymPy expressions, for one pattern of zero and infinite parameters."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from .._checks import unknown
-from ..errors import BlockError
+from ..errors import BlockError, GfmError
 from ..lti.names import axes
 from .compiled import Compiled
-from .degenerate import DegenerateError, simplify_degenerate
+from .corners import HAIR, Corner, Differentiated, examine
+from .degenerate import DegenerateError, Reduced, simplify_degenerate
 from .law import Law, returned_parts
 from .program import Program
 from .tracer import Parameter, Traced, UntraceableError, lift
 
-W1 = Symbol("w1")
+W1 = Symbol(".w1")  # a name that no signal can have
 
 # For each parameter of a law: 0, infinity, or None for any other value.
 Pattern = tuple[float | None, ...]
@@ -32,7 +34,8 @@ def pattern(values: Iterable[float]) -> Pattern:
 class Equations:
     """dx/dt = derivatives(x, u, p) and y = outputs(x, u, p), all real.
 
-    `fixed` names the parameters whose value shaped these equations and so no longer appears in them.
+    `fixed` names the parameters whose value shaped these equations and so no longer appears in them, and `removed`
+    gives the value of each state that went with them.
     """
 
     states: tuple[Symbol, ...]
@@ -42,6 +45,7 @@ class Equations:
     outputs: tuple[Expr, ...]
     start: tuple[float, ...]
     fixed: frozenset[str]
+    removed: tuple[tuple[Symbol, Expr], ...]
 
     @cached_property
     def partials(self) -> sympy.Matrix:
@@ -50,8 +54,27 @@ class Equations:
         return sympy.Matrix(len(rows), len(columns), [row.diff(x) for row in rows for x in columns])
 
     @cached_property
-    def evaluate_partials(self) -> Compiled:
-        return Compiled(Program({}), [*self.states, *self.inputs, *self.parameters, W1], list(self.partials))
+    def differentiated(self) -> Differentiated:
+        """The derivatives and outputs with their slopes, from the states and inputs, the parameters and ω₁."""
+        rows, columns = self.derivatives + self.outputs, self.states + self.inputs
+        return Differentiated(Program({}), rows, columns, [*self.parameters, W1])
+
+    @cached_property
+    def removed_values(self) -> Compiled:
+        """The states that were removed, from the same variables."""
+        variables = [*self.states, *self.inputs, *self.parameters, W1]
+        return Compiled(Program({}), variables, [value for _, value in self.removed])
+
+    def slopes_at(self, point: Sequence[float], constants: Sequence[float]) -> Corner:
+        """Return [[A, B], [C, D]] from the states and inputs, and from the parameters and ω₁."""
+        z = np.array(point, float)[:, None]
+        local = self.differentiated(z, constants)
+        if not local.tied[0]:
+            return Corner(local.slopes[..., 0], np.zeros(local.slopes.shape[:2], bool))
+        # Each column of slopes is examined along its own variable.
+        steps = HAIR * np.diagflat(1 + abs(z))
+        corner = examine(lambda at: self.differentiated(at, constants), np.tile(z, len(z)), steps)
+        return Corner(*(np.einsum("ijj->ij", part) for part in (corner.slopes, corner.kinked)))
 
 
 @lru_cache(maxsize=1024)
@@ -66,7 +89,9 @@ def trace(law: Law, special: Pattern) -> Equations:
         rates, values = returned_parts(returned)
         derivatives = _components("derivative", "state", rates, law.states)
         outputs = _components("value", "output", values, law.outputs)
-    except (UntraceableError, TypeError, AttributeError) as error:
+    except (UntraceableError, TypeError, AttributeError, ValueError) as error:
+        if isinstance(error, GfmError):
+            raise
         raise BlockError(f"block {law.name}: {str(error).rstrip('.')}.") from error
 
     start = {
@@ -76,9 +101,8 @@ def trace(law: Law, special: Pattern) -> Equations:
         for axis, part in zip(axes(name, kind), (value.real, value.imag), strict=False)
     }
     try:
-        by_state, outputs, fixed = simplify_degenerate(
-            dict(zip(start, derivatives, strict=True)),
-            outputs,
+        reduced, fixed = simplify_degenerate(
+            Reduced(dict(zip(start, derivatives, strict=True)), outputs, {}),
             {p.re: p.special for p in parameters.values() if p.special is not None},
             {p.re for p in parameters.values() if p.was_tested},
             {x: lift(value).re for x, value in start.items()},
@@ -86,13 +110,14 @@ def trace(law: Law, special: Pattern) -> Equations:
     except DegenerateError as error:
         raise BlockError(f"block {law.name}: {error}") from None
     return Equations(
-        tuple(by_state),
+        tuple(reduced.derivatives),
         tuple(map(Symbol, _labels(law.inputs))),
         tuple(map(Symbol, law.parameters)),
-        tuple(by_state.values()),
-        tuple(outputs),
-        tuple(start[x] for x in by_state),
+        tuple(reduced.derivatives.values()),
+        tuple(reduced.outputs),
+        tuple(start[x] for x in reduced.derivatives),
         frozenset(p.name for p in fixed),
+        tuple(reduced.removed.items()),
     )
 
 

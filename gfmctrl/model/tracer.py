@@ -6,12 +6,15 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
 import sympy
 
-from .program import Where
+from .program import Angle, Where
+
+LONGEST_TABLE = 500  # points; each costs some milliseconds of tracing and slows every evaluation
 
 
 class UntraceableError(Exception):
@@ -22,7 +25,9 @@ def _operators(function: Callable[[Traced, Traced], Any]) -> tuple[Callable[...,
     """Return an operator method and its reflection."""
 
     def forward(self: Traced, other: Any) -> Any:
-        return NotImplemented if isinstance(other, np.ndarray) and other.ndim else function(self, lift(other))
+        if isinstance(other, np.ndarray) and other.ndim:
+            return _elementwise(lambda item: function(self, lift(item)), other)
+        return function(self, lift(other))
 
     return forward, lambda self, other: function(lift(other), self)
 
@@ -49,7 +54,7 @@ def _power(base: Traced, exponent: Traced) -> Traced:
     if exponent.re.is_Integer and exponent.im == 0:
         product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
         return product if exponent.re >= 0 else 1 / product
-    return _exp(exponent * _log(base))
+    return _exp(exponent * _log(Traced(base.re, base.im, True)))
 
 
 def _greater(a: Traced, b: Traced) -> Condition:
@@ -169,6 +174,42 @@ class Condition(Traced):
     __rand__, __ror__ = __and__, __or__
 
 
+class TracedArray(np.ndarray):
+    """An array of traced values. NumPy would take a plain array of objects for its own real part."""
+
+    real: Any = property(lambda self: _elementwise(lambda item: item.real, self))
+    imag: Any = property(lambda self: _elementwise(lambda item: item.imag, self))
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *args: Any, out: Any = None, **kwargs: Any
+    ) -> Any:
+        if method == "__call__" and ufunc is not np.matmul:
+            result = _apply_numpy(ufunc.__name__, args, kwargs)
+        else:  # sums and products, which NumPy builds from the operators
+            result = _as_traced(getattr(ufunc, method)(*map(_plain, args), **kwargs))
+        if out is None:
+            return result
+        out[0][...] = result
+        return out[0]
+
+    def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
+        if function.__name__ in _NUMPY:
+            return _apply_numpy(function.__name__, args, kwargs)
+        return _as_traced(super().__array_function__(function, types, args, kwargs))
+
+
+def _plain(value: Any) -> Any:
+    return value.view(np.ndarray) if isinstance(value, TracedArray) else value
+
+
+def _as_traced(value: Any) -> Any:
+    return value.view(TracedArray) if isinstance(value, np.ndarray) and value.dtype == object else value
+
+
+def _elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
+    return _as_traced(np.frompyfunc(function, len(args), 1)(*(np.array(arg, object) for arg in args)))
+
+
 def lift(value: Any) -> Traced:
     """Return a number as a traced constant."""
     if isinstance(value, Traced):
@@ -205,17 +246,43 @@ def _exp(x: Traced) -> Traced:
 
 def _log(x: Traced) -> Traced:
     if x.is_complex:
-        return Traced(sympy.log(abs(x).re), sympy.atan2(x.im, x.re), True)
+        return Traced(sympy.log(abs(x).re), Angle(x.im, x.re), True)
     return Traced(sympy.log(x.re))
 
 
 def _angle(z: Traced, deg: Traced | None = None) -> Traced:
-    return Traced(sympy.atan2(z.im, z.re)) * (180 / np.pi if deg is not None and deg.re != 0 else 1)
+    return Traced(Angle(z.im, z.re)) * (180 / np.pi if deg is not None and deg.re != 0 else 1)
 
 
 def _clip(x: Traced, a_min: Traced | None = None, a_max: Traced | None = None) -> Traced:
     x = x if a_min is None else _where(x < a_min, a_min, x)
     return x if a_max is None else _where(x > a_max, a_max, x)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    """A look-up table, as a balanced tree of choices between its straight pieces."""
+    if period is not None or np.ndim(xp) != 1 or np.shape(xp) != np.shape(fp) or not len(xp):
+        raise UntraceableError("np.interp takes two equally long lists here, and no period")
+    if len(xp) > LONGEST_TABLE:
+        raise UntraceableError(f"a table has {len(xp):,} points, and the limit is {LONGEST_TABLE:,}")
+    if isinstance(x, np.ndarray):
+        return _elementwise(lambda item: _interp(item, xp, fp, left, right), x)
+    x, knots, values = lift(x), list(map(lift, xp)), list(map(lift, fp))
+    widths = [_real(after - before, "np.interp") for before, after in pairwise(knots)]
+    if any(width.is_number and not 0 < width < math.inf for width in widths):
+        raise UntraceableError("the points xp of np.interp must be finite and rise")
+
+    def between(first: int, last: int) -> Traced:
+        if last - first > 1:
+            middle = (first + last) // 2
+            return _where(x < knots[middle], between(first, middle), between(middle, last))
+        slope = (values[last] - values[first]) / Traced(widths[first])
+        return values[first] + slope * (x - knots[first])
+
+    inside = between(0, len(widths)) if widths else values[0]
+    below = values[0] if left is None else lift(left)
+    above = values[-1] if right is None else lift(right)
+    return _where(x < knots[0], below, _where(x > knots[-1], above, inside))
 
 
 def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[..., Traced]:
@@ -224,7 +291,8 @@ def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[.
 
 _REAL_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
     **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan", "tan2")},
+    **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan")},
+    "arctan2": Angle,
     "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
     "sign": lambda x: Where(x, 1, Where(-x, -1, 0)),
 }
@@ -245,6 +313,9 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "not_equal": operator.ne,
     "logical_and": lambda a, b: _condition(a) & b,
     "logical_or": lambda a, b: _condition(a) | b,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "invert": operator.invert,
     "logical_not": lambda a: ~_condition(a),
     "isinf": lambda x: x == math.inf,
     "absolute": abs,
@@ -265,14 +336,16 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "maximum": lambda a, b: _where(a < b, b, a),
     "clip": _clip,
     "where": _where,
+    "interp": _interp,
 }
 
 
 def _apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
     if name not in _NUMPY:
         raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(_NUMPY)}}}")
+    if name == "interp":  # its lists are a table, and not operands
+        return _interp(*args, **kwargs)
     if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
-        boxed = (np.array(arg, object) for arg in args)
-        return np.frompyfunc(lambda *items: _apply_numpy(name, items, kwargs), len(args), 1)(*boxed)
+        return _elementwise(lambda *items: _apply_numpy(name, items, kwargs), *args)
     lifted = (None if arg is None else lift(arg) for arg in args)
     return _NUMPY[name](*lifted, **{key: None if arg is None else lift(arg) for key, arg in kwargs.items()})

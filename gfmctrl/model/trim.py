@@ -34,7 +34,7 @@ def trimmed_setpoints(
         )
     places = [list(system.wiring.arguments).index(label) for label in free]
     rest = at_rest(arguments, no_load_values(system))
-    z = solve_one(system, rest)[0].tolist()
+    z = solve_one(system, rest).tolist()
     resting = dict(zip(system.labels, system.values.scalar(z + rest), strict=True))
     start = np.array(z + [rest[k] for k in places])[:, None]
     origin, goal = list(rest), list(arguments)
@@ -57,7 +57,7 @@ def trimmed_setpoints(
         raise unreachable
     found = dict(zip(places, solution[len(z) :, 0].tolist(), strict=True))
     # With its set-points held again, the model might settle on another equilibrium than this one.
-    held = solve_one(system, [found.get(k, value) for k, value in enumerate(arguments)])[0]
+    held = solve_one(system, [found.get(k, value) for k, value in enumerate(arguments)])
     if not np.allclose(held, solution[: len(z), 0], rtol=1e-6, atol=1e-6):
         raise unreachable
     return dict(zip(free, found.values(), strict=True))

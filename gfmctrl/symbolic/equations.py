@@ -11,7 +11,7 @@ from ..blocks.power_stage import power_stage
 from ..errors import NotApplicableError
 from ..model.block import Block
 from ..model.model import Model
-from ..model.program import Where
+from ..model.program import Angle, Where
 from ..model.trace import W1
 
 S = Symbol("s")
@@ -97,6 +97,7 @@ class SmallSignal:
 
     def _resolved(self, slope: Expr) -> Expr:
         """Take the side of each limiter that the operating point is on, and make every number rational."""
+        slope = slope.replace(Angle, sympy.atan2)
         slope = slope.replace(Where, lambda c, a, b: a if _is_positive(c.xreplace(self.values)) else b)
         # Innermost first: what is built on a rounded number stays exact, and so still cancels.
         return slope.replace(_is_inexact, lambda x: sympy.Rational(f"{float(x):.15g}"))

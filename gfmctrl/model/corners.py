@@ -1,0 +1,104 @@
+"""Slopes at a point where a law changes its formula.
+
+The formula that holds at such a point need not hold next to it: sign(x)·|x| is 0·0 at zero, yet its slope is 1. So
+the slopes are taken a hair to either side. Where the two agree they are the true slope, and where they differ the
+law has a kink. Points lie along the last axis of every array.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from .compiled import Compiled
+from .derivatives import Jacobian
+from .program import Program
+
+HAIR = 1e-9  # far above the rounding of an operating point, and far below any feature of a law
+_FURTHER = 100  # hairs; over that distance curvature grows in proportion, and a kink does not
+_TIED = 1e-7  # a switch this near to zero gets the closer look
+
+
+class Local(NamedTuple):
+    """Values with their Jacobian, some further results, and whether each point may be on a corner."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+    extras: np.ndarray
+    at_switch: np.ndarray
+    at_root: np.ndarray
+
+    @property
+    def tied(self) -> np.ndarray:
+        return self.at_switch | self.at_root
+
+
+class Differentiated:
+    """Compiled expressions with their Jacobian by the `variables`. It pickles without user code."""
+
+    def __init__(
+        self,
+        program: Program,
+        exprs: Sequence[Expr],
+        variables: Sequence[Symbol],
+        arguments: Sequence[Symbol],
+        extras: Sequence[Expr] = (),
+    ) -> None:
+        jacobian = Jacobian(program, exprs, variables)
+        groups = [exprs, jacobian.entries, extras, jacobian.switches, jacobian.roots]
+        ends = np.cumsum([0, *map(len, groups)]).tolist()
+        self._rows = list(map(slice, ends, ends[1:]))
+        self._compiled = Compiled(program, [*variables, *arguments], [e for group in groups for e in group])
+        self.has_corners = bool(jacobian.switches or jacobian.roots)
+
+    def __call__(self, z: np.ndarray, arguments: Sequence[Any]) -> Local:
+        n = z.shape[1]
+        rows = self._compiled.batch([*z, *arguments], n, complex if np.iscomplexobj(z) else float)
+        values, slopes, extras, switches, roots = (rows[part] for part in self._rows)
+        at_switch = at_root = np.zeros(n, bool)
+        if self.has_corners:
+            at_switch, at_root = ((abs(gauges) < _TIED).sum(axis=0) > 0 for gauges in (switches, roots))
+        return Local(values, slopes.reshape(len(values), len(z), n), extras, at_switch, at_root)
+
+
+@dataclass(frozen=True)
+class Corner:
+    """The slopes: true where they exist, those of one side where `kinked`, and NaN at a jump or a cusp."""
+
+    slopes: np.ndarray
+    kinked: np.ndarray
+
+
+def aside(z: np.ndarray) -> np.ndarray:
+    """Return a step of a hair in a fixed direction that no law is likely to single out."""
+    direction = np.sin(1.0 + np.arange(len(z)) ** 2 * np.sqrt(2))
+    return HAIR * direction[:, None] * (1 + abs(z))
+
+
+def examine(evaluate: Callable[[np.ndarray], Local], z: np.ndarray, step: np.ndarray) -> Corner:
+    """Compare the slopes at `z` with those one `step` to either side."""
+    with np.errstate(all="ignore"):
+        here, ahead, behind, far_ahead, far_behind = (
+            evaluate(z + hairs * step) for hairs in (0, 1, -1, _FURTHER, -_FURTHER)
+        )
+        near_size = np.maximum(abs(ahead.slopes), abs(behind.slopes))
+        far_size = np.maximum(abs(far_ahead.slopes), abs(far_behind.slopes))
+        noise = 1e-6 * np.fmax.reduce(far_size, axis=1, keepdims=True, initial=1e-3)
+
+        gap, far_gap = abs(ahead.slopes - behind.slopes), abs(far_ahead.slopes - far_behind.slopes)
+        kinked = gap > far_gap / 2 + noise
+        mean, far_mean = (ahead.slopes + behind.slopes) / 2, (far_ahead.slopes + far_behind.slopes) / 2
+        is_the_limit = abs(mean - here.slopes) <= abs(far_mean - here.slopes) / 2 + 1e-13 * near_size
+        is_a_side = np.minimum(abs(ahead.slopes - here.slopes), abs(behind.slopes - here.slopes)) <= noise
+        smooth = np.where(is_the_limit, here.slopes, mean)
+        slopes = np.where(kinked, np.where(is_a_side, here.slopes, ahead.slopes), smooth)
+
+        steepest = np.fmax(near_size, abs(here.slopes)) + 1e3 * noise
+        explained = 3 * np.nansum(steepest * abs(step), axis=1) + 1e-14 * abs(here.values)
+        jumps = np.maximum(abs(ahead.values - here.values), abs(behind.values - here.values)) > explained
+        is_unbounded = near_size > 3 * far_size + 1e3 * noise
+        is_cone = kinked & here.at_root & ~is_a_side  # the slope of abs(z) at 0 differs in every direction
+        slopes[jumps[:, None] | is_unbounded | is_cone] = np.nan
+    return Corner(slopes, kinked)

@@ -1,0 +1,87 @@
+"""The equations of an equilibrium as numerical code, and the state matrices there. Each design is a column."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..lti.loops import SINGULAR
+from .corners import Differentiated, Local, aside, examine
+from .newton import Arguments, select
+
+
+class Linearisation(NamedTuple):
+    """The state matrix of each design along the first axis; NaN where there is none.
+
+    `z` is the point that it holds at: the equilibrium, or a hair to the side of one that lies on a corner. Where that
+    is a kink, it is the less stable side.
+    """
+
+    A: np.ndarray
+    z: np.ndarray
+    one_sided: np.ndarray
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Equations whose root is an equilibrium, and where to start looking.
+
+    The extra results of `equations` are the determinants of the explicit algebraic loops.
+    """
+
+    equations: Differentiated
+    start: np.ndarray
+    is_angle: np.ndarray
+    n_states: int
+
+    def evaluate(self, z: np.ndarray, arguments: Arguments) -> Local:
+        """Return the residuals and their Jacobian. On a corner that is the mean of its two sides."""
+        local = self.equations(z, arguments)
+        if self.equations.has_corners and (tied := local.tied).any():
+            at, own = z[:, tied], select(arguments, tied)
+            ahead, behind = (self.equations(at + side * aside(at), own).slopes for side in (1, -1))
+            local.slopes[..., tied] = (ahead + behind) / 2
+        return local
+
+    def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
+        return self.evaluate(z, arguments)[:2]
+
+    def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation:
+        local, one_sided = self.equations(z, arguments), np.zeros(z.shape[1], bool)
+        if not (self.equations.has_corners and local.tied.any()):
+            return Linearisation(self._reduced(local), z, one_sided)
+        tied, step = np.flatnonzero(local.tied), aside(z) * local.tied
+        own = select(arguments, tied)
+        corner = examine(lambda at: self.equations(at, own), z[:, tied], step[:, tied])
+        local.slopes[..., tied] = corner.slopes
+        A = self._reduced(local)
+        one_sided[tied] = corner.kinked.any(axis=(0, 1))
+        one_sided &= np.isfinite(A).all(axis=(1, 2))
+        if one_sided.any():
+            at, own = z[:, one_sided], select(arguments, one_sided)
+            ahead, behind = (self.state_matrices(at + side * step[:, one_sided], own) for side in (1, -1))
+            is_behind = _growth(behind) > _growth(ahead)
+            A[one_sided] = np.where(is_behind[:, None, None], behind, ahead)
+            step[:, one_sided] *= np.where(is_behind, -1, 1)
+        return Linearisation(A, z + step, one_sided)
+
+    def state_matrices(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
+        """Return the A of each design at a point that is not on a corner."""
+        return self._reduced(self.equations(z, arguments))
+
+    def _reduced(self, local: Local) -> np.ndarray:
+        """Eliminate the algebraic unknowns. The result is NaN where a loop is singular."""
+        J, n = local.slopes.transpose(2, 0, 1), self.n_states
+        singular = (abs(local.extras) < SINGULAR).any(axis=0)
+        A = J[:, :n, :n]
+        if n < len(local.values):
+            with np.errstate(all="ignore"):
+                singular |= ~(abs(np.linalg.det(J[:, n:, n:])) >= SINGULAR)
+            J[singular] = np.eye(len(local.values))
+            A = A - J[:, :n, n:] @ np.linalg.solve(J[:, n:, n:], J[:, n:, :n])
+        A[singular] = np.nan
+        return A
+
+
+def _growth(A: np.ndarray) -> np.ndarray:
+    return np.linalg.eigvals(np.nan_to_num(A)).real.max(axis=1, initial=-np.inf)
