@@ -1,16 +1,19 @@
-"""Where a table's frequencies and matrix entries are, and in which conventions."""
+"""Where a table's header and samples are, and in which conventions."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, takewhile, zip_longest
 from typing import Any
 
 from .._checks import unknown
 from ..errors import FileError, ParameterError
-from .header import ENTRIES, Column, is_ztool, read_column, refuse_other_frames
+from .entries import COLUMNS, Entry, find_entries, find_frequency, other_frame
+from .formats import refuse_imtb
+from .header import Column, read_columns
 from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
+from .ztool import ZTOOL_NAMES, ztool_conventions
 
 CHOICES = {
     "frequency_unit": ("Hz", "rad/s"),
@@ -21,32 +24,34 @@ CHOICES = {
     "q_axis": ("leads", "lags"),
     "current": ("in", "out"),
 }
-_FORMS = ({"complex"}, {"real", "imaginary"}, {"magnitude", "phase"})
-_MOST_TITLE_ROWS = 200
-_COLUMNS = 'the option columns, which names them all, as in "f_Hz re_Ydd im_Ydd re_Ydq ..."'
+_MOST_TITLE_ROWS, _MOST_HEADER_ROWS = 200, 4
+_COMMENT_MARKS = ("#", "%", "//", "!")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The rows with samples, their columns, and the conventions that the file itself states."""
+    """The rows with samples, their columns, and what the file says of its conventions."""
 
     rows: list[Row]
-    width: int
+    columns: Sequence[Column]
     frequency: Column
-    entries: list[dict[str, Column]]  # by part; one, or four row by row
-    stated: dict[str, str]
+    entries: list[Entry]  # one, or four row by row
     remarks: Remarks
+    stated: dict[str, str]  # an option may not contradict these
+    guessed: dict[str, str] = field(default_factory=dict)  # an option outranks these
+    is_from_header: bool = False  # and not from names that the user or the format gives
 
-    def settle(self, option: str, given: Mapping[str, Any], needed: bool = True) -> str | None:
-        """Return a convention from the file or from the user, who may not contradict it."""
-        stated, chosen = self.stated.get(option), given.get(option)
-        if stated and chosen and stated != chosen:
-            raise FileError(f"the option {option} is {chosen!r}, but the file says {stated!r}.")
-        if (needed or option in self.remarks.raised) and not (stated or chosen):
-            raise FileError(
-                f"the header does not settle it, so give the option {option}: {' or '.join(CHOICES[option])}."
+    @property
+    def is_matrix(self) -> bool:
+        return len(self.entries) > 1
+
+    def check_remarks(self) -> None:
+        """Refuse a table that would be misread in the light of its title."""
+        if self.is_matrix:
+            self.remarks.check_frame(
+                all("frame" in c.facts for entry in self.entries for c in entry.values())
             )
-        return stated or chosen
+        self.remarks.check_values()
 
 
 def checked_options(**options: str | None) -> dict[str, str | None]:
@@ -63,96 +68,106 @@ def find_layout(rows: Sequence[Row], names: Sequence[str] | None) -> Layout:
     if not rows:
         raise FileError("the file is empty.")
     head = rows[:_MOST_TITLE_ROWS]
-    numeric = [any(number_in(cell) is not None for cell in row.cells[:MOST_COLUMNS]) for row in head]
+    numeric = [_has_numbers(row) and not _numbers_the_columns(row) for row in head]
     if names is not None:
-        start = next(
-            (k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1), None
-        )
-        if start is None:
+        starts = [k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1]
+        if not starts:
             raise FileError(f"no row has numbers in the {len(names)} columns that the option columns names.")
-        return _layout(names, rows[:start], rows[start:])
+        return layout_of(read_columns(names), rows[: starts[0]], rows[starts[0] :])
     for k in range(1, len(head)):
         numeric[k] = numeric[k] or (not numeric[k - 1] and _is_spoilt_sample(head[k], head[k - 1]))
-    failures: list[tuple[int, FileError]] = []
+    failures: list[tuple[tuple[int, int], FileError]] = []
     for start in (k for k in range(1, len(head)) if numeric[k] and not numeric[k - 1]):
         found = []
         for header in _headers(rows, start, numeric):
             try:
                 found.append(_from_header(header, rows[:start], rows[start:]))
             except FileError as error:
-                failures.append((len(rows[start].cells), error))
+                understood = sum(len(column.facts) for column in read_columns(header))
+                failures.append(((len(rows[start].cells), understood), error))
         if found:
-            return max(found, key=lambda layout: len(layout.stated))
+            layout = max(found, key=lambda layout: len(layout.stated | layout.guessed))
+            layout.check_remarks()
+            return layout
+    if not any(numeric):
+        raise FileError("it holds no numbers.")
+    # The option columns overrules the title, so the title's doubts come before the advice to give it.
+    above = head[: numeric.index(True)]
+    has_header = above and any(column.is_frequency for column in read_columns(above[-1].cells[:MOST_COLUMNS]))
+    title = read_remarks(above[:-1] if has_header else above)
+    title.check_frame(is_named_dq=True)
+    title.check_values()
     if failures:
-        raise max(reversed(failures), key=lambda failure: failure[0])[1]
-    raise FileError(
-        f"there is no header above the numbers, so give {_COLUMNS}."
-        if any(numeric)
-        else "it holds no numbers."
-    )
+        raise max(failures, key=lambda failure: failure[0])[1]
+    raise FileError(f"there is no header above the numbers, so give {COLUMNS}.")
+
+
+def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
+    """Return the layout of rows whose columns are known."""
+    samples, comments = _without_comments(rows)
+    frequency, entries = find_frequency(columns), find_entries(columns, samples)
+    used = [column for entry in entries for column in entry.values()]
+    remarks = read_remarks([*title, *comments])
+    stated, guessed = _stated(frequency, used, remarks), remarks.statement
+    sizes = [column for column in used if column.part == "magnitude"]
+    if any("unit" in column.facts for column in sizes):
+        if stated.get("magnitude") == "dB" and any("decibels" not in column.facts for column in sizes):
+            raise FileError("the header mixes absolute and dB as its magnitude; keep one.")
+        if "magnitude" not in remarks.mentioned:
+            guessed["magnitude"] = "absolute"
+    return Layout(samples, columns, frequency, entries, remarks, stated, guessed)
+
+
+def _has_numbers(row: Row) -> bool:
+    return any(number_in(cell) is not None for cell in row.cells[:MOST_COLUMNS])
+
+
+def _numbers_the_columns(row: Row) -> bool:
+    """Whether it is the header 0, 1, 2, ... that pandas gives to columns without names."""
+    cells = [str(cell) for cell in row.cells if cell not in ("", "#")]
+    first = 1 if cells[:1] == ["1"] and len(cells) > 4 else 0  # a scalar's sample may well be 1, 2, 3
+    return len(cells) > 1 and cells == [str(first + k) for k in range(len(cells))]
 
 
 def _is_spoilt_sample(row: Row, above: Row) -> bool:
     """Whether a row of words that mean nothing stands right under a header, where samples belong."""
     if not 1 < len(row.cells) == len(above.cells) <= MOST_COLUMNS:
         return False
-    own, header = ([read_column(0, cell[:200]) for cell in r.cells] for r in (row, above))
-    return any(c.is_frequency for c in header) and not any(c.facts for c in own)
+    is_header = any(column.is_frequency for column in read_columns(above.cells))
+    return is_header and not any(column.facts for column in read_columns(row.cells))
 
 
 def _headers(rows: Sequence[Row], start: int, numeric: Sequence[bool]) -> Iterator[list[str]]:
-    """Yield the row above the numbers, then that row joined to the one before, as under merged cells."""
-    lower = rows[start - 1].cells[:MOST_COLUMNS]
-    yield lower
-    if start > 1 and not numeric[start - 2] and len(upper := rows[start - 2].cells[:MOST_COLUMNS]) > 1:
-        padded: list[str] = [*upper, *[""] * (len(lower) - len(upper))]
+    """Yield the row above the numbers, then that joined to each row before it, as under merged cells."""
+    names = _names(rows[start - 1], rows[start])
+    yield names
+    for k in range(start - 2, max(start - 1 - _MOST_HEADER_ROWS, -1), -1):
+        upper = _names(rows[k], rows[start])
+        if numeric[k] or len(upper) < 2:
+            return
+        padded = [*upper, *[""] * (len(names) - len(upper))]
         filled: Iterator[str] = accumulate(padded, lambda left, cell: cell or left)
-        yield [f"{above} {below}" for above, below in zip_longest(filled, lower, fillvalue="")]
+        names = [f"{above} {below}".strip() for above, below in zip_longest(filled, names, fillvalue="")]
+        yield names
 
 
-def _from_header(names: Sequence[str], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
-    refuse_other_frames(names)
-    names = names[1:] if names[0] == "#" and len(names) > max(len(rows[0].cells), 1) else names
-    skipped = next(k for k, name in enumerate(names) if name)
-    q_axis = is_ztool(names[skipped:])
-    # Other programs use these names too, but only Z-tool writes its frequencies as complex numbers.
-    if q_axis and str(rows[0].cells[skipped : skipped + 1]).lower().rstrip("]') ").endswith(("j", "i")):
-        layout = _layout([*[""] * skipped, "f_Hz", *(f"Y{entry}_S" for entry in ENTRIES)], title, rows)
-        layout.stated.update(q_axis=q_axis, current="in")
-        return layout
-    layout = _layout(names, title, rows)
-    layout.remarks.check(has_unit="unit" in layout.stated)
-    return layout
+def _names(header: Row, sample: Row) -> list[str]:
+    names = [str(cell) for cell in header.cells[:MOST_COLUMNS]]
+    return names[1:] if names[0] in _COMMENT_MARKS and len(names) > len(sample.cells) else names
 
 
-def _layout(names: Sequence[str], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
-    columns = [read_column(k, name[:200]) for k, name in enumerate(names)]
-    frequencies = [c for c in columns if c.is_frequency]
-    if not frequencies:
-        raise FileError(f"no column of the header {_listed(columns)} is the frequency, so give {_COLUMNS}.")
-    frequency = max(frequencies, key=lambda c: "frequency_unit" in c.facts)
-    others = [c for c in columns if not c.is_frequency]
-    groups = [[c for c in others if c.facts.get("entry") == entry] for entry in ENTRIES]
-    if not any(groups):
-        groups = [[c for c in others if c.part != "complex" or "quantity" in c.facts]]
-    for entry, group in zip(ENTRIES, groups, strict=False):
-        parts = [c.part for c in group]
-        if len(set(parts)) < len(parts) or not any(form <= set(parts) for form in _FORMS):
-            what = f"which columns hold the entry {entry}" if len(groups) > 1 else "the order of the entries"
-            raise FileError(f"the header {_listed(columns)} does not settle {what}, so give {_COLUMNS}.")
-    entries = [
-        {c.part: c for c in group if c.part in form}
-        for group in groups
-        for form in [next(form for form in _FORMS if form <= {c.part for c in group})]
-    ]
-    used = [c for entry in entries for c in entry.values()]
-    for column in (frequency, *used):
-        if problem := column.facts.get("problem"):
-            raise FileError(
-                f"column {column.index + 1}, {column.name[:40]!r}: {problem}, so give {_COLUMNS}."
-            )
-    remarks = read_remarks([" ".join(map(str, row.cells)) for row in title])
-    return Layout(_samples(rows), len(names), frequency, entries, _stated(frequency, used, remarks), remarks)
+def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row]) -> Layout:
+    *title, header = above
+    columns = read_columns(names)
+    refuse_imtb(names)
+    for column in columns:
+        if column.shows_other_frame:
+            raise other_frame(column)
+    guessed = ztool_conventions(names, rows[0], read_remarks(title), is_comment=header.cells[0] == "#")
+    if guessed is not None:
+        columns = read_columns([*takewhile(lambda name: not name, names), *ZTOOL_NAMES])
+    layout = layout_of(columns, title, rows)
+    return replace(layout, guessed=(guessed or {}) | layout.guessed, is_from_header=True)
 
 
 def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict[str, str]:
@@ -162,10 +177,8 @@ def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict
         "quantity": {c.facts.get("quantity") for c in used},
         "unit": {c.facts.get("unit") for c in used},
         "phase": {c.facts.get("angle") for c in used},
-        "magnitude": {
-            "dB" if "decibels" in f else "absolute" if {"linear", "unit"} & f.keys() else None for f in sizes
-        },
-        "q_axis": set(remarks.q_axis),
+        "magnitude": {"dB" if "decibels" in f else "absolute" if "linear" in f else None for f in sizes},
+        "q_axis": remarks.q_axis,
     }
     found = {option: values - {None} for option, values in found.items()}
     for option, values in found.items():
@@ -176,16 +189,13 @@ def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict
     return {option: values.pop() for option, values in found.items() if values}
 
 
-def _samples(rows: Sequence[Row]) -> list[Row]:
-    """Drop comments, and a closing remark."""
-    kept = [
-        row for row in rows if not str(row.cells[0]).startswith(("# ", "%", "//", "!")) and row.cells != ["#"]
-    ]
-    while kept and len(kept[-1].cells) == 1 and re.match(r"[^\d(+-]", str(kept[-1].cells[0])):
-        kept.pop()
-    return kept
-
-
-def _listed(columns: Sequence[Column]) -> str:
-    names = ", ".join(c.name[:20] for c in columns[:5])
-    return f"({names}{', ...' if len(columns) > 5 else ''})"
+def _without_comments(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """Return the samples, and apart from them the comments and any closing remark."""
+    samples: list[Row] = []
+    comments: list[Row] = []
+    for row in rows:
+        is_comment = re.match(r"#( |$)|%|//|!", str(row.cells[0]))  # "#VALUE!" is a spoilt cell
+        (comments if is_comment else samples).append(row)
+    while samples and len(samples[-1].cells) == 1 and re.match(r"[^\d(+-]", str(samples[-1].cells[0])):
+        comments.append(samples.pop())
+    return samples, comments

@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 import control
 
 from ..errors import FileError, ParameterError
-from .files import AnyPath, as_path, naming, read_bytes
+from .files import AnyPath, as_path, decode, naming, read_bytes
+from .formats import ZIP, refuse_binary, refuse_case_file
 from .layout import Layout, checked_options, find_layout
+from .ltspice import from_ltspice
 from .per_unit import PerUnit
 from .response_values import converted
-from .table import MEGABYTES, tables
+from .table import MEGABYTES, text_rows, workbook_rows
+from .touchstone import touchstone_layout
 
 
 def read_frequency_response(
@@ -27,10 +30,10 @@ def read_frequency_response(
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
 ) -> control.FrequencyResponseData:
-    """Read a 2×2 dq response, or a scalar one, from Z-tool's text format, CSV, TSV or xlsx.
+    """Read a 2×2 dq response, or a scalar one, from CSV, TSV, xlsx, or Z-tool's, LTspice's or Touchstone text.
 
-    The options say what the *file* holds. Give one only where the header does not settle it; the error will ask
-    for it by name. The limits are 20 MB and 50,000 rows.
+    The options say what the *file* holds. Give one only where the header does not settle it; the error asks
+    for all that are missing. The limits are 20 MB and 50,000 rows.
 
     Parameters
     ----------
@@ -49,7 +52,7 @@ def read_frequency_response(
     current : {"in", "out"}, optional
         Whether the current is positive into the scanned side, as by default, or out of it.
     columns : str or list of str, optional
-        Names for all columns, in place of the header, as in "f_Hz re_Ydd im_Ydd re_Ydq ...".
+        Names for all columns, in place of the header, as in "f_Hz re_Ydd im_Ydd re_Ydq ...". An x skips a column.
     sheet : str, optional
         Needed if several sheets of a workbook hold a response.
 
@@ -71,8 +74,17 @@ def read_frequency_response(
         raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
     file, names = as_path(path), columns.replace(",", " ").split() if isinstance(columns, str) else columns
     with naming(file):
-        layout = _one_layout(tables(read_bytes(file, MEGABYTES), sheet), names)
+        layout = _layout_in(read_bytes(file, MEGABYTES), sheet, names)
         return converted(layout, options, bases, "impedance" if as_impedance else "admittance")
+
+
+def _layout_in(content: bytes, sheet: str | None, names: Sequence[str] | None) -> Layout:
+    refuse_binary(content)
+    if content.startswith(ZIP):
+        return _one_layout(workbook_rows(content, sheet), names)
+    text = decode(content)
+    refuse_case_file(text)
+    return touchstone_layout(text, names) or find_layout(text_rows(from_ltspice(text)), names)
 
 
 def _one_layout(sheets: Mapping[str, list], names: Sequence[str] | None) -> Layout:

@@ -8,6 +8,8 @@ import control
 import numpy as np
 
 from ..errors import FileError
+from .conventions import settled
+from .entries import COLUMNS
 from .layout import Layout
 from .per_unit import PerUnit
 from .table import number_in, place, without_grouping
@@ -29,9 +31,9 @@ def _numbers(layout: Layout) -> dict[int, np.ndarray]:
     used = [layout.frequency, *(column for entry in layout.entries for column in entry.values())]
     rows, table = without_grouping(layout.rows, [column.index for column in used]), []
     for row in rows:
-        if len(row.cells) > layout.width and number_in(row.cells[-1]) is not None:
+        if len(row.cells) > len(layout.columns) and number_in(row.cells[-1]) is not None:
             raise FileError(
-                f"row {row.number} has {len(row.cells)} cells, but the header names {layout.width}."
+                f"row {row.number} has {len(row.cells)} cells, but the header names {len(layout.columns)}."
             )
         cells = [row.cells[c.index] if c.index < len(row.cells) else "" for c in used]
         table.append(list(map(number_in, cells)))
@@ -53,20 +55,43 @@ def _numbers(layout: Layout) -> dict[int, np.ndarray]:
     return {column.index: values for column, values in zip(used, np.array(table, complex).T, strict=True)}
 
 
+def _check_one_frequency(layout: Layout, frequencies: np.ndarray) -> None:
+    """Refuse a second column of frequencies, unless it is constant or the first in another unit."""
+    for column in layout.columns:
+        if not column.is_frequency or column is layout.frequency or "quantity" in column.facts:
+            continue
+        cells = [
+            number_in(row.cells[column.index]) if column.index < len(row.cells) else None
+            for row in layout.rows
+        ]
+        if len(set(cells) - {None}) < 2:
+            continue
+        other = np.array([np.nan if cell is None else cell.real for cell in cells])
+        factor = np.nanmax(other) / (frequencies.max() or 1)
+        if not np.allclose(other, factor * frequencies, rtol=1e-2, atol=1e-5 * np.nanmax(abs(other))):
+            raise FileError(
+                f"columns {layout.frequency.index + 1} and {column.index + 1} ({column.name[:40]}) hold different "
+                f"frequencies. If one of them is that of every entry, give {COLUMNS}."
+            )
+
+
 def _entry(
-    layout: Layout, entry: Mapping[str, Any], numbers: Mapping[int, np.ndarray], options: Any
+    layout: Layout,
+    entry: Mapping[str, Any],
+    numbers: Mapping[int, np.ndarray],
+    conventions: Mapping[str, str],
 ) -> np.ndarray:
-    parts = {part: numbers[column.index] for part, column in entry.items()}
+    parts = {part: column.facts.get("sign", 1) * numbers[column.index] for part, column in entry.items()}
     scale = next(column.facts.get("scale", 1) for column in entry.values() if column.part != "phase")
     if "phase" not in parts:
         return scale * (parts["complex"] if "complex" in parts else parts["real"] + 1j * parts["imaginary"])
     size, angle = parts["magnitude"].real, parts["phase"].real
-    if layout.settle("magnitude", options) == "dB":
+    if conventions["magnitude"] == "dB":
         size = 10 ** (size / 20)
     elif (size < 0).any():
         row = layout.rows[int((size < 0).argmax())]
         raise FileError(f"{place(row, entry['magnitude'].index)} holds a negative magnitude; is it in dB?")
-    if layout.settle("phase", options) == "deg":
+    if conventions["phase"] == "deg":
         angle = np.radians(angle)
     elif (abs(angle) > _LARGEST_ANGLE).any():
         row = layout.rows[int(abs(angle).argmax())]
@@ -77,14 +102,16 @@ def _entry(
 
 
 def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) -> Recorded:
-    numbers, n = _numbers(layout), 2 if len(layout.entries) == 4 else 1
+    numbers, n = _numbers(layout), 2 if layout.is_matrix else 1
+    _check_one_frequency(layout, numbers[layout.frequency.index].real)
+    conventions = settled(layout, options, to_per_unit=bases is not None)
     w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", 1)
-    w = w * (2 * np.pi if layout.settle("frequency_unit", options) == "Hz" else 1)
+    w = w * (2 * np.pi if conventions["frequency_unit"] == "Hz" else 1)
     with np.errstate(all="ignore"):
-        values = np.transpose([_entry(layout, e, numbers, options) for e in layout.entries]).reshape(-1, n, n)
-    quantity = layout.settle("quantity", options, needed=n == 2 or bases is not None)
-    unit = layout.settle("unit", options, needed=bases is not None)
-    q_axis, current = (layout.settle(name, options, needed=False) for name in ("q_axis", "current"))
+        values = np.transpose([_entry(layout, e, numbers, conventions) for e in layout.entries]).reshape(
+            -1, n, n
+        )
+    quantity, unit, q_axis, current = map(conventions.get, ("quantity", "unit", "q_axis", "current"))
     values = (
         values
         * (np.array([[1, -1], [-1, 1]])[:n, :n] if q_axis == "lags" else 1)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from .._checks import unknown
 from ..errors import FileError
-from .files import decode
 from .units import normalised
 
 MEGABYTES, MOST_ROWS, MOST_COLUMNS = 20, 50_000, 100
@@ -24,13 +23,6 @@ class Row(NamedTuple):
 
     number: int
     cells: list[Any]  # text, or a spreadsheet's numbers
-
-
-def tables(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
-    """Return a file's tables by the name of their sheet; a text file has one."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError("this is an old or an encrypted Excel file; save it as plain xlsx or as CSV.")
-    return _sheets(content, sheet) if content.startswith(b"PK\x03\x04") else {"": _delimited(decode(content))}
 
 
 def number_in(cell: Any) -> complex | None:
@@ -55,6 +47,8 @@ def without_grouping(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
     texts = [
         cell for row in rows for k in columns if k < len(row.cells) and isinstance(cell := row.cells[k], str)
     ]
+    # Python writes a complex number with points, even where pandas is told to write decimal commas.
+    texts = [text for text in texts if not (text.startswith("(") and text.endswith("j)") and "," not in text)]
     marked = {mark: [text for text in texts if mark in text] for mark in ",."}
     if not all(marked.values()):
         if marked[","] and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text) for text in marked[","]):
@@ -64,7 +58,14 @@ def without_grouping(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
         grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
         if all(map(grouped.fullmatch, marked[mark])):
             return [
-                Row(n, [c.replace(mark, "") if isinstance(c, str) else c for c in cells]) for n, cells in rows
+                Row(
+                    n,
+                    [
+                        c.replace(mark, "") if grouped.fullmatch(str(c)) and isinstance(c, str) else c
+                        for c in cells
+                    ],
+                )
+                for n, cells in rows
             ]
     raise _refusal(rows, min(marked.values(), key=len)[0], "has another decimal mark than most cells")
 
@@ -78,7 +79,8 @@ def place(row: Row, column: int) -> str:
     return f"row {row.number}, column {column + 1}"
 
 
-def _delimited(text: str) -> list[Row]:
+def text_rows(text: str, separator: str | None = None) -> list[Row]:
+    """Split a text at the separator, by default the one that makes the most of its cells numbers."""
     if text.count("\n") > 4 * MOST_ROWS:
         raise _too_long()
     lines = text.split("\n")
@@ -90,7 +92,7 @@ def _delimited(text: str) -> list[Row]:
         counts = [[number_in(cell) is not None for cell in cells if cell] for cells in rows]
         return sum(2 * (sum(found) > 0.7 * len(found)) + any(found) for found in counts)
 
-    return _split(lines, max(("\t", ";", ",", "|", _SPACES), key=merit))
+    return _split(lines, separator or max(("\t", ";", ",", "|", _SPACES), key=merit))
 
 
 def _split(lines: Iterable[str], delimiter: str) -> list[Row]:
@@ -122,7 +124,8 @@ def _too_long() -> FileError:
     return FileError(f"the table has more than the limit of {MOST_ROWS:,} rows.")
 
 
-def _sheets(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
+def workbook_rows(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
+    """Return the rows of each sheet, or of the one that is named."""
     import openpyxl  # slow to import
 
     try:

@@ -1,0 +1,99 @@
+"""Touchstone files of Y or Z, whose option line stands for a header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..errors import FileError
+from .header import Column, read_columns
+from .layout import Layout, layout_of
+from .table import Row, number_in, text_rows
+
+_FIELDS = {"unit": r"[kmg]?hz", "parameter": r"[syzgh]", "form": r"ri|ma|db", "resistance": r"r[ \t]+[^\s!]+"}
+_DEFAULTS = {"unit": "ghz", "parameter": "s", "form": "ma", "resistance": "r 50"}
+_FIELD = re.compile("|".join(rf"(?P<{name}>{pattern})(?![^\s!])" for name, pattern in _FIELDS.items()))
+_OPTION_LINE = re.compile(
+    rf"^[ \t]*#((?:[ \t]*(?:{'|'.join(_FIELDS.values())})(?![^\s!])){{1,4}})[ \t]*(?:!.*)?$", re.I | re.M
+)
+_KEYWORD = re.compile(r"^[ \t]*\[([^\]\n]+)\][ \t]*([^\s!]*)", re.MULTILINE)
+_HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
+
+
+def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
+    """Return the layout of a Touchstone file of one or two ports, and None for any other text."""
+    options = _options(text)
+    if options is None:
+        return None
+    if options["parameter"] not in "yz":
+        raise FileError(
+            f"this is a Touchstone file of {options['parameter'].upper()}-parameters; export Y or Z instead."
+        )
+    if names is not None:
+        raise FileError(
+            "this is a Touchstone file, whose option line settles its columns; drop the option columns."
+        )
+    keywords = {key.lower(): value.lower() for key, value in _KEYWORD.findall(text)}
+    samples = _samples(text, keywords)
+    is_version_1 = "version" not in keywords
+    resistance = _resistance(options["resistance"]) if is_version_1 else 1  # later versions do not normalise
+    order = (
+        ("11", "12", "21", "22")
+        if keywords.get("two-port data order") == "12_21"
+        else ("11", "21", "12", "22")
+    )
+    columns = _columns(options, order if len(samples[0].cells) == 9 else [""], resistance)
+    comments = [Row(0, [comment]) for comment in re.findall(r"!(.*)", text)]
+    layout = layout_of(columns, comments, samples)
+    layout.check_remarks()
+    return replace(layout, guessed={"unit": "SI"} | layout.guessed)
+
+
+def _options(text: str) -> dict[str, str] | None:
+    line = _OPTION_LINE.search(text)
+    fields = [(str(match.lastgroup), match[0]) for match in _FIELD.finditer(line[1].lower())] if line else []
+    options = dict(fields)
+    # A row of units, such as "# Hz S S" or "# Hz dB", is no option line.
+    is_telling = "resistance" in options or options.get("form") in ("ri", "ma") or len(options) == 3
+    is_short = "unit" in options and options.get("parameter") in ("y", "z")
+    return _DEFAULTS | options if len(options) == len(fields) and (is_telling or is_short) else None
+
+
+def _resistance(field: str) -> float:
+    value = number_in(field.split()[1])
+    if value is None or value.imag or value.real <= 0:
+        raise FileError(
+            f"the Touchstone option line has {field.upper()[:20]!r}, which is no positive resistance."
+        )
+    return value.real
+
+
+def _samples(text: str, keywords: dict[str, str]) -> list[Row]:
+    if keywords.get("matrix format", "full") != "full" or "mixed-mode order" in keywords:
+        raise FileError(
+            "this Touchstone file holds a triangular or a mixed-mode matrix; export the full one."
+        )
+    data = re.sub(r"[!#\[].*", "", text.expandtabs())
+    if start := re.search(r"\[network data\]", text, re.IGNORECASE):
+        skipped = text.count("\n", 0, start.start())
+        data = "\n" * skipped + data.split("\n", skipped)[-1]
+    samples = text_rows(data, separator=" ")
+    if not samples:
+        raise FileError("it holds no samples.")
+    for row in samples:
+        if len(row.cells) not in (3, 9) or len(row.cells) != len(samples[0].cells):
+            raise FileError(
+                f"row {row.number} has {len(row.cells)} cells; a Touchstone file is read with 3 in every row for one "
+                "port, or 9 for two."
+            )
+    return samples
+
+
+def _columns(options: dict[str, str], order: Sequence[str], resistance: float) -> list[Column]:
+    letter = options["parameter"].upper()
+    names = [f"{part} {letter}{entry}" for entry in order for part in _PARTS[options["form"]]]
+    frequency, *values = read_columns(["f", *names])
+    if resistance != 1:  # with R 1 the values may as well be in per unit
+        scale = resistance if letter == "Z" else 1 / resistance
+        values = [column.stating(unit="SI", scale=scale) for column in values]
+    return [frequency.stating(frequency_unit="Hz", scale=_HERTZ[options["unit"]]), *values]
