@@ -83,6 +83,7 @@ READ = {
     "minus Im": (table(["Re(Y{}) [pu]", "-Im(Y{}) [pu]"], values=Y.conj()), {}),
     "minus inside": (table(["Re(−Y{})", "Im(−Y{})"], values=-Y), {}),
     "minus Y": (table(["-Y{}"], "complex", -Y), {}),
+    "punctuation": (table(["R&D Y{} — re", "conv/Y{}=im"]), {}),
     "hyphens": (table(["Y{}-re", "Y{} - im [-]"]), {}),
     "slashes before units": (table(["Re Y{}/mS", "Im Y{} / mS"], values=1e3 * Y, f=("f/Hz", 1)), {}),
     "R and X": (table(["R{} (ohm)", "X{} (ohm)"], values=Z), {}),
@@ -96,6 +97,7 @@ READ = {
     "a harmless column": (beside("power factor", [1, 1, 0.9, 1]), {}),
     "LTspice polar": (ltspice(in_decibels).encode("cp1252"), {}),
     "LTspice cartesian": (ltspice(lambda y: f"{y.real:.14e},{y.imag:.14e}"), {}),
+    "LTspice with semicolons": (ltspice(lambda y: f"{y.real:.14e},{y.imag:.14e}").replace("\t", ";"), {}),
     "Touchstone order": (touchstone("# Hz Y RI R 1", Y), {}),
     "Touchstone Z over 50": (touchstone("# Hz Z RI R 50.0", Z / 50), {"frequency_unit": "Hz", "unit": "SI"}),
     "Touchstone Y times 50": (touchstone("# r 50 ma y mhz ! options", Y * 50, "abs deg", 1e6), {}),
@@ -257,6 +259,10 @@ def test_columns_do_not_overrule_touchstone(tmp_path):
         "time dependence exp(-jwt)",
         "admittance per km",
         "S-parameters",
+        "modified sequence",
+        "Units: 1e-3 S",
+        "All values x 0.001",
+        "The table holds Y*",
     ],
 )
 def test_a_title_that_changes_the_meaning_is_quoted(tmp_path, title):
@@ -276,6 +282,8 @@ def test_a_title_that_changes_the_meaning_is_quoted(tmp_path, title):
         "Switching at 10 kHz, perturbation 2 %, scale factor: 1",
         "Di = -Y * DE, P = -0.5 pu, PN 4711",
         "Normalised; admittance in pu",
+        "Data/2024/run, results x 3 runs, stationary operating point",
+        "Voltage divided by 100 in the probe; power normalised to 5 kVA",
         "Re-run on 2024-03-01 - Y of unit B, signed off",
     ],
 )

@@ -56,6 +56,7 @@ _WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
 _ENTRY, _NUMBER = "|".join(ENTRIES + _NUMBERED), "|".join(_NUMBERED)
 _SPELLINGS = [
     (r"[(\[]-[)\]]|\s-$", " "),  # no unit
+    (r"\s—\s|[&=]|^([a-z]{4,})/(?=[yz])", r"\1 "),  # only punctuation
     (r"(?<![a-z])(trace|channel|ch|bus|pcc|run)[\s_-]?(\d+)\b(?![,.])(?=.*[a-z])", r"\1\2 "),
     (r"(?<![a-z])rad(ians?)?[\s_]*(/|per)?[\s_]*s(ec(ond)?)?(\^?-1)?(?![a-z])", " rads "),
     (r"p\.\s?u\.?|per[\s_-]?unit", " pu "),
@@ -75,7 +76,7 @@ _MINUS = re.compile(r"(?:^|(?<=[(\[]))\s*-")
 # Words, and every sign that is not punctuation. A hyphen that joins two words, or stands between spaces, is that.
 _TOKEN = re.compile(r"""[^\W_]+|(?<=[\s_])-(?!\s)|-$|[^\w\s()\[\]{}<>,.:;"'$\\-]|(?<=\w)'+(?!\w)""")
 _UNIT = re.compile(
-    r"%|percent|pct|db[a-z]+|[pnuμmkg](?:s|ohms?|hz|rad|rads|a)?(?<=..)|krad|(?:milli|micro|nano|kilo|mega)\w*"
+    r"%|percent|pct|db[a-z]+|[mk]|[pnuμmkg](?:s|ohms?|hz|rads?|a)|(?:milli|micro|nano|kilo|mega)\w*"
 )
 _OPERATION = re.compile(
     r"conj\w*|neg|negat\w+|minus|inv(?:erse|erted)|reciprocal|recip|transpos\w+|norm|normali[sz]\w+|scaled?|scaling"

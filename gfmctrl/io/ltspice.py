@@ -6,10 +6,10 @@ import re
 
 from ..errors import FileError
 
-_HEADER = re.compile(r"^[ \t]*Freq\.(?=\t)", re.MULTILINE | re.IGNORECASE)
+_HEADER = re.compile(r'\bFreq\.(?= *(?:[\t;,"]|$))', re.MULTILINE | re.IGNORECASE)
 _NUMBER = r"([-+]?\d\.\d+e[-+]\d+)"
 _POLAR = re.compile(rf"\({_NUMBER}dB,{_NUMBER}[^\w\s()]{{0,2}}\)", re.IGNORECASE)  # ° in any code page
-_CARTESIAN = re.compile(rf"(?<=\t){_NUMBER},{_NUMBER}(?!\S)", re.IGNORECASE)
+_CARTESIAN = re.compile(rf'(?<=[\t;"]){_NUMBER},{_NUMBER}(?![^\s;"])', re.IGNORECASE)
 _STEP = re.compile(r"^Step Information.*", re.MULTILINE)
 
 

@@ -27,14 +27,14 @@ _HINTS = {
 _MATRIX = r"[\W_]+(?:reference\W+)?(?:frame|domain|coordinates|admittance|impedance|matrix|scan)"
 _OTHER_FRAME = re.compile(
     rf"(?<!binary )(?<!test )(?<!length )(?<!prbs )\bseq(?:uence)?{_MATRIX}|alpha[\W_]*beta|α\W*β"
-    rf"|\b(?:stationary|p[/ -]?n|ab|abc){_MATRIX}|\bphase\W(?:domain|coordinates)"
+    rf"|\b(?:stationary|p[/ -]?n|ab|abc){_MATRIX}|\bphase\W(?:domain|coordinates)|modified\W+sequence"
     r"|\b(?:frame|domain|coordinates)\W*[:=]\W*(?:seq\w*|stationary|pn|abc?)\b"
 )
 # Enough to doubt entries that are only numbered, though "positive-sequence voltage" describes the operating point.
 _FRAME_HINT = re.compile(
     r"\b(?:pos(?:itive)?|neg(?:ative)?|zero|modified)[\W_]*seq(?:uences?)?\b(?!\W+(?:volt|curr|contr|pll))"
     r"|symmetrical components|sequence components|mirror\W+frequenc\w+|\bpos\w*\W+(?:and\W+)?neg\w*|\+/- ?seq\w*"
-    r"|\b[yz]?_?(?:pp|pn|np|nn)\b(?!\W*\d)|\bstationary\b"
+    r"|\b[yz]?_?(?:pp|pn|np|nn)\b(?!\W*\d)|\bstationary\b(?! (?:operat|state|point))|(?:mit|gegen)system"
 )
 _NO_NUMBER = r"(?<!\d)(?<!\d )"  # after a number it is the unit of that number
 _SCALED_UNIT = re.compile(
@@ -50,19 +50,25 @@ _ALTERED = re.compile(
             rf"\b(?:scaled|multiplied|divided|multiply|divide)\b.{{0,30}}?\b(?:by|with) {_NOT_ONE}\S+",
             rf"\b(?:scal(?:e|ing)(?:[ _]factor)?|multiplier)[^\w\n]+(?:of )?{_NOT_ONE}\d\S*(?<!:\d)(?<!:\d\d)(?!\S)",
             r"(?<![\w.])(?<!\d )(?<!probe )(?:[x×*]|times) ?(?:10+\b|1e[-+]?\d)(?! probe)\S*",
-            rf"\b{_VALUES} ?(?:[×*/]|x |times) ?\d\S*|\bin units of \d\S*|\bin (?:thousand|hundred)\w*",
+            rf"(?<!grid )\b{_VALUES} ?(?:[×*/]|x |times) ?\d[\d.e^+-]*(?![\w/.]| [a-z]{{4}})",
+            r"\bin units of \d\S*|\bin (?:thousand|hundred)\w*|\b(?:units?|factor)\W+(?:10{2,}\b|1e[-+]?\d|10\^)\S*",
             rf"\b{_VALUES}\W+(?:are |is )?(?:in )?(?:%|per ?cent)|(?:^| )[(\[]?%[)\]]? [(\[]?%",
             rf"\b{_VALUES}\W+(?:are |is |has been )?(?:scaled|inverted|negated|reversed|swapped)",
             r"\bconj(?:ugated?s?)?\b(?!\W+(?:pole|pair|zero|eigen|symm))|\btransposed?\b(?! (?:over\w+ )?line)",
             r"\bnegated\b|\bsigns?\b.{0,30}\b(?:revers|flipp|invert|chang)ed|\b(?:opposite|reversed|inverted) sign",
             rf"\b(?:minus|negative of|inverse of|reciprocal of|log(?:10|arithm)? of) (?:the )?{_VALUES}\b",
-            r"(?:^|[\s(:])-(?:[yz]|im|re)(?:dd|dq|qd|qq)?\b(?! ?[*·]| ?[δd]?[euv]\b|-)",
+            r"(?:^|[\s(:])-(?:(?:y|im|re|[yz](?:dd|dq|qd|qq))\b(?! ?[*·]| ?[δd]?[euv]\b|-)|z(?! ?[\w*·-]))",
+            r"(?:^| )[yz]\*(?! ?[\w(])",
             r"\b(?:exp|e\^)\W*- ?[ij]\W?(?:w|ω|omega)\W?t|column[ -]major|\bphase\b.{0,20}\blag\w* (?:is )?positive",
             rf"\bs[ -]?parameters?\b|\bscattering\b|\b{_VALUES}\b[^\d\n]{{0,12}}(?:per |/)(?:km|metre|meter|mile)\b",
             r"\bnormali[sz]ed (?:to|by) (?:the |its )?(?:peak|max|dc|first)\w*(?! (?:phase|volt|curr))",
         ]
     ),
     re.MULTILINE,
+)
+# "Voltage divided by 100" is about the test rig, and not about the response.
+_OTHER_SUBJECT = re.compile(
+    r"\b(?:voltage|current|power|time|plot|axis)s? (?:is |are )?(?:scaled|multiplied|divided|normali[sz]ed)"
 )
 _NORMALISED = re.compile(r"(?<!not )\bnormali[sz](?:ed|ation)\b")
 _STATEMENT = re.compile(
@@ -88,7 +94,7 @@ class Remarks:
     text: str
 
     def _find(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        return pattern.search(self.text.lower())
+        return pattern.search(_OTHER_SUBJECT.sub("", self.text.lower()))
 
     @property
     def q_axis(self) -> set[str]:
