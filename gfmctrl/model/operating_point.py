@@ -14,6 +14,7 @@ from ..lti.names import axes, grouped
 from .equilibrium import Equilibria, at_rest, find
 from .problem import Problem
 from .system import System
+from .views import Stage
 
 
 class UnknownSignalError(ParameterError, KeyError):
@@ -140,18 +141,29 @@ def _beyond_limit(system: System, arguments: Sequence[float], result: Equilibria
     if not limits:
         return NoOperatingPointError(
             "no operating point exists on the branch that starts at no load, and no single set-point is to "
-            "blame. Reduce the load or strengthen the grid; for a block of your own, give its set-points "
-            "defaults and its states starting values."
+            "blame. Check that the grid can take the power that is asked for; for a block of your own, give "
+            "its set-points defaults and its states starting values."
         )
-    powers = [
-        system.labels.index(b._signals()[b._law.port.active]) for b in system.wiring.blocks if b._law.port
-    ]
     # A set-point that is zero at no load is a load; the others are conditions, such as a voltage.
     order = sorted(limits, key=lambda k: bool(system.wiring.setpoints[names[k]]))
     first, (value, z) = order[0], limits[order[0]]
     message = f"no operating point exists at {names[first]} = {arguments[first]:g}: "
-    if len(powers) == 1:
-        at_limit = system.values.scalar([*z.tolist(), *arguments[:first], value, *arguments[first + 1 :]])
-        message += f"the largest power that can be transferred is {at_limit[powers[0]]:.6g} pu. "
+    if _is_power_limit(system, arguments, first, value, z):
+        message += f"the largest power that can be transferred is {value:.6g} pu. "
     reaches = " or ".join(f"{names[k]} back to {limits[k][0]:.6g}" for k in order)
-    return NoOperatingPointError(f"{message}Bring {reaches}.", {names[k]: limits[k][0] for k in order})
+    advice = f"{'bring' if message.endswith(': ') else 'Bring'} {reaches}."
+    return NoOperatingPointError(message + advice, {names[k]: limits[k][0] for k in order})
+
+
+def _is_power_limit(
+    system: System, arguments: Sequence[float], index: int, limit: float, z: np.ndarray
+) -> bool:
+    """Whether the set-point at `index` is the active power of the only stage, where its branch ends at `z`."""
+    stages = Stage.all_in(system.wiring.blocks)
+    if len(stages) != 1 or no_load_values(system)[index]:
+        return False
+    at_limit = system.values.scalar([*z.tolist(), *arguments[:index], limit, *arguments[index + 1 :]])
+    signals = dict(zip(system.labels, at_limit, strict=True))
+    # Synchronisation may act on the power at the converter's terminals instead.
+    powers = {stages[0].signal("active"), "P_c"} & signals.keys()
+    return any(abs(signals[power] - limit) <= 1e-6 * abs(limit) for power in powers)

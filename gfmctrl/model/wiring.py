@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number, unknown
 from ..errors import ParameterError, WiringError
@@ -77,6 +78,7 @@ def _wire(blocks: tuple[Block, ...]) -> Wiring:
             raise WiringError(f"block {name} is given twice. Remove one, or tell them apart with name=.")
     blocks = _widen(blocks)
     _check_types(blocks)
+    _check_stages_are_apart(blocks)
     driven = tuple(dict.fromkeys(label for b in blocks for label in b._labels()[1]))
     _check_outputs_are_read(blocks)
 
@@ -123,6 +125,15 @@ def _check_types(blocks: tuple[Block, ...]) -> None:
             raise WiringError(
                 f"{signal} is real in block {users[signal]} but complex in block {users[signal + '_d']}. "
                 f"Declare it alike in both, or connect the real port to {signal}_d or {signal}_q."
+            )
+
+
+def _check_stages_are_apart(blocks: tuple[Block, ...]) -> None:
+    for a, b in combinations([block for block in blocks if block._law.port], 2):
+        if shared := [signal for signal in a.outputs if signal in b.outputs]:
+            raise WiringError(
+                f"the power stages {a.name} and {b.name} both drive {', '.join(shared)}. Outputs of one name add, "
+                f'which joins no circuits. Give each stage its own signals, as in rename({shared[0]}="{shared[0]}_2").'
             )
 
 
