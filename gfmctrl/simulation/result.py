@@ -17,9 +17,9 @@ from ..model.model import Model
 from ..model.operating_point import Signals, resolve
 from ..model.views import Stage
 from . import trajectory
+from .gauges import Frame, gauges
 from .schedule import Stretch
 from .stepping import Tolerances
-from .watch import Frame
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,7 +128,9 @@ class Simulation(Printable, Signals):
     def _ending(self) -> str:
         if self.stopped_at is not None:
             return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
-        return f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if self._frames else ''}."
+        return (
+            f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if gauges(self._model) else ''}."
+        )
 
     def _parts(self) -> list[Part]:
         shown = self._headline()

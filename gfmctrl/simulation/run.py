@@ -9,10 +9,10 @@ from .._checks import POSITIVE, Quantity, finite_array
 from ..errors import ParameterError
 from ..model.model import Model, require_model
 from . import trajectory
+from .gauges import Frame, frames, gauges
 from .result import Simulation
 from .schedule import Stretch, schedule
 from .stepping import Tolerances
-from .watch import Frame, frames
 
 MOST_SAMPLES = 2_000_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
@@ -59,7 +59,7 @@ def simulate(
     tolerances = Tolerances(rtol, max(1e-4 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
     watched = frames(model._wired, model._system)
     _check_phase_jumps(model, stretches, watched)
-    run = trajectory.nonlinear(model, stretches, times, tolerances, watched)
+    run = trajectory.nonlinear(model, stretches, times, tolerances, gauges(model))
     status, reason = run.trouble or ("completed", "")
     return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
 

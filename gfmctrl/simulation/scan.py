@@ -15,9 +15,9 @@ from ..lti.names import axes
 from ..model.block import block
 from ..model.model import Model, require_model
 from . import trajectory
+from .gauges import gauges
 from .schedule import Stretch
 from .stepping import Tolerances
-from .watch import frames
 
 MOST_CYCLES = 300_000  # some minutes of work
 _TIME_CONSTANTS = 12  # the slowest transient falls to 6e-6
@@ -144,7 +144,7 @@ class _Scan:
         times = np.linspace(self.settle, end, int(8 * f.max() * _window(f)) + 32, endpoint=False)
         tones = Stretch(0.0, end, {source: lambda t: steady + size * float(np.sin(w * t).sum())})
         tolerances = Tolerances(_RTOL, max(0.1 * _RTOL * size, 1e-14), 0.1 / f.max())
-        run = trajectory.nonlinear(model, [tones], times, tolerances, frames(model._wired, model._system))
+        run = trajectory.nonlinear(model, [tones], times, tolerances, gauges(model))
         if run.trouble:
             raise NotApplicableError(f"the scan {run.trouble[0]}: {run.trouble[1]}. Lower the amplitude.")
         # The injection reaches a signal's readers, and is no part of what its drivers put out.

@@ -10,9 +10,10 @@ from ..errors import NotApplicableError, ParameterError
 from ..model.dynamics import Dynamics
 from ..model.model import Model
 from ..model.system import System
+from .gauges import Gauge
 from .schedule import Stretch
 from .stepping import Marched, Tolerances, Trouble, march
-from .watch import LARGEST_STATE, Frame, Watch, whole_turns
+from .watch import LARGEST_STATE, Watch
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,18 @@ def nonlinear(
     stretches: Sequence[Stretch],
     times: np.ndarray,
     tolerances: Tolerances,
-    watched: Sequence[Frame],
+    gauges: tuple[Gauge, ...],
 ) -> Trajectory:
     """Run from the operating point. A run that ends early gets a last sample at its end."""
     systems = [_system_in(model, stretch) for stretch in stretches]
     steady = model.operating_point()
     now, kept, columns = dict(steady._real), [], []
+    watch = Watch(gauges, model._system, model._values | now)
     for system, (stretch, wanted) in zip(systems, _shares(stretches, times), strict=True):
         driven = _Driven(
             model, system, stretch, steady.states, np.array([now[z.name] for z in system.unknowns])
         )
-        marched = driven.run(wanted, tolerances, Watch(system, whole_turns(watched, steady._real)))
+        marched = driven.run(wanted, tolerances, watch)
         kept.append(wanted[: marched.samples.shape[1]])
         values = driven.values(np.append(kept[-1], marched.t), np.column_stack([marched.samples, marched.x]))
         now = dict(zip(system.labels, values[:, -1].tolist(), strict=True))
@@ -132,7 +134,7 @@ class _Driven:
         return march(
             lambda t, x: dynamics.derivatives(steady + x, at(t)),
             lambda t, x: dynamics.jacobian(steady + x, at(t)),
-            lambda t, x: watch(dynamics.point(steady + x, at(t))),
+            lambda t, x: watch.check(self._system, dynamics.point(steady + x, at(t))),
             x - steady,
             span,
             times,
