@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import control
 import numpy as np
@@ -15,14 +15,19 @@ from ..errors import ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import damping, located, verdict
 from ..lti.realisation import matrices
+from ..model.circuit import capacitors, circuit_vectors
 from ..model.model import Model
 from ..model.sensitivity import state_matrix_derivatives
+from ..model.views import Stage
 from .systems import TWO_PI
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN = 3  # states and parameters in a row of the table
+# Beyond this damping ratio a mode does not ring. The paper's synchronous resonance keeps its name further, since
+# current control is meant to damp it, and its rule (26) is about that mode.
+_RINGS_BELOW, _SYNCHRONOUS_BELOW = 0.9, 0.99
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,8 +41,9 @@ class Modes(Printable):
     poles : ndarray
         In rad/s.
     labels : tuple of str
-        "synchronous resonance", "sub-synchronous resonance", "filter resonance" or "non-oscillatory". A fast
-        oscillation in which no filter capacitor takes part is a "control resonance".
+        "synchronous resonance", "sub-synchronous resonance" or "filter resonance"; "control resonance" for an
+        oscillation in which the circuit's own resonances take no part; or "non-oscillatory" for a mode that does
+        not ring, which may be a heavily damped pair.
     participation : dict
         For each state, its share in each mode. A mode's shares add up to 1.
     sensitivity : dict
@@ -67,6 +73,17 @@ class Modes(Printable):
         """The damping ratio of each mode."""
         return damping(self.poles)
 
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences that qualify the verdict."""
+        if self.verdict != "marginal" or not clearly_decaying(self.poles):
+            return []
+        return [
+            f"Every pole is left of the axis, but the slowest decay, {-self.poles.real.max():.3g} 1/s, is too small "
+            f"beside the fastest pole, {abs(self.poles).max():.3g} rad/s, to be sure of. Make a very high bandwidth "
+            "infinite, or a very small gain larger."
+        ]
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the pole map, with the closed-form poles where the model is one of the paper's schemes."""
         from ..plots.modes import pole_map
@@ -81,7 +98,7 @@ class Modes(Printable):
 
     def _distinct(self) -> list[int]:
         """Return the modes that are not the mirror image of another."""
-        return [k for k, p in enumerate(self.poles) if p.imag >= 0 or self.labels[k] == "non-oscillatory"]
+        return [k for k, p in enumerate(self.poles) if p.imag >= 0 or _is_real(p)]
 
     def _shares(self) -> dict[str, np.ndarray]:
         """Return the participation with the two axes of each vector added."""
@@ -94,7 +111,7 @@ class Modes(Printable):
     def _levers(self, k: int) -> str:
         """Return the parameters with the most effect on a mode, for an increase of 10 %."""
         assert self._model is not None
-        p, is_real = self.poles[k], self.labels[k] == "non-oscillatory"
+        p, is_real = self.poles[k], _is_real(self.poles[k])
         moves = {
             name: 0.1 * value * self.sensitivity[name][k] for name, value in _finite(self._model).items()
         }
@@ -120,7 +137,18 @@ class Modes(Printable):
             Table(header, rows),
             *(self._model._caveats if self._model else ()),
             f"The system is {self.verdict}.",
+            *self.caveats,
         ]
+
+
+def clearly_decaying(poles: np.ndarray) -> bool:
+    """Whether each pole is left of the axis by its own size, and by more than the fastest one's rounding."""
+    poles = poles[~np.isnan(poles)]
+    return bool((-poles.real > np.maximum(1e-9 * abs(poles), 1e-14 * abs(poles).max(initial=0))).all())
+
+
+def _is_real(p: complex) -> bool:
+    return abs(p.imag) <= 1e-6 * abs(p)  # rounding splits a repeated real pole
 
 
 def _finite(model: Model) -> dict[str, float]:
@@ -161,33 +189,59 @@ def modes(system: Model | control.LTI, f1: float | None = None) -> Modes:
     # A defective pole's left and right vectors need not share a state; its shape is then all there is.
     weights = np.where(weights.sum(axis=0) > 1e-12, weights, abs(right))
     participation = dict(zip(states, weights / weights.sum(axis=0), strict=True))
-    capacitor = _capacitor_share(model, participation, len(A)) if model else np.full(len(A), np.nan)
+    roles = _roles(model, A, TWO_PI * f1) if model else _Roles([], None)
+    shares = [dict(zip(states, column, strict=True)) for column in (weights / weights.sum(axis=0)).T]
     return Modes(
         verdict(located(A)[1]),
         poles,
-        tuple(_label(p, TWO_PI * f1, share) for p, share in zip(poles, capacitor, strict=True)),
+        tuple(_label(p, TWO_PI * f1, share, roles) for p, share in zip(poles, shares, strict=True)),
         participation,
         _sensitivities(model, poles, left, right) if model else {},
         model,
     )
 
 
-def _capacitor_share(model: Model, participation: dict[str, np.ndarray], n: int) -> np.ndarray:
-    """Return the share in each mode of the PCC voltage, where that is a state."""
-    voltages = [f"{b.name}_{b._law.port.voltage}" for b in model.blocks.values() if b._law.port]
-    return sum(
-        (participation.get(axis, np.zeros(n)) for voltage in voltages for axis in axes(voltage)), np.zeros(n)
+class _Roles(NamedTuple):
+    """The states of the circuit, and those of its capacitors; None where nothing is known of them."""
+
+    circuit: list[str]
+    capacitors: list[str] | None
+
+
+def _roles(model: Model, A: np.ndarray, w1: float) -> _Roles:
+    blocks, states = model._linear, model._system.states
+    stages, vectors = Stage.all_in(list(model.blocks.values())), circuit_vectors(blocks, w1)
+    # Within a block its own slopes count, which no controller alters. Without a stage, a circuit may span blocks.
+    own = scipy.linalg.block_diag(*(block.matrices.A for block in blocks))
+    within = scipy.linalg.block_diag(*(np.ones_like(block.matrices.A) for block in blocks))
+    slopes = own if stages else np.where(within, own, A)
+    d_axes = [states.index(x.d) for x in vectors]
+    found = capacitors(vectors, slopes[np.ix_(d_axes, d_axes)], model.operating_point())
+    voltages = {axis for x in found for axis in (x.d, x.q)}
+    voltages |= {axis for stage in stages for axis in axes(f"{stage.block.name}.{stage.port.voltage}")}
+    circuit = {x.block for x in vectors} | {stage.block.name for stage in stages}
+    return _Roles(
+        [state.replace(".", "_") for state in states if state.partition(".")[0] in circuit],
+        [state.replace(".", "_") for state in states if state in voltages],
     )
 
 
-def _label(p: complex, w1: float, capacitor_share: float) -> str:
-    if abs(p.imag) <= 1e-6 * abs(p):  # rounding splits a repeated real pole
-        return "non-oscillatory"
-    if abs(p.imag) > 1.5 * w1:
-        return "control resonance" if capacitor_share < 0.05 else "filter resonance"
-    if capacitor_share > 0.25:
-        return "filter resonance"
-    return "synchronous resonance" if abs(p.imag) >= 0.5 * w1 else "sub-synchronous resonance"
+def _label(p: complex, w1: float, shares: dict[str, float], roles: _Roles) -> str:
+    zeta, speed = abs(p.real) / (abs(p) or 1), abs(p.imag) / w1
+    in_circuit = sum(shares[state] for state in roles.circuit)
+    in_capacitors = sum(shares[state] for state in roles.capacitors or [])
+    if speed > 1.5:
+        is_filter = roles.capacitors is None or in_capacitors >= 0.05
+        label = "filter resonance" if is_filter else "control resonance"
+    elif in_capacitors > 0.25:
+        label = "filter resonance"
+    elif speed < 0.5:
+        label = "sub-synchronous resonance"
+    else:
+        label = "control resonance" if roles.circuit and in_circuit < 0.05 else "synchronous resonance"
+    is_papers = label == "synchronous resonance" and in_circuit > 0.5
+    rings = not _is_real(p) and zeta < (_SYNCHRONOUS_BELOW if is_papers else _RINGS_BELOW)
+    return label if rings else "non-oscillatory"
 
 
 def _sensitivities(model: Model, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> dict[str, Any]:

@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._checks import FINITE, interval
+from ..analysis.modes import clearly_decaying
 from ..errors import NoLimitError, NoOperatingPointError, NotApplicableError, ParameterError
 from ..model.model import Model
 from .batch import evaluate
+from .open_loops import unfollowed
 from .points import Points
 
 # For rows of poles, columns that vary continuously and must all be positive. NaN counts as fine.
@@ -40,7 +42,7 @@ def stability_limit(model: Model, name: str, between: Sequence[float], *, dampin
     NoOperatingPointError
         If the operating point vanishes first; its `limits` say where.
     NotApplicableError
-        If the start is not stable.
+        If the start is not stable, or a pole becomes so fast that rounding hides the side of the others.
 
     Examples
     --------
@@ -56,7 +58,10 @@ def stability_limit(model: Model, name: str, between: Sequence[float], *, dampin
     margins = damping_margins(damping)
     model.replace(**{name: start}).poles()  # raises if there is no operating point to start from
     ends = evaluate(model, {name: np.array([start, end])})
-    if not ends.stable[0] or (margins(ends.poles)[0] <= 0).any():
+    starts_stable, ends_stable = ends.stable | (ends.feasible & [clearly_decaying(p) for p in ends.poles])
+    if not starts_stable and (doubt := _too_fast(name, start, ends.poles[0], 0.0)):
+        raise doubt
+    if not starts_stable or (margins(ends.poles)[0] <= 0).any():
         raise NotApplicableError(
             f"the model is not {wanted} at {name} = {start:g}, so start from another value."
         )
@@ -66,11 +71,30 @@ def stability_limit(model: Model, name: str, between: Sequence[float], *, dampin
             f"the operating point vanishes at {name} = {limit:.9g}, and the model is {wanted} up to there.",
             {name: limit},
         )
-    if np.isnan(limit) and ends.stable[1]:
-        raise NoLimitError(
-            f"the model is {wanted} over the whole range of {name}, from {start:g} to {end:g}."
-        )
-    return end if np.isnan(limit) else limit
+    if np.isnan(limit) and ends_stable:
+        opened = unfollowed(model.replace(**{name: value}) for value in (start, end))
+        whole = f"the model is {wanted} over the whole range of {name}, from {start:g} to {end:g}."
+        raise NoLimitError(" ".join([whole, *(str(loss) for loss in opened if not loss.gain)]))
+    if np.isnan(limit):
+        limit = end  # a pole lies on the axis there
+    if start * end < 0 and abs(limit) < _RESOLUTION * abs(end - start):
+        return limit  # a change of sign, at which a pole may pass through infinity
+    before = limit + 1e-3 * np.sign(start - limit) * min(abs(limit), abs(start - limit))
+    poles = evaluate(model, {name: np.array([before])}).poles[0]
+    if doubt := _too_fast(name, before, poles, np.nanmin(abs(ends.poles[0]), initial=np.inf)):
+        raise doubt
+    return limit
+
+
+def _too_fast(name: str, value: float, poles: np.ndarray, slow: float) -> Exception | None:
+    """Return a refusal if the rounding of the fastest pole blurs poles of the size `slow`."""
+    fastest = np.nanmax(abs(poles), initial=0)
+    if fastest < 1e12 * max(slow, 1.0):
+        return None
+    return NotApplicableError(
+        f"at {name} = {value:.3g} a pole of {fastest:.3g} rad/s is so fast that rounding hides the side of the "
+        "slow ones. Narrow the range."
+    )
 
 
 def damping_margins(zeta: float) -> Margins:

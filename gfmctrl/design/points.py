@@ -66,7 +66,11 @@ class Points:
         return {name: float(values[0]) for name, values in self.flat(index, index + 1).items()}
 
     def highest_order(self) -> int:
-        return max(len(self.model.replace(**values)._system.states) for values in self._examples())
+        return max(len(model._system.states) for model in self.variants())
+
+    def variants(self) -> list[Model]:
+        """Return a model for each set of equations among the points."""
+        return [self.model.replace(**values) for values in self._examples()]
 
     def _examples(self) -> Iterator[dict[str, float]]:
         """Yield one point for each pattern of zero and infinite parameters."""

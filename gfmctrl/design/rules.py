@@ -135,7 +135,7 @@ def _rule(
         outcome.feasible & ~(margins(outcome.poles) <= 0).any(axis=1) & (outcome.stable | (aim != "stable"))
     )
     usable = starts[meets & (starts >= min(span)) & (starts <= max(span)) & (starts != span[1])]
-    exact, remark = math.nan, f"no {name} from {min(span):.3g} to {max(span):.4g} meets the aim."
+    exact, remark = math.nan, f"no {name} tried from {min(span):.3g} to {max(span):.4g} meets the aim."
     if usable.size:
         exact, vanishes = first_loss(model, key, usable[0], span[1], margins)
         remark = "at the exact limit the operating point vanishes." if vanishes else ""

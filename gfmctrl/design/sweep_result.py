@@ -14,6 +14,7 @@ from .._display import Part, Printable, Table, count, number, settings
 from ..closed_form.matching import scheme_of
 from ..lti.names import axes
 from .batch import evaluate, slowest_decay
+from .open_loops import Unfollowed, unfollowed
 from .points import Points
 
 if TYPE_CHECKING:
@@ -55,6 +56,11 @@ class Sweep(Printable):
     def worst_case(self) -> dict[str, float]:
         """The values at the least damped point, or at the first infeasible one if there is any."""
         return self._points.at(int(self.damping.argmin()))
+
+    @cached_property
+    def unfollowed(self) -> list[Unfollowed]:
+        """The set-points that a parameter of 0 or infinity leaves unfollowed at some points, stable or not."""
+        return unfollowed(self._points.variants())
 
     @cached_property
     def closed_form_poles(self) -> np.ndarray:
@@ -113,7 +119,8 @@ class Sweep(Printable):
     def _parts(self) -> list[Part]:
         rows = [[name, number(v.min()), number(v.max()), str(len(v))] for name, v in self.axes.items()]
         table = Table(["swept", "lowest", "highest", "values"], rows)
-        return [table, self._tally(), *([self._least_damped()] if self.feasible.any() else [])]
+        least_damped = [self._least_damped()] if self.feasible.any() else []
+        return [table, self._tally(), *least_damped, *map(str, self.unfollowed)]
 
     def _least_damped(self) -> str:
         worst = int(np.nanargmin(self.damping))

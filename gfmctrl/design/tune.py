@@ -15,6 +15,7 @@ from .._display import Part, Printable, Table, count, number, settings
 from ..errors import NotApplicableError, ParameterError
 from ..model.model import Model
 from .batch import Outcome, evaluate, least_damping, slowest_decay
+from .open_loops import unfollowed
 from .points import Points
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 MOST_CASES = 2000
 _OVERHANG = 0.05  # the search reaches past the bounds and is clipped, so that it can land exactly on one
 _SURVEY = 1024
+_NEARLY_ZERO = 1e-7  # of a gain's largest value
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,6 +76,11 @@ class Tuning(Printable):
             Table(["gain", "before", "tuned", "bounds", "active bound"], rows),
             f"Over {count(self._search.cases.size, 'case')}, the lowest damping ratio is {self.damping:.4g}{where}.",
             f"The slowest mode decays at {self.decay:.4g} 1/s.",
+            *(
+                f"The best damping lies where {name} all but vanishes, and its loop with it. Give min_decay."
+                for name in self._search.vanishing(self.gains)
+            ),
+            *(str(loss) for loss in unfollowed([self.model]) if not loss.gain),
         ]
 
 
@@ -87,7 +94,8 @@ def tune(
 ) -> Tuning:
     """Find the gains that maximise the lowest damping ratio over a set of grids and loads.
 
-    The search is a seeded differential evolution, so it is global and gives the same answer each time.
+    The search is a seeded differential evolution, so it is global and gives the same answer each time. A gain of
+    0 that would remove the slowest pole is never chosen, since that pole has moved to the origin.
 
     Parameters
     ----------
@@ -188,8 +196,11 @@ class _Search:
         gains, shape = self._gains(cube), (cube.shape[1], self.cases.size)
         poles, feasible, stable, _ = self.outcome(gains)
         cost = -least_damping(poles, feasible).reshape(shape).min(axis=1)
-        missing = self.min_decay - slowest_decay(poles, feasible).reshape(shape).min(axis=1)
-        cost = np.where((missing > 0) | ~stable.reshape(shape).all(axis=1), 1 + _squashed(missing), cost)
+        decay = slowest_decay(poles, feasible).reshape(shape).min(axis=1)
+        opened = self.drops_slowest_pole(gains)
+        missing = self.min_decay - np.where(opened, np.minimum(decay, 0), decay)
+        fails = (missing > 0) | opened | ~stable.reshape(shape).all(axis=1)
+        cost = np.where(fails, 1 + _squashed(missing), cost)
         infeasible = 1 - feasible.reshape(shape).mean(axis=1)
         cost = np.where(infeasible > 0, 2 + infeasible, cost)
         if self.constraint:
@@ -201,6 +212,35 @@ class _Search:
             slack = np.nan_to_num(slack.reshape(-1, shape[0]).min(axis=0), nan=-1e9)
             cost = np.where(slack < 0, 4 + _squashed(-slack), cost)
         return cost
+
+    def drops_slowest_pole(self, gains: Mapping[str, Any]) -> np.ndarray:
+        """Flag the candidates in which a gain of 0 removes a pole that is the slowest at a gain next to 0."""
+        at_zero = np.any([np.atleast_1d(gain) == 0 for gain in gains.values()], axis=0)
+        if not at_zero.any():
+            return at_zero
+        exact = {name: np.atleast_1d(gain)[at_zero] for name, gain in gains.items()}
+        nudged = {
+            name: np.where(gain == 0, _NEARLY_ZERO * max(self.bounds[name], key=abs), gain)
+            for name, gain in exact.items()
+        }
+        without, beside = (abs(self.outcome(candidates).poles) for candidates in (exact, nudged))
+        # NaN, where the closed loop has no operating point, counts as dropped too.
+        slowest = np.fmin.reduce(beside, axis=1, initial=np.nan)
+        kept = slowest >= 0.5 * np.fmin.reduce(without, axis=1, initial=np.inf)
+        dropped = np.zeros_like(at_zero)
+        if beside.shape[1]:
+            dropped[at_zero] = ~kept.reshape(-1, self.cases.size).all(axis=1)
+        return dropped
+
+    def vanishing(self, gains: dict[str, float]) -> list[str]:
+        """Return the gains that lie next to a 0 at which they would remove the slowest pole."""
+        return [
+            name
+            for name, (low, high) in self.bounds.items()
+            if low <= 0 <= high
+            and abs(gains[name]) < 1e-4 * (high - low)
+            and self.drops_slowest_pole(gains | {name: 0.0})[0]
+        ]
 
     def _gains(self, cube: np.ndarray) -> dict[str, np.ndarray]:
         gains = {}
@@ -222,8 +262,11 @@ def _shortfall(
     case = search.cases.at(int(decay.argmin()))
     if not outcome.feasible.all():
         flaw = "has no operating point"
+    elif search.drops_slowest_pole(gains)[0]:
+        flaw = "has a gain of 0 that opens its slowest loop"
     else:
         flaw = f"has a mode that {'decays' if decay.min() > 0 else 'grows'} at {abs(decay.min()):.4g} 1/s"
     where = f" at {settings(case)}" if case else ""
-    wanted = f"design that decays at {search.min_decay:g} 1/s" if outcome.stable.all() else "stable design"
+    wanted = f"design that decays at {search.min_decay:g} 1/s"
+    wanted = wanted if search.min_decay and outcome.stable.all() else "stable design"
     return f"no {wanted} was found within the bounds. The best, {settings(gains)}, {flaw}{where}."

@@ -138,6 +138,7 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
     handles: list[Any] = (
         [Patch(color=_INFEASIBLE, label="no operating point")] if np.isnan(damping).any() else []
     )
+    handles += _mark_open_loops(result, dict(zip(varied, (x, y), strict=False)), ax)
     boundaries = [(result.decay, "-", "exact limit")]
     boundaries += [] if approximate is None else [(-approximate.real.max(axis=-1), "--", "closed-form limit")]
     for decay, dashes, text in boundaries:
@@ -155,6 +156,18 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
         if len(values) > 10:
             limit(values[0], values[-1])
     return ax
+
+
+def _mark_open_loops(result: Sweep, shown: dict[str, np.ndarray], ax: Axes) -> list[Line2D]:
+    """Draw a line along each gain of 0 at which the damping is that of a model with a loop open."""
+    lines = []
+    for loss in result.unfollowed:
+        for (name, values), draw in zip(shown.items(), (ax.axvline, ax.axhline), strict=True):
+            is_swept = loss.parameter in (name.replace("__", "."), name.replace("__", ".").partition(".")[2])
+            if is_swept and loss.value in values:
+                text = literal(f"{name} = 0: {loss.setpoint} not followed")
+                lines.append(draw(0, color=VERMILION, lw=4, ls=":", label=text, clip_on=False, zorder=3))
+    return lines
 
 
 def _histogram(result: Sweep, ax: Axes) -> Axes:

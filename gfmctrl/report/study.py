@@ -1,6 +1,6 @@
 """Every analysis of one model, with a verdict over its ranges."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ from .. import analysis, closed_form
 from .._display import pole, settings
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
+from ..design.open_loops import Unfollowed, unfollowed
 from ..errors import NotApplicableError, WiringError
 from ..io import Case, PerUnit
 from ..model.model import Model, require_model
@@ -34,6 +35,8 @@ class Study(Document):
         At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop.
     sweep : Sweep or None
         Over the ranges.
+    unfollowed : list
+        Each `setpoint` that a `signal` does not follow because a `parameter` is 0 or infinite. The reason names them.
     """
 
     title: str
@@ -48,6 +51,7 @@ class Study(Document):
     passivity: analysis.Passivity | None
     sweep: Sweep | None
     _bases: PerUnit | None
+    unfollowed: Sequence[Unfollowed] = ()
 
     def _sections(self, for_page: bool) -> list[Section]:
         return sections(self, for_page)
@@ -61,6 +65,7 @@ class Study(Document):
                 "verdict": self.verdict,
                 "reason": self.reason,
                 "stable": self.stable,
+                "unfollowed": [public_fields(loss) for loss in self.unfollowed],
                 "parameters": self.model.parameters,
                 "setpoints": self.model.setpoints,
                 "operating_point": dict(self.model.operating_point()),
@@ -105,10 +110,13 @@ def study(subject: Model | Case, over: Mapping[str, Any] | None = None, *, title
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
     verdict, reason = _judge(modes, swept)
+    losses = unfollowed([model])
+    causes = {(loss.setpoint, loss.parameter) for loss in losses}
+    losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
     return Study(
         case.title if title is None else title,
         verdict,
-        reason,
+        " ".join([reason, *modes.caveats, *map(str, losses)]),
         model,
         modes,
         _if_applicable(lambda: closed_form.compare(model)) if is_scheme else None,
@@ -118,6 +126,7 @@ def study(subject: Model | Case, over: Mapping[str, Any] | None = None, *, title
         _if_applicable(lambda: analysis.passivity(model.admittance())),
         swept,
         case.bases,
+        losses,
     )
 
 

@@ -1,0 +1,91 @@
+"""What is lost where a gain of 0, or an infinite time constant, removes an integrator."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import GfmError
+from ..lti.names import axes, vectors
+from ..model.block import Block
+from ..model.model import Model
+from ..model.views import Stage
+
+_EXACT = 1e-7  # of a steady gain
+_NEARLY = {0.0: 1e-3, np.inf: 1e3}  # an integrator's steady state is the same at any gain
+
+
+@dataclass(frozen=True)
+class Unfollowed:
+    """A set-point that a signal would follow exactly, were it not for a parameter's value.
+
+    Attributes
+    ----------
+    setpoint, signal, parameter : str
+    value : float
+        That of the parameter, 0 or infinite.
+    gain : float
+        How far the signal settles after a unit change of the set-point.
+    """
+
+    setpoint: str
+    signal: str
+    parameter: str
+    value: float
+    gain: float
+
+    def __str__(self) -> str:
+        cause = f"With {self.parameter} = {self.value:g}"
+        if self.gain == 0:
+            return f"{cause}, {self.setpoint} is not followed: {self.signal} ignores it."
+        return f"{cause}, {self.setpoint} is not followed exactly: {self.signal} has a steady gain of {self.gain:.3g}."
+
+
+def unfollowed(models: Iterable[Model]) -> list[Unfollowed]:
+    """Return the set-points that are not followed in any of these variants of a model, once for each cause."""
+    found: dict[tuple[str, str, float], Unfollowed] = {}
+    for model in models:
+        for block, name, value in _removers(model):
+            with contextlib.suppress(GfmError, np.linalg.LinAlgError):  # no steady state to compare
+                for loss in _losses(model, block, name, value):
+                    found.setdefault((loss.setpoint, name, value), loss)
+    return list(found.values())
+
+
+def _removers(model: Model) -> Iterator[tuple[Block, str, float]]:
+    """Yield the controllers' parameters whose value changes the equations, with their names in the model."""
+    fixed = model._system.fixed
+    for block in model.blocks.values():
+        for name, value in block.parameters.items():
+            if f"{block.name}.{name}" in fixed and value in _NEARLY and not Stage.all_in([block]):
+                yield block, name if name in model.parameters else f"{block.name}.{name}", value
+
+
+def _losses(model: Model, block: Block, name: str, value: float) -> Iterator[Unfollowed]:
+    # At no load, since the closed loop may be unable to carry a load that the open one ignores.
+    no_load = {label: rest for label, rest in model._wiring.setpoints.items() if rest is not None}
+    closed = _steady_gains(model.replace(**{name: _NEARLY[value]}, **no_load))
+    actual = _steady_gains(model.replace(**no_load))
+    read = {*block.inputs, *(axis for signal in block.inputs for axis in axes(signal))}
+    biases = {axis for s in vectors(no_load) if model.setpoints[s] == 0 for axis in axes(s)}
+    for setpoint in (label for label in closed if label not in biases):
+        followers = [signal for signal, gain in closed[setpoint].items() if abs(gain - 1) < _EXACT]
+        for signal in sorted(followers, key=lambda signal: (signal not in read, signal != "P")):
+            gain = actual[setpoint][signal]
+            is_ignored, is_own_loop = abs(gain) < _EXACT, {setpoint, signal} <= read
+            if is_ignored or (is_own_loop and abs(gain - 1) > _EXACT):
+                yield Unfollowed(setpoint, signal, name, value, 0.0 if is_ignored else gain)
+                break
+
+
+def _steady_gains(model: Model) -> Mapping[str, Mapping[str, float]]:
+    """Return the steady gain from each of the converter's set-points to each signal."""
+    G, stages = model.ss(), Stage.all_in(list(model.blocks.values()))
+    grid = {"V_g", "theta_g", *(stage.signal(role) for stage in stages for role in ("magnitude", "angle"))}
+    gains = G.D - G.C @ np.linalg.solve(G.A, G.B)
+    return {
+        setpoint: dict(zip(G.output_labels, column.tolist(), strict=True))
+        for setpoint, column in zip(G.input_labels, gains.T, strict=True)
+        if setpoint not in grid
+    }
