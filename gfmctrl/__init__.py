@@ -25,6 +25,7 @@ from .blocks import (
     vsm,
 )
 from .design import DesignRules, Sweep, Tuning, design_rules, stability_limit, sweep, tune
+from .engine.law import Port
 from .errors import (
     BlockError,
     FileError,
@@ -39,7 +40,6 @@ from .errors import (
 from .io import Case, PerUnit, load_case, read_frequency_response, write_frequency_response
 from .lti import interconnect
 from .model.block import Block, block
-from .model.law import Port
 from .model.model import Model
 from .plots.responses import plot_admittance, plot_bode
 from .report import BlackBox, Study, black_box, study

@@ -38,15 +38,15 @@ Part = str | Table
 class Printable:
     """Gives a result its terminal and notebook views from one list of sentences and tables."""
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join(part if isinstance(part, str) else part.text() for part in self._parts())
+        return "\n".join(part if isinstance(part, str) else part.text() for part in self.parts())
 
     def _repr_html_(self) -> str:
         return "\n".join(
-            f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.html() for part in self._parts()
+            f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.html() for part in self.parts()
         )
 
 

@@ -12,7 +12,7 @@ from ._display import pole
 from .analysis.modes import modes
 from .design.points import Points
 from .errors import GfmError, ParameterError
-from .model.model import Model, require_model
+from .model.interface import System, require_system
 from .plots.style import BLUE, VERMILION
 from .simulation.probe import has_power_loop, power_step
 
@@ -20,7 +20,7 @@ _STEPS = 200
 _DURATION = 1.0  # s; the same for every setting, so that they can be compared
 
 
-def explore(model: Model, /, *names: str, **ranges: Sequence[float]) -> Any:
+def explore(model: System, /, *names: str, **ranges: Sequence[float]) -> Any:
     """Return sliders that show the poles, the step response and the verdict live, in a Jupyter notebook.
 
     It needs ipywidgets, which the ``notebooks`` extra installs.
@@ -38,9 +38,9 @@ def explore(model: Model, /, *names: str, **ranges: Sequence[float]) -> Any:
     ipywidgets.VBox
         Its attribute `model` is the model at the present setting, and `sliders` holds them by name.
     """
-    require_model(model)
+    require_system(model)
     widgets = optional_module("ipywidgets", "notebooks")
-    present = {name: model._value(name) for name in (*names, *ranges)}
+    present = {name: model.value(name) for name in (*names, *ranges)}
     if not present or any(present[name] in (0, float("inf")) for name in names):
         raise ParameterError("give each slider's range, as in explore(model, scr=(1.5, 20), P_ref=(-1, 1)).")
     ranges = {name: (present[name] / 3, present[name] * 3) for name in names} | ranges
@@ -78,7 +78,7 @@ def explore(model: Model, /, *names: str, **ranges: Sequence[float]) -> Any:
     return box
 
 
-def _view(model: Model) -> tuple[str, bytes]:
+def _view(model: System) -> tuple[str, bytes]:
     result, has_step = modes(model), has_power_loop(model)
     figure, content = Figure((9, 3.6), layout="constrained"), io.BytesIO()
     axes = figure.subplots(1, 1 + has_step, squeeze=False)[0]

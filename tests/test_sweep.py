@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import R_F, W1, X_F, assert_same_poles, elaborate_model
 
 import gfmctrl as gfm
-from gfmctrl.model.elimination import solve
+from gfmctrl.engine.elimination import solve
 
 
 def assert_equals_one_by_one(model, result, every=1):

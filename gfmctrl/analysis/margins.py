@@ -82,7 +82,7 @@ class Margins(Printable):
 
         return bode(self, ax)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         if not self.stable:
             rightmost = self.poles[0]
             return [

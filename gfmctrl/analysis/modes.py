@@ -11,14 +11,12 @@ import scipy.linalg
 
 from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
+from ..engine.sensitivity import state_matrix_derivatives
 from ..errors import ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import damping, located, verdict
 from ..lti.realisation import matrices
-from ..model.circuit import capacitors, circuit_vectors
-from ..model.model import Model
-from ..model.sensitivity import state_matrix_derivatives
-from ..model.views import Stage
+from ..model.interface import System, is_system
 from .systems import TWO_PI
 
 if TYPE_CHECKING:
@@ -56,7 +54,7 @@ class Modes(Printable):
     labels: tuple[str, ...]
     participation: dict[str, np.ndarray]
     sensitivity: dict[str, np.ndarray]
-    _model: Model | None = field(default=None)
+    _model: System | None = field(default=None)
 
     @property
     def stable(self) -> bool:
@@ -124,7 +122,7 @@ class Modes(Printable):
         listed = ", ".join(f"{name} {effects[name]:+.2g}" for name in strongest)
         return f"{'pole' if is_real else 'ζ'}: {listed}" if listed else "-"
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         shares, rows = self._shares(), []
         for k in self._distinct():
             leading = sorted(shares, key=lambda state: -shares[state][k])[:_SHOWN]
@@ -135,7 +133,7 @@ class Modes(Printable):
         header += ["effect of +10 %"] if self._model else []
         return [
             Table(header, rows),
-            *(self._model._caveats if self._model else ()),
+            *(self._model.solution.caveats if self._model else ()),
             f"The system is {self.verdict}.",
             *self.caveats,
         ]
@@ -151,11 +149,11 @@ def _is_real(p: complex) -> bool:
     return abs(p.imag) <= 1e-6 * abs(p)  # rounding splits a repeated real pole
 
 
-def _finite(model: Model) -> dict[str, float]:
+def _finite(model: System) -> dict[str, float]:
     return {name: value for name, value in model.parameters.items() if name != "f1" and np.isfinite(value)}
 
 
-def modes(system: Model | control.LTI, f1: float | None = None) -> Modes:
+def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     """Return the frequency, damping, kind, participating states and sensitivities of each mode.
 
     Parameters
@@ -172,12 +170,12 @@ def modes(system: Model | control.LTI, f1: float | None = None) -> Modes:
     >>> print(result.labels[0], result.frequency[0].round(2), result.sensitivity["G_a"][0].real.round(2))
     sub-synchronous resonance 3.82 -3.5
     """
-    model = system if isinstance(system, Model) else None
+    model = system if is_system(system) else None
     if model is not None:
         if f1 is not None:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
-        A, f1 = model._A, model._values["f1"]
-        states = [state.replace(".", "_") for state in model._system.states]
+        A, f1 = model.solution.A, model.values["f1"]
+        states = [state.replace(".", "_") for state in model.equations.states]
     else:
         A, f1 = matrices(system).A, FREQUENCY.check("f1", 50.0 if f1 is None else f1)
         states = getattr(system, "state_labels", None) or [f"x[{k}]" for k in range(len(A))]
@@ -189,7 +187,7 @@ def modes(system: Model | control.LTI, f1: float | None = None) -> Modes:
     # A defective pole's left and right vectors need not share a state; its shape is then all there is.
     weights = np.where(weights.sum(axis=0) > 1e-12, weights, abs(right))
     participation = dict(zip(states, weights / weights.sum(axis=0), strict=True))
-    roles = _roles(model, A, TWO_PI * f1) if model else _Roles([], None)
+    roles = _roles(model) if model else _Roles([], None)
     shares = [dict(zip(states, column, strict=True)) for column in (weights / weights.sum(axis=0)).T]
     return Modes(
         verdict(located(A)[1]),
@@ -208,21 +206,10 @@ class _Roles(NamedTuple):
     capacitors: list[str] | None
 
 
-def _roles(model: Model, A: np.ndarray, w1: float) -> _Roles:
-    blocks, states = model._linear, model._system.states
-    stages, vectors = Stage.all_in(list(model.blocks.values())), circuit_vectors(blocks, w1)
-    # Within a block its own slopes count, which no controller alters. Without a stage, a circuit may span blocks.
-    own = scipy.linalg.block_diag(*(block.matrices.A for block in blocks))
-    within = scipy.linalg.block_diag(*(np.ones_like(block.matrices.A) for block in blocks))
-    slopes = own if stages else np.where(within, own, A)
-    d_axes = [states.index(x.d) for x in vectors]
-    found = capacitors(vectors, slopes[np.ix_(d_axes, d_axes)], model.operating_point())
-    voltages = {axis for x in found for axis in (x.d, x.q)}
-    voltages |= {axis for stage in stages for axis in axes(f"{stage.block.name}.{stage.port.voltage}")}
-    circuit = {x.block for x in vectors} | {stage.block.name for stage in stages}
+def _roles(model: System) -> _Roles:
+    circuit = model.circuit
     return _Roles(
-        [state.replace(".", "_") for state in states if state.partition(".")[0] in circuit],
-        [state.replace(".", "_") for state in states if state in voltages],
+        *([state.replace(".", "_") for state in states] for states in (circuit.states, circuit.capacitors))
     )
 
 
@@ -244,12 +231,14 @@ def _label(p: complex, w1: float, shares: dict[str, float], roles: _Roles) -> st
     return label if rings else "non-oscillatory"
 
 
-def _sensitivities(model: Model, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> dict[str, Any]:
-    slopes = state_matrix_derivatives(model._system.problem, model._linearisation.z[:, 0], model._arguments)
+def _sensitivities(model: System, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> dict[str, Any]:
+    slopes = state_matrix_derivatives(
+        model.equations.problem, model.solution.linearisation.z[:, 0], model.solution.arguments
+    )
     repeated = (abs(poles[:, None] - poles) <= 1e-7 * abs(poles)).sum(axis=1) > 1
     with np.errstate(all="ignore"):
         moves = np.einsum("ik,pij,jk->pk", left, slopes, right) / np.sum(left * right, axis=0)
     return {
-        name: np.where(repeated | (key in model._system.fixed), np.nan, move)
-        for (key, name), move in zip(model._wiring.short_names.items(), moves, strict=True)
+        name: np.where(repeated | (key in model.equations.fixed), np.nan, move)
+        for (key, name), move in zip(model.names.short.items(), moves, strict=True)
     }

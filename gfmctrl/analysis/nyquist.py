@@ -86,7 +86,7 @@ class Nyquist(Printable):
 
         return nyquist_plot(self, ax)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         rows = [
             ("open-loop unstable poles, P", self.open_loop_unstable),
             ("clockwise encirclements of −1, N", self.encirclements),

@@ -65,7 +65,7 @@ class Passivity(Printable):
 
         return passivity_plot(self, ax)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         return [
             f"The lowest passivity index is {self.worst:.4g}, at {self.f_worst:.5g} Hz.",
             *(f"Assumed: {assumption}" for assumption in self.assumptions),

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
+from ..engine.law import Port
 from ..model.block import block
-from ..model.law import Port
 from .quantities import Angle, Equations, Magnitude, Ratio, Reactance
 
 

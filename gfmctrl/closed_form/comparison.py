@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .._display import Part, Printable, Table, number, pole
 from ..lti.poles import damping, sides, verdict
-from ..model.model import Model
+from ..model.interface import System
 from . import cubic, psc, psc_avc, psc_avc_cc
 from .matching import Scheme, design_of, poles, scheme_of
 from .symbols import Design
@@ -53,7 +53,7 @@ class Comparison(Printable):
         with np.errstate(all="ignore"):
             return abs(self.closed_form - self.exact) / abs(self.exact)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         rows = []
         for exact, closed, error in zip(self.exact, self.closed_form, self.error, strict=True):
             pair = np.array([exact, closed])
@@ -72,7 +72,7 @@ class Comparison(Printable):
         return [Table(header, rows), *(f"Note: {caveat}" for caveat in self.caveats), conclusion]
 
 
-def compare(model: Model) -> Comparison:
+def compare(model: System) -> Comparison:
     """Set a model's closed-form poles beside its exact ones, with the assumptions that do not hold."""
     scheme, d = scheme_of(model), design_of(model)
     exact, approximate = model.poles(), poles(model)
@@ -92,16 +92,16 @@ def compare(model: Model) -> Comparison:
         equations,
         np.append(exact, np.full(len(unmatched), np.nan)),
         np.append(partners, unmatched),
-        model._verdict,
+        model.solution.verdict,
         verdict(sides(approximate)),
         tuple(_caveats(model, scheme, d, characteristic(d), approximate)),
     )
 
 
 def _caveats(
-    model: Model, scheme: Scheme, d: Design, c: cubic.Cubic, approximate: np.ndarray
+    model: System, scheme: Scheme, d: Design, c: cubic.Cubic, approximate: np.ndarray
 ) -> Iterator[str]:
-    values = {name: model._values[key] for name, key in scheme.parameters.items()}
+    values = {name: model.values[key] for name, key in scheme.parameters.items()}
     if values["B_c"] and d.X_g:
         yield f"the closed form leaves out the filter capacitor (B_c = {values['B_c']:g})."
     if values["xr"] < math.inf and d.X_g:

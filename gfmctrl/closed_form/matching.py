@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import schemes
 from ..errors import NotApplicableError
-from ..model.model import Model, require_model
+from ..model.interface import System, require_system
+from ..model.model import Model
 from . import psc, psc_avc, psc_avc_cc
 from .symbols import Design
 
@@ -47,32 +48,34 @@ class Scheme:
             return np.where(np.expand_dims(d.k_i == 0, -1), psc_avc_cc.poles(d), psc_avc_cc.poles_pi(d))
 
 
-def find_scheme(model: Model) -> Scheme | None:
+def find_scheme(model: System) -> Scheme | None:
     """Recognise a scheme by its laws and their connections, whatever the order and the names."""
-    require_model(model)
-    blocks = {b._law.name: b for b in model.blocks.values()}
-    preset = _PRESETS.get(tuple(sorted(b._law.name for b in model.blocks.values())))
+    require_system(model)
+    if not isinstance(model, Model):  # the paper's converter is continuous, and alone on its grid
+        return None
+    blocks = {b.law.name: b for b in model.wired}
+    preset = _PRESETS.get(tuple(sorted(b.law.name for b in model.wired)))
     if preset is None or _connections(model) != _connections(preset()):
         return None
     return Scheme(
         preset.__name__,
         {p: f"{b.name}.{p}" for b in blocks.values() for p in b.parameters},
-        blocks["power_stage"]._signals(),
+        blocks["power_stage"].signals,
     )
 
 
-def scheme_of(model: Model) -> Scheme:
+def scheme_of(model: System) -> Scheme:
     scheme = find_scheme(model)
     if scheme is None:
         raise NotApplicableError(
-            f"the model ({', '.join(model.blocks)}) is none of the paper's schemes psc, psc_avc and "
+            f"the model ({', '.join(b.name for b in model.wired)}) is none of the paper's schemes psc, psc_avc and "
             "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. Use gfm.derive(model)."
         )
     return scheme
 
 
-def _connections(model: Model) -> set[tuple[Any, ...]]:
-    ports = [(b._law, *b._labels()) for b in model.blocks.values()]
+def _connections(model: System) -> set[tuple[Any, ...]]:
+    ports = [(b.law, b.input_labels, b.output_labels) for b in model.wired]
     return {
         (driver, j, reader, k)
         for driver, _, outputs in ports
@@ -83,12 +86,12 @@ def _connections(model: Model) -> set[tuple[Any, ...]]:
     }
 
 
-def design_of(model: Model) -> Design:
+def design_of(model: System) -> Design:
     """Return the numbers of a model of one of the schemes, at its exact operating point."""
-    return scheme_of(model).design(model._values, model.operating_point())
+    return scheme_of(model).design(model.values, model.operating_point())
 
 
-def poles(model: Model) -> np.ndarray:
+def poles(model: System) -> np.ndarray:
     """Return a model's three closed-form poles in rad/s: the resonant pair, then the real pole.
 
     They follow (15) for scheme 1 and (20) for scheme 2. For scheme 3 they follow (25) and (49), or (29) if
@@ -105,7 +108,7 @@ def poles(model: Model) -> np.ndarray:
     return found
 
 
-def k_p_max(model: Model) -> float:
+def k_p_max(model: System) -> float:
     """Return the largest stable PSC gain in rad/s per pu, by (17) for scheme 1 or (22) for scheme 2."""
     name = scheme_of(model).name
     if name == "psc_avc_cc":

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.compiled import Compiled
+from ..engine.equilibrium import find
+from ..engine.problem import Problem
 from ..lti.poles import AXIS_TOLERANCE, damping, located, ordered
-from ..model.compiled import Compiled
-from ..model.equilibrium import find
-from ..model.model import Model
-from ..model.operating_point import no_load_values
-from ..model.problem import Problem
+from ..model.interface import System
 
 CHUNK = 4096  # designs; their arrays stay in the processor's cache
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
@@ -43,13 +42,13 @@ def kinds(values: np.ndarray) -> np.ndarray:
 
 
 def grouped_designs(
-    model: Model, values: Mapping[str, np.ndarray], signals: Sequence[str] = ()
+    model: System, values: Mapping[str, np.ndarray], signals: Sequence[str] = ()
 ) -> list[Group]:
     """Sort designs, given as equally long arrays by name, by the equations that hold for them."""
     n = len(next(iter(values.values())))
-    values = {model._wiring.argument(name): v for name, v in values.items()}
+    values = {model.names.key(name): v for name, v in values.items()}
     special = [
-        kind for key, v in values.items() if key not in model._wiring.setpoints and (kind := kinds(v)).any()
+        kind for key, v in values.items() if key not in model.names.setpoints and (kind := kinds(v)).any()
     ]
     which = np.unique(special, axis=1, return_inverse=True)[1].ravel() if special else np.zeros(n, int)
     groups = []
@@ -57,11 +56,11 @@ def grouped_designs(
         places = np.flatnonzero(which == k)
         own = {key: v[places] for key, v in values.items()}
         first = model.replace(**{key: float(v[0]) for key, v in own.items()})
-        first._check_laws()
-        system = first._system
+        first.check_laws()
+        system = first.equations
         probe = system.probe(tuple(signals)) if signals else None
-        arguments = list((model._values | own).values())
-        groups.append(Group(places, system.problem, arguments, no_load_values(system), probe))
+        arguments = list((model.values | own).values())
+        groups.append(Group(places, system.problem, arguments, model.names.no_load, probe))
     return groups
 
 
@@ -81,7 +80,7 @@ def solve_groups(groups: Iterable[Group], order: int = 0) -> Outcome:
 
 
 def evaluate(
-    model: Model, values: Mapping[str, np.ndarray], signals: Sequence[str] = (), order: int = 0
+    model: System, values: Mapping[str, np.ndarray], signals: Sequence[str] = (), order: int = 0
 ) -> Outcome:
     """Solve designs here and now."""
     n = len(next(iter(values.values())))

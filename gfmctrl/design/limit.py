@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import FINITE, interval
 from ..analysis.modes import clearly_decaying
 from ..errors import NoLimitError, NoOperatingPointError, NotApplicableError, ParameterError
-from ..model.model import Model
+from ..model.interface import System
 from .batch import evaluate
 from .open_loops import unfollowed
 from .points import Points
@@ -19,7 +19,7 @@ _FIRST_SAMPLES, _CUTS, _MOST_SAMPLES = 400, 8, 200_000
 _RESOLUTION = 1e-12
 
 
-def stability_limit(model: Model, name: str, between: Sequence[float], *, damping: float = 0.0) -> float:
+def stability_limit(model: System, name: str, between: Sequence[float], *, damping: float = 0.0) -> float:
     """Return the first value of a parameter or set-point at which the model stops being stable.
 
     The search samples the whole range and looks closer wherever a pole nears the boundary, so it also finds an
@@ -56,7 +56,7 @@ def stability_limit(model: Model, name: str, between: Sequence[float], *, dampin
         raise ParameterError(f"damping must be a ratio from 0 to below 1, not {damping:g}.")
     wanted = f"damped by more than {damping:g}" if damping else "stable"
     margins = damping_margins(damping)
-    model.replace(**{name: start}).poles()  # raises if there is no operating point to start from
+    _ = model.replace(**{name: start}).solution.A  # raises if there is no operating point to start from
     ends = evaluate(model, {name: np.array([start, end])})
     starts_stable, ends_stable = ends.stable | (ends.feasible & [clearly_decaying(p) for p in ends.poles])
     if not starts_stable and (doubt := _too_fast(name, start, ends.poles[0], 0.0)):
@@ -111,7 +111,7 @@ def spread(start: float, end: float, n: int) -> np.ndarray:
     return values[(low <= values) & (values <= high)][:: 1 if start < end else -1]
 
 
-def first_loss(model: Model, name: str, start: float, end: float, margins: Margins) -> tuple[float, bool]:
+def first_loss(model: System, name: str, start: float, end: float, margins: Margins) -> tuple[float, bool]:
     """Return where a margin first reaches 0, or NaN, and whether the operating point ends there instead."""
     x, vanishes = spread(start, end, _FIRST_SAMPLES), None
     poles, feasible, *_ = evaluate(model, {name: x})

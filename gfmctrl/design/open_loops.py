@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import GfmError
 from ..lti.names import axes, vectors
 from ..model.block import Block
-from ..model.model import Model
+from ..model.interface import System
 from ..model.views import Stage
 
 _EXACT = 1e-7  # of a steady gain
@@ -42,7 +42,7 @@ class Unfollowed:
         return f"{cause}, {self.setpoint} is not followed exactly: {self.signal} has a steady gain of {self.gain:.3g}."
 
 
-def unfollowed(models: Iterable[Model]) -> list[Unfollowed]:
+def unfollowed(models: Iterable[System]) -> list[Unfollowed]:
     """Return the set-points that are not followed in any of these variants of a model, once for each cause."""
     found: dict[tuple[str, str, float], Unfollowed] = {}
     for model in models:
@@ -53,18 +53,18 @@ def unfollowed(models: Iterable[Model]) -> list[Unfollowed]:
     return list(found.values())
 
 
-def _removers(model: Model) -> Iterator[tuple[Block, str, float]]:
+def _removers(model: System) -> Iterator[tuple[Block, str, float]]:
     """Yield the controllers' parameters whose value changes the equations, with their names in the model."""
-    fixed = model._system.fixed
-    for block in model.blocks.values():
+    fixed = model.equations.fixed
+    for block in model.wired:
         for name, value in block.parameters.items():
             if f"{block.name}.{name}" in fixed and value in _NEARLY and not Stage.all_in([block]):
                 yield block, name if name in model.parameters else f"{block.name}.{name}", value
 
 
-def _losses(model: Model, block: Block, name: str, value: float) -> Iterator[Unfollowed]:
+def _losses(model: System, block: Block, name: str, value: float) -> Iterator[Unfollowed]:
     # At no load, since the closed loop may be unable to carry a load that the open one ignores.
-    no_load = {label: rest for label, rest in model._wiring.setpoints.items() if rest is not None}
+    no_load = {label: rest for label, rest in model.names.setpoints.items() if rest is not None}
     closed = _steady_gains(model.replace(**{name: _NEARLY[value]}, **no_load))
     actual = _steady_gains(model.replace(**no_load))
     read = {*block.inputs, *(axis for signal in block.inputs for axis in axes(signal))}
@@ -79,9 +79,9 @@ def _losses(model: Model, block: Block, name: str, value: float) -> Iterator[Unf
                 break
 
 
-def _steady_gains(model: Model) -> Mapping[str, Mapping[str, float]]:
+def _steady_gains(model: System) -> Mapping[str, Mapping[str, float]]:
     """Return the steady gain from each of the converter's set-points to each signal."""
-    G, stages = model.ss(), Stage.all_in(list(model.blocks.values()))
+    G, stages = model.ss(), Stage.all_in(model.wired)
     grid = {"V_g", "theta_g", *(stage.signal(role) for stage in stages for role in ("magnitude", "angle"))}
     gains = G.D - G.C @ np.linalg.solve(G.A, G.B)
     return {

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import number_array
 from ..errors import ParameterError
-from ..model.model import Model, require_model
+from ..model.interface import System, require_system
 from .batch import kinds
 
 
@@ -18,22 +18,22 @@ from .batch import kinds
 class Points:
     """Every combination of the `axes`, or their entries side by side if `paired`."""
 
-    model: Model
+    model: System
     axes: dict[str, np.ndarray]
     paired: bool
 
     @classmethod
-    def of(cls, model: Model, values: Mapping[str, Any], paired: bool = False) -> "Points":
+    def of(cls, model: System, values: Mapping[str, Any], paired: bool = False) -> "Points":
         """Check a user's values. A single number changes the model and makes no axis."""
-        require_model(model)
+        require_system(model)
         fixed = {
             name: value
             for name, value in values.items()
             if np.isscalar(value) or getattr(value, "ndim", 1) == 0
         }
         axes = {name: _axis(model, name, value) for name, value in values.items() if name not in fixed}
-        keys = [model._wiring.argument(name) for name in axes]
-        keys += [key for name, value in fixed.items() for key in model._wiring.checked(name, value)]
+        keys = [model.names.key(name) for name in axes]
+        keys += [key for name, value in fixed.items() for key in model.names.checked(name, value)]
         if len(set(keys)) < len(keys):
             raise ParameterError(f"one of {', '.join(values)} is given twice, under two names.")
         if paired and len(lengths := {len(axis) for axis in axes.values()}) > 1:
@@ -66,18 +66,16 @@ class Points:
         return {name: float(values[0]) for name, values in self.flat(index, index + 1).items()}
 
     def highest_order(self) -> int:
-        return max(len(model._system.states) for model in self.variants())
+        return max(len(model.equations.states) for model in self.variants())
 
-    def variants(self) -> list[Model]:
+    def variants(self) -> list[System]:
         """Return a model for each set of equations among the points."""
         return [self.model.replace(**values) for values in self._examples()]
 
     def _examples(self) -> Iterator[dict[str, float]]:
         """Yield one point for each pattern of zero and infinite parameters."""
-        wiring = self.model._wiring
-        axes = {
-            name: axis for name, axis in self.axes.items() if wiring.argument(name) not in wiring.setpoints
-        }
+        wiring = self.model.names
+        axes = {name: axis for name, axis in self.axes.items() if wiring.key(name) not in wiring.setpoints}
         special = [kind for axis in axes.values() if (kind := kinds(axis)).any()]
         if self.paired:
             firsts = np.unique(special, axis=1, return_index=True)[1] if special else [0]
@@ -87,8 +85,8 @@ class Points:
             yield from (dict(zip(axes, values, strict=True)) for values in product(*choices))
 
 
-def _axis(model: Model, name: str, values: Any) -> np.ndarray:
-    quantity = model._wiring.arguments[model._wiring.argument(name)]
+def _axis(model: System, name: str, values: Any) -> np.ndarray:
+    quantity = model.names.quantities[model.names.key(name)]
     axis = number_array(name, values)
     if axis.ndim != 1 or not axis.size:
         raise ParameterError(

@@ -8,7 +8,7 @@ import numpy as np
 from .._display import Part, Printable, Table, number
 from ..closed_form import design_of, k_p_max, psc_avc_cc
 from ..closed_form.matching import scheme_of
-from ..model.model import Model
+from ..model.interface import System
 from .batch import evaluate
 from .limit import Margins, damping_margins, first_loss, spread
 
@@ -63,7 +63,7 @@ class DesignRules(Printable):
 
     rules: dict[str, Rule]
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         words = {True: "yes", False: "no"}
         rows = [
             [
@@ -88,7 +88,7 @@ class DesignRules(Printable):
         ]
 
 
-def design_rules(model: Model) -> DesignRules:
+def design_rules(model: System) -> DesignRules:
     """Check a model of one of the paper's schemes against its design rules: (17), (22), or (26) and (33).
 
     Examples
@@ -105,7 +105,7 @@ def design_rules(model: Model) -> DesignRules:
         rules = [_rule(model, equation, "stable", k_p, k_p_max(model), gains, stability)]
     else:
         # Both are bounds on 1/X_g, which exceeds scr where the grid has resistance.
-        to_scr = float(np.cos(np.arctan2(1, model._values[scheme.parameters["xr"]])))
+        to_scr = float(np.cos(np.arctan2(1, model.values[scheme.parameters["xr"]])))
         weakest = d.G_a * d.R_a / (d.R_a - d.X_f) * to_scr if d.R_a > d.X_f else math.inf
         aim, grids = "synchronous resonance has ζ > 0.707", (_STIFFEST_GRID, _WEAKEST_GRID)
         rules = [_rule(model, "(26)", aim, scr, weakest, grids, _synchronous_margin(d.w1))]
@@ -125,10 +125,16 @@ def _synchronous_margin(w1: float) -> Margins:
 
 
 def _rule(
-    model: Model, equation: str, aim: str, key: str, bound: float, span: tuple[float, float], margins: Margins
+    model: System,
+    equation: str,
+    aim: str,
+    key: str,
+    bound: float,
+    span: tuple[float, float],
+    margins: Margins,
 ) -> Rule:
     """Search from the model's own value if that meets the aim, or else from the first in `span` that does."""
-    name, value = model._wiring.short_names[key], model._values[key]
+    name, value = model.names.short[key], model.values[key]
     starts = np.append(value, spread(*span, 40))
     outcome = evaluate(model, {key: starts})
     meets = (

@@ -11,7 +11,7 @@ import psutil
 
 from .._display import progress_bar
 from ..errors import ParameterError
-from ..model.model import Model
+from ..model.interface import System
 from .batch import CHUNK, Group, Outcome, grouped_designs, least_damping, solve_groups
 from .points import Points
 from .sweep_result import Sweep
@@ -20,7 +20,7 @@ _CHUNKS_IN_FLIGHT = 128
 
 
 def sweep(
-    model: Model,
+    model: System,
     /,
     *,
     paired: bool = False,

@@ -73,8 +73,8 @@ class Sweep(Printable):
             zip(map(scheme.signals.__getitem__, vectors), outcome.signals[ok].view(complex).T, strict=True)
         )
         poles = np.full((len(ok), 3), complex(np.nan, np.nan))
-        swept = {model._wiring.argument(name): v[ok] for name, v in values.items()}
-        poles[ok] = scheme.poles(scheme.design(model._values | swept, point))
+        swept = {model.names.key(name): v[ok] for name, v in values.items()}
+        poles[ok] = scheme.poles(scheme.design(model.values | swept, point))
         return poles.reshape(*self.stable.shape, 3)
 
     def to_xarray(self) -> Any:
@@ -116,7 +116,7 @@ class Sweep(Printable):
             f"{n - feasible} without an operating point."
         )
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         rows = [[name, number(v.min()), number(v.max()), str(len(v))] for name, v in self.axes.items()]
         table = Table(["swept", "lowest", "highest", "values"], rows)
         least_damped = [self._least_damped()] if self.feasible.any() else []

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from .._checks import Quantity, interval
 from .._display import Part, Printable, Table, count, number, settings
 from ..errors import NotApplicableError, ParameterError
-from ..model.model import Model
+from ..model.interface import System
 from .batch import Outcome, evaluate, least_damping, slowest_decay
 from .open_loops import unfollowed
 from .points import Points
@@ -45,7 +45,7 @@ class Tuning(Printable):
         "lower" or "upper" for each gain that sits on a bound.
     """
 
-    model: Model
+    model: System
     gains: dict[str, float]
     damping: float
     decay: float
@@ -59,12 +59,12 @@ class Tuning(Printable):
 
         return tuning_plot(self._search.outcome({}).poles, self._search.outcome(self.gains).poles, ax)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         before, bounds = self._search.cases.model, self._search.bounds
         rows = [
             [
                 name,
-                number(before._value(name)),
+                number(before.value(name)),
                 number(value),
                 f"{bounds[name][0]:g} to {bounds[name][1]:g}",
                 self.active_bounds.get(name, ""),
@@ -85,7 +85,7 @@ class Tuning(Printable):
 
 
 def tune(
-    model: Model,
+    model: System,
     bounds: Mapping[str, Sequence[float]],
     over: Mapping[str, Any] | None = None,
     *,
@@ -187,7 +187,7 @@ class _Search:
     def outcome(self, gains: Mapping[str, Any]) -> Outcome:
         """Solve each candidate in each case, the cases varying fastest."""
         model, n = self.cases.model, max(map(np.size, gains.values()), default=1)
-        own = {name: gains.get(name, model._value(name)) for name in self.bounds}
+        own = {name: gains.get(name, model.value(name)) for name in self.bounds}
         values = {name: np.repeat(value, self.cases.size) for name, value in own.items()}
         return evaluate(model, values | {name: np.tile(v, n) for name, v in self.cases.flat().items()})
 

@@ -42,11 +42,11 @@ class Case(Printable):
     ranges: dict[str, np.ndarray]
     bases: PerUnit | None
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         ranges = ", ".join(
             f"{name} {number(v.min())} to {number(v.max())}" for name, v in self.ranges.items()
         )
-        return [self.title, *self.model._parts(), f"Ranges: {ranges or 'none'}"]
+        return [self.title, *self.model.parts(), f"Ranges: {ranges or 'none'}"]
 
 
 def load_case(path: AnyPath) -> Case:
@@ -98,10 +98,8 @@ def _ratings(table: Any) -> Converter:
 
 
 def _ranges(table: Any, model: Model, units: Converter) -> dict[str, np.ndarray]:
-    wiring = model._wiring
-    names = [
-        name for name in dict.fromkeys([*wiring.short_names.values(), *wiring.arguments]) if name != "f1"
-    ]
+    wiring = model.names
+    names = [name for name in dict.fromkeys([*wiring.short.values(), *wiring.quantities]) if name != "f1"]
     given = matched(_dotted(table, model), names, "[ranges]")
     intervals = sum(
         isinstance(spec, Mapping) or (isinstance(spec, list) and len(spec) == 2) for spec in given.values()

@@ -36,7 +36,7 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
     for k, entry in enumerate(entries, start=1):
         blocks = {b.name: b for b in _with_block(blocks, entry, f"block {k}", units)}
     model = Model(blocks, f1=units.f1)
-    setpoints = matched(tables.get("setpoints", {}), model._wiring.setpoints, "[setpoints]")
+    setpoints = matched(tables.get("setpoints", {}), model.names.setpoints, "[setpoints]")
     return model.replace(
         **{n: argument(model, n, v, f"[setpoints] {n}", units) for n, v in setpoints.items()}
     )
@@ -44,9 +44,9 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
 
 def argument(model: Model, name: str, given: Any, where: str, units: Converter) -> float:
     """Convert a value for one of a model's parameters or set-points."""
-    key = model._wiring.argument(name)
+    key = model.names.key(name)
     owner, _, bare = key.rpartition(".")
-    return units.value(where, given, bare, model._wiring.arguments[key], model.blocks.get(owner))
+    return units.value(where, given, bare, model.names.quantities[key], model.blocks.get(owner))
 
 
 def _circuit(table: Any, units: Converter) -> dict[str, Any]:
@@ -113,7 +113,7 @@ def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Conv
         sample, settings = sample.rename(**ports), {name: given[name] for name in signature if name in given}
         for name in settings.keys() & sample.parameters.keys():
             settings[name] = units.value(
-                name, given[name], name, sample._law.quantities.get(name, FINITE), sample
+                name, given[name], name, sample.law.quantities.get(name, FINITE), sample
             )
         block = builder(**settings).rename(**ports)
         if block.name in blocks:

@@ -77,7 +77,7 @@ class Converter:
         number, written = split_quantity(text)
         if not written:
             return number
-        key = f"{block._law.name}.{name}" if block else name
+        key = f"{block.law.name}.{name}" if block else name
         if key == "psc.k_p" and written == "%":  # a droop
             return number / 100 * math.tau * self.f1
         # An AVC that drives the voltage has a gain from volts to volts.

@@ -101,7 +101,7 @@ class PerUnit(Printable):
         array = array if array.imag.any() else array.real
         return array if array.ndim else array.item()
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         units = {
             "power": ["kVA"],
             "voltage": ["Vll", "Vpk"],

@@ -1,1 +1,1 @@
-"""The engine: blocks, their wiring, tracing and the operating point. It knows no particular block."""
+"""Blocks, their wiring into models, and the interface that every analysis uses. It knows no particular block."""

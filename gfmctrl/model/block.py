@@ -14,11 +14,11 @@ import numpy as np
 
 from .._checks import FREQUENCY, unknown
 from .._display import Part, Printable, Table, settings
+from ..engine.law import ANY_NUMBER, Law, Port, declare
+from ..engine.trace import W1, Trace, pattern, trace
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..lti.names import axes, grouped
 from ..lti.realisation import Matrices, state_space
-from .law import ANY_NUMBER, Law, Port, declare
-from .trace import W1, Equations, pattern, trace
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,14 +36,14 @@ class Block(Printable):
     name: str
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    _law: Law
-    _values: tuple[float, ...] = ()
-    _inserted: bool = False
+    law: Law
+    values: tuple[float, ...] = ()
+    inserted: bool = False
 
     @property
     def parameters(self) -> dict[str, float]:
         """The values of its parameters."""
-        return dict(zip(self._law.parameters, self._values, strict=True))
+        return dict(zip(self.law.parameters, self.values, strict=True))
 
     def rename(self, **signals: str) -> Block:
         """Return the block with ports connected to other signals, as in ``rename(P="P_f")``."""
@@ -56,36 +56,40 @@ class Block(Printable):
 
     def ss(self, f1: float = 50.0) -> control.StateSpace:
         """Return a linear block as a named system. `f1`, in Hz, matters if its law uses ω₁."""
-        equations = self._equations()
+        equations = self.trace
         if equations.partials.free_symbols - {*equations.parameters, W1}:
             raise NotApplicableError(
                 f"block {self.name} is nonlinear, so its linear model depends on an operating point. "
                 "Put it in a Model and use linear_blocks()."
             )
         at_zero = [0.0] * (len(equations.states) + len(equations.inputs))
-        return self._linearise(at_zero, FREQUENCY.check("f1", f1), self._labels(optional=False)[0]).ss()
+        required = [port for port in self.law.inputs if port not in self.law.optional]
+        read = [signal for port, signal in zip(self.law.inputs, self.inputs, strict=True) if port in required]
+        labels = _labels(map(self.law.inputs.__getitem__, required), read)
+        return self.linearise(at_zero, FREQUENCY.check("f1", f1), labels).ss()
 
-    def _equations(self) -> Equations:
-        return trace(self._law, pattern(self._values))
+    @property
+    def trace(self) -> Trace:
+        return trace(self.law, pattern(self.values))
 
-    def _signals(self) -> dict[str, str]:
-        """Return the signal that each port of its law is connected to."""
-        return dict(zip([*self._law.inputs, *self._law.outputs], self.inputs + self.outputs, strict=True))
+    @property
+    def signals(self) -> dict[str, str]:
+        """The signal that each port of its law is connected to."""
+        return dict(zip([*self.law.inputs, *self.law.outputs], self.inputs + self.outputs, strict=True))
 
-    def _labels(self, optional: bool = True) -> tuple[list[str], list[str]]:
-        """Return the real signals at its inputs and at its outputs, in the order of its equations."""
-        left_out = () if optional else self._law.optional
+    @property
+    def input_labels(self) -> list[str]:
+        """The real signals at its inputs, in the order of its trace."""
+        return _labels(self.law.inputs.values(), self.inputs)
 
-        def side(ports: Mapping[str, type], signals: tuple[str, ...], skip: Iterable[str]) -> list[str]:
-            pairs = zip(ports.items(), signals, strict=True)
-            return [axis for (port, kind), name in pairs if port not in skip for axis in axes(name, kind)]
+    @property
+    def output_labels(self) -> list[str]:
+        return _labels(self.law.outputs.values(), self.outputs)
 
-        return side(self._law.inputs, self.inputs, left_out), side(self._law.outputs, self.outputs, ())
-
-    def _linearise(self, point: list[float], f1: float, connected: Iterable[str]) -> LinearBlock:
+    def linearise(self, point: list[float], f1: float, connected: Iterable[str]) -> LinearBlock:
         """Linearise where the states, then the inputs, have the values in `point`."""
-        equations, (ins, outs) = self._equations(), self._labels()
-        corner = equations.slopes_at(point, [*self._values, 2 * np.pi * f1])
+        equations, ins, outs = self.trace, self.input_labels, self.output_labels
+        corner = equations.slopes_at(point, [*self.values, 2 * np.pi * f1])
         partials, n = corner.slopes, len(equations.states)
         inputs, outputs = [s for s in dict.fromkeys(ins) if s in connected], list(dict.fromkeys(outs))
         # Ports that share a signal merge. Sums, unlike products with 0, keep a NaN in its own row.
@@ -96,12 +100,16 @@ class Block(Printable):
         parts = Matrices(partials[:n, :n], partials[:n, n:], partials[n:, :n], partials[n:, n:])
         return LinearBlock(self.name, parts, inputs, outputs, [x.name for x in equations.states])
 
-    def _row(self, connected: Iterable[str]) -> list[str]:
-        reads = grouped([label for label in self._labels()[0] if label in connected])
+    def row(self, connected: Iterable[str]) -> list[str]:
+        reads = grouped([label for label in self.input_labels if label in connected])
         return [self.name, ", ".join(reads), ", ".join(self.outputs), settings(self.parameters)]
 
-    def _parts(self) -> list[Part]:
-        return [Table(["block", "reads", "drives", "parameters"], [self._row(self._labels()[0])])]
+    def parts(self) -> list[Part]:
+        return [Table(["block", "reads", "drives", "parameters"], [self.row(self.input_labels)])]
+
+
+def _labels(kinds: Iterable[type], signals: Iterable[str]) -> list[str]:
+    return [axis for kind, signal in zip(kinds, signals, strict=True) for axis in axes(signal, kind)]
 
 
 @dataclass(frozen=True)

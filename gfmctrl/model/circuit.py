@@ -1,50 +1,76 @@
-"""Which states belong to the electrical circuit, told from the equations and so for a user's blocks too."""
+"""What a system's blocks show of its electrical circuit."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, shortest_path
+import scipy.linalg
 
-from .block import LinearBlock
-
-
-class Vector(NamedTuple):
-    """The states that hold an inductor's current or a capacitor's voltage."""
-
-    block: str
-    d: str
-    q: str
+from ..lti.names import axes
+from .block import Block
+from .elements import Vector, capacitors, circuit_vectors
+from .gauges import Frame, Gauge, frames, gauges
+from .names import Names
+from .solution import Solution
+from .views import Stage
 
 
-def circuit_vectors(blocks: Sequence[LinearBlock], w1: float) -> list[Vector]:
-    """Find the pairs of states with the term −jω₁·x, which the dq frame gives each inductor and capacitor."""
-    found = []
-    for block in blocks:
-        A, names = block.matrices.A, [f"{block.name}.{state}" for state in block.states]
-        turning = np.isclose(A, w1, rtol=0.05) & np.isclose(A.T, -w1, rtol=0.05)
-        found += [Vector(block.name, names[d], names[q]) for d, q in np.argwhere(turning)]
-    return found
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """The ports, frames and electrical states. Only those that need the operating point call `solve`."""
 
+    blocks: Sequence[Block]
+    names: Names
+    solve: Callable[[], Solution]
 
-def capacitors(vectors: Sequence[Vector], coupling: np.ndarray, steady: Mapping[str, float]) -> list[Vector]:
-    """Pick the capacitors. `coupling` holds the slope of each vector's rate in each other vector.
+    @property
+    def stages(self) -> list[Stage]:
+        """The blocks that declare a port."""
+        return Stage.all_in(self.blocks)
 
-    An inductor and a capacitor drive each other with opposite signs, so the two kinds alternate along a filter.
-    Inductors end it, which makes capacitors the fewer. Of equally many, they are those nearer to 1 pu.
-    """
-    if not vectors:
-        return []
+    def stage(self, name: str | None = None) -> Stage:
+        """Return the named stage, or the only one."""
+        return Stage.among(self.blocks, name)
 
-    def unlikeness(kind: list[Vector]) -> tuple[int, float]:
-        return len(kind), sum(abs(complex(steady[x.d], steady[x.q]) - 1) for x in kind)
+    @cached_property
+    def frames(self) -> list[Frame]:
+        """The angles of the converters' frames, each with its grid's."""
+        return frames(self.blocks, self.names)
 
-    exchange = coupling * coupling.T < 0
-    hops = shortest_path(exchange, unweighted=True)
-    filters = connected_components(exchange)[1]
-    found = []
-    for first in np.unique(filters, return_index=True)[1]:
-        members = np.flatnonzero(filters == filters[first]).tolist()
-        kinds = [[vectors[k] for k in members if hops[first, k] % 2 == parity] for parity in (0, 1)]
-        found += min(kinds, key=unlikeness)
-    return found
+    @cached_property
+    def gauges(self) -> tuple[Gauge, ...]:
+        """What shows each converter's voltage against its grid."""
+        return gauges(self.solve(), self.names)
+
+    @property
+    def states(self) -> list[str]:
+        """The states of the blocks that hold inductors and capacitors."""
+        owners = {x.block for x in self._vectors} | {stage.block.name for stage in self.stages}
+        return [f"{b.name}.{x}" for b in self.blocks if b.name in owners for x in b.trace.states]
+
+    @property
+    def capacitors(self) -> list[str]:
+        """The states that are capacitors' voltages."""
+        solution = self.solve()
+        blocks = solution.linear_blocks
+        states = [f"{block.name}.{x}" for block in blocks for x in block.states]
+        # Within a block its own slopes count, which no controller alters. Without a stage, a circuit may span blocks.
+        slopes = scipy.linalg.block_diag(*(block.matrices.A for block in blocks))
+        if not self.stages:
+            within = scipy.linalg.block_diag(*(np.ones_like(block.matrices.A) for block in blocks))
+            places = list(map(solution.equations.states.index, states))
+            slopes = np.where(within, slopes, solution.A[np.ix_(places, places)])
+        d_axes = [states.index(x.d) for x in self._vectors]
+        found = capacitors(self._vectors, slopes[np.ix_(d_axes, d_axes)], solution.point)
+        voltages = {axis for x in found for axis in (x.d, x.q)}
+        voltages |= {
+            axis for stage in self.stages for axis in axes(f"{stage.block.name}.{stage.port.voltage}")
+        }
+        return [state for state in states if state in voltages]
+
+    @cached_property
+    def _vectors(self) -> list[Vector]:
+        solution = self.solve()
+        return circuit_vectors(solution.linear_blocks, math.tau * solution.values["f1"])

@@ -6,8 +6,13 @@ from collections.abc import Iterable, Mapping
 from .._checks import unknown
 from ..errors import WiringError
 from ..lti.names import axes
-from .block import Block
-from .wiring import Wiring
+from .block import Block, block
+from .names import Names
+
+
+@block(inputs={"u": float}, outputs={"y": float}, probes="y")
+def injection(u: float = 0.0) -> dict[str, float]:
+    return {"y": u}
 
 
 def inserted(
@@ -31,17 +36,17 @@ def inserted(
 def removed(blocks: Mapping[str, Block], name: str) -> list[Block]:
     old = _named(blocks, name)
     others = [b for b in blocks.values() if b is not old]
-    return [_reading(b, old.outputs[0], old.inputs[0]) for b in others] if old._inserted else others
+    return [_reading(b, old.outputs[0], old.inputs[0]) for b in others] if old.inserted else others
 
 
 def swapped(blocks: Mapping[str, Block], name: str, new: Block) -> list[Block]:
     old = _named(blocks, name)
-    if old._inserted and new.inputs:
+    if old.inserted and new.inputs:
         new = _between(new, old.inputs[0], old.outputs[0])
     return [new if b is old else b for b in blocks.values()]
 
 
-def carried_over(old: Wiring, values: Mapping[str, float], new: Wiring) -> dict[str, float]:
+def carried_over(old: Names, values: Mapping[str, float], new: Names) -> dict[str, float]:
     """Return the set-points that an edited model keeps, and refuse to lose one to a block that now drives it."""
     for label, at_no_load in old.setpoints.items():
         if label in new.driven and at_no_load not in (None, values[label]):
@@ -49,7 +54,7 @@ def carried_over(old: Wiring, values: Mapping[str, float], new: Wiring) -> dict[
                 f"a block now drives {label}, so its value {values[label]:g} would be lost. Set it back to "
                 f"{at_no_load:g} first, and use that block's own set-point."
             )
-    return {key: values[key] for key in (*old.setpoints, "f1") if key in new.arguments}
+    return {key: values[key] for key in (*old.setpoints, "f1") if key in new.quantities}
 
 
 def _named(blocks: Mapping[str, Block], name: str) -> Block:
@@ -60,7 +65,7 @@ def _named(blocks: Mapping[str, Block], name: str) -> Block:
 
 def _between(block: Block, source: str, output: str) -> Block:
     inputs, outputs = (source, *block.inputs[1:]), (output, *block.outputs[1:])
-    return dataclasses.replace(block, inputs=inputs, outputs=outputs, _inserted=True)
+    return dataclasses.replace(block, inputs=inputs, outputs=outputs, inserted=True)
 
 
 def _reading(block: Block, old: str, new: str) -> Block:

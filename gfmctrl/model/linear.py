@@ -13,23 +13,23 @@ from .block import Block, LinearBlock, not_differentiable
 
 def linearise(block: Block, point: Mapping[str, float], f1: float) -> LinearBlock:
     """Linearise a block where its signals and states have the values in `point`."""
-    return block._linearise(own_point(block, point), f1, point)
+    return block.linearise(own_point(block, point), f1, point)
 
 
 def own_point(block: Block, point: Mapping[str, float]) -> list[float]:
     """Return a block's states, then its inputs."""
-    states = [point[f"{block.name}.{x}"] for x in block._equations().states]
-    return states + [point.get(label, 0.0) for label in block._labels()[0]]
+    states = [point[f"{block.name}.{x}"] for x in block.trace.states]
+    return states + [point.get(label, 0.0) for label in block.input_labels]
 
 
 def is_kinked(block: Block, point: Mapping[str, float], f1: float, read: Collection[str]) -> bool:
     """Whether a derivative, or an output that is `read`, has a kink at `point`."""
-    equations = block._equations()
+    equations = block.trace
     if not equations.differentiated.has_corners:
         return False
-    corner = equations.slopes_at(own_point(block, point), [*block._values, 2 * np.pi * f1])
-    rows = [True] * len(equations.states) + [label in read for label in block._labels()[1]]
-    columns = [True] * len(equations.states) + [label in point for label in block._labels()[0]]
+    corner = equations.slopes_at(own_point(block, point), [*block.values, 2 * np.pi * f1])
+    rows = [True] * len(equations.states) + [label in read for label in block.output_labels]
+    columns = [True] * len(equations.states) + [label in point for label in block.input_labels]
     return bool(corner.kinked[np.ix_(rows, columns)].any())
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import control
 import numpy as np
 
+from ..engine.law import Law
 from ..errors import WiringError
 from ..lti.names import axes, grouped
 from ..lti.realisation import matrices
 from .block import Block, identifier
-from .law import Law
 
 
 def as_block(item: Any) -> Block:

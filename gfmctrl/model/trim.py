@@ -1,30 +1,32 @@
 """Set-points that bring chosen signals to wanted values."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from .._checks import FINITE, complex_number
+from ..engine.elimination import solve
+from ..engine.equilibrium import at_rest
+from ..engine.newton import follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
-from .elimination import solve
-from .equilibrium import at_rest
-from .newton import follow
-from .operating_point import no_load_values, resolve, solve_one
-from .system import System
+from .diagnosis import solve_one
+from .interface import System
+from .operating_point import resolve
 
 
 def trimmed_setpoints(
-    system: System, arguments: Sequence[float], targets: Mapping[str, complex], by: str | Iterable[str]
+    system: System, targets: Mapping[str, complex], by: str | Iterable[str]
 ) -> dict[str, float]:
     """Return the values of the set-points `by` that meet `targets`.
 
     The search starts at no load, since the untrimmed model may have no operating point.
     """
-    free = list(dict.fromkeys(expand(by, system.wiring.setpoints, "set-point")))
+    equations, names, arguments = system.equations, system.names, list(system.values.values())
+    free = list(dict.fromkeys(expand(by, names.setpoints, "set-point")))
     wanted: dict[str, float] = {}
     for name, value in targets.items():
-        labels = resolve(name, system.labels)
+        labels = resolve(name, equations.labels)
         number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
         wanted.update(zip(labels, (number.real, number.imag), strict=False))
     if len(wanted) != len(free) or not free:
@@ -32,16 +34,16 @@ def trimmed_setpoints(
             f"trim needs as many set-points as targets, a complex one counting twice, but got {list(wanted)} "
             f"by {free}."
         )
-    places = [list(system.wiring.arguments).index(label) for label in free]
-    rest = at_rest(arguments, no_load_values(system))
-    z = solve_one(system, rest).tolist()
-    resting = dict(zip(system.labels, system.values.scalar(z + rest), strict=True))
+    places = [list(names.quantities).index(label) for label in free]
+    rest = at_rest(arguments, names.no_load)
+    z = solve_one(equations, names, system.wired, rest).tolist()
+    resting = dict(zip(equations.labels, equations.probe(equations.labels).scalar(z + rest), strict=True))
     start = np.array(z + [rest[k] for k in places])[:, None]
     origin, goal = list(rest), list(arguments)
     for k, (label, value) in zip(places, wanted.items(), strict=True):
         origin[k], goal[k] = float(resting[label]), value
 
-    problem = system.problem_with(list(wanted), free)
+    problem = equations.problem_with(list(wanted), free)
     with np.errstate(all="ignore"):
         residual, jacobian = problem(start, origin)
         orientation = solve(jacobian, residual)[1]
@@ -57,7 +59,9 @@ def trimmed_setpoints(
         raise unreachable
     found = dict(zip(places, solution[len(z) :, 0].tolist(), strict=True))
     # With its set-points held again, the model might settle on another equilibrium than this one.
-    held = solve_one(system, [found.get(k, value) for k, value in enumerate(arguments)])
+    held = solve_one(
+        equations, names, system.wired, [found.get(k, value) for k, value in enumerate(arguments)]
+    )
     if not np.allclose(held, solution[: len(z), 0], rtol=1e-6, atol=1e-6):
         raise unreachable
     return dict(zip(free, found.values(), strict=True))

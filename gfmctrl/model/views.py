@@ -8,12 +8,12 @@ import control
 import numpy as np
 
 from .._checks import unknown
+from ..engine.law import Port
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import complex_tf, real_form, real_matrix
 from ..lti.names import axes
 from ..lti.realisation import Matrices, companion, state_space
 from .block import Block, LinearBlock
-from .law import Port
 from .linear import Connected, connect, linearise
 
 
@@ -36,7 +36,7 @@ class Stage:
 
     @classmethod
     def all_in(cls, blocks: Sequence[Block]) -> list["Stage"]:
-        return [cls(b, b._law.port) for b in blocks if b._law.port]
+        return [cls(b, b.law.port) for b in blocks if b.law.port]
 
     @classmethod
     def among(cls, blocks: Sequence[Block], name: str | None = None) -> "Stage":
@@ -53,7 +53,7 @@ class Stage:
 
     def signal(self, role: str) -> str:
         """Return the model's name for one of the port's signals."""
-        return self.block._signals()[getattr(self.port, role)]
+        return self.block.signals[getattr(self.port, role)]
 
     def impedance(self, f1: float) -> tuple[np.ndarray, np.ndarray]:
         num, den = self.port.impedance(self.block.parameters, 2 * np.pi * f1)
@@ -68,8 +68,8 @@ def admittance(
     source = {stage.port.magnitude: ".magnitude", stage.port.angle: ".angle"}  # names no other block reads
     stiff = dataclasses.replace(
         stage.block,
-        inputs=tuple(map(source.get, stage.block._law.inputs, stage.block.inputs)),
-        _values=tuple({**stage.block.parameters, **stage.port.stiff}.values()),
+        inputs=tuple(map(source.get, stage.block.law.inputs, stage.block.inputs)),
+        values=tuple({**stage.block.parameters, **stage.port.stiff}.values()),
     )
     moved = linearise(stiff, {**point, ".magnitude": abs(E), ".angle": float(np.angle(E))}, f1)
     replaced = [moved if b.name == moved.name else b for b in blocks]

@@ -36,8 +36,8 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
 
 
 def _title(result: Sweep, name: str) -> str:
-    wiring = result._points.model._wiring
-    unit = wiring.arguments[wiring.argument(name)].unit
+    wiring = result._points.model.names
+    unit = wiring.quantities[wiring.key(name)].unit
     return literal(f"{name} ({unit})" if unit else name)
 
 

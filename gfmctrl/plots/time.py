@@ -50,9 +50,7 @@ def _draw(
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize=8, ncols=3, frameon=False, borderpad=0)
     is_angle = any(name in (frame.angle, frame.grid) for frame in run._frames)
     is_state = (
-        name in run
-        and name not in run._model._wiring.signals
-        and f"{name}_d" not in run._model._wiring.signals
+        name in run and name not in run._model.names.signals and f"{name}_d" not in run._model.names.signals
     )
     label(ax, y=literal(name) + (" (rad)" if is_angle else "" if is_state else " (pu)"))
     ax.ticklabel_format(axis="y", useOffset=False)

@@ -81,11 +81,11 @@ class BlackBox(Document):
         if self.nyquist:
             loci = Picture(NYQUIST_CAPTION, self.nyquist.plot, (5, 5))
             found.append(
-                Section("Nyquist criterion for the converter on its grid", self.nyquist._parts(), [loci])
+                Section("Nyquist criterion for the converter on its grid", self.nyquist.parts(), [loci])
             )
             found.append(Section("Other grid strengths", self._strengths))
         index = Picture(PASSIVITY_CAPTION, self.passivity.plot, (6.4, 3.2))
-        return [*found, Section("Passivity of the converter's admittance", self.passivity._parts(), [index])]
+        return [*found, Section("Passivity of the converter's admittance", self.passivity.parts(), [index])]
 
     def _json(self) -> dict[str, Any]:
         results = {

@@ -50,7 +50,7 @@ class Document(Printable):
     def _sections(self, for_page: bool) -> list[Section]:
         raise NotImplementedError
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         body = [
             part for s in self._sections(for_page=False) if s.parts for part in (f"\n{s.title}", *s.parts)
         ]

@@ -13,7 +13,7 @@ from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
 from ..errors import NotApplicableError, WiringError
 from ..io import Case, PerUnit
-from ..model.model import Model, require_model
+from ..model.interface import System, require_system
 from .document import Document, Section, jsonable, public_fields
 from .study_sections import sections
 
@@ -42,7 +42,7 @@ class Study(Document):
     title: str
     verdict: str
     reason: str
-    model: Model
+    model: System
     modes: analysis.Modes
     comparison: closed_form.Comparison | None
     rules: DesignRules | None
@@ -94,7 +94,9 @@ class Study(Document):
         )
 
 
-def study(subject: Model | Case, over: Mapping[str, Any] | None = None, *, title: str | None = None) -> Study:
+def study(
+    subject: System | Case, over: Mapping[str, Any] | None = None, *, title: str | None = None
+) -> Study:
     """Run every analysis on a model or a case. The result prints, and ``.report(path)`` writes it as a page.
 
     Parameters
@@ -104,9 +106,9 @@ def study(subject: Model | Case, over: Mapping[str, Any] | None = None, *, title
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional
     """
-    case = subject if isinstance(subject, Case) else Case("Design study", subject, {}, None)
+    case = subject if isinstance(subject, Case) else Case("Design study", subject, {}, None)  # type: ignore[arg-type]
     model, ranges = case.model, case.ranges if over is None else over
-    require_model(model)
+    require_system(model)
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
     verdict, reason = _judge(modes, swept)

@@ -13,11 +13,11 @@ import numpy as np
 from .._display import Part, Printable, Table, number
 from ..errors import NotApplicableError
 from ..lti.names import axes
-from ..model.model import Model
+from ..model.gauges import Frame
+from ..model.interface import System
 from ..model.operating_point import Signals, resolve
 from ..model.views import Stage
 from . import trajectory
-from .gauges import Frame, gauges
 from .schedule import Stretch
 from .stepping import Tolerances
 
@@ -39,8 +39,8 @@ class Simulation(Printable, Signals):
     time: np.ndarray
     status: str
     reason: str
-    _model: Model
-    _real: Mapping[str, np.ndarray]
+    _model: System
+    by_axis: Mapping[str, np.ndarray]
     _frames: Sequence[Frame]
     _stretches: Sequence[Stretch]
     _tolerances: Tolerances
@@ -68,24 +68,26 @@ class Simulation(Printable, Signals):
         The PCC's signals in the grid's frame and the power stage's states are taken as they are, and any other
         vector as in the converter's frame. `frame` names the angle of another frame.
         """
-        labels = resolve(signal, list(self._real))
+        labels = resolve(signal, list(self.by_axis))
         if len(labels) == 1:
             raise NotApplicableError(f"{signal} is real; only a vector has phase waveforms.")
         angle = self[frame] if frame else 0 if labels[0] in self._in_grid_frame() else self._converter_angle()
-        stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model._values["f1"] * self.time + angle))
+        stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model.values["f1"] * self.time + angle))
         return np.outer(np.exp(-2j * np.pi / 3 * np.arange(3)), stationary).real
 
     def to_control(self, outputs: str | Iterable[str] | None = None) -> control.TimeResponseData:
         """Return the run for python-control, with the set-points as inputs; all driven signals by default."""
-        system = self._model._system
+        system = self._model.equations
         names = {
-            "outputs": list(system.wiring.driven) if outputs is None else self._model._select(outputs),
+            "outputs": list(self._model.names.driven)
+            if outputs is None
+            else self._model.names.select(outputs),
             "states": system.states,
-            "inputs": list(system.wiring.setpoints),
+            "inputs": list(self._model.names.setpoints),
         }
         return control.TimeResponseData(
             self.time,
-            **{side: np.array([self._real[s] for s in labels]) for side, labels in names.items() if labels},
+            **{side: np.array([self.by_axis[s] for s in labels]) for side, labels in names.items() if labels},
             **{
                 f"{side[:-1]}_labels": [s.replace(".", "_") for s in labels] or None
                 for side, labels in names.items()
@@ -107,10 +109,10 @@ class Simulation(Printable, Signals):
         return time_plot(self, signals, linear, ax)
 
     def _in_grid_frame(self) -> list[str]:
-        stages = Stage.all_in(self._model._wired)
+        stages = Stage.all_in(self._model.wired)
         at_pcc = [axes(stage.signal(role))[0] for stage in stages for role in ("voltage", "current")]
         prefixes = tuple(f"{stage.block.name}." for stage in stages)
-        return at_pcc + [label for label in self._real if label.startswith(prefixes)]
+        return at_pcc + [label for label in self.by_axis if label.startswith(prefixes)]
 
     def _converter_angle(self) -> Any:
         if len(self._frames) > 1:
@@ -119,20 +121,18 @@ class Simulation(Printable, Signals):
 
     def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
-        stages = Stage.all_in(self._model._wired)
+        stages = Stage.all_in(self._model.wired)
         if not stages:
-            return {label: self._real[label] for label in self._model._wiring.driven[:4]}
+            return {label: self.by_axis[label] for label in self._model.names.driven[:4]}
         P, Q, E, i = map(stages[0].signal, ("active", "reactive", "voltage", "current"))
         return {P: self[P], Q: self[Q], f"|{E}|": abs(self[E]), f"|{i}|": abs(self[i])}
 
     def _ending(self) -> str:
         if self.stopped_at is not None:
             return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
-        return (
-            f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if gauges(self._model) else ''}."
-        )
+        return f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if self._model.circuit.gauges else ''}."
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         shown = self._headline()
         for frame in self._frames:
             shown[f"load angle {frame.angle} (°)"] = np.degrees(
@@ -143,6 +143,6 @@ class Simulation(Printable, Signals):
             for name, y in shown.items()
         ]
         parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self._ending()]
-        if (start := self._model._verdict) != "stable":
+        if (start := self._model.solution.verdict) != "stable":
             parts.append(f"The operating point that it started from is {start}.")
         return parts

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, Quantity, finite_array
 from ..errors import ParameterError
-from ..model.model import Model, require_model
+from ..model.gauges import Frame
+from ..model.interface import System, require_system
 from . import trajectory
-from .gauges import Frame, frames, gauges
 from .result import Simulation
 from .schedule import Stretch, schedule
 from .stepping import Tolerances
@@ -20,7 +20,7 @@ _STEP_UNDER_A_FUNCTION = 1e-3  # s
 
 
 def simulate(
-    model: Model, t: ArrayLike, /, *, rtol: float = 1e-7, max_step: float | None = None, **inputs: Any
+    model: System, t: ArrayLike, /, *, rtol: float = 1e-7, max_step: float | None = None, **inputs: Any
 ) -> Simulation:
     """Simulate the averaged nonlinear model from its operating point.
 
@@ -48,25 +48,25 @@ def simulate(
     >>> print(run.status, run["P"][-1].round(2))
     completed 0.5
     """
-    require_model(model)
+    require_system(model)
     times, rtol = _times(t), Quantity(at_least=1e-13).check("rtol", rtol)
     if max_step is None:
         max_step = _STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
     max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
     stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
     # With long steps an implicit method damps a growing oscillation that is still small.
-    growing = [abs(pole) for pole in model.poles() if pole.real > 0]
+    growing = [abs(pole) for pole in model.solution.poles if pole.real > 0]
     tolerances = Tolerances(rtol, max(1e-4 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
-    watched = frames(model._wired, model._system)
+    watched = model.circuit.frames
     _check_phase_jumps(model, stretches, watched)
-    run = trajectory.nonlinear(model, stretches, times, tolerances, gauges(model))
+    run = trajectory.nonlinear(model, stretches, times, tolerances)
     status, reason = run.trouble or ("completed", "")
     return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
 
 
-def _check_phase_jumps(model: Model, stretches: list[Stretch], watched: list[Frame]) -> None:
+def _check_phase_jumps(model: System, stretches: list[Stretch], watched: list[Frame]) -> None:
     for grid in {frame.grid for frame in watched if frame.grid} & stretches[0].values.keys():
-        before = model._values[grid]
+        before = model.values[grid]
         for stretch in stretches:
             if abs(jump := stretch.at(stretch.start)[grid] - before) > np.pi * (1 + 1e-12):
                 raise ParameterError(

@@ -12,10 +12,8 @@ from .._display import pole, progress_bar
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
-from ..model.block import block
-from ..model.model import Model, require_model
+from ..model.interface import System, require_system
 from . import trajectory
-from .gauges import gauges
 from .schedule import Stretch
 from .stepping import Tolerances
 
@@ -25,13 +23,8 @@ _WIDEST_GROUP, _CLOSEST_TONES = 10.0, 1.02  # ratios of frequencies that are inj
 _RTOL = 1e-7
 
 
-@block(inputs={"u": float}, outputs={"y": float}, probes="y")
-def injection(u: float = 0.0) -> dict[str, float]:
-    return {"y": u}
-
-
 def frequency_scan(
-    model: Model,
+    model: System,
     f: ArrayLike,
     inputs: str | Iterable[str] | None = None,
     outputs: str | Iterable[str] | None = None,
@@ -69,7 +62,7 @@ def frequency_scan(
     >>> print(measured.magnitude.round(3), abs(model.ss("P_ref", "P")(1j * measured.omega)).round(3))
     [0.958 0.262] [0.958 0.262]
     """
-    require_model(model)
+    require_system(model)
     frequencies = np.atleast_1d(finite_array("f", f))
     if frequencies.ndim != 1 or not 0 < len(set(frequencies)) == len(frequencies) or frequencies.min() <= 0:
         raise ParameterError("f must be a list of distinct frequencies above 0, in Hz.")
@@ -81,16 +74,16 @@ def frequency_scan(
     if inputs is None or outputs is None:
         response, ins, outs = _admittance(scan), list(axes("E")), list(axes("i"))
     else:
-        ins, outs = model._select(inputs), model._select(outputs)
+        ins, outs = model.names.select(inputs), model.names.select(outputs)
         response = scan.measure(ins, outs)
     return control.frd(
         np.moveaxis(response, 0, -1), 2 * np.pi * frequencies, inputs=ins, outputs=outs, name="scan"
     )
 
 
-def _slowest_decay(model: Model) -> float:
-    poles = model.poles()
-    if (found := model._verdict) != "stable":
+def _slowest_decay(model: System) -> float:
+    poles = model.solution.poles
+    if (found := model.solution.verdict) != "stable":
         raise NotApplicableError(
             f"the operating point is {found}, with a pole at {pole(poles[0])} rad/s, "
             "so a simulation never settles. Scan on a grid where it is stable."
@@ -99,7 +92,7 @@ def _slowest_decay(model: Model) -> float:
 
 
 def _admittance(scan: "_Scan") -> np.ndarray:
-    stage = scan.model._stage()
+    stage = scan.model.circuit.stage()
     voltage, current = stage.signal("voltage"), stage.signal("current")
     response = scan.measure(
         [stage.signal("magnitude"), stage.signal("angle")], [*axes(voltage), *axes(current)]
@@ -111,7 +104,7 @@ def _admittance(scan: "_Scan") -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Scan:
-    model: Model
+    model: System
     f: np.ndarray
     amplitude: float
     settle: float
@@ -136,15 +129,15 @@ class _Scan:
 
     def _respond(self, label: str, outputs: Sequence[str], f: np.ndarray) -> np.ndarray:
         model, source = self.model, label
-        if label not in model._wiring.setpoints:
+        if label not in model.names.setpoints:
             source = f"{label}_injection"
-            model = model.add(injection(name=source).rename(u=source, y=label))
-        w, size, steady = 2 * np.pi * f, self.amplitude / len(f), model._values[source]
+            model = model.injected(label, source)
+        w, size, steady = 2 * np.pi * f, self.amplitude / len(f), model.values[source]
         end = self.settle + _window(f)
         times = np.linspace(self.settle, end, int(8 * f.max() * _window(f)) + 32, endpoint=False)
         tones = Stretch(0.0, end, {source: lambda t: steady + size * float(np.sin(w * t).sum())})
         tolerances = Tolerances(_RTOL, max(0.1 * _RTOL * size, 1e-14), 0.1 / f.max())
-        run = trajectory.nonlinear(model, [tones], times, tolerances, gauges(model))
+        run = trajectory.nonlinear(model, [tones], times, tolerances)
         if run.trouble:
             raise NotApplicableError(f"the scan {run.trouble[0]}: {run.trouble[1]}. Lower the amplitude.")
         # The injection reaches a signal's readers, and is no part of what its drivers put out.

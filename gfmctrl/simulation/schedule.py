@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number
 from ..errors import ParameterError
 from ..lti.names import axes, vectors
-from ..model.model import Model
+from ..model.interface import System
 from .events import Event, step
 
 GRID_FREQUENCY = "f_g"
@@ -60,7 +60,7 @@ class Stretch:
 
 
 def schedule(
-    model: Model, inputs: Mapping[str, Any], start: float, end: float, max_step: float
+    model: System, inputs: Mapping[str, Any], start: float, end: float, max_step: float
 ) -> list[Stretch]:
     """Return the stretches from `start` to `end`. The last is empty if an event falls on `end`."""
     courses: dict[str, list[Line] | Callable[[float], float]] = {}
@@ -75,16 +75,16 @@ def schedule(
         Stretch(a, b, {key: _from(course, a) for key, course in courses.items()})
         for a, b in pairwise([start, *breaks, end])
     ]
-    if GRID_FREQUENCY in courses and GRID_FREQUENCY not in model._values:
+    if GRID_FREQUENCY in courses and GRID_FREQUENCY not in model.values:
         return _with_grid_angle(model, stretches, max_step)
     return stretches
 
 
-def _targets(model: Model, name: str) -> dict[str, _Target]:
-    wiring, values = model._wiring, model._values
+def _targets(model: System, name: str) -> dict[str, _Target]:
+    wiring, values = model.names, model.values
     if name == "f1":
         raise ParameterError(f"f1 is the nominal frequency and stays fixed; the grid's is {GRID_FREQUENCY}.")
-    if name == GRID_FREQUENCY and name not in wiring.short_names.values():
+    if name == GRID_FREQUENCY and name not in wiring.short.values():
         return {name: _Target(values["f1"], FREQUENCY)}
     if name in vectors(wiring.setpoints):
         d, q = axes(name)
@@ -92,8 +92,8 @@ def _targets(model: Model, name: str) -> dict[str, _Target]:
             d: _Target(values[d], FINITE, lambda value: complex_number(name, value).real),
             q: _Target(values[q], FINITE, lambda value: complex_number(name, value).imag),
         }
-    key = wiring.argument(name)
-    return {key: _Target(values[key], wiring.arguments[key])}
+    key = wiring.key(name)
+    return {key: _Target(values[key], wiring.quantities[key])}
 
 
 def _course(name: str, given: Any, target: _Target, end: float) -> list[Line] | Callable[[float], float]:
@@ -142,14 +142,14 @@ def _from(course: list[Line] | Callable[[float], float], t: float) -> Value:
     return line if line.slope else line.value
 
 
-def _with_grid_angle(model: Model, stretches: list[Stretch], max_step: float) -> list[Stretch]:
+def _with_grid_angle(model: System, stretches: list[Stretch], max_step: float) -> list[Stretch]:
     """Replace the grid's frequency by the angle that it gains on the frame that turns at ω₁."""
-    key, f1 = model._wiring.argument(model._stage().signal("angle")), model._values["f1"]
+    key, f1 = model.names.key(model.circuit.stage().signal("angle")), model.values["f1"]
     turned, gained = [], 0.0
     for stretch in stretches:
         values = dict(stretch.values)
         phase = _phase(values.pop(GRID_FREQUENCY), f1, gained, stretch, max_step)
-        values[key] = _sum(values.get(key, model._values[key]), phase)
+        values[key] = _sum(values.get(key, model.values[key]), phase)
         turned.append(Stretch(stretch.start, stretch.end, values))
         gained = phase(stretch.end)
     return turned

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.dynamics import Dynamics
+from ..engine.equations import Equations
 from ..errors import NotApplicableError, ParameterError
-from ..model.dynamics import Dynamics
-from ..model.model import Model
-from ..model.system import System
-from .gauges import Gauge
+from ..model.interface import System
 from .schedule import Stretch
 from .stepping import Marched, Tolerances, Trouble, march
 from .watch import LARGEST_STATE, Watch
@@ -27,21 +26,18 @@ class Trajectory:
 
 
 def nonlinear(
-    model: Model,
+    model: System,
     stretches: Sequence[Stretch],
     times: np.ndarray,
     tolerances: Tolerances,
-    gauges: tuple[Gauge, ...],
 ) -> Trajectory:
     """Run from the operating point. A run that ends early gets a last sample at its end."""
     systems = [_system_in(model, stretch) for stretch in stretches]
     steady = model.operating_point()
-    now, kept, columns = dict(steady._real), [], []
-    watch = Watch(gauges, model._system, model._values | now)
+    now, kept, columns = dict(steady.by_axis), [], []
+    watch = Watch(model)
     for system, (stretch, wanted) in zip(systems, _shares(stretches, times), strict=True):
-        driven = _Driven(
-            model, system, stretch, steady.states, np.array([now[z.name] for z in system.unknowns])
-        )
+        driven = _Driven(model, system, stretch, steady.states, np.array([now[z] for z in system.unknowns]))
         marched = driven.run(wanted, tolerances, watch)
         kept.append(wanted[: marched.samples.shape[1]])
         values = driven.values(np.append(kept[-1], marched.t), np.column_stack([marched.samples, marched.x]))
@@ -56,14 +52,14 @@ def nonlinear(
 
 
 def linear(
-    model: Model, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
+    model: System, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
 ) -> dict[str, np.ndarray]:
     """Return the operating point plus the small-signal response; NaN once that has run away."""
-    system, steady = model._system, model.operating_point()._real
+    system, steady = model.equations, model.solution.point
     inputs = list(stretches[0].values)
-    if changed := [system.wiring.short_names[key] for key in inputs if key not in system.wiring.setpoints]:
+    if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
-    G = model.ss(inputs or None, system.wiring.signals)
+    G = model.ss(inputs or None, model.names.signals)
     B, D = G.B[:, : len(inputs)], G.D[:, : len(inputs)]
     x, columns = np.zeros(G.nstates), []
     for stretch, wanted in _shares(stretches, times):
@@ -96,14 +92,12 @@ def _shares(stretches: Sequence[Stretch], times: np.ndarray) -> Iterator[tuple[S
     return zip(stretches, np.split(times, cuts), strict=True)
 
 
-def _system_in(model: Model, stretch: Stretch) -> System:
+def _system_in(model: System, stretch: Stretch) -> Equations:
     """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
-    system = model.replace(**stretch.at((stretch.start + stretch.end) / 2))._system
+    system = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
     varying = {key for key, value in stretch.values.items() if callable(value)}
-    if system.states != model._system.states or varying & system.fixed:
-        names = [
-            system.wiring.short_names[key] for key in stretch.values if key not in system.wiring.setpoints
-        ]
+    if system.states != model.equations.states or varying & system.fixed:
+        names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
         raise ParameterError(
             f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
             "Use a very small or very large value."
@@ -115,10 +109,10 @@ class _Driven:
     """A system under the inputs of one stretch. It integrates the states' deviation from `steady`."""
 
     def __init__(
-        self, model: Model, system: System, stretch: Stretch, steady: np.ndarray, z: np.ndarray
+        self, model: System, system: Equations, stretch: Stretch, steady: np.ndarray, z: np.ndarray
     ) -> None:
-        self._system, self._stretch, self._steady, self._z = system, stretch, steady, z
-        self._own = model._values
+        self.equations, self._stretch, self._steady, self._z = system, stretch, steady, z
+        self._own = model.values
         self._arguments = list((self._own | stretch.at(stretch.start)).values())
         given = enumerate(map(stretch.values.get, self._own))
         self._varying = [(k, value) for k, value in given if callable(value)]
@@ -129,12 +123,12 @@ class _Driven:
         return self._arguments
 
     def run(self, times: np.ndarray, tolerances: Tolerances, watch: Watch) -> Marched:
-        dynamics, steady, at = Dynamics(self._system, self._z), self._steady, self._at
+        dynamics, steady, at = Dynamics(self.equations, self._z), self._steady, self._at
         x, span = self._z[: len(steady)], (self._stretch.start, self._stretch.end)
         return march(
             lambda t, x: dynamics.derivatives(steady + x, at(t)),
             lambda t, x: dynamics.jacobian(steady + x, at(t)),
-            lambda t, x: watch.check(self._system, dynamics.point(steady + x, at(t))),
+            lambda t, x: watch.check(self.equations, dynamics.point(steady + x, at(t))),
             x - steady,
             span,
             times,
@@ -143,10 +137,10 @@ class _Driven:
 
     def values(self, times: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         z: Any = self._steady[:, None] + deviations
-        if self._system.implicit_loops:
-            dynamics, n = Dynamics(self._system, self._z), len(self._z)
+        if self.equations.loops.implicit:
+            dynamics, n = Dynamics(self.equations, self._z), len(self._z)
             z = np.transpose(
                 [dynamics.point(x, self._at(t))[:n] for t, x in zip(times.tolist(), z.T, strict=True)]
             )
         arguments = self._own | self._stretch.sampled(times)
-        return self._system.values.batch([*z, *arguments.values()], len(times))
+        return self.equations.probe(self.equations.labels).batch([*z, *arguments.values()], len(times))

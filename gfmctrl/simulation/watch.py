@@ -1,17 +1,17 @@
 """What ends a run: a pole slip, or divergence."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 from sympy import Symbol
 
+from ..engine.compiled import Compiled
+from ..engine.equations import Equations
 from ..lti.names import axes
-from ..model.compiled import Compiled
-from ..model.system import System
-from ..model.views import Stage
+from ..model.gauges import Gauge
+from ..model.interface import System
 from . import slip
-from .gauges import Gauge
 from .stepping import Trouble
 
 LARGEST_CURRENT = 100.0  # pu
@@ -19,8 +19,7 @@ LARGEST_STATE = 1e6
 
 
 @lru_cache(maxsize=64)
-def _meters(system: System, gauges: tuple[Gauge, ...]) -> Compiled:
-    ports = [stage.signal("current") for stage in Stage.all_in(system.wiring.blocks)]
+def _meters(system: Equations, gauges: tuple[Gauge, ...], ports: tuple[str, ...]) -> Compiled:
     currents = [Symbol(axis) for current in ports for axis in axes(current)]
     return system.compile([expr for gauge in gauges for expr in gauge.expressions] + currents)
 
@@ -28,14 +27,15 @@ def _meters(system: System, gauges: tuple[Gauge, ...]) -> Compiled:
 class Watch:
     """Tells whether a point ends the run. Points that do not must come in the order of their times."""
 
-    def __init__(self, gauges: tuple[Gauge, ...], system: System, steady: Mapping[str, float]) -> None:
-        self._gauges = gauges
-        point = [steady[symbol.name] for symbol in system.unknowns + system.arguments]
-        readings = self._readings(_meters(system, gauges).scalar(point))
+    def __init__(self, model: System) -> None:
+        self._gauges = gauges = model.circuit.gauges
+        self._ports = tuple(stage.signal("current") for stage in model.circuit.stages)
+        point = [*model.solution.z.tolist(), *model.solution.arguments]
+        readings = self._readings(_meters(model.equations, gauges, self._ports).scalar(point))
         self._tracks = [slip.start(r, gauge.steered) for r, gauge in zip(readings, gauges, strict=True)]
 
-    def check(self, system: System, point: list[float]) -> Trouble | None:
-        values = _meters(system, self._gauges).scalar(point)
+    def check(self, system: Equations, point: list[float]) -> Trouble | None:
+        values = _meters(system, self._gauges, self._ports).scalar(point)
         tracks = list(map(slip.advance, self._tracks, self._readings(values)))
         if any(map(slip.has_slipped, tracks)):
             return "lost synchronism", "the load angle passed 180°"

@@ -9,7 +9,8 @@ from sympy import Expr, Symbol
 
 from ..errors import NotApplicableError, ParameterError
 from ..lti.loops import reachable
-from ..model.model import Model, require_model
+from ..model.interface import require_system
+from ..model.model import Model
 from .determinant import characteristic, transfer
 from .equations import Rows, S, SmallSignal
 from .first_order import FirstOrderPoles, expand_poles
@@ -46,10 +47,10 @@ class Derivation:
         The poles at zero gain must be distinct, and the roots of real or complex polynomials of degree 2 at most.
         """
         model = self._equations.model
-        key = model._wiring.argument(gain)
+        key = model.names.key(gain)
         if key not in self._equations.keep:
             raise ParameterError(f"{gain} is a number in this derivation; add it to keep.")
-        symbol = Symbol(model._wiring.short_names[key].replace(".", "_"), real=True)
+        symbol = Symbol(model.names.short[key].replace(".", "_"), real=True)
         return expand_poles(
             self._equations.rows, self.characteristic, symbol, self._equations.values, model.poles()
         )
@@ -107,13 +108,13 @@ def derive(
     >>> derive(model, symbolic_point=False).first_order_poles("k_p").poles[2]
     -X_f*k_p/(R_f**2 + X_f**2)
     """
-    require_model(model)
-    if (order := len(model._system.states)) > HIGHEST_ORDER:
+    require_system(model)
+    if (order := len(model.equations.states)) > HIGHEST_ORDER:
         raise NotApplicableError(
             f"the model has order {order}, and formulas are derived up to order {HIGHEST_ORDER}. Leave out its fast "
             "filters and delays."
         )
-    ends = [label for name in plant for label in model._select(name)]
+    ends = [label for name in plant for label in model.names.select(name)]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise ParameterError(f"plant takes two different real signals, such as ('v_d', 'i_d'), not {plant}.")
     equations = SmallSignal(model, _kept(model, keep), symbolic_point)
@@ -123,17 +124,17 @@ def derive(
 
 
 def _kept(model: Model, keep: str | Iterable[str] | None) -> set[str]:
-    parameters = {key for key in model._values if "." in key}
+    parameters = {key for key in model.values if "." in key}
     if keep is None:
-        return parameters - model._system.fixed
-    keys = {model._wiring.argument(name) for name in ([keep] if isinstance(keep, str) else keep)}
+        return parameters - model.equations.fixed
+    keys = {model.names.key(name) for name in ([keep] if isinstance(keep, str) else keep)}
     for key in keys - parameters:
         raise ParameterError(
             f"{key} is not a block's parameter. ω₁ and the operating point have their own symbols."
         )
-    for key in keys & model._system.fixed:
+    for key in keys & model.equations.fixed:
         raise ParameterError(
-            f"{key} = {model._values[key]:g} shapes the model, so it cannot be a symbol. Give it another value."
+            f"{key} = {model.values[key]:g} shapes the model, so it cannot be a symbol. Give it another value."
         )
     return keys
 

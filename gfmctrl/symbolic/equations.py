@@ -8,11 +8,11 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..blocks.power_stage import power_stage
+from ..engine.program import Angle, Where
+from ..engine.trace import W1
 from ..errors import NotApplicableError
 from ..model.block import Block
 from ..model.model import Model
-from ..model.program import Angle, Where
-from ..model.trace import W1
 
 S = Symbol("s")
 _POWER_STAGE = vars(power_stage)["law"]
@@ -32,9 +32,9 @@ class SmallSignal:
     values: dict[Symbol, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._point = _aligned(self.model).operating_point()._real
-        self.rows = {label: {label: sympy.S.One} for label in self.model._wiring.signals}
-        for block in self.model._wired:
+        self._point = _aligned(self.model).solution.point
+        self.rows = {label: {label: sympy.S.One} for label in self.model.names.signals}
+        for block in self.model.wired:
             self._add(block)
 
     def _symbol(self, name: str, value: float, is_kept: bool) -> Expr:
@@ -47,24 +47,24 @@ class SmallSignal:
 
     def _at_point(self, label: str) -> Expr:
         value = self._point.get(label, 0.0)
-        is_aligned_angle = Symbol(label) in self.model._system.angles or label in self._frames()
+        is_aligned_angle = label in self.model.equations.angles or label in self._frames()
         if label not in self._point or (abs(value) < 1e-12 and (is_aligned_angle or not self.symbolic_point)):
             return sympy.S.Zero
         return self._symbol(f"{label}0", value, self.symbolic_point)
 
     def _frames(self) -> list[str]:
-        return [b._signals()["theta"] for b in self.model._wired if b._law is _POWER_STAGE]
+        return [b.signals["theta"] for b in self.model.wired if b.law is _POWER_STAGE]
 
     def _add(self, block: Block) -> None:
-        equations, (inputs, outputs) = block._equations(), block._labels()
+        equations, (inputs, outputs) = block.trace, (block.input_labels, block.output_labels)
         states = [f"{block.name}.{x}" for x in equations.states]
         ports = dict(zip(equations.states + equations.inputs, states + inputs, strict=True))
         symbols = {x: self._at_point(label) for x, label in ports.items()}
-        symbols[W1] = self._symbol("omega_1", 2 * np.pi * self.model._values["f1"], True)
+        symbols[W1] = self._symbol("omega_1", 2 * np.pi * self.model.values["f1"], True)
         for p, value in block.parameters.items():
             key = f"{block.name}.{p}"
-            symbols[Symbol(p)] = self._symbol(self.model._wiring.short_names[key], value, key in self.keep)
-        if block._law is _POWER_STAGE and symbols[Symbol("theta")] == 0:
+            symbols[Symbol(p)] = self._symbol(self.model.names.short[key], value, key in self.keep)
+        if block.law is _POWER_STAGE and symbols[Symbol("theta")] == 0:
             symbols |= self._in_pcc_terms(block, symbols)
         partials = equations.partials.xreplace(symbols).applyfunc(self._resolved)
         self.rows |= {state: {state: S} for state in states}
@@ -75,7 +75,7 @@ class SmallSignal:
 
     def _in_pcc_terms(self, block: Block, symbols: dict[Symbol, Expr]) -> dict[Expr, Expr]:
         """Express the power stage's whole operating point by E₀ and i₀, as the literature does."""
-        names = block._signals()
+        names = block.signals
         E, i = (
             self._at_point(f"{names[x]}_d") + sympy.I * self._at_point(f"{names[x]}_q") for x in ("E", "i")
         )
@@ -113,7 +113,7 @@ def _is_positive(number: Expr) -> bool:
 
 def _aligned(model: Model) -> Model:
     """Turn the grid so that the converter's frame is at angle zero, which rids the formulas of sines."""
-    stages = [b._signals() for b in model._wired if b._law is _POWER_STAGE]
+    stages = [b.signals for b in model.wired if b.law is _POWER_STAGE]
     if len(stages) != 1 or stages[0]["theta_g"] not in model.setpoints:
         return model
     theta, grid = stages[0]["theta"], stages[0]["theta_g"]

@@ -44,7 +44,7 @@ class FirstOrderPoles(Printable):
     def _shown(self) -> dict[str, int]:
         return {f"p_{k + 1}": k for k in range(len(self.poles)) if self.values[k].imag >= 0}
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         rows = [
             [
                 name,

@@ -31,7 +31,7 @@ def pattern(values: Iterable[float]) -> Pattern:
 
 
 @dataclass(frozen=True)
-class Equations:
+class Trace:
     """dx/dt = derivatives(x, u, p) and y = outputs(x, u, p), all real.
 
     `fixed` names the parameters whose value shaped these equations and so no longer appears in them, and `removed`
@@ -78,7 +78,7 @@ class Equations:
 
 
 @lru_cache(maxsize=1024)
-def trace(law: Law, special: Pattern) -> Equations:
+def trace(law: Law, special: Pattern) -> Trace:
     """Run a law on traced values, and remove the states that `special` makes redundant."""
     if len(set(labels := _labels({**law.inputs, **law.states}) + list(law.parameters))) < len(labels):
         raise BlockError(f"block {law.name}: a name clashes with an axis of a complex signal in {labels}.")
@@ -109,7 +109,7 @@ def trace(law: Law, special: Pattern) -> Equations:
         )
     except DegenerateError as error:
         raise BlockError(f"block {law.name}: {error}") from None
-    return Equations(
+    return Trace(
         tuple(reduced.derivatives),
         tuple(map(Symbol, _labels(law.inputs))),
         tuple(map(Symbol, law.parameters)),

@@ -1,18 +1,20 @@
 """The signals of a model that show each converter's voltage against its grid."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
 
+from ..engine.program import Angle
 from ..lti.names import axes, grouped
-from ..model.block import Block
-from ..model.circuit import circuit_vectors
-from ..model.model import Model
-from ..model.system import System
-from ..model.views import Stage
+from .block import Block
+from .elements import circuit_vectors
+from .names import Names
+from .operating_point import Signals
+from .solution import Solution
+from .views import Stage
 
 
 @dataclass(frozen=True)
@@ -38,50 +40,51 @@ class Gauge:
         return [self.voltage_d, self.voltage_q, self.lead, self.source]
 
 
-def frames(blocks: Sequence[Block], system: System) -> list[Frame]:
+def frames(blocks: Sequence[Block], names: Names) -> list[Frame]:
     """Find the driven inputs that enter a sine or a cosine, in the power stages or else in any block."""
     found = []
     for block in [stage.block for stage in Stage.all_in(blocks)] or blocks:
         angles = _angles(block)
-        grid = _grid_angle(block, angles, system)
-        found += [Frame(label, grid) for label in angles if label != grid and label in system.wiring.driven]
+        grid = _grid_angle(block, angles, names)
+        found += [Frame(label, grid) for label in angles if label != grid and label in names.driven]
     return list(dict.fromkeys(found))
 
 
-def gauges(model: Model) -> tuple[Gauge, ...]:
+def gauges(solution: Solution, names: Names) -> tuple[Gauge, ...]:
     """Return a gauge for each power stage. A frame whose voltage is not found stands for that voltage."""
-    blocks, system, steady = model._wired, model._system, model.operating_point()
-    found = [_gauge(block, voltage, system, steady) for block, voltage in _stages(model, blocks, system)]
+    blocks = solution.blocks
+    found = [_gauge(block, voltage, names, solution) for block, voltage in _stages(solution, names)]
     gauged = {symbol.name for gauge in found for symbol in gauge.lead.free_symbols}
     one, zero = sympy.S.One, sympy.S.Zero
     bare = [
         Gauge(one, zero, Symbol(frame.angle) - _signal(frame.grid), one, steered=True)
-        for frame in frames(blocks, system)
+        for frame in frames(blocks, names)
         if frame.angle not in gauged
     ]
     return (*found, *bare)
 
 
-def _stages(model: Model, blocks: Sequence[Block], system: System) -> list[tuple[Block, str]]:
+def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
     """Return each block that a converter's voltage drives, with that signal."""
+    blocks = solution.blocks
     stages = [stage.block for stage in Stage.all_in(blocks)]
     if not stages:
-        circuit = {x.block for x in circuit_vectors(model._linear, math.tau * model.parameters["f1"])}
+        circuit = {x.block for x in circuit_vectors(solution.linear_blocks, math.tau * solution.values["f1"])}
         # A circuit of phasors has no states to know it by, only the conventional names.
         stages = [b for b in blocks if b.name in circuit or ("v" in b.inputs and {"i", "P"} & {*b.outputs})]
     internal = {signal for block in stages for signal in grouped(block.outputs)}
     found = []
     for block in stages:
-        fed = [name for name in _vector_inputs(block, system) if name not in internal]
-        commands = [name for name in fed if axes(name)[0] in system.wiring.driven]
+        fed = [name for name in _vector_inputs(block, names) if name not in internal]
+        commands = [name for name in fed if axes(name)[0] in names.driven]
         if "v" in fed or commands:
             found.append((block, "v" if "v" in fed else commands[0]))
     return found
 
 
-def _gauge(block: Block, voltage: str, system: System, steady: Mapping[str, complex]) -> Gauge:
-    angles, setpoints = _angles(block), system.wiring.setpoints
-    grid = _grid_angle(block, angles, system)
+def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gauge:
+    angles, setpoints = _angles(block), names.setpoints
+    grid = _grid_angle(block, angles, names)
     turning = [label for label in angles if label != grid]
     frame = min(turning, key=lambda label: label in setpoints, default=None)
     steered = frame is not None and frame not in setpoints
@@ -92,43 +95,44 @@ def _gauge(block: Block, voltage: str, system: System, steady: Mapping[str, comp
 
     # Without a port, the source is an input near 1 pu that no state moves, or else a constant of the law.
     def is_source(name: str, kind: type) -> bool:
-        moved_by = system.program.sources(list(map(Symbol, axes(name, kind))))
-        return 0.5 < abs(steady[name]) < 1.5 and moved_by.isdisjoint(system.unknowns)
+        return 0.5 < abs(Signals(solution.point)[name]) < 1.5 and solution.equations.is_constant(
+            axes(name, kind)
+        )
 
-    for name in _vector_inputs(block, system):
+    for name in _vector_inputs(block, names):
         if name != voltage and is_source(name, complex):
             e_d, e_q = map(Symbol, axes(name))
-            size, angle = sympy.sqrt(e_d**2 + e_q**2), sympy.atan2(e_q, e_d)
+            size, angle = sympy.sqrt(e_d**2 + e_q**2), Angle(e_q, e_d)
             cos, sin = sympy.cos(angle), sympy.sin(angle)
             return Gauge(v_d * cos + v_q * sin, v_q * cos - v_d * sin, lead, size, steered)
     sizes = [s for s in block.inputs if s in setpoints and s not in angles and is_source(s, float)]
     return Gauge(v_d, v_q, lead, Symbol(sizes[0]) if sizes else sympy.S.One, steered)
 
 
-def _vector_inputs(block: Block, system: System) -> list[str]:
-    connected = [label for label in block._labels()[0] if label in system.wiring.signals]
+def _vector_inputs(block: Block, names: Names) -> list[str]:
+    connected = [label for label in block.input_labels if label in names.signals]
     return [name for name, kind in grouped(connected).items() if kind is complex]
 
 
 def _angles(block: Block) -> list[str]:
     """Return the inputs, then the states, that enter a sine or a cosine."""
-    equations = block._equations()
+    equations = block.trace
     turning = {
         symbol
         for expr in equations.derivatives + equations.outputs
         for function in expr.atoms(sympy.sin, sympy.cos)
         for symbol in function.free_symbols
     }
-    inputs = [s for port, s in zip(equations.inputs, block._labels()[0], strict=True) if port in turning]
+    inputs = [s for port, s in zip(equations.inputs, block.input_labels, strict=True) if port in turning]
     return inputs + [f"{block.name}.{state}" for state in equations.states if state in turning]
 
 
-def _grid_angle(block: Block, angles: Sequence[str], system: System) -> str | None:
+def _grid_angle(block: Block, angles: Sequence[str], names: Names) -> str | None:
     if stages := Stage.all_in([block]):
         return stages[0].signal("angle")
     if "theta_g" in angles:
         return "theta_g"
-    return next((label for label in angles if label in system.wiring.setpoints and label != "theta"), None)
+    return next((label for label in angles if label in names.setpoints and label != "theta"), None)
 
 
 def _signal(label: str | None) -> Expr:

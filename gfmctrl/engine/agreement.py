@@ -12,7 +12,7 @@ from ..errors import BlockError
 from ..lti.names import axes
 from .corners import HAIR, aside
 from .law import Law, returned_parts
-from .trace import Equations
+from .trace import Trace
 
 _STEPS = (1e-5, 1e-7, 1e-9)  # a steep law needs a short one, and a gentle one a long one
 _ELSEWHERE = (0.0, 0.23, -1.7)  # away from the point too, since no load hides much behind zeros
@@ -20,10 +20,10 @@ _HUGE = 1e12  # stands in for infinity, and its inverse for zero, where NumPy gi
 
 
 def require_agreement(
-    name: str, law: Law, equations: Equations, point: Sequence[float], parameters: Sequence[float], w1: float
+    name: str, law: Law, trace: Trace, point: Sequence[float], parameters: Sequence[float], w1: float
 ) -> None:
     """Refuse a block whose trace means something else than its function. `point` has the states, then the inputs."""
-    pair, z = _Pair(law, equations, list(parameters), w1), np.array(point, float)
+    pair, z = _Pair(law, trace, list(parameters), w1), np.array(point, float)
     direction = aside(z[:, None])[:, 0] / HAIR
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -42,17 +42,17 @@ class _Pair:
     """A function and its trace. Both give the derivatives, then the outputs."""
 
     law: Law
-    equations: Equations
+    trace: Trace
     parameters: list[float]
     w1: float
 
     @property
     def results(self) -> list[str]:
         outputs = [axis for name, kind in self.law.outputs.items() for axis in axes(name, kind)]
-        return [f"the derivative of {x}" for x in self.equations.states] + outputs
+        return [f"the derivative of {x}" for x in self.trace.states] + outputs
 
     def wrong_value(self, z: np.ndarray) -> str | None:
-        local = self.equations.differentiated(z[:, None], [*self.parameters, self.w1])
+        local = self.trace.differentiated(z[:, None], [*self.parameters, self.w1])
         traced, slopes = local.values[:, 0], np.nan_to_num(local.slopes[..., 0], posinf=0, neginf=0)
         allowed = 1e-6 * (abs(traced) + abs(slopes) @ (1 + abs(z))) + 1e-9
         plain = self.on_numbers(z)
@@ -73,10 +73,10 @@ class _Pair:
         return None
 
     def wrong_slope(self, z: np.ndarray) -> str | None:
-        traced = self.equations.slopes_at(z.tolist(), [*self.parameters, self.w1]).slopes
+        traced = self.trace.slopes_at(z.tolist(), [*self.parameters, self.w1]).slopes
         here = self.on_numbers(z)
         size = abs(here) + np.nan_to_num(abs(traced)) @ (1 + abs(z))
-        for column, variable in enumerate(self.equations.states + self.equations.inputs):
+        for column, variable in enumerate(self.trace.states + self.trace.inputs):
             slope = traced[:, column]
             differs = np.isfinite(slope)
             for step in _STEPS:
@@ -104,20 +104,20 @@ class _Pair:
         values = self._run(z, self.parameters, _numpy)
         if np.isnan(values).all():
             values = self._run(z, self.parameters, _python)
-        if self.equations.fixed and not np.isfinite(values).all():
+        if self.trace.fixed and not np.isfinite(values).all():
             near = [
-                {0: 1 / _HUGE, math.inf: _HUGE}[value] if p in self.equations.fixed else value
+                {0: 1 / _HUGE, math.inf: _HUGE}[value] if p in self.trace.fixed else value
                 for p, value in zip(self.law.parameters, self.parameters, strict=True)
             ]
             values = np.where(np.isfinite(values), values, self._run(z, near, _numpy))
         return values
 
     def _run(self, z: np.ndarray, parameters: Sequence[float], number: Any) -> np.ndarray:
-        law, equations = self.law, self.equations
-        real = dict(zip((x.name for x in equations.states + equations.inputs), z.tolist(), strict=True))
-        if equations.removed:
-            removed = equations.removed_values.scalar([*z.tolist(), *self.parameters, self.w1])
-            real |= {x.name: value for (x, _), value in zip(equations.removed, removed, strict=True)}
+        law, trace = self.law, self.trace
+        real = dict(zip((x.name for x in trace.states + trace.inputs), z.tolist(), strict=True))
+        if trace.removed:
+            removed = trace.removed_values.scalar([*z.tolist(), *self.parameters, self.w1])
+            real |= {x.name: value for (x, _), value in zip(trace.removed, removed, strict=True)}
         given = {
             name: kind(*(real[axis] for axis in axes(name, kind)))
             for name, kind in {**law.inputs, **law.states}.items()
@@ -127,10 +127,10 @@ class _Pair:
             rates, outputs = returned_parts(law.function(**{name: number(v) for name, v in given.items()}))
             by_state = _by_axis(rates, law.states)
             return np.array(
-                [*(by_state[x.name] for x in equations.states), *_by_axis(outputs, law.outputs).values()]
+                [*(by_state[x.name] for x in trace.states), *_by_axis(outputs, law.outputs).values()]
             )
         except (ArithmeticError, ValueError, TypeError, AttributeError):
-            return np.full(len(equations.states) + len(equations.outputs), np.nan)
+            return np.full(len(trace.states) + len(trace.outputs), np.nan)
 
 
 def _numpy(value: complex) -> Any:

@@ -1,0 +1,94 @@
+"""What every kind of system does alike."""
+
+import contextlib
+from collections.abc import Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import NoReturn
+
+import numpy as np
+
+from .._display import Printable
+from ..engine.equations import Equations
+from ..errors import GfmError, NoOperatingPointError, SingularError
+from .block import Block
+from .circuit import Circuit
+from .diagnosis import solve_one
+from .names import Names
+from .operating_point import OperatingPoint, Signals
+from .solution import Solution
+
+
+class Base(Printable):
+    """An immutable `interface.System`, given its `names`, `values`, `equations` and `wired` blocks."""
+
+    names: Names
+    values: MappingProxyType[str, float]
+    equations: Equations
+    _checked: set[Equations]  # whose laws were checked; shared with the systems that `replace` makes
+
+    @property
+    def wired(self) -> Sequence[Block]:
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters and `f1`. A name that several blocks use appears as ``block.name``."""
+        short, setpoints = self.names.short, self.names.setpoints
+        return {short[key]: value for key, value in self.values.items() if key not in setpoints}
+
+    @property
+    def setpoints(self) -> dict[str, complex]:
+        """The values of the inputs that no block drives."""
+        return dict(Signals({label: self.values[label] for label in self.names.setpoints}))
+
+    def value(self, name: str) -> float:
+        return self.values[self.names.key(name)]
+
+    def operating_point(self) -> OperatingPoint:
+        """Return the equilibrium, stable or not, on the branch that starts at no load.
+
+        Raises
+        ------
+        NoOperatingPointError
+            If that branch ends first. The message says how far the set-points can go.
+        SingularError
+            If the equations do not determine the equilibrium.
+        """
+        return OperatingPoint(self.solution, list(self.names.setpoints))
+
+    def poles(self) -> np.ndarray:
+        """Return the poles at the operating point in rad/s, the rightmost first."""
+        self.solution.warn()
+        return self.solution.poles
+
+    @cached_property
+    def solution(self) -> Solution:
+        try:
+            z = solve_one(self.equations, self.names, self.wired, list(self.values.values()))
+        except GfmError:
+            self._checked_at(self.equations.problem.start)  # a wrong trace may be the cause
+            raise
+        return self._checked_at(z)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return Circuit(self.wired, self.names, lambda: self.solution)
+
+    def check_laws(self) -> None:
+        if self.equations not in self._checked:
+            with contextlib.suppress(NoOperatingPointError, SingularError):
+                _ = self.solution
+
+    def _checked_at(self, z: np.ndarray) -> Solution:
+        solution = Solution(self.equations, self.values, self.wired, z)
+        if self.equations not in self._checked:
+            solution.check_laws()
+            self._checked.add(self.equations)
+        return solution
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable; use model.replace({name}=...).")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable.")

@@ -1,0 +1,103 @@
+"""The operating point of one design, and the reason when there is none."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..engine.equations import Equations
+from ..engine.equilibrium import Equilibria, at_rest, find
+from ..errors import GfmError, NoOperatingPointError, SingularError
+from ..lti.loops import SINGULAR, singular_loop
+from ..lti.names import grouped
+from .block import Block
+from .names import Names
+from .views import Stage
+
+
+def solve_one(
+    equations: Equations, names: Names, blocks: Sequence[Block], arguments: Sequence[float]
+) -> np.ndarray:
+    """Return the unknowns at the operating point."""
+    problem, no_load = equations.problem, names.no_load
+    result = find(problem, arguments, no_load, 1)
+    if not result.found[0]:
+        # A singular model fails to take up load too, and must not be said to be at its power limit.
+        rest = at_rest(arguments, no_load)
+        resting = find(problem, rest, no_load, 1)
+        raise _singularity(equations, resting.z, rest) or _beyond_limit(
+            equations, names, blocks, arguments, result
+        )
+    if error := _singularity(equations, result.z, arguments):
+        raise error
+    return result.z[:, 0]
+
+
+def _singularity(equations: Equations, z: np.ndarray, arguments: Sequence[float]) -> GfmError | None:
+    _, jacobian, determinants, *_ = equations.problem.evaluate(z, arguments)
+    J, n = jacobian[..., 0], len(equations.states)
+    for signals, determinant in zip(equations.loops.determinants, determinants[:, 0], strict=True):
+        if abs(determinant) < SINGULAR:
+            return singular_loop(signals)
+    if not len(J):
+        return None
+    names = equations.unknowns
+    if not np.isfinite(J).all():
+        culprits = grouped([name for name, row in zip(names, J, strict=True) if not np.isfinite(row).all()])
+        return SingularError(
+            f"the equation of {', '.join(culprits)} has no finite value or derivative at no load. Look for a "
+            "division by zero, or abs, angle or sqrt of zero, and give the block starting values."
+        )
+    if n < len(J) and abs(np.linalg.det(J[n:, n:])) < SINGULAR:
+        return singular_loop(equations.loops.implicit)
+    for axis in (1, 0):
+        J = J / np.maximum(abs(J).max(axis=axis, keepdims=True), 1e-300)
+    _, gains, directions = np.linalg.svd(J)
+    if gains[-1] > 1e-13:
+        return None
+    loose = np.linalg.norm(directions[gains <= 1e-13], axis=0) > 1e-3
+    return SingularError(
+        "the model is singular: its equations do not fix the steady value of "
+        f"{', '.join(grouped([name for name, is_loose in zip(names, loose, strict=True) if is_loose]))}. An "
+        "integrator acts on something it cannot move (such as the voltage of an infinitely strong grid), two "
+        "integrators share one error, or a loop is open."
+    )
+
+
+def _beyond_limit(
+    equations: Equations,
+    names: Names,
+    blocks: Sequence[Block],
+    arguments: Sequence[float],
+    result: Equilibria,
+) -> NoOperatingPointError:
+    keys = list(names.quantities)
+    limits = {
+        k: (float(limit[0]), z[:, 0]) for k, (limit, z) in result.limits.items() if np.isfinite(limit[0])
+    }
+    if not limits:
+        return NoOperatingPointError(
+            "no operating point exists on the branch that starts at no load, and no single set-point is to "
+            "blame. Check that the grid can take the power that is asked for; for a block of your own, give "
+            "its set-points defaults and its states starting values."
+        )
+    # A set-point that is zero at no load is a load; the others are conditions, such as a voltage.
+    order = sorted(limits, key=lambda k: bool(names.setpoints[keys[k]]))
+    first, (value, z) = order[0], limits[order[0]]
+    message = f"no operating point exists at {keys[first]} = {arguments[first]:g}: "
+    at_limit = [*z.tolist(), *arguments[:first], value, *arguments[first + 1 :]]
+    signals = dict(zip(equations.labels, equations.probe(equations.labels).scalar(at_limit), strict=True))
+    if not names.no_load[first] and _is_active_power(value, blocks, signals):
+        message += f"the largest power that can be transferred is {value:.6g} pu. "
+    reaches = " or ".join(f"{keys[k]} back to {limits[k][0]:.6g}" for k in order)
+    advice = f"{'bring' if message.endswith(': ') else 'Bring'} {reaches}."
+    return NoOperatingPointError(message + advice, {keys[k]: limits[k][0] for k in order})
+
+
+def _is_active_power(limit: float, blocks: Sequence[Block], signals: Mapping[str, float]) -> bool:
+    """Whether a set-point's limit is the active power that the only stage has there."""
+    stages = Stage.all_in(blocks)
+    if len(stages) != 1:
+        return False
+    # Synchronisation may act on the power at the converter's terminals instead.
+    powers = {stages[0].signal("active"), "P_c"} & signals.keys()
+    return any(abs(signals[power] - limit) <= 1e-6 * abs(limit) for power in powers)

@@ -1,0 +1,90 @@
+"""The one interface that sweeps, limits, tuning, modes, simulation and studies are written against."""
+
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import Protocol, Self, TypeGuard
+
+import control
+import numpy as np
+
+from .._display import Part
+from ..engine.equations import Equations
+from ..errors import ParameterError
+from .block import Block
+from .circuit import Circuit
+from .names import Names, OneOrMore
+from .operating_point import OperatingPoint
+from .solution import Solution
+
+
+class System(Protocol):
+    """Anything that the analyses take. `base.Base` derives all but the first six members and the views."""
+
+    @property
+    def names(self) -> Names:
+        """What its arguments and signals are called."""
+
+    @property
+    def values(self) -> MappingProxyType[str, float]:
+        """Its arguments by key, in the order of `names`."""
+
+    @property
+    def equations(self) -> Equations:
+        """Its rates and signals, and its equilibria and state matrices for a batch of arguments."""
+
+    @property
+    def wired(self) -> Sequence[Block]:
+        """Its blocks, with the system's own names and values."""
+
+    def replace(self, /, **values: complex) -> Self:
+        """Return it with other arguments."""
+
+    def injected(self, label: str, source: str) -> Self:
+        """Return it with a new set-point `source`, which adds to what the readers of a real signal see."""
+
+    def value(self, name: str) -> float:
+        """Return an argument under any name that a user may give it."""
+
+    @property
+    def parameters(self) -> dict[str, float]: ...
+
+    @property
+    def setpoints(self) -> dict[str, complex]: ...
+
+    @property
+    def solution(self) -> Solution:
+        """Its equilibrium and the linearisation there."""
+
+    @property
+    def circuit(self) -> Circuit:
+        """Its ports, frames and electrical states."""
+
+    def check_laws(self) -> None:
+        """Check the traces against the blocks' functions, unless that was done for this structure."""
+
+    def operating_point(self) -> OperatingPoint: ...
+
+    def poles(self) -> np.ndarray: ...
+
+    def parts(self) -> list[Part]:
+        """Return its description."""
+
+    # The views. One that a kind of system lacks raises NotApplicableError.
+
+    def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace: ...
+
+    def loop(self, signal: OneOrMore) -> control.StateSpace: ...
+
+    def admittance(self, stage: str | None = None) -> control.LTI: ...
+
+    def minor_loop(self, stage: str | None = None) -> control.StateSpace: ...
+
+
+def is_system(subject: object) -> TypeGuard[System]:
+    # By its class, since looking at an instance would solve it.
+    return all(hasattr(type(subject), member) for member in ("replace", "solution", "circuit"))
+
+
+def require_system(subject: object) -> None:
+    if not is_system(subject):
+        raise ParameterError(f"expected a Model, such as gfm.schemes.psc(), not {type(subject).__name__}.")
