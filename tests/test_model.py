@@ -181,3 +181,18 @@ def test_printing_shows_blocks_parameters_and_wiring():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(gfm.GfmError, match=message):
         call()
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_two_algebraic_loops_of_different_sizes_keep_apart(order):
+    @gfm.block(inputs={"a": float, "u": float}, outputs={"a": float}, probes="a")
+    def single(a, u, *, k):
+        return {"a": 3 * k * a + 2 * u}
+
+    @gfm.block(inputs={"b": complex, "u": float}, outputs={"b": complex}, probes="b")
+    def double(b, u, *, g):
+        return {"b": (2 + 3j) * g * b + 5 * u}
+
+    blocks = [single(k=0.1), double(g=0.1)]
+    point = gfm.Model([blocks[k] for k in order], u=1).operating_point()
+    assert (point["a"], point["b"]) == pytest.approx((2 / 0.7, 5 / (0.8 - 0.3j)))

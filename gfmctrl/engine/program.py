@@ -1,6 +1,7 @@
 """Straight-line programs of SymPy expressions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 
 import sympy
 from sympy import Expr, Symbol
@@ -48,7 +49,9 @@ class Program:
         """Return a symbol that stands for `expr`."""
         if expr.is_Atom:
             return expr
-        symbol = Symbol(f"#{len(self.definitions)}")
+        # Breaking a loop removes definitions, so their number alone is no fresh name.
+        candidates = (Symbol(f"#{k}") for k in count(len(self.definitions)))
+        symbol = next(name for name in candidates if name not in self.definitions)
         self.definitions[symbol] = expr
         return symbol
 
