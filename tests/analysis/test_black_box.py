@@ -10,7 +10,7 @@ import gfmctrl as gfm
 
 F = np.unique([*np.geomspace(0.01, 3000, 1200), *np.linspace(45, 65, 400)])
 # Two scans from Z-tool's 2L_VSC example. They are under the GPL, so they are not part of this project.
-ZTOOL = Path(os.environ.get("ZTOOL_SCANS", Path(__file__).parents[2] / "shared" / "outside" / "ztool"))
+ZTOOL = Path(os.environ.get("ZTOOL_SCANS", Path(__file__).parents[3] / "shared" / "outside" / "ztool"))
 
 
 def sampled(system, f=F):
