@@ -1,1 +1,7 @@
 """Blocks, their wiring into models, and the interface that every analysis uses. It knows no particular block."""
+
+import pkgutil
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach(__name__, {m.name for m in pkgutil.iter_modules(__path__)})
