@@ -69,6 +69,10 @@ class Law:
     uses_w1: bool = False
     per_axis: bool = False
     port: Port | None = None
+    analogue: bool = False
+    period: float | None = None  # of a system in z, whose "derivatives" are then changes per second
+    # For a rational stand-in for a delay: from the parameters, the frequency in Hz up to which it holds.
+    holds_below: Callable[[Mapping[str, float]], float] | None = None
 
     @cached_property
     def on_vectors(self) -> Law:

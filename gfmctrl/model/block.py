@@ -152,6 +152,7 @@ def block(
     probes: Iterable[str] = (),
     per_axis: bool = False,
     port: Port | None = None,
+    analogue: bool = False,
 ) -> Callable[[Callable[..., Any]], Callable[..., Block]]:
     """Turn a function that states a block's equations into a builder of such blocks.
 
@@ -173,6 +174,8 @@ def block(
         Whether this real law also applies to each axis of complex signals.
     port : Port, optional
         For a power stage, how to cut it at the point of common coupling.
+    analogue : bool
+        Whether it is hardware, which stays continuous in `Model.sampled`. A block with a port always is.
 
     Returns
     -------
@@ -188,10 +191,15 @@ def block(
     array([-30.+0.j, -30.+0.j])
     """
     ports = {"inputs": inputs or {}, "states": states or {}, "outputs": outputs}
-    return lambda function: _builder(declare(function, ports, start or {}, optional, probes, per_axis, port))
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Block]:
+        law = declare(function, ports, start or {}, optional, probes, per_axis, port)
+        return builder(dataclasses.replace(law, analogue=bool(analogue)))
+
+    return decorate
 
 
-def _builder(law: Law) -> Callable[..., Block]:
+def builder(law: Law) -> Callable[..., Block]:
     @functools.wraps(law.function, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
     def build(*args: float, name: str = law.name, **kwargs: float) -> Block:
         given = dict(zip(law.parameters, args, strict=False))
