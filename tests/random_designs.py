@@ -61,3 +61,39 @@ def sampled_outcome(model, n):
     if result.verdict == "inconclusive":
         return result.verdict
     return "agrees" if result.closed_loop_unstable == (model.poles().real > 0).sum() else "wrong"
+
+
+def varied_design(seed):
+    """A random design that may also have a virtual machine, a delay and a filter, or follow the grid."""
+    rng = np.random.default_rng([seed, 1])
+    model = random_design(seed)
+    kind = rng.choice(["psc", "vsm", "following"], p=[0.5, 0.3, 0.2])
+    if kind == "vsm":
+        model = model.swap("psc", gfm.vsm(H=rng.uniform(0.5, 8), D=rng.uniform(20, 200)))
+    if kind == "following":
+        stage = gfm.power_stage(X_f=0.13, R_f=0.02, scr=rng.uniform(2, 20), xr=10, B_c=rng.choice([0, 0.05]))
+        pll = gfm.pll(k_p=rng.uniform(20, 400), k_i=rng.uniform(100, 10_000))
+        current = gfm.cc(R_a=rng.uniform(0.2, 1.2), k_c=rng.choice([0, 50]))
+        model = gfm.Model(
+            [stage, pll, gfm.current_reference(), current, gfm.vff()], P_ref=rng.choice([0, 0.3, 0.7])
+        )
+    if rng.random() < 0.4:
+        model = model.insert(gfm.delay(rng.uniform(5e-5, 3e-4)), "v")
+    if rng.random() < 0.4 and kind != "following":
+        model = model.insert(gfm.lowpass(rng.uniform(30, 1000), name="P_filter"), "P")
+    return model
+
+
+def transfer_matrix_outcomes(model):
+    """For each form of the minor loop and each analysis: "agrees" with the model, "refused" or "wrong"."""
+    expected = gfm.modes(model).verdict
+    forms = {"Z_g * Y": model.grid_impedance() * model.admittance(), "tf(L)": control.tf(model.minor_loop())}
+    outcomes = {}
+    for form, loop in forms.items():
+        for analysis in (gfm.margins, gfm.nyquist):
+            try:
+                outcome = "agrees" if analysis(loop).verdict == expected else "wrong"
+            except gfm.NotApplicableError:
+                outcome = "refused"
+            outcomes[form, analysis.__name__] = outcome
+    return outcomes

@@ -16,9 +16,10 @@ import numpy as np
 
 from .._display import Part, Printable, Table, count, number
 from ..lti.poles import located, ordered, verdict
-from ..lti.realisation import Matrices, state_space
+from ..lti.realisation import Matrices
+from .loop_gain import loop_gain
 from .passivity_index import Index
-from .systems import TWO_PI, plus_mirrored, probes, sensitivity, span, square, zero_frequencies
+from .systems import TWO_PI, guarded, plus_mirrored, probes, sensitivity, span, zero_frequencies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,11 +116,12 @@ class Margins(Printable):
         return [Table(["margin", "value", "at (Hz)"], cells), "The closed loop is stable."]
 
 
+@guarded
 def margins(loop: control.LTI) -> Margins:
     """Return the stability and the margins of a loop gain L under negative feedback.
 
-    Stability comes first, from the closed loop's eigenvalues. The crossovers come from an eigenproblem and
-    the peaks from Slycot, so no frequency grid can miss one.
+    Stability comes first, from the closed loop's eigenvalues. The crossovers and the peaks come from
+    eigenproblems, so no frequency grid can miss one.
 
     Parameters
     ----------
@@ -132,7 +134,7 @@ def margins(loop: control.LTI) -> Margins:
     >>> print(result.stable, round(result.gain_margin, 6))
     True 4.0
     """
-    L = square(loop)
+    L = loop_gain(loop)
     S = sensitivity(L)
     poles, sides = located(S.A)
     if verdict(sides) != "stable":
@@ -209,10 +211,8 @@ def _phase_and_delay_margins(S: Matrices, w: np.ndarray) -> tuple[Margin, Margin
 def _peak(system: Matrices) -> Margin:
     if not len(system.A):
         return float(np.linalg.norm(system.D, 2)), 0.0
-    peak, w = control.linfnorm(state_space(system), tol=1e-12)
-    # Slycot can miss a peak that barely exceeds the feedthrough, so confirm that nothing lies above. The largest
-    # singular value of G is minus the passivity index of [[0, −2G], [0, 0]].
+    # The largest singular value of G is minus the passivity index of [[0, −2G], [0, 0]].
     (A, B, C, D), m = system, len(system.D)
     dilated = Matrices(A, np.hstack([0 * B, B]), np.vstack([-2 * C, 0 * C]), np.pad(-2 * D, ((0, m), (m, 0))))
-    lowest, w = Index(dilated).descend(-float(peak), float(w))
+    lowest, w = Index(dilated).descend(-float(np.linalg.norm(D, 2)), math.inf)
     return -lowest, w / TWO_PI

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING
 
 import control
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._checks import finite_array
 from .._display import Part, Printable, Table, count, pole
 from ..errors import ParameterError
+from ..lti.hidden import hidden_among
 from ..lti.poles import located
-from ..lti.realisation import Matrices, state_space
+from ..lti.realisation import Matrices
 from .contour import count_zeros
 from .loci import eigenloci, sample
+from .loop_gain import loop_gain
 from .sampled_contour import wind
-from .systems import band_text, samples, square
+from .systems import band_text, guarded, samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,6 +107,7 @@ class Nyquist(Printable):
         return [*parts, f"The closed loop is {self.verdict}."]
 
 
+@guarded
 def nyquist(
     loop: control.LTI, *, open_loop_unstable: int | None = None, f_poles: Sequence[float] = ()
 ) -> Nyquist:
@@ -131,24 +133,15 @@ def nyquist(
     unstable, poles = assumed_poles(0 if open_loop_unstable is None else open_loop_unstable, f_poles)
     if isinstance(loop, control.FrequencyResponseData):
         return from_samples(*samples(loop, skip=poles), unstable, poles)
-    L = square(loop)
+    L = loop_gain(loop)
     if open_loop_unstable is not None or poles:
         raise ParameterError("open_loop_unstable and f_poles are for samples; a model's poles are known.")
     open_poles, sides = located(L.A)
     unstable, (closed_unstable, marginal) = int((sides > 0).sum()), count_zeros(L)
     verdict = "unstable" if closed_unstable else "marginal" if marginal else "stable"
     suspects = open_poles[((sides > 0) & (closed_unstable > 0)) | ((sides == 0) & (marginal > 0))]
-    hidden = _hidden(L, open_poles, suspects)
+    hidden = hidden_among(suspects, L)
     return Nyquist(verdict, unstable, closed_unstable - unstable, closed_unstable, L, marginal, hidden)
-
-
-def _hidden(L: Matrices, poles: np.ndarray, suspects: np.ndarray) -> tuple[complex, ...]:
-    """Return the `suspects` that a minimal realisation lacks."""
-    if not suspects.size:
-        return ()
-    visible = state_space(L).minreal(tol=1e-11).poles()
-    lacking = np.delete(poles, linear_sum_assignment(abs(poles[:, None] - visible))[0])
-    return tuple(complex(p) for p in lacking if p in suspects)
 
 
 def assumed_poles(unstable: int, f_poles: Sequence[float]) -> tuple[int, list[float]]:

@@ -14,7 +14,7 @@ from .._display import Part, Printable, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.realisation import Matrices
 from .passivity_index import Index, smallest_hermitian
-from .systems import TWO_PI, band_text, require_square, runs, samples, square
+from .systems import TWO_PI, band_text, guarded, require_square, runs, samples, square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,6 +75,7 @@ class Passivity(Printable):
         ]
 
 
+@guarded
 def passivity(system: control.LTI) -> Passivity:
     """Return whether a system is passive, and the bands in which it is not.
 

@@ -1,18 +1,41 @@
 """What the analyses accept, and the algebra that they share."""
 
-from collections.abc import Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import control
 import numpy as np
 import scipy.linalg
 
-from ..errors import NotApplicableError, ParameterError, SingularError
+from ..errors import GfmError, NotApplicableError, ParameterError, SingularError
 from ..lti.loops import SINGULAR
 from ..lti.realisation import Matrices, matrices
 from ..model.model import Model
 
 TWO_PI = 2 * np.pi
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def guarded(analysis: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Turn an overflow or a breakdown of the linear algebra into a refusal."""
+
+    @functools.wraps(analysis)
+    def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        try:
+            with np.errstate(over="raise"):
+                return analysis(*args, **kwargs)
+        except GfmError:
+            raise
+        except (ArithmeticError, ValueError) as error:  # LinAlgError is a ValueError
+            raise NotApplicableError(
+                f"{analysis.__name__} broke down in floating point ({error}). Give the system in state space, "
+                "scaled so that its entries are of like size."
+            ) from error
+
+    return run
 
 
 def square(system: Any) -> Matrices:

@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.linalg
 
+from .balancing import balancing
+
 # Closer to the axis than this share of the fastest pole, a pole counts as on it.
 AXIS_TOLERANCE = 1e-10
 
@@ -31,7 +33,8 @@ def located(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     if not len(A):
         return np.zeros(0, complex), np.zeros(0)
-    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    scale = balancing(A)
+    A = A * scale / scale[:, None]
     poles, left, right = scipy.linalg.eig(A, left=True)
     rounding = 100 * np.finfo(float).eps * np.linalg.norm(A)
     first_order = rounding / np.maximum(abs(np.sum(left.conj() * right, axis=0)), 1e-200)

@@ -1,47 +1,23 @@
-"""State-space matrices without python-control's overhead, real or complex."""
+"""From python-control systems to state-space matrices, and back."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import control
 import numpy as np
-import scipy.linalg
 
 from ..errors import NotApplicableError, ParameterError
+from .cascade import cascade
+from .mcmillan import at_true_degree
+from .quadruple import Matrices
+from .rational import Rational, monic
 
+__all__ = ["Matrices", "companion", "matrices", "minimal", "realise", "state_space"]
 
-class Matrices(NamedTuple):
-    """dx/dt = A·x + B·u, y = C·x + D·u."""
-
-    A: np.ndarray
-    B: np.ndarray
-    C: np.ndarray
-    D: np.ndarray
-
-    def at(self, s: np.ndarray) -> np.ndarray:
-        """Return the transfer matrices at the points `s`, stacked along the first axis; NaN at a pole."""
-        pencils = s[:, None, None] * np.eye(len(self.A)) - self.A
-        try:
-            return self.C @ np.linalg.solve(pencils, self.B) + self.D
-        except np.linalg.LinAlgError:
-            if len(s) == 1:
-                return np.full((1, *self.D.shape), np.nan, complex)
-            return np.concatenate([self.at(half) for half in np.array_split(s, 2)])
-
-    def balanced(self) -> "Matrices":
-        """Rescale the states by powers of two, so that norms mean something."""
-        if not len(self.A):
-            return self
-        n = len(self.A)
-        bordered = np.zeros((n + 1, n + 1))
-        bordered[:n, :n] = abs(self.A)
-        bordered[:n, n], bordered[n, :n] = abs(self.B).sum(axis=1), abs(self.C).sum(axis=0)
-        scale = scipy.linalg.matrix_balance(bordered, permute=False, separate=True)[1][0]
-        scale = scale[:n] / scale[n]
-        return Matrices(self.A * scale / scale[:, None], self.B / scale[:, None], self.C * scale, self.D)
+_LARGEST_COMPANION = 8  # beyond this order, a companion form's eigenvalues lose too many digits
 
 
 def matrices(system: Any) -> Matrices:
-    """Return the matrices of a continuous-time system, with every pole it was written with."""
+    """Return the matrices of a continuous-time system, with any unstable pole that it cancels."""
     if not isinstance(system, control.StateSpace | control.TransferFunction):
         raise ParameterError(
             f"expected a python-control StateSpace or TransferFunction, not {type(system).__name__}."
@@ -53,18 +29,18 @@ def matrices(system: Any) -> Matrices:
 
 def realise(system: control.StateSpace | control.TransferFunction) -> Matrices:
     """Return the matrices of a system in any timebase."""
-    if isinstance(system, control.TransferFunction):
-        entries = list(zip(system.num_array.flat, system.den_array.flat, strict=True))
-        _require_finite(system, [part for entry in entries for part in entry])
-        # Slycot's conversion cancels common factors, which would hide an unstable mode. A MIMO
-        # system needs it all the same, since its entries repeat the poles that they share.
-        siso = [companion(*entry) for entry in entries]
-        if system.issiso():
-            return siso[0]
-        system = control.ss(system)
-    parts = Matrices(*(np.array(part, float) for part in (system.A, system.B, system.C, system.D)))
-    _require_finite(system, parts)
-    return parts
+    if isinstance(system, control.StateSpace):
+        parts = Matrices(*(np.array(part, float) for part in (system.A, system.B, system.C, system.D)))
+        _require_finite(system, parts)
+        return parts
+    _require_finite(system, [*system.num_array.flat, *system.den_array.flat])
+    G = Rational(system)
+    if not system.issiso():
+        return at_true_degree(G)
+    num, den = G.entries[0, 0]
+    if len(den) - 1 > _LARGEST_COMPANION and G.is_matched_by(sections := cascade(G), 1e-9):
+        return sections
+    return companion(num, den)
 
 
 def _require_finite(system: control.LTI, arrays: Any) -> None:
@@ -74,16 +50,8 @@ def _require_finite(system: control.LTI, arrays: Any) -> None:
 
 def companion(num: np.ndarray, den: np.ndarray) -> Matrices:
     """Realise num(s)/den(s), whose coefficients may be complex."""
-    num, den = np.trim_zeros(num, "f"), np.trim_zeros(den, "f")
-    if not len(den):
-        raise ParameterError("the denominator is zero.")
-    if len(num) > len(den):
-        raise NotApplicableError(
-            "the transfer function is improper (it has more zeros than poles), so it has no "
-            "state-space form. Use its inverse, or combine it with the system that it is in series with."
-        )
+    num, den = monic(num, den)
     n = len(den) - 1
-    num, den = np.concatenate([np.zeros(n + 1 - len(num)), num]) / den[0], den / den[0]
     A = np.eye(n, k=-1, dtype=den.dtype)
     A[:1] = -den[1:]
     return Matrices(A, np.eye(n, 1), (num[1:] - num[0] * den[1:])[None], num[None, :1]).balanced()
@@ -117,4 +85,12 @@ def _krylov_basis(A: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def state_space(parts: Matrices, **labels: Any) -> control.StateSpace:
     """Return a python-control system that keeps every state."""
-    return control.StateSpace(*parts, remove_useless_states=False, **labels)
+    A, B, C, D = parts
+    if D.shape[1]:
+        return control.StateSpace(*parts, remove_useless_states=False, **labels)
+    # python-control reads a 1×0 matrix as 0×0, so a system without inputs is built with one and then loses it.
+    with_input = Matrices(A, np.zeros((len(A), 1)), C, np.zeros((len(D), 1)))
+    system = state_space(with_input, **{**labels, "inputs": 1})
+    system.B, system.D = B, D
+    system.set_inputs([])
+    return system

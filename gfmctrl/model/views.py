@@ -12,6 +12,7 @@ from ..engine.law import Port
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import complex_tf, real_form, real_matrix
 from ..lti.names import axes
+from ..lti.padding import Improper
 from ..lti.realisation import Matrices, companion, state_space
 from .block import Block, LinearBlock
 from .linear import Connected, connect, linearise
@@ -87,7 +88,7 @@ def grid_impedance(stage: Stage, f1: float) -> control.StateSpace | control.Tran
         return complex_tf(num, den, inputs="i", outputs="E")
     num, den = np.convolve(num, den.conj()), np.convolve(den, den.conj()).real
     entries = [[num.real, -num.imag], [num.imag, num.real]]
-    return control.tf(entries, [[den, den], [den, den]], 0, inputs=list(axes("i")), outputs=list(axes("E")))
+    return Improper(entries, [[den, den], [den, den]], 0, inputs=list(axes("i")), outputs=list(axes("E")))
 
 
 def minor_loop(stage: Stage, Y: Connected, f1: float) -> control.StateSpace:
@@ -109,7 +110,9 @@ def minor_loop(stage: Stage, Y: Connected, f1: float) -> control.StateSpace:
         Z.D @ D + K @ C @ B,
     )
     grid_states = [axis for k in range(len(Z.A) // 2) for axis in axes(f"{stage.block.name}_grid{k}")]
-    return Connected(series, axes("E"), axes("E"), [*Y.states, *grid_states]).ss()
+    product = Connected(series, axes("E"), axes("E"), [*Y.states, *grid_states]).ss()
+    product.name = "minor_loop"  # control.tf marks a named system as converted, which explains its padding
+    return product
 
 
 def grid_response(stage: Stage, blocks: Sequence[LinearBlock], to: str) -> control.StateSpace:
