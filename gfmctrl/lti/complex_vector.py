@@ -1,5 +1,6 @@
 """Between complex-coefficient systems and their real 2×2 form."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -100,7 +101,10 @@ def split(system: control.LTI) -> tuple[control.StateSpace, control.StateSpace]:
         The real forms of the complex transfer functions in y = G₊·u + G₋·u*. Each is minimal, so
         judge stability on `system` itself. The input of `G_minus` is u*.
     """
-    plus, minus = (like(system, real_form(part)) for part in complex_parts(system))
+    plus, minus = (
+        like(system, real_form(part), name=given_name(system, suffix))
+        for part, suffix in zip(complex_parts(system), ("_plus", "_minus"), strict=True)
+    )
     return plus, minus
 
 
@@ -149,6 +153,8 @@ def complex_parts(system: Any) -> list[Matrices]:
     A, B, C, D = matrices(system).balanced()
     require_2x2(system)
     gain = float(np.linalg.norm(B) * np.linalg.norm(C))
+    if isinstance(system, control.TransferFunction):
+        gain *= 1e3  # coefficients hold fewer digits than matrices, so more counts as noise
     return [
         minimal(Matrices(A, B @ column, _TO_COMPLEX @ C, _TO_COMPLEX @ D @ column), gain)
         for column in (_TO_COMPLEX.conj().T / 2, _TO_COMPLEX.T / 2)
@@ -168,6 +174,11 @@ def real_form(system: Matrices) -> Matrices:
 def like(system: control.LTI, parts: Matrices, **labels: Any) -> control.StateSpace:
     """Return `parts` under the signal names of `system`."""
     return state_space(parts, inputs=system.input_labels, outputs=system.output_labels, **labels)
+
+
+def given_name(system: control.LTI, suffix: str = "") -> str | None:
+    """Return the name that a user gave to `system`, or None for one that python-control made up."""
+    return None if re.match(r"sys\[\d+\]", system.name) else system.name + suffix
 
 
 def require_2x2(system: control.LTI) -> None:

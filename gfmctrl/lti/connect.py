@@ -35,6 +35,13 @@ def interconnect(
     states: Any = None,
     dt: Any = None,
     name: str | None = None,
+    input: Any = None,
+    output: Any = None,
+    state: Any = None,
+    input_prefix: str = "u",
+    output_prefix: str = "y",
+    state_prefix: str = "x",
+    repr_format: str | None = None,
 ) -> control.StateSpace:
     """Connect named LTI systems as `control.interconnect` does, and solve algebraic loops exactly.
 
@@ -70,12 +77,14 @@ def interconnect(
         listed = specs if isinstance(specs, list) else [specs]
         return [one for spec in listed for one in _spell_out(spec, stand_ins, side)]
 
+    inputs, outputs = _either("input", input, inputs), _either("output", output, outputs)
+    states = _either("state", state, states)
     inputs, outputs = (list(names) if isinstance(names, tuple) else names for names in (inputs, outputs))
     if isinstance(connections, list):
         nested = connections if all(isinstance(c, list) for c in connections) else [connections]
         connections = [row for c in nested for row in _zip_axes(c, stand_ins, "input", "output")]
     try:
-        # python-control reads the wiring. With the feedthrough taken out, it meets no algebraic loop.
+        # python-control reads the wiring. It has no equations to solve, so it meets no algebraic loop.
         wired = control.interconnect(
             stand_ins,
             connections,
@@ -90,6 +99,9 @@ def interconnect(
             states=states,
             dt=dt,
             name=name,
+            input_prefix=input_prefix,
+            output_prefix=output_prefix,
+            state_prefix=state_prefix,
         )
         loose = wired.check_unused_signals(
             spelt_out(ignore_inputs, "input"), spelt_out(ignore_outputs, "output"), print_warning=False
@@ -98,32 +110,41 @@ def interconnect(
         raise error if isinstance(error, WiringError) else WiringError(str(error)) from None
     if check_unused and not add_unused and connections is not False:
         _warn_unused(stand_ins, *loose)
-    return _solve(wired, stack(parts), *(loose if add_unused else ((), ())))
+    joined = _solve(wired, stack(parts), *(loose if add_unused else ((), ())))
+    joined.repr_format = repr_format
+    return joined
+
+
+def _either(keyword: str, singular: Any, plural: Any) -> Any:
+    if singular is not None and plural is not None:
+        raise ParameterError(f"give {keyword}= or {keyword}s=, not both.")
+    return plural if singular is None else singular
 
 
 def _stand_ins(
     systems: list[control.LTI], parts: list[Matrices], warn_duplicate: bool | None
-) -> list[control.StateSpace]:
-    """Return copies without feedthrough, under distinct names."""
-    copies: dict[str, control.StateSpace] = {}
+) -> list[control.NonlinearIOSystem]:
+    """Return systems that have the signals and no equations, under distinct names."""
+    copies: dict[str, control.NonlinearIOSystem] = {}
     for system, part in zip(systems, parts, strict=True):
         name = system.name
         if name in copies:
             name = f"{name}_{len(copies)}"
             if warn_duplicate is not False:
                 warnings.warn(f"two systems are named {system.name}; one is now {name}", stacklevel=3)
-        copies[name] = state_space(
-            part._replace(D=0 * part.D),
+        copies[name] = control.NonlinearIOSystem(
+            lambda t, x, u, params: x,
+            lambda t, x, u, params: x,
             inputs=system.input_labels,
             outputs=system.output_labels,
-            states=system.state_labels if isinstance(system, control.StateSpace) else None,
+            states=system.state_labels if isinstance(system, control.StateSpace) else len(part.A),
             dt=system.dt,
             name=name,
         )
     return list(copies.values())
 
 
-def _spell_out(spec: Any, systems: list[control.StateSpace], side: str) -> list[Any]:
+def _spell_out(spec: Any, systems: list[control.NonlinearIOSystem], side: str) -> list[Any]:
     """Check the name in a signal specification, and turn a complex signal into its two axes."""
     if isinstance(spec, list):
         return _zip_axes(spec, systems, side, side)
@@ -144,7 +165,9 @@ def _spell_out(spec: Any, systems: list[control.StateSpace], side: str) -> list[
     raise WiringError(unknown(side, signal, grouped(labels)))
 
 
-def _zip_axes(specs: list[Any], systems: list[control.StateSpace], first: str, rest: str) -> list[list[Any]]:
+def _zip_axes(
+    specs: list[Any], systems: list[control.NonlinearIOSystem], first: str, rest: str
+) -> list[list[Any]]:
     """Turn one list of specifications into one list for each axis."""
     columns = [_spell_out(spec, systems, rest if k else first) for k, spec in enumerate(specs)]
     if len(set(map(len, columns))) > 1:
@@ -152,7 +175,7 @@ def _zip_axes(specs: list[Any], systems: list[control.StateSpace], first: str, r
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _warn_unused(systems: list[control.StateSpace], loose_inputs: set, loose_outputs: set) -> None:
+def _warn_unused(systems: list[control.NonlinearIOSystem], loose_inputs: set, loose_outputs: set) -> None:
     undriven = [f"{systems[k].name}.{systems[k].input_labels[j]}" for k, j in sorted(loose_inputs)]
     if undriven:
         warnings.warn(f"Unused input(s), held at zero: {', '.join(undriven)}", stacklevel=3)
@@ -163,7 +186,7 @@ def _warn_unused(systems: list[control.StateSpace], loose_inputs: set, loose_out
 
 
 def _solve(wired: Any, stacked: Matrices, extra_inputs: Any, extra_outputs: Any) -> control.StateSpace:
-    """Close the connections that python-control has read, now with the feedthrough."""
+    """Close the connections that python-control has read."""
     systems, (n_y, n_u) = wired.syslist, stacked.D.shape
     extra_inputs, extra_outputs = sorted(extra_inputs), sorted(extra_outputs)
     drive = np.hstack([wired.input_map, np.eye(n_u)[:, [wired.input_offset[k] + j for k, j in extra_inputs]]])

@@ -5,7 +5,7 @@ import numpy as np
 
 from .._checks import FINITE, FREQUENCY
 from ..errors import NotApplicableError
-from .complex_vector import complex_parts, complex_ss, like, real_form, real_matrix, require_2x2
+from .complex_vector import complex_parts, complex_ss, given_name, like, real_form, real_matrix, require_2x2
 from .realisation import Matrices, matrices
 
 
@@ -39,18 +39,23 @@ def rotate(system: control.LTI, angle: float) -> control.StateSpace:
     require_2x2(system)
     turn = real_matrix(np.exp(1j * FINITE.check("angle", angle)))
     states = system.state_labels if isinstance(system, control.StateSpace) else None
-    return like(system, Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn), states=states)
+    return like(
+        system, Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn), states=states, name=given_name(system)
+    )
 
 
 def _shifted(system: control.LTI, w: float) -> control.StateSpace:
     A, B, C, D = matrices(system)
     if system.issiso():
         names = [labels[0].removesuffix("[0]") for labels in (system.input_labels, system.output_labels)]
-        return complex_ss(A - 1j * w * np.eye(len(A)), B, C, D, inputs=names[0], outputs=names[1])
+        return complex_ss(
+            A - 1j * w * np.eye(len(A)), B, C, D, inputs=names[0], outputs=names[1], name=given_name(system)
+        )
     plus, minus = complex_parts(system)
     if len(minus.A) or abs(minus.D).max() > 1e-12 * abs(D).max():
         raise NotApplicableError(
             f"{system.name} treats its two axes differently, so it is not time-invariant in another "
             "frame. Use split() and shift its symmetric part."
         )
-    return like(system, real_form(plus._replace(A=plus.A - 1j * w * np.eye(len(plus.A)))))
+    shifted = plus._replace(A=plus.A - 1j * w * np.eye(len(plus.A)))
+    return like(system, real_form(shifted), name=given_name(system))

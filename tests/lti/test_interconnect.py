@@ -101,3 +101,55 @@ def test_system_that_drives_nothing_warns():
     stray = control.tf(1, 1, inputs="y", outputs="uu", name="stray")
     with pytest.warns(UserWarning, match="stray drives nothing with uu"):
         gfm.interconnect([PLANT, PI, ERROR, stray], inputs="r", outputs="y")
+
+
+LAG = control.ss(-1, 1, 1, 0, inputs="u", outputs="y", name="P")
+LAG_CONTROL = control.ss(-2, 1, 1, 0, inputs="e", outputs="u", name="C")
+JUNCTION = control.summing_junction(["r", "-y"], "e", name="S")
+WIRES = [["P.u", "C.u"], ["C.e", "S.e"], ["S.y", "P.y"]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"input": "r", "output": "y"},
+        {"input": "r", "output": "y", "state": ["a", "b"]},
+        {"inplist": "r", "outlist": "y", "input_prefix": "w", "output_prefix": "z"},
+        {"inputs": "r", "outputs": "y", "state_prefix": "z", "states": 2},
+        {"inputs": "r", "outputs": ["y", "u"], "repr_format": "eval"},
+        {"inputs": "r", "outputs": "y", "dt": 0, "params": {"k": 1}},
+        {"inputs": "r", "add_unused": True, "outputs": ["y"]},
+        {"outputs": "y", "add_unused": True},
+        {"inplist": ("S", "r"), "outlist": ("P", "y", 2), "inputs": 1, "outputs": 1},
+        {"inplist": [(2, 0)], "outlist": [[(0, 0), "-C.u"]], "inputs": ("a",), "outputs": ("b",)},
+        {"inplist": "r", "outlist": ["P", "S.r"]},
+        {"inplist": ["S"], "outlist": ["-P", "C"]},
+        {"inputs": "u", "outputs": "y", "ignore_inputs": ["r"]},
+        {"connections": tuple(WIRES), "inplist": "S.r", "outlist": "P.y"},
+        {"connections": [["P", "C"], ["C", "S"], [(2, 1), "P"]], "inplist": "S.r", "outlist": "P"},
+        {"connections": ["P.u", "C.u"], "inplist": "C.e", "outlist": "P.y", "check_unused": False},
+        {"connections": False, "inplist": ["P", "C"], "outlist": ["P", "C"]},
+    ],
+    ids=str,
+)
+def test_call_forms_of_python_control(options):
+    ours, theirs = (
+        join([LAG, LAG_CONTROL, JUNCTION], **options) for join in (gfm.interconnect, control.interconnect)
+    )
+    assert_same_response(ours, theirs)
+    for attribute in ("input_labels", "output_labels", "state_labels", "repr_format"):
+        assert getattr(ours, attribute) == getattr(theirs, attribute)
+
+
+@pytest.mark.parametrize("outputs", ["y", ["y", "e"], []])
+def test_a_closed_loop_needs_no_input(outputs):
+    a = control.tf([3, 1], [1, 2], inputs="e", outputs="y")
+    for b, polynomial in [(control.tf(-2, [1, 1]), [1, 9, 4]), (control.tf(-2, 1), [7, 4])]:
+        closed = gfm.interconnect([a, control.tf(b, inputs="y", outputs="e")], inputs=[], outputs=outputs)
+        assert closed.ninputs == 0 and "Inputs (0)" in str(closed)
+        np.testing.assert_allclose(np.sort(closed.poles().real), np.sort(np.roots(polynomial)))
+
+
+def test_singular_and_plural_keyword_conflict():
+    with pytest.raises(gfm.ParameterError, match="input= or inputs="):
+        gfm.interconnect([LAG], input="u", inputs="u")

@@ -115,3 +115,15 @@ def test_a_double_pole_at_the_origin_is_marginal_in_any_basis(seed):
     J = np.diag([0.0, 0, -5, -5]) + np.diag([30.0, 0, 1], k=1)
     assert sorted(located(T @ J @ np.linalg.inv(T))[1]) == [-1, -1, 0, 0]
     assert verdict(located(T @ (J - np.eye(4)) @ np.linalg.inv(T))[1]) == "stable"
+
+
+def test_changes_of_frame_keep_a_given_name():
+    terms = [
+        gfm.lti.to_dq(control.tf([-1, 0], [1, 5, (h * 314.16) ** 2], inputs="i", outputs="v", name=f"h{h}"))
+        for h in (5, 7)
+    ]
+    assert {"h5", "h7"} <= set(gfm.schemes.psc().add(*terms).blocks)
+    assert gfm.lti.to_stationary(terms[0]).name == gfm.lti.rotate(terms[0], 1).name == "h5"
+    assert [part.name for part in gfm.lti.split(terms[0])] == ["h5_plus", "h5_minus"]
+    unnamed = control.tf(1, [1, 1])
+    assert gfm.lti.to_dq(unnamed).name != unnamed.name
