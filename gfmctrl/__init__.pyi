@@ -30,6 +30,7 @@ from .blocks import cc as cc
 from .blocks import current_limiter as current_limiter
 from .blocks import current_reference as current_reference
 from .blocks import delay as delay
+from .blocks import lcl_stage as lcl_stage
 from .blocks import lowpass as lowpass
 from .blocks import magnitude_avc as magnitude_avc
 from .blocks import pll as pll

@@ -3,6 +3,7 @@
 from .current import cc, current_limiter, current_reference, reference_feedforward
 from .filters import delay, lowpass
 from .impedance import active_resistance, virtual_admittance, virtual_impedance
+from .lcl_stage import lcl_stage
 from .power_stage import power_stage
 from .synchronisation import pll, psc, vsm
 from .voltage import avc, magnitude_avc, reactive_droop, vff, voltage_source
@@ -14,6 +15,7 @@ __all__ = [
     "current_limiter",
     "current_reference",
     "delay",
+    "lcl_stage",
     "lowpass",
     "magnitude_avc",
     "pll",

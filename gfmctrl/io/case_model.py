@@ -19,7 +19,7 @@ MOST_BLOCKS = 30
 _STAGE = vars(library.power_stage)["law"].quantities
 _ELEMENTS = {"L_f": "X_f", "L_g": "X_g", "C_f": "B_c"}
 _GRID = {"X_g": Quantity("pu", at_least=0), "R_g": Quantity("pu", at_least=0)}
-_BUILDERS = [name for name in library.__all__ if name != "power_stage"]
+_BUILDERS = [name for name in library.__all__ if name not in ("power_stage", "lcl_stage")]
 
 
 def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
