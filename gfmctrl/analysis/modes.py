@@ -47,6 +47,10 @@ class Modes(Printable):
     sensitivity : dict
         For each parameter and set-point of a model, the derivative of each pole, with the shift of the
         operating point. It is NaN at a repeated pole, and for a value that removes states, such as `k_i` = 0.
+    shapes : dict
+        For each state, its complex amplitude in each mode: the right eigenvector, scaled so that its largest entry
+        is 1. In mode `k` the state moves as ``Re(shapes[state][k] * exp(poles[k] * t))``, in its own unit. The
+        shapes of a repeated pole are not unique.
     """
 
     verdict: str
@@ -55,6 +59,7 @@ class Modes(Printable):
     participation: dict[str, np.ndarray]
     sensitivity: dict[str, np.ndarray]
     _model: System | None = field(default=None)
+    shapes: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True)
 
     @property
     def stable(self) -> bool:
@@ -196,7 +201,17 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
         participation,
         _sensitivities(model, poles, left, right) if model else {},
         model,
+        shapes=dict(zip(states, _normalised(right), strict=True)),
     )
+
+
+def _normalised(vectors: np.ndarray) -> np.ndarray:
+    """Scale each column so that its largest entry is 1: the first of several that only rounding tells apart."""
+    if not vectors.size:
+        return vectors
+    sizes = abs(vectors)
+    largest = (sizes >= (1 - 1e-9) * sizes.max(axis=0)).argmax(axis=0)
+    return vectors.astype(complex) / vectors[largest, np.arange(len(largest))]
 
 
 class _Roles(NamedTuple):

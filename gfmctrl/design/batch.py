@@ -1,28 +1,31 @@
-"""The poles of many designs that share a model's blocks."""
+"""The poles and signals of many designs that share a system's blocks.
 
-from collections.abc import Iterable, Mapping, Sequence
+Designs are given as equally long arrays of values, by name.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.compiled import Compiled
-from ..engine.equilibrium import find
+from ..engine.equilibrium import Equilibria, find
 from ..engine.problem import Problem
 from ..lti.poles import AXIS_TOLERANCE, damping, located, ordered
 from ..model.interface import System
+
+Designs = Mapping[str, np.ndarray]
 
 CHUNK = 4096  # designs; their arrays stay in the processor's cache
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
 
 
 class Outcome(NamedTuple):
-    """For each design, its poles (NaN for those it lacks), its verdict and, if asked for, its signals."""
+    """For each design, its poles (NaN for those it lacks) and its verdict."""
 
     poles: np.ndarray
     feasible: np.ndarray
     stable: np.ndarray
-    signals: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -33,65 +36,54 @@ class Group:
     problem: Problem
     arguments: list[Any]
     no_load: Mapping[int, float | None]
-    probe: Compiled | None
+
+    def equilibria(self) -> Equilibria:
+        return find(self.problem, self.arguments, self.no_load, len(self.places))
+
+
+def evaluate(model: System, designs: Designs, order: int = 0) -> Outcome:
+    """Solve designs here and now, with room for at least `order` poles."""
+    return solve_groups(grouped_designs(model, designs), order)
+
+
+def signals_at(model: System, designs: Designs, labels: Sequence[str]) -> np.ndarray:
+    """Return a row for each real signal or state. It is NaN where a design lacks it, or has no equilibrium."""
+    signals = np.full((len(labels), _count(designs)), np.nan)
+    for variant, group in _variants(model, designs):
+        rows = [row for row, label in enumerate(labels) if label in variant.equations.labels]
+        probe = variant.equations.probe([labels[row] for row in rows])
+        equilibria = group.equilibria()
+        values = probe.batch([*equilibria.z, *group.arguments], len(group.places))
+        signals[np.ix_(rows, group.places)] = np.where(equilibria.found, values, np.nan)
+    return signals
+
+
+def grouped_designs(model: System, designs: Designs) -> list[Group]:
+    """Sort designs by the equations that hold for them, at most a `CHUNK` to a group."""
+    return [group for _, group in _variants(model, designs)]
+
+
+def solve_groups(groups: Sequence[Group], order: int = 0) -> Outcome:
+    """Solve every design, with room for at least `order` poles."""
+    n = sum(len(group.places) for group in groups)
+    order = max(order, *(group.problem.n_states for group in groups))
+    outcome = Outcome(
+        poles=np.full((n, order), complex(np.nan, np.nan)),
+        feasible=np.zeros(n, bool),
+        stable=np.zeros(n, bool),
+    )
+    for group in groups:
+        places, A = _state_matrices(group)
+        poles = ordered(np.linalg.eigvals(A))
+        outcome.poles[places, : group.problem.n_states] = poles
+        outcome.feasible[places] = True
+        outcome.stable[places] = _is_stable(A, poles)
+    return outcome
 
 
 def kinds(values: np.ndarray) -> np.ndarray:
     """Tell ordinary values (0) from zero (1) and infinity (2), which may each change the equations."""
     return (values == 0) + 2 * (values == np.inf)
-
-
-def grouped_designs(
-    model: System, values: Mapping[str, np.ndarray], signals: Sequence[str] = ()
-) -> list[Group]:
-    """Sort designs, given as equally long arrays by name, by the equations that hold for them."""
-    n = len(next(iter(values.values())))
-    values = {model.names.key(name): v for name, v in values.items()}
-    special = [
-        kind for key, v in values.items() if key not in model.names.setpoints and (kind := kinds(v)).any()
-    ]
-    which = np.unique(special, axis=1, return_inverse=True)[1].ravel() if special else np.zeros(n, int)
-    groups = []
-    for k in range(which.max() + 1):
-        places = np.flatnonzero(which == k)
-        own = {key: v[places] for key, v in values.items()}
-        first = model.replace(**{key: float(v[0]) for key, v in own.items()})
-        first.check_laws()
-        system = first.equations
-        probe = system.probe(tuple(signals)) if signals else None
-        arguments = list((model.values | own).values())
-        groups.append(Group(places, system.problem, arguments, model.names.no_load, probe))
-    return groups
-
-
-def solve_groups(groups: Iterable[Group], order: int = 0) -> Outcome:
-    """Solve every design, with room for at least `order` poles."""
-    groups = list(groups)
-    n, order = sum(len(g.places) for g in groups), max(order, *(g.problem.n_states for g in groups))
-    outcome = Outcome(
-        np.full((n, order), complex(np.nan, np.nan)),
-        np.zeros(n, bool),
-        np.zeros(n, bool),
-        np.full((n, groups[0].probe.size if groups[0].probe else 0), np.nan),
-    )
-    for group in groups:
-        _solve(group, outcome)
-    return outcome
-
-
-def evaluate(
-    model: System, values: Mapping[str, np.ndarray], signals: Sequence[str] = (), order: int = 0
-) -> Outcome:
-    """Solve designs here and now."""
-    n = len(next(iter(values.values())))
-    chunks = [
-        grouped_designs(model, {key: v[start : start + CHUNK] for key, v in values.items()}, signals)
-        for start in range(0, n, CHUNK)
-    ]
-    order = max(order, *(group.problem.n_states for groups in chunks for group in groups))
-    return Outcome(
-        *map(np.concatenate, zip(*(solve_groups(groups, order) for groups in chunks), strict=True))
-    )
 
 
 def least_damping(poles: np.ndarray, feasible: np.ndarray) -> np.ndarray:
@@ -104,22 +96,51 @@ def slowest_decay(poles: np.ndarray, feasible: np.ndarray) -> np.ndarray:
     return np.where(feasible, np.fmin.reduce(-poles.real, axis=-1, initial=np.inf), np.nan)
 
 
-def _solve(group: Group, outcome: Outcome) -> None:
-    problem, n = group.problem, len(group.places)
-    found = find(problem, group.arguments, group.no_load, n)
+def _count(designs: Designs) -> int:
+    return len(next(iter(designs.values())))
+
+
+def _variants(model: System, designs: Designs) -> Iterator[tuple[System, Group]]:
+    """Yield each group with its first design, whose equations hold for the others too."""
+    designs = {model.names.key(name): values for name, values in designs.items()}
+    for places in _alike(model, designs):
+        own = {key: values[places] for key, values in designs.items()}
+        first = model.replace(**{key: float(values[0]) for key, values in own.items()})
+        first.check_laws()
+        arguments = list((model.values | own).values())
+        yield first, Group(places, first.equations.problem, arguments, model.names.no_load)
+
+
+def _alike(model: System, designs: Designs) -> Iterator[np.ndarray]:
+    """Yield the places of the designs in each chunk that have the same zero and infinite parameters."""
+    n = _count(designs)
+    parameters = [values for key, values in designs.items() if key not in model.names.setpoints]
+    for start in range(0, n, CHUNK):
+        chunk = np.arange(start, min(start + CHUNK, n))
+        special = [kind for values in parameters if (kind := kinds(values[chunk])).any()]
+        if not special:
+            yield chunk
+            continue
+        pattern = np.unique(special, axis=1, return_inverse=True)[1].ravel()
+        yield from (chunk[pattern == k] for k in range(pattern.max() + 1))
+
+
+def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of the feasible designs, and their state matrices."""
+    equilibria = group.equilibria()
     with np.errstate(all="ignore"):
-        A = problem.linearise(found.z, group.arguments).A
-    feasible = found.found & np.isfinite(A).all(axis=(1, 2))
-    A, places = (A, group.places) if feasible.all() else (A[feasible], group.places[feasible])
-    poles = ordered(np.linalg.eigvals(A))
-    fastest, rightmost = abs(poles).max(axis=1, initial=0), poles.real.max(axis=1, initial=-np.inf)
+        A = group.problem.linearise(equilibria.z, group.arguments).A
+    feasible = equilibria.found & np.isfinite(A).all(axis=(1, 2))
+    if feasible.all():
+        return group.places, A  # spares a copy
+    return group.places[feasible], A[feasible]
+
+
+def _is_stable(A: np.ndarray, poles: np.ndarray) -> np.ndarray:
+    fastest = abs(poles).max(axis=1, initial=0)
+    rightmost = poles.real.max(axis=1, initial=-np.inf)
     stable = rightmost < -AXIS_TOLERANCE * fastest
-    for k in np.flatnonzero(stable & (rightmost > -_DOUBTFUL * fastest)):
+    doubtful = stable & (rightmost > -_DOUBTFUL * fastest)
+    for k in np.flatnonzero(doubtful):
         stable[k] = located(A[k])[1].max() < 0
-    outcome.poles[places, : problem.n_states], outcome.feasible[places], outcome.stable[places] = (
-        poles,
-        True,
-        stable,
-    )
-    if group.probe:
-        outcome.signals[places] = group.probe.batch([*found.z, *group.arguments], n).T[feasible]
+    return stable

@@ -114,7 +114,7 @@ def spread(start: float, end: float, n: int) -> np.ndarray:
 def first_loss(model: System, name: str, start: float, end: float, margins: Margins) -> tuple[float, bool]:
     """Return where a margin first reaches 0, or NaN, and whether the operating point ends there instead."""
     x, vanishes = spread(start, end, _FIRST_SAMPLES), None
-    poles, feasible, *_ = evaluate(model, {name: x})
+    poles, feasible, _ = evaluate(model, {name: x})
     while True:
         m = margins(poles)
         lost = ~feasible | (m <= 0).any(axis=1)

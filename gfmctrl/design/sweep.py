@@ -77,7 +77,7 @@ def sweep(
                 first, future = pending.popleft()
                 outcome, least = future.result()
                 part = slice(first, first + CHUNK)
-                poles[part], feasible[part], stable[part], _ = outcome
+                poles[part], feasible[part], stable[part] = outcome
                 damping[part] = least
                 bar.update(len(least))
     shape = points.shape

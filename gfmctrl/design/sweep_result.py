@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,9 @@ import numpy as np
 from .._checks import Quantity, optional_module
 from .._display import Part, Printable, Table, count, number, settings
 from ..closed_form.matching import scheme_of
-from ..lti.names import axes
-from .batch import evaluate, slowest_decay
+from ..errors import ParameterError
+from ..model.operating_point import resolve
+from .batch import signals_at, slowest_decay
 from .open_loops import Unfollowed, unfollowed
 from .points import Points
 
@@ -24,6 +26,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Printable):
     """The result of `sweep`. Each array has an axis for each list of values, or one if they were paired.
+
+    ``result["Q"]`` is a signal or state at each operating point, under any name that `Model.operating_point` takes.
+    It is complex for a vector, and NaN at an infeasible point or where a value removes the state.
 
     Attributes
     ----------
@@ -41,6 +46,28 @@ class Sweep(Printable):
     stable: np.ndarray
     damping: np.ndarray
     _points: Points
+
+    __iter__ = None  # or Python would iterate by asking for the signals 0, 1, ...
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        labels = resolve(name, self._labels)
+        if labels not in self._signals:
+            rows = signals_at(self._points.model, self._points.flat(), labels)
+            rows[:, ~self.feasible.ravel()] = np.nan
+            signal = rows[0] if len(labels) == 1 else rows[0] + 1j * rows[1]
+            self._signals[labels] = signal.reshape(self.feasible.shape)
+        return self._signals[labels].copy()
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The real signals and states that any of the points has."""
+        variants = self._points.variants()
+        return list(dict.fromkeys(label for model in variants for label in model.equations.labels))
+
+    @cached_property
+    def _signals(self) -> dict[tuple[str, ...], np.ndarray]:
+        """Those that have been asked for. The sweep keeps no operating points, so each is solved anew."""
+        return {}
 
     @property
     def axes(self) -> dict[str, np.ndarray]:
@@ -66,29 +93,26 @@ class Sweep(Printable):
     def closed_form_poles(self) -> np.ndarray:
         """What `closed_form.poles` gives at each point, for a model of one of the paper's schemes."""
         model, values = self._points.model, self._points.flat()
-        scheme, vectors = scheme_of(model), ("v", "E", "i")
-        outcome = evaluate(model, values, [axis for name in vectors for axis in axes(scheme.signals[name])])
-        ok = outcome.feasible
-        point = dict(
-            zip(map(scheme.signals.__getitem__, vectors), outcome.signals[ok].view(complex).T, strict=True)
-        )
+        scheme, ok = scheme_of(model), self.feasible.ravel()
+        vectors = [scheme.signals[role] for role in ("v", "E", "i")]
+        point = {name: self[name].ravel()[ok] for name in vectors}
         poles = np.full((len(ok), 3), complex(np.nan, np.nan))
         swept = {model.names.key(name): v[ok] for name, v in values.items()}
         poles[ok] = scheme.poles(scheme.design(model.values | swept, point))
         return poles.reshape(*self.stable.shape, 3)
 
-    def to_xarray(self) -> Any:
-        """Return an ``xarray.Dataset``; paired values lie along the dimension "sample"."""
+    def to_xarray(self, *signals: str) -> Any:
+        """Return an ``xarray.Dataset``, with any `signals`; paired values lie along the dimension "sample"."""
         xarray = optional_module("xarray", "data")
         dims = ["sample"] if self._points.paired else list(self.axes)
-        variables = {name: (dims, values) for name, values in self._columns().items()}
+        variables = {name: (dims, values) for name, values in self._columns(signals).items()}
         coordinates = {name: (dims if self._points.paired else name, v) for name, v in self.axes.items()}
         return xarray.Dataset({"poles": ([*dims, "mode"], self.poles), **variables}, coordinates)
 
-    def to_pandas(self) -> Any:
-        """Return a ``pandas.DataFrame`` with a row for each point."""
+    def to_pandas(self, *signals: str) -> Any:
+        """Return a ``pandas.DataFrame`` with a row for each point, and a column for any `signals`."""
         poles = {f"pole_{k}": self.poles[..., k] for k in range(self.poles.shape[-1])}
-        results = {name: values.ravel() for name, values in (self._columns() | poles).items()}
+        results = {name: values.ravel() for name, values in (self._columns(signals) | poles).items()}
         return optional_module("pandas", "data").DataFrame(self._points.flat() | results)
 
     def plot(self, ax: Axes | None = None, *, closed_form: bool = True, f_max: float = math.inf) -> Axes:
@@ -101,13 +125,18 @@ class Sweep(Printable):
 
         return sweep_plot(self, ax, closed_form, Quantity(above=0, infinite=True).check("f_max", f_max))
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {
+    def _columns(self, signals: Sequence[str]) -> dict[str, np.ndarray]:
+        verdicts = {
             "feasible": self.feasible,
             "stable": self.stable,
             "damping": self.damping,
             "decay": self.decay,
         }
+        for name in signals:
+            if name in (*verdicts, "poles"):
+                raise ParameterError(f"the export has its own {name}; read that signal as result[{name!r}].")
+        # A swept set-point is in the export already.
+        return verdicts | {name: self[name] for name in signals if name not in list(self.axes)}
 
     def _tally(self) -> str:
         n, stable, feasible = self.stable.size, int(self.stable.sum()), int(self.feasible.sum())

@@ -194,7 +194,7 @@ class _Search:
     def cost(self, cube: np.ndarray) -> np.ndarray:
         """Rank candidates: −damping if acceptable, then too slow or unstable, infeasible, and forbidden."""
         gains, shape = self._gains(cube), (cube.shape[1], self.cases.size)
-        poles, feasible, stable, _ = self.outcome(gains)
+        poles, feasible, stable = self.outcome(gains)
         cost = -least_damping(poles, feasible).reshape(shape).min(axis=1)
         decay = slowest_decay(poles, feasible).reshape(shape).min(axis=1)
         opened = self.drops_slowest_pole(gains)

@@ -22,6 +22,22 @@ def test_labels():
     np.testing.assert_allclose(sorted(found), np.repeat([resonance - 50, resonance + 50], 2), rtol=1e-3)
 
 
+def test_shapes_of_an_oscillator():
+    result = gfm.modes(control.ss([[0, 1], [-100, -2]], [[0], [1]], [[1, 0]], 0, states=["x", "speed"]))
+    np.testing.assert_allclose(result.shapes["speed"], 1)
+    np.testing.assert_allclose(result.shapes["x"], 1 / result.poles)
+
+
+@pytest.mark.parametrize("model", [gfm.schemes.psc(k_p=0), gfm.schemes.psc_avc_cc(P_ref=0.5, B_c=0.05)])
+def test_a_mode_keeps_its_shape_in_time(model):
+    result, system, t = gfm.modes(model), model.ss(), np.linspace(0, 0.01, 5)
+    shapes = np.array([result.shapes[state] for state in system.state_labels])
+    np.testing.assert_allclose(abs(shapes).max(axis=0), 1)
+    for shape, pole in zip(shapes.T, result.poles, strict=True):
+        states = control.initial_response(system, t, shape.real).states
+        np.testing.assert_allclose(states, np.outer(shape, np.exp(pole * t)).real, atol=1e-9)
+
+
 def test_plain_system():
     result = gfm.modes(control.tf(1, [1, 2 * 0.1 * 360, 360**2]), f1=60)
     assert result.stable and result.labels[0] == "synchronous resonance" and not result.sensitivity

@@ -88,6 +88,32 @@ def test_closed_form_poles():
     )
 
 
+def test_signals_obey_the_power_flow():
+    P, scr = np.linspace(-2.05, 2.05, 70)[:, None], np.linspace(1, 4, 70)  # more than one chunk
+    result = gfm.sweep(gfm.schemes.psc_avc_cc(), P_ref=P.ravel(), scr=scr)
+    result = pickle.loads(pickle.dumps(result))
+    with np.errstate(invalid="ignore"):
+        angle = np.arcsin(P / scr)  # |E| = V_g = 1 across a pure reactance
+    assert np.isnan(angle).any() and result["Q"].dtype == float
+    np.testing.assert_allclose(result["Q"], scr * (1 - np.cos(angle)), atol=1e-9)
+    np.testing.assert_allclose(result["i"], scr * (1 - np.exp(-1j * angle)) / 1j, atol=1e-9)
+    result["Q"][:] = 0
+    np.testing.assert_array_equal(result.to_xarray("Q", "P_ref").Q, result["Q"])
+    np.testing.assert_array_equal(result.to_pandas("i").i, result["i"].ravel())
+    assert np.nanmax(result["Q"]) > 1
+
+
+def test_signals_where_a_value_removes_states():
+    model = gfm.schemes.psc_avc_cc(P_ref=0.1, k_i=0)
+    result = gfm.sweep(model, k_i=[0, 100])
+    without, full = model.operating_point(), model.replace(k_i=100).operating_point()
+    assert set(full) > set(without)
+    for name in full:
+        np.testing.assert_allclose(result[name], [without.get(name, np.nan), full[name]], atol=1e-9)
+    with pytest.raises(gfm.ParameterError, match="did you mean 'P_ref'"):
+        result["P_rf"]
+
+
 def test_xarray_and_pickle():
     model = gfm.schemes.psc_avc_cc()
     data = pickle.loads(pickle.dumps(gfm.sweep(model, scr=[2, 20], G_a=[1, 3, 6]))).to_xarray()
@@ -121,6 +147,7 @@ def check_executor(executor):
     R_x, scr = np.linspace(-0.05, 0.1, 100), np.linspace(1, 20, 100)
     result = gfm.sweep(gfm.schemes.psc(k_p=0).add(local(R_x=0)), R_x=R_x, scr=scr, executor=executor)
     np.testing.assert_allclose(result.decay, W1 * np.outer(R_F + R_x, 1 / (X_F + 1 / scr)))
+    np.testing.assert_allclose(result["i"], 0, atol=1e-12)
 
 
 def test_a_process_pool():
