@@ -20,6 +20,11 @@ class Compiled:
         self.size = len(results)
         self.source = _source(program, variables, results)
 
+    @classmethod
+    def of(cls, variables: Sequence[Symbol], results: Sequence[Expr]) -> "Compiled":
+        """Compile expressions that need no other definitions."""
+        return cls(Program({}), variables, results)
+
     def __getstate__(self) -> dict[str, Any]:
         return {"size": self.size, "source": self.source}
 
@@ -46,6 +51,12 @@ class Compiled:
         for row, entry in zip(rows, self.entries(values), strict=True):
             row[:] = entry
         return rows
+
+    def symbolic(self, values: Sequence[Any]) -> Sequence[Any]:
+        """Evaluate on CasADi's scalar symbols. Differentiate the results in forward mode."""
+        from .casadi_math import FUNCTIONS
+
+        return self._bind(FUNCTIONS)(*values)
 
     @cached_property
     def _on_floats(self) -> Callable[..., Any]:

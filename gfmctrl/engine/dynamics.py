@@ -26,10 +26,6 @@ class Dynamics:
     def derivatives(self, x: np.ndarray, arguments: list[float]) -> Sequence[float]:
         return self._equations.rates.scalar(self.point(x, arguments))[: len(x)]
 
-    def jacobian(self, x: np.ndarray, arguments: list[float]) -> np.ndarray:
-        z = np.array(self.point(x, arguments)[: len(self._equations.unknowns)])
-        return np.nan_to_num(self._equations.problem.state_matrices(z[:, None], arguments)[0])
-
     def _solve_loops(self, states: list[float], arguments: list[float]) -> list[float]:
         evaluate = self._equations.loop_equations.scalar
         if solution := damped(lambda loop: evaluate(states + loop + arguments), self._loop, states):

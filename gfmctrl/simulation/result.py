@@ -17,7 +17,7 @@ from ..model.gauges import Frame
 from ..model.interface import System
 from ..model.operating_point import Signals, resolve
 from ..model.views import Stage
-from . import trajectory
+from .prediction import predict
 from .schedule import Stretch
 from .stepping import Tolerances
 
@@ -60,7 +60,7 @@ class Simulation(Printable, Signals):
     @cached_property
     def linear(self) -> Mapping[str, np.ndarray]:
         """The small-signal model's prediction of each signal. There is none if a parameter changes."""
-        return Signals(trajectory.linear(self._model, self._stretches, self.time, self._tolerances))
+        return Signals(predict(self._model, self._stretches, self.time, self._tolerances))
 
     def abc(self, signal: str, frame: str | None = None) -> np.ndarray:
         """Return the three phase waveforms of a vector as rows, in pu of the peak value.

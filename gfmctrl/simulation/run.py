@@ -56,10 +56,10 @@ def simulate(
     stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
     # With long steps an implicit method damps a growing oscillation that is still small.
     growing = [abs(pole) for pole in model.solution.poles if pole.real > 0]
-    tolerances = Tolerances(rtol, max(1e-4 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
+    tolerances = Tolerances(rtol, max(1e-6 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
     watched = model.circuit.frames
     _check_phase_jumps(model, stretches, watched)
-    run = trajectory.nonlinear(model, stretches, times, tolerances)
+    run = trajectory.from_operating_point(model, stretches, times, tolerances)
     status, reason = run.trouble or ("completed", "")
     return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, finite_array
 from .._display import pole, progress_bar
+from ..engine.curve import Curve
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
@@ -135,11 +136,13 @@ class _Scan:
         w, size, steady = 2 * np.pi * f, self.amplitude / len(f), model.values[source]
         end = self.settle + _window(f)
         times = np.linspace(self.settle, end, int(8 * f.max() * _window(f)) + 32, endpoint=False)
-        tones = Stretch(0.0, end, {source: lambda t: steady + size * float(np.sin(w * t).sum())})
+        tones = Stretch(0.0, end, {source: Curve(0.0, steady, amplitude=size, w=w.tolist())})
         tolerances = Tolerances(_RTOL, max(0.1 * _RTOL * size, 1e-14), 0.1 / f.max())
-        run = trajectory.nonlinear(model, [tones], times, tolerances)
+        run = trajectory.from_operating_point(model, [tones], times, tolerances)
         if run.trouble:
-            raise NotApplicableError(f"the scan {run.trouble[0]}: {run.trouble[1]}. Lower the amplitude.")
+            raise NotApplicableError(
+                f"the scan {run.trouble.status}: {run.trouble.reason}. Lower the amplitude."
+            )
         # The injection reaches a signal's readers, and is no part of what its drivers put out.
         own = {label: run.signals[source]} if source != label else {}
         measured = np.transpose([run.signals[y] - own.get(y, 0) for y in outputs])

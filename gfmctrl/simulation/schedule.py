@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,14 +10,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number
+from ..engine.curve import Curve, Value
 from ..errors import ParameterError
 from ..lti.names import axes, vectors
 from ..model.interface import System
 from .events import Event, step
 
 GRID_FREQUENCY = "f_g"
-
-Value = float | Callable[[float], float]
 
 
 @dataclass(frozen=True)
@@ -27,18 +26,6 @@ class _Target:
     steady: float
     quantity: Quantity
     part: Callable[[Any], Any] = lambda value: value
-
-
-@dataclass(frozen=True)
-class Line:
-    """A value that changes at a steady rate from a time on."""
-
-    time: float
-    value: float
-    slope: float = 0.0
-
-    def __call__(self, t: float) -> float:
-        return self.value + self.slope * (t - self.time) if self.slope else self.value
 
 
 @dataclass(frozen=True)
@@ -52,18 +39,12 @@ class Stretch:
     def at(self, t: float) -> dict[str, float]:
         return {key: value(t) if callable(value) else value for key, value in self.values.items()}
 
-    def sampled(self, times: np.ndarray) -> dict[str, Any]:
-        return {
-            key: np.array(list(map(value, times.tolist()))) if callable(value) else value
-            for key, value in self.values.items()
-        }
-
 
 def schedule(
     model: System, inputs: Mapping[str, Any], start: float, end: float, max_step: float
 ) -> list[Stretch]:
     """Return the stretches from `start` to `end`. The last is empty if an event falls on `end`."""
-    courses: dict[str, list[Line] | Callable[[float], float]] = {}
+    courses: dict[str, list[Curve] | Callable[[float], float]] = {}
     for name, given in inputs.items():
         for key, target in _targets(model, name).items():
             if key in courses:
@@ -96,7 +77,7 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
     return {key: _Target(values[key], wiring.quantities[key])}
 
 
-def _course(name: str, given: Any, target: _Target, end: float) -> list[Line] | Callable[[float], float]:
+def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
     check, part = target.quantity.check, target.part
     if callable(given):
         return lambda t: check(name, part(given(t)))
@@ -109,7 +90,7 @@ def _course(name: str, given: Any, target: _Target, end: float) -> list[Line] | 
             f"{name} must be a number, a function of time, an event or a list of events. For sampled values "
             "write lambda t: np.interp(t, times, values)."
         )
-    lines = [Line(-math.inf, target.steady)]
+    lines = [Curve(-math.inf, target.steady)]
     for event in sorted(given, key=lambda event: (event.start, event.end)):
         if event.start < lines[-1].time:
             raise ParameterError(f"the events of {name} overlap at {event.start:g} s.")
@@ -122,24 +103,24 @@ def _course(name: str, given: Any, target: _Target, end: float) -> list[Line] | 
             name, part(event.to) if event.by is None else before + FINITE.check("by", part(event.by))
         )
         if event.returns:
-            lines += [Line(event.start, after), Line(event.end, before)]
+            lines += [Curve(event.start, after), Curve(event.end, before)]
         elif event.end > event.start:
             if math.inf in (before, after):
                 raise ParameterError(f"{name} cannot ramp from or to infinity; use a step.")
             lines += [
-                Line(event.start, before, (after - before) / (event.end - event.start)),
-                Line(event.end, after),
+                Curve(event.start, before, (after - before) / (event.end - event.start)),
+                Curve(event.end, after),
             ]
         else:
-            lines.append(Line(event.start, after))
+            lines.append(Curve(event.start, after))
     return lines
 
 
-def _from(course: list[Line] | Callable[[float], float], t: float) -> Value:
+def _from(course: list[Curve] | Callable[[float], float], t: float) -> Value:
     if callable(course):
         return course
     line = [line for line in course if line.time <= t][-1]
-    return line if line.slope else line.value
+    return Curve(t, line(t), line.slope) if line.slope else line.value
 
 
 def _with_grid_angle(model: System, stretches: list[Stretch], max_step: float) -> list[Stretch]:
@@ -159,9 +140,11 @@ def _phase(
     f: Value, f1: float, initial: float, stretch: Stretch, max_step: float
 ) -> Callable[[float], float]:
     a, b = stretch.start, stretch.end
-    line = f if callable(f) else Line(a, f)
-    if isinstance(line, Line) or a == b:
-        return lambda t: initial + math.pi * (line(a) + line(t) - 2 * f1) * (t - a)
+    line = f if callable(f) else Curve(a, f)
+    if isinstance(line, Curve):
+        return Curve(a, initial, math.tau * (line.value - f1), math.pi * line.slope)
+    if a == b:
+        return Curve(a, initial)
     integral = solve_ivp(
         lambda t, _: [math.tau * (line(t) - f1)],
         (a, b),
@@ -175,4 +158,8 @@ def _phase(
 
 
 def _sum(value: Value, phase: Callable[[float], float]) -> Callable[[float], float]:
-    return lambda t: phase(t) + (value(t) if callable(value) else value)
+    """Add two functions of one stretch, whose curves all begin at its start."""
+    line = value if callable(value) else Curve(0, value)
+    if isinstance(line, Curve) and isinstance(phase, Curve):
+        return replace(phase, value=phase.value + line.value, slope=phase.slope + line.slope)
+    return lambda t: phase(t) + line(t)

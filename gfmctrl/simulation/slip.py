@@ -1,12 +1,14 @@
 """The rule for a pole slip, as a function of the readings so far. It knows nothing of models or solvers.
 
-Fold `advance` over the readings, from `start`, and ask `has_slipped` after each. They must follow so closely that
-the voltage turns by less than 180° in its own frame from one to the next; angles may jump.
+Fold `advance` over the readings, from `start`, and ask `has_slipped` after each; `follow` does so for many at once.
+They must come so closely that the voltage turns by less than 180° in its own frame between two; angles may jump.
 """
 
 import cmath
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 _NO_VOLTAGE = 0.1  # pu; below it, a voltage's angle means nothing
 _WEAK_VOLTAGE = 0.5  # pu; below it, the drop of a fault current can outweigh the converter's source
@@ -26,6 +28,17 @@ class Reading(NamedTuple):
     def drop(self) -> complex:
         """The voltage that drives the current, in the source's frame."""
         return self.voltage * cmath.exp(1j * self.lead) - self.source
+
+
+class Readings(NamedTuple):
+    """The same at several times."""
+
+    voltage: np.ndarray
+    lead: np.ndarray
+    source: np.ndarray
+
+    def at(self, k: int) -> Reading:
+        return Reading(complex(self.voltage[k]), float(self.lead[k]), float(self.source[k]))
 
 
 class Track(NamedTuple):
@@ -80,6 +93,50 @@ def has_slipped(track: Track) -> bool:
             return False
     is_clear = abs(track.last.voltage) >= _WEAK_VOLTAGE and not track.in_doubt
     return abs(track.voltage) > (math.pi if is_clear else math.tau)
+
+
+def follow(track: Track, readings: Readings) -> tuple[int, Track]:
+    """Return how many readings come before a slip, and the track after those."""
+    skimmed, track = _skim(track, readings)
+    for k in range(skimmed, len(readings.lead)):
+        if has_slipped(following := advance(track, readings.at(k))):
+            return k, track
+        track = following
+    return len(readings.lead), track
+
+
+def _skim(track: Track, readings: Readings) -> tuple[int, Track]:
+    """Do the work of `advance` on arrays for as long as both angles are within 180°, where nothing slips."""
+    v, lead, source = (np.append(last, new) for last, new in zip(track.last, readings, strict=True))
+    frame = track.frame + (lead - lead[0])
+    voltage = track.voltage + (lead - lead[0]) + _turns(v)
+    is_within = (abs(frame) < math.pi) & (abs(voltage) < math.pi)
+    count = len(readings.lead) if is_within.all() else int(is_within.argmin()) - 1
+    if count < 1:
+        return 0, track
+
+    def latest(holds: np.ndarray) -> int:
+        """Return the last skimmed reading at which something holds, counted from 1; 0 if there is none."""
+        return int(np.flatnonzero(holds[: count + 1]).max(initial=0))
+
+    uncounted = latest(abs(v) < (_WEAK_VOLTAGE if track.steered else _NO_VOLTAGE))
+    on_grids_side = latest(abs(voltage) <= math.pi / 2)
+    in_doubt = uncounted >= on_grids_side and (uncounted > 0 or track.in_doubt)
+    ran_away = track.ran_away or latest(abs(v) > _RUNAWAY_VOLTAGE) > 0
+    near = latest(abs(frame) <= math.pi / 2)
+    swing = slice(near, count + 1)
+    drop = v[swing] * np.exp(1j * lead[swing]) - source[swing]
+    frame_swing = (0 if near else track.frame_swing) + float(lead[count] - lead[near])
+    drop_swing = (0 if near else track.drop_swing) + float(_turns(drop)[-1])
+    angles = float(frame[count]), float(voltage[count])
+    last = readings.at(count - 1)
+    return count, Track(last, track.steered, *angles, in_doubt, ran_away, frame_swing, drop_swing)
+
+
+def _turns(vectors: np.ndarray) -> np.ndarray:
+    """Return how far each has turned since the first."""
+    steps = np.diff(np.angle(vectors))
+    return np.append(0, np.cumsum(steps - math.tau * np.rint(steps / math.tau)))
 
 
 def _turn(before: complex, after: complex) -> float:

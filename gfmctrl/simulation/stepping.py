@@ -1,23 +1,45 @@
-"""One stretch of integration, which ends early if something goes wrong."""
+"""What advances a system in time."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.integrate import BDF, LSODA
 
-from ..errors import SingularError
+from ..engine.curve import sampled
+from ..errors import ParameterError
+from ..model.interface import System
+from .schedule import Stretch
 
-Function = Callable[[float, np.ndarray], Any]
-Trouble = tuple[str, str]  # a status and its reason
+Point = Mapping[str, float]  # real signals and states at one time
+Samples = Mapping[str, np.ndarray]  # and at several
 
-# A law that switches at every step, as np.sign does while sliding, would hold the solver for ever.
-_STEPS_PER_CHECK, _LEAST_ADVANCE = 20_000, 1e-3
-# With a delay behind an active limiter, LSODA can fall into tiny steps with a new Jacobian at each. SciPy's BDF
-# costs more for a step, but does not.
-_SPARE_JACOBIANS = 100
+
+class Trouble(NamedTuple):
+    """Why a run ends early."""
+
+    status: str
+    reason: str
+
+
+STALLED = Trouble("failed", "the solver stalls; smooth any law that switches, as with np.tanh")
+NOT_FINITE = Trouble("diverged", "the equations have no finite solution beyond this time")
+
+
+class Advance(NamedTuple):
+    """A row for each label and a column for each time that was reached, and why the next was not."""
+
+    rows: np.ndarray
+    trouble: Trouble | None
+
+
+class Stepper(Protocol):
+    """A system under the inputs of one stretch. It remembers nothing, so a span can be gone over again."""
+
+    stretch: Stretch
+
+    def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
+        """Go from the unknowns in `start`, at the first of the `times`, to the last."""
 
 
 @dataclass(frozen=True)
@@ -29,65 +51,50 @@ class Tolerances:
     max_step: float
 
 
-@dataclass(frozen=True)
-class Marched:
-    """The states at the times that were reached, and where the stretch ended."""
+class Integrator:
+    """The stepper of equations in continuous time. `values` are their arguments where the stretch has none."""
 
-    samples: np.ndarray
-    t: float
-    x: np.ndarray
-    trouble: Trouble | None
+    def __init__(
+        self, equations: Any, values: Point, steady: Point, stretch: Stretch, tolerances: Tolerances
+    ) -> None:
+        from ..engine.cvodes import Flow
 
+        self.stretch, self._equations, self._tolerances = stretch, equations, tolerances
+        self._arguments = [stretch.values.get(key, values[key]) for key in equations.arguments]
+        self._flow = Flow(equations.rates, np.array([steady[x] for x in equations.states]), self._arguments)
 
-def march(
-    rates: Function,
-    jacobian: Function,
-    watch: Callable[[float, np.ndarray], Trouble | None],
-    x: np.ndarray,
-    span: tuple[float, float],
-    times: np.ndarray,
-    tolerances: Tolerances,
-) -> Marched:
-    """Integrate from `x` over `span`, never beyond it, and sample the states at `times`."""
-    t, end = span
-    samples = np.repeat(x[:, None], len(times), axis=1)
-    done = int(times.searchsorted(t, "right"))
-    if trouble := watch(t, x):
-        return Marched(samples[:, :done], t, x, trouble)
-    if not len(x) or end - t < 1e-13 * max(abs(end), 1):
-        return Marched(samples, end, x, None)
-    solver = LSODA(rates, t, x, end, jac=jacobian, **vars(tolerances))
-    steps, checked_at = 0, t
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "lsoda")  # its failures are reported as a status
-        while solver.status == "running" and not trouble:
-            try:
-                solver.step()
-                if solver.status == "failed" or not np.isfinite(solver.y).all():
-                    trouble = "diverged", "the equations have no finite solution beyond this time"
-                    break
-                t, x, trouble = solver.t, solver.y, watch(solver.t, solver.y)
-                if trouble:
-                    t = _onset(watch, solver.dense_output(), solver.t_old, t)
-                    x = solver.dense_output()(t)
-            except SingularError as error:
-                trouble = "failed", str(error).rstrip(".")
-                break
-            if done < len(times) and times[done] <= t:
-                reached = int(times.searchsorted(t, "right"))
-                samples[:, done:reached], done = solver.dense_output()(times[done:reached]), reached
-            steps += 1
-            if isinstance(solver, LSODA) and t < end and solver.njev > _SPARE_JACOBIANS + steps / 4:
-                solver = BDF(rates, t, x, end, jac=jacobian, **vars(tolerances))
-            if steps % _STEPS_PER_CHECK == 0:
-                if t - checked_at < min(_LEAST_ADVANCE, 0.1 * _STEPS_PER_CHECK * tolerances.max_step):
-                    trouble = "failed", "the solver stalls; smooth any law that switches, as with np.tanh"
-                checked_at = t
-    return Marched(samples[:, :done], t, x, trouble)
+    def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
+        unknowns = np.array([start[label] for label in self._equations.unknowns])
+        z, failure = self._flow.integrate(unknowns, times, **vars(self._tolerances))
+        reached = times[: z.shape[1]]
+        arguments = [sampled(value, reached) for value in self._arguments]
+        rows = self._equations.probe(labels).batch([*z, *arguments], len(reached))
+        return Advance(rows, self._trouble(failure) if failure else None)
+
+    def _trouble(self, failure: str) -> Trouble:
+        loop = ", ".join(self._equations.unknowns[len(self._equations.states) :])
+        unsolved = Trouble(
+            "failed",
+            f"the algebraic loop through {loop} has no solution near this state. "
+            "Model the filter or delay that the real loop has",
+        )
+        return {"stalled": STALLED, "not finite": NOT_FINITE, "loop": unsolved}[failure]
 
 
-def _onset(watch: Function, path: Callable[[float], np.ndarray], before: float, after: float) -> float:
-    for _ in range(30):
-        middle = (before + after) / 2
-        before, after = (before, middle) if watch(middle, path(middle)) else (middle, after)
-    return after
+def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
+    """Return the model's stepper for each stretch."""
+    steady = model.solution.point
+    return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
+
+
+def _equations_in(model: System, stretch: Stretch) -> Any:
+    """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
+    equations = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
+    varying = {key for key, value in stretch.values.items() if callable(value)}
+    if equations.states != model.equations.states or varying & equations.fixed:
+        names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
+        raise ParameterError(
+            f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
+            "Use a very small or very large value."
+        )
+    return equations

@@ -1,146 +1,150 @@
-"""The nonlinear and the linear model, driven through a schedule."""
+"""A run through a schedule, in legs that the watches inspect one by one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.dynamics import Dynamics
-from ..engine.equations import Equations
-from ..errors import NotApplicableError, ParameterError
 from ..model.interface import System
 from .schedule import Stretch
-from .stepping import Marched, Tolerances, Trouble, march
-from .watch import LARGEST_STATE, Watch
+from .stepping import STALLED, Point, Stepper, Tolerances, Trouble, steppers
+from .watch import Watch, divergence, synchronism
+
+# A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
+_SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so every 0.2 ms
+_ONSET_ROUNDS, _ONSET_PARTS = 5, 32  # which find an onset to 1e-11 s
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Each real signal and state at the times that were reached, and when and why the run ended."""
+    """Each real signal and state at the times that were reached, and why the run ended early, if it did."""
 
     time: np.ndarray
     signals: dict[str, np.ndarray]
-    end: float
     trouble: Trouble | None
 
 
-def nonlinear(
-    model: System,
-    stretches: Sequence[Stretch],
-    times: np.ndarray,
-    tolerances: Tolerances,
-) -> Trajectory:
-    """Run from the operating point. A run that ends early gets a last sample at its end."""
-    systems = [_system_in(model, stretch) for stretch in stretches]
-    steady = model.operating_point()
-    now, kept, columns = dict(steady.by_axis), [], []
-    watch = Watch(model)
-    for system, (stretch, wanted) in zip(systems, _shares(stretches, times), strict=True):
-        driven = _Driven(model, system, stretch, steady.states, np.array([now[z] for z in system.unknowns]))
-        marched = driven.run(wanted, tolerances, watch)
-        kept.append(wanted[: marched.samples.shape[1]])
-        values = driven.values(np.append(kept[-1], marched.t), np.column_stack([marched.samples, marched.x]))
-        now = dict(zip(system.labels, values[:, -1].tolist(), strict=True))
-        if marched.trouble and marched.t not in kept[-1]:
-            kept[-1] = np.append(kept[-1], marched.t)
-        columns.append(values[:, : len(kept[-1])])
-        if marched.trouble:
-            break
-    signals = dict(zip(system.labels, np.hstack(columns), strict=True))
-    return Trajectory(np.concatenate(kept), signals, marched.t, marched.trouble)
-
-
-def linear(
+def from_operating_point(
     model: System, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
-) -> dict[str, np.ndarray]:
-    """Return the operating point plus the small-signal response; NaN once that has run away."""
-    system, steady = model.equations, model.solution.point
-    inputs = list(stretches[0].values)
-    if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
-        raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
-    G = model.ss(inputs or None, model.names.signals)
-    B, D = G.B[:, : len(inputs)], G.D[:, : len(inputs)]
-    x, columns = np.zeros(G.nstates), []
-    for stretch, wanted in _shares(stretches, times):
+) -> Trajectory:
+    """Run a model until it slips or diverges, or the schedule ends."""
+    start = model.solution.point
+    watches = [*synchronism(model, start), *divergence(model)]
+    return run(steppers(model, stretches, tolerances), start, times, watches)
 
-        def change(t: float, stretch: Stretch = stretch) -> list[float]:
-            return [value - steady[key] for key, value in stretch.at(t).items()]
 
-        marched = march(
-            lambda t, x: G.A @ x + B @ change(t),
-            lambda t, x: G.A,
-            lambda t, x: ("diverged", "") if abs(x).max(initial=0) > LARGEST_STATE else None,
-            x,
-            (stretch.start, stretch.end),
-            wanted,
-            tolerances,
-        )
-        x, n = marched.x, marched.samples.shape[1]
-        u = np.reshape(list(map(change, wanted[:n].tolist())), (n, len(inputs))).T
-        columns.append(np.vstack([G.C @ marched.samples + D @ u, marched.samples]))
-        if marched.trouble:
+def run(steppers: Sequence[Stepper], start: Point, times: np.ndarray, watches: Sequence[Watch]) -> Trajectory:
+    """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end."""
+    runner = _Runner(start, steppers[0].stretch.start, watches)
+    # A sample at an event's time shows the value after the event.
+    cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
+    for stepper, wanted in zip(steppers, np.split(times, cuts), strict=True):
+        if trouble := runner.cross(stepper, wanted):
             break
-    rows = np.hstack(columns)
-    rows = np.pad(rows, ((0, 0), (0, len(times) - rows.shape[1])), constant_values=np.nan)
-    return {label: steady[label] + row for label, row in zip(system.labels, rows, strict=True)}
+    return runner.trajectory(trouble)
 
 
-def _shares(stretches: Sequence[Stretch], times: np.ndarray) -> Iterator[tuple[Stretch, np.ndarray]]:
-    """Give each stretch its samples. One at an event's time shows the value after the event."""
-    cuts = times.searchsorted([stretch.start for stretch in stretches[1:]])
-    return zip(stretches, np.split(times, cuts), strict=True)
+class _Leg(NamedTuple):
+    """The samples over a span, of which the first `passed` are in order."""
+
+    times: np.ndarray
+    rows: np.ndarray
+    passed: int
+    watches: Sequence[Watch]
+    trouble: Trouble | None
+    is_blurred: bool
 
 
-def _system_in(model: System, stretch: Stretch) -> Equations:
-    """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
-    system = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
-    varying = {key for key, value in stretch.values.items() if callable(value)}
-    if system.states != model.equations.states or varying & system.fixed:
-        names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
-        raise ParameterError(
-            f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
-            "Use a very small or very large value."
-        )
-    return system
+class _Runner:
+    """Where a run stands, and the samples that it has kept."""
+
+    def __init__(self, start: Point, t: float, watches: Sequence[Watch]) -> None:
+        self._labels, self._watches = list(start), watches
+        self._t, self._now = t, np.array(list(start.values()))
+        self._times: list[np.ndarray] = []
+        self._rows: list[np.ndarray] = []
+
+    def cross(self, stepper: Stepper, wanted: np.ndarray) -> Trouble | None:
+        """Go to the end of a stretch, or to the onset of trouble."""
+        end, length = stepper.stretch.end, _SHORTEST_LEG
+        while True:
+            stop = end if end - self._t < 1.5 * length else self._t + length
+            due = wanted[: wanted.searchsorted(stop, "right")]
+            leg = self._attempt(stepper, _filled(np.union1d(due, [self._t, stop]), length / _INSPECTIONS))
+            is_eventful = leg.trouble or leg.is_blurred
+            if is_eventful and length > _SHORTEST_LEG:
+                length = max(length / 8, _SHORTEST_LEG)
+                continue
+            self._accept(leg)
+            wanted = wanted[self._keep(leg, due) :]
+            if leg.trouble and (trouble := self._find_onset(stepper, leg)):
+                return trouble
+            if self._t == end and not leg.trouble:
+                return None
+            length *= 1 if is_eventful else 2
+
+    def trajectory(self, trouble: Trouble | None) -> Trajectory:
+        time, rows = np.concatenate(self._times), self._rows
+        if trouble and self._t not in time[-1:]:
+            time, rows = np.append(time, self._t), [*rows, self._now[:, None]]
+        return Trajectory(time, dict(zip(self._labels, np.hstack(rows), strict=True)), trouble)
+
+    def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
+        rows, trouble = stepper.advance(dict(zip(self._labels, self._now, strict=True)), times, self._labels)
+        samples, passed = dict(zip(self._labels, rows, strict=True)), rows.shape[1]
+        with np.errstate(all="ignore"):
+            findings = [watch.inspect(samples, passed) for watch in self._watches]
+            if alarms := [finding for finding in findings if finding.trouble]:
+                first = min(alarms, key=lambda finding: finding.passed)
+                passed, trouble = first.passed, first.trouble
+                findings = [watch.inspect(samples, passed) for watch in self._watches]
+        watches = [finding.watch for finding in findings]
+        return _Leg(times, rows, passed, watches, trouble, any(finding.is_blurred for finding in findings))
+
+    def _accept(self, leg: _Leg) -> None:
+        self._watches = leg.watches
+        if leg.passed:
+            self._move_to(leg, leg.passed - 1)
+
+    def _move_to(self, leg: _Leg, k: int) -> None:
+        self._t, self._now = float(leg.times[k]), leg.rows[:, k]
+
+    def _keep(self, leg: _Leg, wanted: np.ndarray) -> int:
+        """Store the wanted samples that passed, and return their number."""
+        places = leg.times.searchsorted(wanted)
+        places = places[places < leg.passed]
+        self._times.append(leg.times[places])
+        self._rows.append(leg.rows if len(places) == len(leg.times) else leg.rows[:, places])
+        return len(places)
+
+    def _find_onset(self, stepper: Stepper, leg: _Leg) -> Trouble | None:
+        """Close in on a leg's trouble, and stop there. Return None if a fresh start gets past it."""
+        for attempt in range(_ONSET_ROUNDS if leg.passed else 0):
+            times = np.unique(np.linspace(self._t, leg.times[leg.passed], _ONSET_PARTS + 1))
+            closer = self._attempt(stepper, times)
+            if closer.trouble is None and attempt == 0 and leg.trouble != STALLED:
+                self._accept(closer)
+                return None
+            if closer.trouble is None or not closer.passed:
+                break
+            self._accept(closer)
+            if _has_solution(leg) and not _has_solution(closer):
+                break
+            # Over a very short span a solver's failure no longer shows its cause.
+            leg = closer if _has_solution(closer) else closer._replace(trouble=leg.trouble)
+        if _has_solution(leg):
+            self._move_to(leg, leg.passed)
+        return leg.trouble
 
 
-class _Driven:
-    """A system under the inputs of one stretch. It integrates the states' deviation from `steady`."""
+def _has_solution(leg: _Leg) -> bool:
+    """Whether the first sample that did not pass was reached, so that a watch objected and not the stepper."""
+    return leg.passed < leg.rows.shape[1]
 
-    def __init__(
-        self, model: System, system: Equations, stretch: Stretch, steady: np.ndarray, z: np.ndarray
-    ) -> None:
-        self.equations, self._stretch, self._steady, self._z = system, stretch, steady, z
-        self._own = model.values
-        self._arguments = list((self._own | stretch.at(stretch.start)).values())
-        given = enumerate(map(stretch.values.get, self._own))
-        self._varying = [(k, value) for k, value in given if callable(value)]
 
-    def _at(self, t: float) -> list[float]:
-        for k, value in self._varying:
-            self._arguments[k] = value(t)
-        return self._arguments
-
-    def run(self, times: np.ndarray, tolerances: Tolerances, watch: Watch) -> Marched:
-        dynamics, steady, at = Dynamics(self.equations, self._z), self._steady, self._at
-        x, span = self._z[: len(steady)], (self._stretch.start, self._stretch.end)
-        return march(
-            lambda t, x: dynamics.derivatives(steady + x, at(t)),
-            lambda t, x: dynamics.jacobian(steady + x, at(t)),
-            lambda t, x: watch.check(self.equations, dynamics.point(steady + x, at(t))),
-            x - steady,
-            span,
-            times,
-            tolerances,
-        )
-
-    def values(self, times: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-        z: Any = self._steady[:, None] + deviations
-        if self.equations.loops.implicit:
-            dynamics, n = Dynamics(self.equations, self._z), len(self._z)
-            z = np.transpose(
-                [dynamics.point(x, self._at(t))[:n] for t, x in zip(times.tolist(), z.T, strict=True)]
-            )
-        arguments = self._own | self._stretch.sampled(times)
-        return self.equations.probe(self.equations.labels).batch([*z, *arguments.values()], len(times))
+def _filled(times: np.ndarray, spacing: float) -> np.ndarray:
+    """Return rising times with others put evenly into each gap that is wider than `spacing`."""
+    parts = np.ceil(np.diff(times) / (1.01 * spacing))
+    places = np.concatenate([[0], np.cumsum(parts)])
+    return np.interp(np.arange(places[-1] + 1), places, times)

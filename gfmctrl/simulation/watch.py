@@ -1,53 +1,95 @@
-"""What ends a run: a pole slip, or divergence."""
+"""What ends a run: a pole slip, or divergence. A watch is a value, and a later one follows from it."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple, Protocol
 
-from sympy import Symbol
+import numpy as np
 
 from ..engine.compiled import Compiled
-from ..engine.equations import Equations
 from ..lti.names import axes
 from ..model.gauges import Gauge
 from ..model.interface import System
 from . import slip
-from .stepping import Trouble
+from .stepping import Point, Samples, Trouble
 
 LARGEST_CURRENT = 100.0  # pu
 LARGEST_STATE = 1e6
+_LARGEST_MOVE = 0.05  # pu or rad, from one reading to the next
 
 
-@lru_cache(maxsize=64)
-def _meters(system: Equations, gauges: tuple[Gauge, ...], ports: tuple[str, ...]) -> Compiled:
-    currents = [Symbol(axis) for current in ports for axis in axes(current)]
-    return system.compile([expr for gauge in gauges for expr in gauge.expressions] + currents)
+class Finding(NamedTuple):
+    """How many samples pass, the watch after them, and what is wrong with the next."""
+
+    passed: int
+    watch: Watch
+    trouble: Trouble | None
+    is_blurred: bool = False  # whether closer samples might show more
 
 
-class Watch:
-    """Tells whether a point ends the run. Points that do not must come in the order of their times."""
+class Watch(Protocol):
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        """Judge the first `count` of the samples that come next."""
 
-    def __init__(self, model: System) -> None:
-        self._gauges = gauges = model.circuit.gauges
-        self._ports = tuple(stage.signal("current") for stage in model.circuit.stages)
-        point = [*model.solution.z.tolist(), *model.solution.arguments]
-        readings = self._readings(_meters(model.equations, gauges, self._ports).scalar(point))
-        self._tracks = [slip.start(r, gauge.steered) for r, gauge in zip(readings, gauges, strict=True)]
 
-    def check(self, system: Equations, point: list[float]) -> Trouble | None:
-        values = _meters(system, self._gauges, self._ports).scalar(point)
-        tracks = list(map(slip.advance, self._tracks, self._readings(values)))
-        if any(map(slip.has_slipped, tracks)):
-            return "lost synchronism", "the load angle passed 180°"
-        if math.hypot(*values[4 * len(tracks) :]) > LARGEST_CURRENT:
-            return "diverged", f"the current passed {LARGEST_CURRENT:g} pu"
-        if math.hypot(*point[: len(system.states)]) > LARGEST_STATE:
-            return "diverged", f"a state passed {LARGEST_STATE:g}"
-        self._tracks = tracks
-        return None
+def divergence(model: System) -> list[Watch]:
+    currents = [axis for stage in model.circuit.stages for axis in axes(stage.signal("current"))]
+    return [
+        Bound(currents, LARGEST_CURRENT, f"the current passed {LARGEST_CURRENT:g} pu"),
+        Bound(model.equations.states, LARGEST_STATE, f"a state passed {LARGEST_STATE:g}"),
+    ]
 
-    def _readings(self, values: Sequence[float]) -> list[slip.Reading]:
-        return [
-            slip.Reading(complex(values[k], values[k + 1]), values[k + 2], values[k + 3])
-            for k in range(0, 4 * len(self._gauges), 4)
-        ]
+
+def synchronism(model: System, start: Point) -> list[Watch]:
+    point = {label: np.array([value]) for label, value in start.items()}
+    return [
+        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered))
+        for gauge in model.circuit.gauges
+    ]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Ends a run when the norm of some signals passes a limit."""
+
+    labels: Sequence[str]
+    limit: float
+    reason: str
+
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        rows = np.array([samples[label][:count] for label in self.labels], ndmin=2)
+        beyond = np.flatnonzero(np.einsum("ij,ij->j", rows, rows) > self.limit**2)
+        if beyond.size:
+            return Finding(int(beyond[0]), self, Trouble("diverged", self.reason))
+        return Finding(count, self, None)
+
+
+@dataclass(frozen=True)
+class Synchronism:
+    """Ends a run when one converter slips a pole."""
+
+    gauge: Gauge
+    track: slip.Track
+
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        readings = _readings(self.gauge, samples, count)
+        passed, track = slip.follow(self.track, readings)
+        trouble = Trouble("lost synchronism", "the load angle passed 180°") if passed < count else None
+        moves = abs(np.diff(readings.voltage)) + abs(np.diff(readings.lead))
+        return Finding(passed, replace(self, track=track), trouble, bool((moves > _LARGEST_MOVE).any()))
+
+
+def _readings(gauge: Gauge, samples: Samples, count: int) -> slip.Readings:
+    labels, meter = _meter(gauge)
+    v_d, v_q, lead, source = meter.batch([samples[label][:count] for label in labels], count)
+    return slip.Readings(v_d + 1j * v_q, lead, source)
+
+
+@lru_cache(maxsize=256)
+def _meter(gauge: Gauge) -> tuple[list[str], Compiled]:
+    """Return the signals that a gauge reads, and its code."""
+    signals = sorted({symbol for expr in gauge.expressions for symbol in expr.free_symbols}, key=str)
+    return [signal.name for signal in signals], Compiled.of(signals, gauge.expressions)
