@@ -1,12 +1,16 @@
 """The converter's filter and its grid."""
 
-from collections.abc import Mapping
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Mapping
 from math import inf
 
 import numpy as np
 
 from ..engine.law import Port
-from ..model.block import block
+from ..errors import NotApplicableError, ParameterError
+from ..model.block import Block, block
 from .quantities import Angle, Equations, Magnitude, Ratio, Reactance
 
 
@@ -24,16 +28,28 @@ def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndar
 
 
 _OUTPUTS = {"i": complex, "E": complex, "P": float, "Q": float, "P_c": float, "i_s": complex, "E_s": complex}
+_INPUTS = {"v": complex, "theta": float, "V_g": float, "theta_g": float}
+_STATES = {"i_s": complex, "E_s": complex, "i_g": complex}
+_CURRENTS = {"i_g": complex, "i_c": complex}
+_PORT = Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf, "B_c": 0.0}, _grid_impedance)
 
 
-@block(
-    inputs={"v": complex, "theta": float, "V_g": float, "theta_g": float},
-    states={"i_s": complex, "E_s": complex, "i_g": complex},
-    outputs=_OUTPUTS,
-    start={"E_s": 1},
-    probes=_OUTPUTS,
-    port=Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf, "B_c": 0.0}, _grid_impedance),
-)
+def _offering_currents(plain: Callable[..., Block]) -> Callable[..., Block]:
+    """Add the option `currents`. They are not always outputs, since they would add to a user's own `i_g`."""
+
+    @functools.wraps(plain)
+    def build(*args: float, name: str = "power_stage", currents: bool = False, **kwargs: float) -> Block:
+        if currents not in (True, False):
+            raise ParameterError(f"currents must be True or False, not {currents!r}.")
+        return (power_stage_with_currents if currents else plain)(*args, name=name, **kwargs)
+
+    option = inspect.Parameter("currents", inspect.Parameter.KEYWORD_ONLY, default=False)
+    vars(build)["__signature__"] = inspect.Signature([*inspect.signature(plain).parameters.values(), option])
+    return build
+
+
+@_offering_currents
+@block(inputs=_INPUTS, states=_STATES, outputs=_OUTPUTS, start={"E_s": 1}, probes=_OUTPUTS, port=_PORT)
 def power_stage(
     v: complex,
     theta: Angle,
@@ -67,6 +83,8 @@ def power_stage(
         X/R of the grid.
     B_c : float
         Susceptance of the filter capacitor at the PCC, in pu; 0 for an L filter.
+    currents : bool
+        Whether the block also drives `i_g`, the current into Z_g, and `i_c` = `i` − `i_g`, in the converter's frame.
     """
     R_g, X_g = grid_branch(scr, xr)
     to_grid = np.exp(1j * theta)
@@ -89,3 +107,27 @@ def power_stage(
         E = E_s * to_grid.conjugate()
     S, P_c = E_s * i_s.conjugate(), (v_s * i_s.conjugate()).real
     return rates, {"i": i, "E": E, "P": S.real, "Q": S.imag, "P_c": P_c, "i_s": i_s, "E_s": E_s}
+
+
+@block(
+    inputs=_INPUTS,
+    states=_STATES,
+    outputs=_OUTPUTS | _CURRENTS,
+    start={"E_s": 1},
+    probes=_OUTPUTS | _CURRENTS,
+    port=dataclasses.replace(_PORT, stiff={"scr": inf}, beyond="i_g"),
+)
+@functools.wraps(vars(power_stage)["law"].function, assigned=["__annotations__"])  # borrows its signature
+def power_stage_with_currents(**given: complex) -> Equations:
+    """The equations of `power_stage`, with `i_g` and `i_c` in the converter's frame."""
+    rates, outputs = vars(power_stage)["law"].function(**given)
+    if given["B_c"] == 0:
+        i_g = outputs["i"]
+    elif given["scr"] == inf:
+        raise NotApplicableError(
+            "with currents=True, the capacitor of power_stage cannot lie directly on a source, since i_c would be "
+            "the derivative of its voltage. Use a finite scr, or lcl_stage, whose port lies behind X_2."
+        )
+    else:
+        i_g = given["i_g"] * np.exp(-1j * given["theta"])
+    return rates, outputs | {"i_g": i_g, "i_c": outputs["i"] - i_g}

@@ -39,6 +39,9 @@ class Port:
     impedance : callable
         Takes the parameters and ω₁, and returns the complex numerator and denominator of the impedance
         on the grid's side.
+    beyond : str, optional
+        Where `voltage` is also the state of a capacitor, the state with the current from there into the grid. Name it
+        if outputs depend on it; `stiff` must then keep the capacitor.
     """
 
     voltage: str
@@ -49,6 +52,7 @@ class Port:
     angle: str
     stiff: Mapping[str, float]
     impedance: Callable[[Mapping[str, float], float], tuple[Any, Any]]
+    beyond: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

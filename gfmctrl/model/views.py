@@ -15,6 +15,7 @@ from ..lti.names import axes
 from ..lti.padding import Improper
 from ..lti.realisation import Matrices, companion, state_space
 from .block import Block, LinearBlock
+from .capacitor_port import imposed_voltage
 from .linear import Connected, connect, linearise
 
 
@@ -66,6 +67,8 @@ def admittance(
 ) -> Connected:
     """Return Y in Δi = −Y·ΔE, by moving the grid's source to the PCC and perturbing it."""
     E = complex(*(point[axis] for axis in axes(stage.signal("voltage"))))
+    if stage.port.beyond and axes(stage.port.beyond)[0] in map(str, stage.block.trace.states):
+        return _admittance_at_capacitor(stage, blocks, real_matrix(E / abs(E)))
     source = {stage.port.magnitude: ".magnitude", stage.port.angle: ".angle"}  # names no other block reads
     stiff = dataclasses.replace(
         stage.block,
@@ -80,6 +83,14 @@ def admittance(
     return Connected(
         Matrices(A, B @ from_dq, to_dq @ C, to_dq @ D @ from_dq), axes("E"), axes("i"), converter.states
     )
+
+
+def _admittance_at_capacitor(stage: Stage, blocks: Sequence[LinearBlock], from_dq: np.ndarray) -> Connected:
+    voltage, beyond = (list(axes(f"{stage.block.name}_{x}")) for x in (stage.port.voltage, stage.port.beyond))
+    converter = imposed_voltage(connect(blocks, [], axes(stage.signal("current"))), voltage, beyond)
+    A, B, C, D = converter.matrices
+    turned = Matrices(A, B @ from_dq, -from_dq.T @ C, -from_dq.T @ D @ from_dq)
+    return Connected(turned, axes("E"), axes("i"), converter.states)
 
 
 def grid_impedance(stage: Stage, f1: float) -> control.StateSpace | control.TransferFunction:
