@@ -29,10 +29,12 @@ from .blocks import avc as avc
 from .blocks import cc as cc
 from .blocks import current_limiter as current_limiter
 from .blocks import current_reference as current_reference
+from .blocks import dc_link as dc_link
 from .blocks import delay as delay
 from .blocks import lcl_stage as lcl_stage
 from .blocks import lowpass as lowpass
 from .blocks import magnitude_avc as magnitude_avc
+from .blocks import modulator as modulator
 from .blocks import pll as pll
 from .blocks import power_stage as power_stage
 from .blocks import psc as psc
@@ -41,6 +43,7 @@ from .blocks import reference_feedforward as reference_feedforward
 from .blocks import vff as vff
 from .blocks import virtual_admittance as virtual_admittance
 from .blocks import virtual_impedance as virtual_impedance
+from .blocks import voltage_limiter as voltage_limiter
 from .blocks import voltage_source as voltage_source
 from .blocks import vsm as vsm
 from .design import DesignRules as DesignRules

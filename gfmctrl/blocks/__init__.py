@@ -1,6 +1,7 @@
 """The library of blocks. Each states its equations and nothing else."""
 
 from .current import cc, current_limiter, current_reference, reference_feedforward
+from .dc_link import dc_link, modulator, voltage_limiter
 from .filters import delay, lowpass
 from .impedance import active_resistance, virtual_admittance, virtual_impedance
 from .lcl_stage import lcl_stage
@@ -14,10 +15,12 @@ __all__ = [
     "cc",
     "current_limiter",
     "current_reference",
+    "dc_link",
     "delay",
     "lcl_stage",
     "lowpass",
     "magnitude_avc",
+    "modulator",
     "pll",
     "power_stage",
     "psc",
@@ -26,6 +29,7 @@ __all__ = [
     "vff",
     "virtual_admittance",
     "virtual_impedance",
+    "voltage_limiter",
     "voltage_source",
     "vsm",
 ]
