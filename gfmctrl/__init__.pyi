@@ -12,6 +12,7 @@ from . import plots as plots
 from . import report as report
 from . import schemes as schemes
 from . import simulation as simulation
+from . import studies as studies
 from . import symbolic as symbolic
 from . import widgets as widgets
 from ._checks import Quantity as Quantity
@@ -74,10 +75,6 @@ from .model.block import block as block
 from .model.model import Model as Model
 from .plots.responses import plot_admittance as plot_admittance
 from .plots.responses import plot_bode as plot_bode
-from .report import BlackBox as BlackBox
-from .report import Study as Study
-from .report import black_box as black_box
-from .report import study as study
 from .simulation import Event as Event
 from .simulation import Simulation as Simulation
 from .simulation import frequency_scan as frequency_scan
@@ -85,6 +82,10 @@ from .simulation import pulse as pulse
 from .simulation import ramp as ramp
 from .simulation import simulate as simulate
 from .simulation import step as step
+from .studies import BlackBox as BlackBox
+from .studies import Study as Study
+from .studies import black_box as black_box
+from .studies import study as study
 from .symbolic import Derivation as Derivation
 from .symbolic import FirstOrderPoles as FirstOrderPoles
 from .symbolic import derive as derive

@@ -19,7 +19,7 @@ from .io import PerUnit, load_case, read_frequency_response
 from .io.case import example
 from .io.case_values import physical
 from .io.layout import CHOICES
-from .report import BlackBox, Study, black_box, study
+from .studies import BlackBox, Study, black_box, study
 
 _READER_OPTIONS = [*CHOICES, "columns", "sheet"]
 
@@ -191,7 +191,7 @@ def _present(result: Study | BlackBox, arguments: argparse.Namespace) -> int:
                 f"--report would overwrite the input {arguments.report}; choose another name."
             )
         result.report(arguments.report)
-    print(json.dumps(result._json(), indent=2) if arguments.json else result)
+    print(json.dumps(result.to_dict(), indent=2) if arguments.json else result)
     if arguments.report is not None:
         print(f"Wrote {arguments.report}", file=sys.stderr)
     return int(arguments.require_stable and not result.stable)

@@ -1,9 +1,10 @@
 """A sampled admittance on a grid, and how far that grid may change."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -17,6 +18,23 @@ from .systems import band_text, runs
 _INTEGRATOR_SLOPE = -0.7  # of log ‖Y‖ against log f at the band's low end
 _FAINTEST_PEAK, _LEAST_RISE = 1.1, np.radians(20)  # well above the noise of a usable scan
 _UNRESOLVED = 0.25  # the share of the grid's impedance that interpolation may miss
+_MOST_CROSSINGS = 100  # between which a verdict is sought; noise can make thousands
+
+
+class Stretch(NamedTuple):
+    """A range of a factor on the grid's impedance, all with one verdict."""
+
+    low: float
+    high: float
+    verdict: str
+
+
+class Placed(NamedTuple):
+    """An impedance at the `covered` frequencies, and the bands in Hz in which that misses a feature."""
+
+    covered: np.ndarray
+    Z: np.ndarray
+    unresolved: list[tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -42,47 +60,53 @@ class SampledLoop:
                 f"The admittance's phase rises through its resonance at {self.suspects[0]:.4g} Hz, as it does at an "
                 f"unstable pair of poles. Give open_loop_unstable, which is {2 * len(self.suspects)} if so."
             )
-        if not doubts:
-            return result
-        return dataclasses.replace(
-            result,
-            verdict="inconclusive",
-            encirclements=None,
-            closed_loop_unstable=None,
-            refine=(*result.refine, *self.unresolved),
-            _doubts=(*result._doubts, *doubts),
-        )
+        return result.doubted(doubts, self.unresolved) if doubts else result
 
-    def verdicts(self, low: float, high: float) -> tuple[list[tuple[float, float, str]], list[float]]:
-        """Return the stretches of the factor with one verdict, and the factors at which stability is lost."""
-        crossings = self.crossings()
-        crossings = crossings[(crossings > low) & (crossings < high)]
-        edges = np.concatenate([[low], crossings[:100], [high]])
-        factors = np.unique([1, *np.geomspace(low, high, 60), *np.sqrt(edges[1:] * edges[:-1])]).tolist()
-        groups = [
-            (list(same), verdict) for verdict, same in groupby(factors, lambda k: self.nyquist(k).verdict)
-        ]
-        settled = [(group[0], group[-1], verdict) for group, verdict in groups if verdict != "inconclusive"]
-        critical = []
-        for below, above in pairwise(settled):
+    def stretches(self, low: float, high: float) -> list[Stretch]:
+        """Return the ranges of the factor, from `low` to `high`, in which the samples settle the verdict."""
+        inside = self.crossings[(self.crossings > low) & (self.crossings < high)]
+        edges = np.concatenate([[low], inside[:_MOST_CROSSINGS], [high]])
+        middles = np.sqrt(edges[1:] * edges[:-1])
+        factors = np.unique([1, *np.geomspace(low, high, 60), *middles]).tolist()
+        found = []
+        for verdict, group in groupby(factors, lambda factor: self.nyquist(factor).verdict):
+            alike = list(group)
+            if verdict != "inconclusive":
+                found.append(Stretch(alike[0], alike[-1], verdict))
+        return found
+
+    def limits(self, stretches: Sequence[Stretch]) -> list[float]:
+        """Return the factors between `stretches` at which stability is lost or gained."""
+        found = []
+        for below, above in pairwise(stretches):
             # Next to a crossing the samples never settle the side; the crossing itself is well known.
-            between = crossings[(crossings >= below[1]) & (crossings <= above[0])]
-            if below[2] != above[2] and between.size:
-                critical.append(float(between[0 if below[2] == "stable" else -1]))
-        return settled, critical
+            between = self.crossings[(self.crossings >= below.high) & (self.crossings <= above.low)]
+            if below.verdict != above.verdict and between.size:
+                next_to_stable = between[0] if below.verdict == "stable" else between[-1]
+                found.append(float(next_to_stable))
+        return found
 
+    @cached_property
     def crossings(self) -> np.ndarray:
-        """Return the factors that put an eigenlocus through −1, the smallest first."""
-        loci, found = eigenloci(self.L), []
-        for k, branch in zip(*np.nonzero(loci.imag[:-1] * loci.imag[1:] < 0), strict=True):
-            if any(self.f[k] < pole < self.f[k + 1] for pole in self.f_poles):
-                continue
-            near = slice(max(k - 1, 0), k + 3)
-            curve = make_interp_spline(self.f[near], loci[near, branch], min(3, len(self.f[near]) - 1))
-            path = curve(np.linspace(self.f[k], self.f[k + 1], 65))
-            j = int((path.imag[:-1] * path.imag[1:] <= 0).argmax())
-            found.append((path[j].conjugate() * path[j + 1]).imag / (path[j + 1] - path[j]).imag)
-        return np.sort([-1 / x for x in found if x < 0])
+        """The factors that put an eigenlocus through −1, the smallest first."""
+        loci = eigenloci(self.L)
+        changes_side = loci.imag[:-1] * loci.imag[1:] < 0
+        on_real_axis = [
+            _real_crossing(self.f, loci[:, branch], k)
+            for k, branch in np.argwhere(changes_side)
+            if not any(self.f[k] < pole < self.f[k + 1] for pole in self.f_poles)
+        ]
+        return np.sort([-1 / x for x in on_real_axis if x < 0])
+
+
+def _real_crossing(f: np.ndarray, locus: np.ndarray, k: int) -> float:
+    """Return where a locus meets the real axis between its samples `k` and `k` + 1."""
+    near = slice(max(k - 1, 0), k + 3)
+    curve = make_interp_spline(f[near], locus[near], min(3, len(f[near]) - 1))
+    path = curve(np.linspace(f[k], f[k + 1], 65))
+    step = int((path.imag[:-1] * path.imag[1:] <= 0).argmax())
+    before, after = path[step : step + 2]
+    return (before.conjugate() * after).imag / (after - before).imag
 
 
 def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
@@ -100,15 +124,15 @@ def unstable_resonances(f: np.ndarray, Y: np.ndarray) -> list[float]:
         peaks, found = find_peaks(np.log(sizes[:, 0]), prominence=np.log(_FAINTEST_PEAK), width=0)
     suspects = []
     for k, low, high in zip(peaks, found["left_ips"], found["right_ips"], strict=True):
-        along_peak = left[k, :, 0].conj() @ Y[int(low) : int(np.ceil(high)) + 1] @ right[k, 0].conj()
-        if np.angle(along_peak[1:] * along_peak[:-1].conj()).sum() > _LEAST_RISE:
+        around_peak = Y[int(low) : int(np.ceil(high)) + 1]
+        in_its_direction = left[k, :, 0].conj() @ around_peak @ right[k, 0].conj()
+        rise = np.angle(in_its_direction[1:] * in_its_direction[:-1].conj()).sum()
+        if rise > _LEAST_RISE:
             suspects.append(float(f[k]))
     return suspects
 
 
-def on_frequencies(
-    f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, list[tuple[float, float]]]:
+def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> Placed:
     """Interpolate a sampled impedance to those `f` that it covers, and find the bands where that fails.
 
     Straight lines are exact for a resistor and an inductor.
@@ -121,13 +145,23 @@ def on_frequencies(
         )
     f = f[inside]
     placed = make_interp_spline(f_grid, Z, 1)(np.clip(f, f_grid[0], f_grid[-1]))
-    if len(f) == len(f_grid) and np.allclose(f, f_grid, rtol=1e-9):
-        return inside, placed, []
-    # Its samples may be too sparse to draw lines between, or show what the converter's frequencies step over.
-    share = ((f_grid[1:-1] - f_grid[:-2]) / (f_grid[2:] - f_grid[:-2]))[:, None, None]
-    from_neighbours = Z[:-2] + share * (Z[2:] - Z[:-2])
-    seen = make_interp_spline(f, placed, 1)(f_grid[1:-1])
-    misses = [np.linalg.norm(guess - Z[1:-1], axis=(1, 2)) for guess in (from_neighbours, seen)]
-    poor = np.max(misses, axis=0) > _UNRESOLVED * np.linalg.norm(Z[1:-1], axis=(1, 2))
-    poor &= (f_grid[1:-1] >= f[0]) & (f_grid[1:-1] <= f[-1])
-    return inside, placed, [(float(f_grid[a]), float(f_grid[b + 2])) for a, b in runs(poor)]
+    is_same = len(f) == len(f_grid) and np.allclose(f, f_grid, rtol=1e-9)
+    return Placed(inside, placed, [] if is_same else _missed_bands(f, placed, f_grid, Z))
+
+
+def _missed_bands(
+    f: np.ndarray, placed: np.ndarray, f_grid: np.ndarray, Z: np.ndarray
+) -> list[tuple[float, float]]:
+    """Return where the grid's samples are too sparse for straight lines, or show what `f` steps over."""
+    f_inner, Z_inner = f_grid[1:-1], Z[1:-1]
+
+    def is_missed_by(guess: np.ndarray) -> np.ndarray:
+        error = np.linalg.norm(guess - Z_inner, axis=(1, 2))
+        return error > _UNRESOLVED * np.linalg.norm(Z_inner, axis=(1, 2))
+
+    share = (f_inner - f_grid[:-2]) / (f_grid[2:] - f_grid[:-2])
+    from_neighbours = Z[:-2] + share[:, None, None] * (Z[2:] - Z[:-2])
+    from_placed = make_interp_spline(f, placed, 1)(f_inner)
+    in_band = (f_inner >= f[0]) & (f_inner <= f[-1])
+    missed = in_band & (is_missed_by(from_neighbours) | is_missed_by(from_placed))
+    return [(float(f_grid[first]), float(f_grid[last + 2])) for first, last in runs(missed)]

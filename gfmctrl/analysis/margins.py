@@ -17,6 +17,7 @@ import numpy as np
 from .._display import Part, Printable, Table, count, number
 from ..lti.poles import located, ordered, verdict
 from ..lti.realisation import Matrices
+from .loci import eigenloci, sample
 from .loop_gain import loop_gain
 from .passivity_index import Index
 from .systems import TWO_PI, guarded, plus_mirrored, probes, sensitivity, span, zero_frequencies
@@ -76,6 +77,11 @@ class Margins(Printable):
     def stable(self) -> bool:
         """Whether the closed loop is stable."""
         return self.verdict == "stable"
+
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return frequencies in Hz that resolve the loop, and its eigenvalues there, a branch in each column."""
+        f, L = sample(self._loop)
+        return f, eigenloci(L)
 
     def plot(self, ax: Iterable[Axes] | None = None) -> np.ndarray:
         """Draw the Bode plot of the loop (of its eigenvalues if MIMO) with the margins, on two axes."""

@@ -9,10 +9,11 @@ import control
 import numpy as np
 import scipy.linalg
 
+from .. import closed_form
 from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
 from ..engine.sensitivity import state_matrix_derivatives
-from ..errors import ParameterError
+from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import damping, located, verdict
 from ..lti.realisation import matrices
@@ -87,6 +88,13 @@ class Modes(Printable):
             "infinite, or a very small gain larger."
         ]
 
+    @property
+    def closed_form_poles(self) -> np.ndarray:
+        """What `closed_form.poles` gives, for a model of one of the paper's schemes."""
+        if self._model is None:
+            raise NotApplicableError("a python-control system has no closed form; give the model.")
+        return closed_form.poles(self._model)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the pole map, with the closed-form poles where the model is one of the paper's schemes."""
         from ..plots.modes import pole_map
@@ -99,11 +107,11 @@ class Modes(Printable):
 
         return participation_map(self, ax)
 
-    def _distinct(self) -> list[int]:
+    def distinct(self) -> list[int]:
         """Return the modes that are not the mirror image of another."""
         return [k for k, p in enumerate(self.poles) if p.imag >= 0 or _is_real(p)]
 
-    def _shares(self) -> dict[str, np.ndarray]:
+    def shares(self) -> dict[str, np.ndarray]:
         """Return the participation with the two axes of each vector added."""
         groups = grouped(self.participation).items()
         return {
@@ -128,8 +136,8 @@ class Modes(Printable):
         return f"{'pole' if is_real else 'ζ'}: {listed}" if listed else "-"
 
     def parts(self) -> list[Part]:
-        shares, rows = self._shares(), []
-        for k in self._distinct():
+        shares, rows = self.shares(), []
+        for k in self.distinct():
             leading = sorted(shares, key=lambda state: -shares[state][k])[:_SHOWN]
             states = ", ".join(f"{x} {shares[x][k]:.0%}" for x in leading if shares[x][k] >= 0.05)
             figures = [pole(self.poles[k]), number(self.frequency[k], 4), number(self.damping[k], 3)]

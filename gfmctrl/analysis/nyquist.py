@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from ..lti.hidden import hidden_among
 from ..lti.poles import located
 from ..lti.realisation import Matrices
 from .contour import count_zeros
-from .loci import eigenloci, sample
+from .loci import eigenloci, indented_contour, sample
 from .loop_gain import loop_gain
 from .sampled_contour import wind
 from .systems import band_text, guarded, samples
@@ -76,6 +76,26 @@ class Nyquist(Printable):
     def loci(self) -> np.ndarray:
         """The eigenvalues of L at the frequencies `f`, one continuous branch in each column."""
         return eigenloci(self._samples[1])
+
+    def contour_loci(self) -> np.ndarray:
+        """Return the eigenloci as they are drawn: round a model's poles on the axis, and broken at those of samples."""
+        if isinstance(self._source, Matrices):
+            return eigenloci(self._source.at(indented_contour(self._source)))
+        loci = self.loci.copy()
+        turns = np.angle(loci[1:] * loci[:-1].conj())
+        loci[1:][(abs(turns) > np.pi / 2) & (abs(loci[1:]) > 1)] = np.nan
+        return loci
+
+    def doubted(self, doubts: Sequence[str], refine: Sequence[tuple[float, float]] = ()) -> Nyquist:
+        """Return this result made inconclusive by further doubts, and by further bands to refine."""
+        return replace(
+            self,
+            verdict="inconclusive",
+            encirclements=None,
+            closed_loop_unstable=None,
+            refine=(*self.refine, *refine),
+            _doubts=(*self._doubts, *doubts),
+        )
 
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray]:

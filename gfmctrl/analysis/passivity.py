@@ -14,7 +14,7 @@ from .._display import Part, Printable, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.realisation import Matrices
 from .passivity_index import Index, smallest_hermitian
-from .systems import TWO_PI, band_text, guarded, require_square, runs, samples, square
+from .systems import TWO_PI, band_text, display_frequencies, guarded, require_square, runs, samples, square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +47,15 @@ class Passivity(Printable):
     def passive(self) -> bool:
         """Whether the system is passive. An unstable one is not, whatever its index."""
         return not self.reasons
+
+    @property
+    def f(self) -> np.ndarray:
+        """Positive frequencies in Hz that resolve the index: those of the samples, or a choice for a model."""
+        if not isinstance(self._source, Matrices):
+            return self._source[0][self._source[0] > 0]
+        edges = np.ravel(self.nonpassive_bands)
+        edges = edges[np.isfinite(edges) & (edges > 0)]
+        return display_frequencies(np.linalg.eigvals(self._source.A), 1j * TWO_PI * edges) / TWO_PI
 
     def index(self, f: ArrayLike) -> Any:
         """Return λmin((Y + Yᴴ)/2) at frequencies in Hz. Samples are interpolated, never extrapolated."""

@@ -75,6 +75,17 @@ class Sweep(Printable):
         return dict(self._points.axes)
 
     @property
+    def paired(self) -> bool:
+        """Whether the lists were paired point by point, and not crossed."""
+        return self._points.paired
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each swept value, by name; empty where it has none."""
+        names = self._points.model.names
+        return {name: names.quantities[names.key(name)].unit for name in self.axes}
+
+    @property
     def decay(self) -> np.ndarray:
         """The decay rate of the slowest mode in 1/s, negative where it grows; NaN at an infeasible point."""
         return slowest_decay(self.poles, self.feasible)
@@ -137,6 +148,10 @@ class Sweep(Printable):
                 raise ParameterError(f"the export has its own {name}; read that signal as result[{name!r}].")
         # A swept set-point is in the export already.
         return verdicts | {name: self[name] for name in signals if name not in list(self.axes)}
+
+    def summary(self) -> str:
+        """Say how many points are stable, and which is the least damped."""
+        return f"{self._tally()} {self._least_damped()}" if self.feasible.any() else self._tally()
 
     def _tally(self) -> str:
         n, stable, feasible = self.stable.size, int(self.stable.sum()), int(self.feasible.sum())

@@ -5,22 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.loci import eigenloci, indented_contour, sample
 from ..analysis.margins import Margins
 from ..analysis.nyquist import Nyquist
-from ..lti.realisation import Matrices
 from .style import GREEN, GREY, ORANGE, PINK, VERMILION, axes_grid, colour, decibels, label, one_axes
 
 
 def bode(margins: Margins, ax: Any) -> np.ndarray:
     gain, phase = axes = axes_grid(ax, 2, 1, (6.4, 5.2))[:, 0]
-    f, L = sample(margins._loop)
-    for k, locus in enumerate(eigenloci(L).T):
+    f, loci = margins.response()
+    for k, locus in enumerate(loci.T):
         level = decibels(locus)
         # Wrapped to centre on −180°, where the margins are read; the jumps are left open.
         angle = np.where(np.isnan(level), np.nan, np.degrees(np.angle(-locus)) - 180)
         angle[1:][abs(np.diff(angle)) > 180] = np.nan
-        gain.semilogx(f, level, color=colour(k), label=f"eigenvalue {k + 1}" if L.shape[1] > 1 else None)
+        gain.semilogx(f, level, color=colour(k), label=f"eigenvalue {k + 1}" if loci.shape[1] > 1 else None)
         phase.semilogx(f, angle, color=colour(k))
     gain.axhline(0, color=GREY, lw=0.8)
     phase.axhline(-180, color=GREY, lw=0.8)
@@ -52,11 +50,7 @@ def _compressed(z: np.ndarray) -> np.ndarray:
 
 def nyquist_plot(result: Nyquist, ax: Axes | None) -> Axes:
     ax = one_axes(ax, (5.6, 5.6))
-    if isinstance(result._source, Matrices):
-        loci = eigenloci(result._source.at(indented_contour(result._source)))
-    else:
-        loci = result.loci.copy()
-        loci[1:][(abs(np.angle(loci[1:] * loci[:-1].conj())) > np.pi / 2) & (abs(loci[1:]) > 1)] = np.nan
+    loci = result.contour_loci()
     points = _compressed(np.nan_to_num(loci)) + 0 * loci
     for k, locus in enumerate(points.T):
         ax.plot(

@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import closed_form
 from ..analysis.modes import Modes
 from ..errors import NotApplicableError
 from .plane import frame_poles
@@ -15,26 +14,25 @@ from .style import BLUE, VERMILION, literal, one_axes
 def pole_map(modes: Modes, ax: Axes | None) -> Axes:
     ax, shown = one_axes(ax), modes.poles
     ax.plot(shown.real, abs(shown.imag), "x", color=BLUE, ms=8, mew=2, label="exact", zorder=3)
-    if modes._model is not None:
-        with contextlib.suppress(NotApplicableError):
-            approximate = closed_form.poles(modes._model)
-            ax.plot(
-                approximate.real,
-                abs(approximate.imag),
-                "o",
-                color=VERMILION,
-                ms=10,
-                mfc="none",
-                label="closed form",
-            )
-            shown = np.append(shown, approximate)
+    with contextlib.suppress(NotApplicableError):
+        approximate = modes.closed_form_poles
+        ax.plot(
+            approximate.real,
+            abs(approximate.imag),
+            "o",
+            color=VERMILION,
+            ms=10,
+            mfc="none",
+            label="closed form",
+        )
+        shown = np.append(shown, approximate)
     frame_poles(ax, shown)
     ax.legend(loc="best")
     return ax
 
 
 def participation_map(modes: Modes, ax: Axes | None) -> Axes:
-    shares, distinct = modes._shares(), modes._distinct()
+    shares, distinct = modes.shares(), modes.distinct()
     if not shares:
         raise NotApplicableError("the system has no states.")
     table = 100 * np.array(list(shares.values())).T[distinct]

@@ -4,19 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis.passivity import Passivity
-from ..analysis.systems import TWO_PI, display_frequencies
-from ..lti.realisation import Matrices
 from . import style
 from .style import BLUE, GREY, VERMILION, one_axes
 
 
 def passivity_plot(result: Passivity, ax: Axes | None) -> Axes:
-    ax, edges = one_axes(ax), np.ravel(result.nonpassive_bands)
-    if isinstance(result._source, Matrices):
-        edges = edges[np.isfinite(edges) & (edges > 0)]
-        f = display_frequencies(np.linalg.eigvals(result._source.A), 1j * TWO_PI * edges) / TWO_PI
-    else:
-        f = result._source[0][result._source[0] > 0]
+    ax, f = one_axes(ax), result.f
     index = result.index(f)
     ax.semilogx(f, index, color=BLUE)
     ax.axhline(0, color=GREY, lw=0.8)

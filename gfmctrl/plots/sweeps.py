@@ -25,7 +25,7 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
     varied = [name for name, values in result.axes.items() if len(np.unique(values)) > 1] or list(
         result.axes
     )[:1]
-    if result._points.paired and len(varied) > 1:
+    if result.paired and len(varied) > 1:
         return _histogram(result, one_axes(ax))
     approximate = None
     with contextlib.suppress(NotApplicableError):
@@ -36,8 +36,7 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
 
 
 def _title(result: Sweep, name: str) -> str:
-    wiring = result._points.model.names
-    unit = wiring.quantities[wiring.key(name)].unit
+    unit = result.units[name]
     return literal(f"{name} ({unit})" if unit else name)
 
 
@@ -60,7 +59,7 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, f_max: float
     values = result.axes[name]
     places = _finite_rising(values)
     places = places[_evenly(len(places), _MOST_LOCUS_POINTS)]
-    along = 0 if result._points.paired else list(result.axes).index(name)
+    along = 0 if result.paired else list(result.axes).index(name)
 
     def rows(poles: np.ndarray) -> np.ndarray:
         chosen = np.moveaxis(poles, along, 0).reshape(len(values), -1, poles.shape[-1])[places, 0]

@@ -14,7 +14,7 @@ from .style import VERMILION, axes_grid, colour, label, literal
 
 def time_plot(run: Simulation, signals: str | Iterable[str] | None, linear: bool, ax: Any) -> Any:
     names = (
-        list(run._headline()) if signals is None else [signals] if isinstance(signals, str) else list(signals)
+        list(run.headline()) if signals is None else [signals] if isinstance(signals, str) else list(signals)
     )
     panels = axes_grid(ax, len(names), 1, (6.4, 1.2 + 1.5 * max(len(names), 1.6)))[:, 0]
     predicted = None
@@ -48,11 +48,8 @@ def _draw(
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
     if len(ax.get_legend_handles_labels()[1]) > 1:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize=8, ncols=3, frameon=False, borderpad=0)
-    is_angle = any(name in (frame.angle, frame.grid) for frame in run._frames)
-    is_state = (
-        name in run and name not in run._model.names.signals and f"{name}_d" not in run._model.names.signals
-    )
-    label(ax, y=literal(name) + (" (rad)" if is_angle else "" if is_state else " (pu)"))
+    unit = run.unit(name)
+    label(ax, y=literal(f"{name} ({unit})" if unit else name))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.margins(x=0)
 

@@ -1,6 +1,5 @@
-"""Whole studies, as text, as JSON and as a page."""
+"""A study as an HTML page. The studies themselves can be imported from here too."""
 
-from .black_box import BlackBox, black_box
-from .study import Study, study
+from ..studies import BlackBox, Study, black_box, study
 
 __all__ = ["BlackBox", "Study", "black_box", "study"]

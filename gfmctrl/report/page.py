@@ -2,22 +2,25 @@
 
 import base64
 import io
-from collections.abc import Sequence
 
 import jinja2
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from .document import Document, Picture, Section
+from ..studies.document import Document
+from .pictures import Picture, picture_of
 
 
-def render(document: Document, sections: Sequence[Section]) -> str:
+def render(document: Document) -> str:
     loader = jinja2.PackageLoader(__package__, ".")
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     template = environment.get_template("page.html")
-    return template.render(document=document, sections=sections, image=_image, version=__version__)
+    sections = document.sections(for_page=True)
+    return template.render(
+        document=document, sections=sections, picture_of=picture_of, image=_image, version=__version__
+    )
 
 
 def _image(picture: Picture) -> str:

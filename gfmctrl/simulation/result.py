@@ -119,7 +119,7 @@ class Simulation(Printable, Signals):
             raise NotApplicableError(f"choose frame= from {', '.join(f.angle for f in self._frames)}.")
         return self[self._frames[0].angle] if self._frames else 0
 
-    def _headline(self) -> dict[str, np.ndarray]:
+    def headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
         stages = Stage.all_in(self._model.wired)
         if not stages:
@@ -127,13 +127,21 @@ class Simulation(Printable, Signals):
         P, Q, E, i = map(stages[0].signal, ("active", "reactive", "voltage", "current"))
         return {P: self[P], Q: self[Q], f"|{E}|": abs(self[E]), f"|{i}|": abs(self[i])}
 
-    def _ending(self) -> str:
+    def unit(self, name: str) -> str:
+        """Return "rad" for a frame's angle, "" for a block's own state, and "pu" for any other signal."""
+        if any(name in (frame.angle, frame.grid) for frame in self._frames):
+            return "rad"
+        signals = self._model.names.signals
+        return "" if name in self and name not in signals and f"{name}_d" not in signals else "pu"
+
+    def ending(self) -> str:
+        """Say how the run ended."""
         if self.stopped_at is not None:
             return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
         return f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if self._model.circuit.gauges else ''}."
 
     def parts(self) -> list[Part]:
-        shown = self._headline()
+        shown = self.headline()
         for frame in self._frames:
             shown[f"load angle {frame.angle} (°)"] = np.degrees(
                 self[frame.angle] - (self[frame.grid] if frame.grid else 0)
@@ -142,7 +150,7 @@ class Simulation(Printable, Signals):
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()
         ]
-        parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self._ending()]
+        parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self.ending()]
         if (start := self._model.solution.verdict) != "stable":
             parts.append(f"The operating point that it started from is {start}.")
         return parts

@@ -122,7 +122,7 @@ def test_an_ignored_setpoint_is_named():
     model, sentence = gfm.schemes.psc(P_ref=0.5), "With k_p = 0, P_ref is not followed: P ignores it."
     for study in (gfm.study(model.replace(k_p=0)), gfm.study(model, {"k_p": [0, 5]})):
         assert study.verdict == "stable" and sentence in study.reason
-        assert study._json()["unfollowed"][0]["setpoint"] == "P_ref"
+        assert study.to_dict()["unfollowed"][0]["setpoint"] == "P_ref"
     with pytest.raises(gfm.NoLimitError, match=sentence):
         gfm.stability_limit(model, "k_p", (5, 0))
     swept = gfm.sweep(model, k_p=[0, 2, 4], scr=[2, 3])

@@ -1,7 +1,6 @@
 """The grid of a black-box study, at the converter's frequencies."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +10,10 @@ import numpy as np
 
 from .. import schemes
 from .._checks import POSITIVE
-from ..analysis.interaction import on_frequencies
-from ..analysis.systems import samples
 from ..errors import ParameterError
-from ..io.response_reader import read_frequency_response
 from ..lti.poles import sides
-from ..model.model import Model
+from .interaction import on_frequencies
+from .systems import samples
 
 _NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
 
@@ -39,10 +36,6 @@ def grid_for(
     grid: Any, scr: float | None, xr: float | None, f1: float, f: np.ndarray, unit: str | None
 ) -> Grid:
     """Return the grid that the user describes. `unit` is that of the converter's admittance."""
-    if (grid is None) == (scr is None) or (grid is not None and xr is not None):
-        raise ParameterError("describe the grid once: by scr and xr, or as a model or a file.")
-    if isinstance(grid, str | os.PathLike):
-        grid = read_frequency_response(grid, as_impedance=True)
     is_sampled = isinstance(grid, control.FrequencyResponseData)
     _check_units(unit, getattr(grid, "unit", "pu"))
     if scr is not None:
@@ -50,7 +43,7 @@ def grid_for(
         return _modelled(
             f"a {f1:g} Hz grid with scr {scr:g} and X/R {model.parameters['xr']:g}", model.grid_impedance(), f
         )
-    Z = grid.grid_impedance() if isinstance(grid, Model) else grid
+    Z = grid.grid_impedance() if hasattr(grid, "grid_impedance") else grid
     if not isinstance(Z, control.LTI) or (Z.noutputs, Z.ninputs) != (2, 2):
         raise ParameterError("grid must be a Model, a 2×2 impedance or a file with one.")
     return _sampled(Z, f) if is_sampled else _modelled("the modelled grid", Z, f)
@@ -95,14 +88,8 @@ def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
             "the grid's admittance is singular at one of its frequencies, so it has no impedance."
         )
     Z = np.linalg.inv(values) if is_admittance else values
-    covered, placed, unresolved = on_frequencies(f, f_grid, Z)
+    placed = on_frequencies(f, f_grid, Z)
     is_known = getattr(data, "unit", "pu") == "pu" and f_grid[0] <= _NEARLY_STEADY
     notes = [f"in the grid's file, {text}." for text in getattr(data, "conventions", ())]
-    return Grid(
-        "the measured grid",
-        covered,
-        placed,
-        _strength(Z[0]) if is_known else None,
-        notes,
-        unresolved=unresolved,
-    )
+    scr = _strength(Z[0]) if is_known else None
+    return Grid("the measured grid", placed.covered, placed.Z, scr, notes, unresolved=placed.unresolved)

@@ -1,7 +1,7 @@
 """What all studies share: a verdict and sections, shown as text, as JSON or as a page."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,21 +12,16 @@ from ..io.files import AnyPath, as_path, write_whole
 
 
 @dataclass(frozen=True)
-class Picture:
-    """How to draw one figure of a page: `draw` takes the axes, of which there are `rows` × `columns`."""
-
-    caption: str
-    draw: Callable[[Any], Any]
-    size: tuple[float, float] = (6.4, 3.8)
-    rows: int = 1
-    columns: int = 1
-
-
-@dataclass(frozen=True)
 class Section:
+    """Sentences and tables under a title. On a page, the result `pictured` is drawn below them."""
+
     title: str
     parts: Sequence[Part]
-    pictures: Sequence[Picture] = ()
+    pictured: object = None
+
+    @classmethod
+    def of(cls, title: str, result: Printable) -> "Section":
+        return cls(title, result.parts(), result)
 
 
 class Document(Printable):
@@ -43,17 +38,20 @@ class Document(Printable):
 
     def report(self, path: AnyPath) -> None:
         """Write the study as one HTML page that needs no network."""
-        from .page import render
+        from ..report.page import render
 
-        write_whole(as_path(path), render(self, self._sections(for_page=True)).encode(errors="replace"))
+        write_whole(as_path(path), render(self).encode(errors="replace"))
 
-    def _sections(self, for_page: bool) -> list[Section]:
+    def sections(self, for_page: bool = False) -> list[Section]:
+        """Return what the study found. A page has room for more, which is worked out now."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the results as plain values, as the command's ``--json`` prints them."""
         raise NotImplementedError
 
     def parts(self) -> list[Part]:
-        body = [
-            part for s in self._sections(for_page=False) if s.parts for part in (f"\n{s.title}", *s.parts)
-        ]
+        body = [part for s in self.sections() if s.parts for part in (f"\n{s.title}", *s.parts)]
         return [self.title, *body, f"\nVerdict: {self.verdict}. {self.reason}"]
 
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .. import analysis, closed_form
 from .._display import pole, settings
 from ..closed_form.matching import find_scheme
@@ -53,10 +51,10 @@ class Study(Document):
     _bases: PerUnit | None
     unfollowed: Sequence[Unfollowed] = ()
 
-    def _sections(self, for_page: bool) -> list[Section]:
-        return sections(self, for_page)
+    def sections(self, for_page: bool = False) -> list[Section]:
+        return sections(self, self._bases, for_page)
 
-    def _json(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         comparison, ranges = self.comparison, self.sweep
         return jsonable(
             {
@@ -69,7 +67,7 @@ class Study(Document):
                 "parameters": self.model.parameters,
                 "setpoints": self.model.setpoints,
                 "operating_point": dict(self.model.operating_point()),
-                "poles": self.model.poles(),
+                "poles": self.model.solution.poles,
                 "closed_form": comparison
                 and {
                     "equations": comparison.equations,
@@ -106,8 +104,13 @@ def study(
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional
     """
-    case = subject if isinstance(subject, Case) else Case("Design study", subject, {}, None)  # type: ignore[arg-type]
-    model, ranges = case.model, case.ranges if over is None else over
+    if isinstance(subject, Case):
+        ranges = subject.ranges if over is None else over
+        return _study(subject.model, ranges, subject.title if title is None else title, subject.bases)
+    return _study(subject, over, "Design study" if title is None else title, None)
+
+
+def _study(model: System, ranges: Mapping[str, Any] | None, title: str, bases: PerUnit | None) -> Study:
     require_system(model)
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
@@ -116,7 +119,7 @@ def study(
     causes = {(loss.setpoint, loss.parameter) for loss in losses}
     losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
     return Study(
-        case.title if title is None else title,
+        title,
         verdict,
         " ".join([reason, *modes.caveats, *map(str, losses)]),
         model,
@@ -127,7 +130,7 @@ def study(
         _if_applicable(lambda: analysis.nyquist(model.minor_loop())),
         _if_applicable(lambda: analysis.passivity(model.admittance())),
         swept,
-        case.bases,
+        bases,
         losses,
     )
 
@@ -140,24 +143,24 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
 
 
 def _judge(modes: analysis.Modes, swept: Sweep | None) -> tuple[str, str]:
-    verdicts, reason = {modes.verdict}, f"At its nominal point the model is {modes.verdict}"
-    if len(modes.poles):
-        k = int(modes.damping.argmin()) if modes.stable else 0
-        kind = "non-oscillatory" if modes.labels[k] == "non-oscillatory" else f"a {modes.labels[k]}"
-        ringing = f" of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
-        reason += f"; its {'least damped' if modes.stable else 'worst'} mode is {kind}"
-        reason += f"{'' if modes.labels[k] == 'non-oscillatory' else ringing} ({pole(modes.poles[k])} rad/s)"
+    reason = f"At its nominal point the model is {modes.verdict}{_deciding_mode(modes)}."
     if swept is None:
-        return modes.verdict, f"{reason}. No other grid or load was checked."
-    failing = swept.feasible & ~swept.stable
-    verdicts |= (
-        {"unstable" if (swept.damping[failing] < -1e-7).any() else "marginal"} if failing.any() else set()
-    )
-    verdicts |= set() if swept.feasible.all() else {"infeasible"}
-    reason += f". The ranges of {' and '.join(swept.axes)} were checked too. {swept._tally()}"
-    reason += f" {swept._least_damped()}" if swept.feasible.any() else ""
+        return modes.verdict, f"{reason} No other grid or load was checked."
+    reason += f" The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"
+    verdicts = {modes.verdict}
+    if (failing := swept.feasible & ~swept.stable).any():
+        verdicts.add("unstable" if (swept.damping[failing] < -1e-7).any() else "marginal")
     if not swept.feasible.all():
-        reason += (
-            f" There is no operating point at {settings(swept._points.at(int(np.argmin(swept.feasible))))}."
-        )
+        verdicts.add("infeasible")
+        reason += f" There is no operating point at {settings(swept.worst_case)}."
     return min(verdicts, key=["unstable", "infeasible", "marginal", "stable"].index), reason
+
+
+def _deciding_mode(modes: analysis.Modes) -> str:
+    if not len(modes.poles):
+        return ""
+    which, k = ("least damped", int(modes.damping.argmin())) if modes.stable else ("worst", 0)
+    kind = modes.labels[k]
+    if kind != "non-oscillatory":
+        kind = f"a {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
+    return f"; its {which} mode is {kind} ({pole(modes.poles[k])} rad/s)"

@@ -1,0 +1,48 @@
+"""The figure that a page shows for each kind of result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import control
+
+from ..analysis import Margins, Modes, Nyquist, Passivity
+from ..design import Sweep
+from ..plots.responses import plot_admittance
+from ..studies.study_sections import PowerStep
+
+
+@dataclass(frozen=True)
+class Picture:
+    """How to draw one figure: `draw` takes the axes, of which there are `rows` × `columns`."""
+
+    caption: str
+    draw: Callable[[Any], Any]
+    size: tuple[float, float] = (6.4, 3.8)
+    rows: int = 1
+    columns: int = 1
+
+
+def picture_of(result: object) -> Picture:
+    match result:
+        case Modes():
+            return Picture("The poles in the upper half plane.", result.plot)
+        case Margins():
+            return Picture("The loop gain, broken at theta.", result.plot, (6.4, 4.4), rows=2)
+        case Nyquist():
+            caption = (
+                "The eigenloci of Z_g·Y, true to scale inside the unit circle and logarithmic outside it."
+            )
+            return Picture(caption, result.plot, (5, 5))
+        case Passivity():
+            caption = "Where the index is negative, the converter can feed a resonance of the grid."
+            return Picture(caption, result.plot, (6.4, 3.2))
+        case Sweep():
+            return Picture("Each point at its own operating point.", result.plot)
+        case PowerStep(run, change):
+            caption = f"P after P_ref steps by {change:+g} pu."
+            return Picture(caption, lambda ax: run.plot("P", ax=ax), (6.4, 3.2))
+        case control.FrequencyResponseData():
+            caption = "The admittance Y in Δi = −Y·ΔE."
+            return Picture(caption, lambda ax: plot_admittance(result, ax=ax), (8, 6.4), rows=4, columns=2)
+    raise TypeError(f"a page has no picture for a {type(result).__name__}.")

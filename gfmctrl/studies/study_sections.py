@@ -1,0 +1,55 @@
+"""The sections of a model's study."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..design.sweep import sweep
+from ..io import PerUnit
+from ..simulation import Simulation
+from ..simulation.probe import has_power_loop, power_step
+from .document import Section
+
+if TYPE_CHECKING:
+    from .study import Study
+
+
+class PowerStep(NamedTuple):
+    """The response to a step of `P_ref` by `change`, in pu."""
+
+    run: Simulation
+    change: float
+
+
+def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Section]:
+    model, modes = study.model, study.modes
+    found = [
+        Section("Parameters", [*model.parts(), *(bases.parts() if bases else [])]),
+        Section("Operating point (pu, rad)", model.operating_point().parts()),
+        Section("Modes", modes.parts(), modes if len(modes.poles) else None),
+    ]
+    tables = {"Closed form against exact": study.comparison, "Design rules": study.rules}
+    pictured = {
+        "Margins of the loop through theta": study.margins,
+        "Nyquist criterion for the converter on its grid": study.nyquist,
+        "Passivity of the converter's admittance": study.passivity,
+    }
+    found += [Section(title, result.parts()) for title, result in tables.items() if result]
+    found += [Section.of(title, result) for title, result in pictured.items() if result]
+    if for_page and has_power_loop(model):
+        step = PowerStep(*power_step(model))
+        found.append(Section("Step response", [step.run.ending()], step))
+    return found + _stability_map(study, for_page)
+
+
+def _stability_map(study: Study, for_page: bool) -> list[Section]:
+    swept, remark = study.sweep, []
+    if swept is None:
+        if not for_page or not {"scr", "P_ref"} <= set(study.model.names.short.values()):
+            return []
+        swept = sweep(study.model, scr=np.geomspace(1.2, 30, 41), P_ref=np.linspace(-1, 1, 41))
+        remark = ["No ranges were given, so this map is for orientation and does not enter the verdict."]
+    can_draw = np.isfinite(swept.poles).any() and all(np.isfinite(v).any() for v in swept.axes.values())
+    return [Section("Stability map", [*remark, *swept.parts()], swept if can_draw else None)]
