@@ -84,14 +84,12 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _ratings(table: Any) -> Converter:
-    units = {"power": "VA", "line_voltage": "Vll", "frequency": "Hz"}
+    units = {"power": "VA", "line_voltage": "Vll", "frequency": "Hz", "dc_voltage": "Vdc"}
     given = {
         k: physical(f"[ratings] {k}", v, units[k]) for k, v in matched(table, units, "[ratings]").items()
     }
-    if given.keys() not in (units.keys(), {"frequency"}):
-        lacking = (
-            [key for key in units if key not in given] if given.keys() - {"frequency"} else ["frequency"]
-        )
+    needed = ["power", "line_voltage", "frequency"] if given.keys() - {"frequency"} else ["frequency"]
+    if lacking := [key for key in needed if key not in given]:
         raise FileError(f"[ratings] lacks {' and '.join(lacking)}.")
     f1 = given.pop("frequency")
     return Converter(PerUnit(**given, f1=f1) if given else None, f1)

@@ -1,33 +1,29 @@
 """The model that the tables of a case file describe."""
 
 import inspect
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from .. import blocks as library
 from .. import schemes
-from .._checks import FINITE, Quantity
+from .._checks import FINITE
 from ..errors import FileError, GfmError
 from ..model import editing
 from ..model.block import Block
 from ..model.model import Model
+from .case_circuit import Hardware, read_circuit
 from .case_values import Converter, choice, matched
-from .units import parse_unit, split_quantity
 
 MOST_BLOCKS = 30
-_STAGE = vars(library.power_stage)["law"].quantities
-_ELEMENTS = {"L_f": "X_f", "L_g": "X_g", "C_f": "B_c"}
-_GRID = {"X_g": Quantity("pu", at_least=0), "R_g": Quantity("pu", at_least=0)}
 _BUILDERS = [name for name in library.__all__ if name not in ("power_stage", "lcl_stage")]
 
 
 def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
-    circuit = _circuit(tables.get("circuit", {}), units)
+    hardware = read_circuit(tables.get("circuit", {}), units)
     if "control" in tables:
-        blocks = _scheme(tables["control"], circuit, units).blocks
+        blocks = _scheme(tables["control"], hardware, units)
     elif tables.get("blocks"):
-        blocks = {"power_stage": library.power_stage(**circuit)}
+        blocks = {stage.name: stage for stage in [hardware.stage()]}
     else:
         raise FileError('it has no controls. Add [control] with scheme = "psc", or [[blocks]].')
     entries = tables.get("blocks", [])
@@ -35,7 +31,7 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
         raise FileError(f"blocks must be up to {MOST_BLOCKS} tables, each headed [[blocks]].")
     for k, entry in enumerate(entries, start=1):
         blocks = {b.name: b for b in _with_block(blocks, entry, f"block {k}", units)}
-    model = Model(blocks, f1=units.f1)
+    model = Model(hardware.with_dc_side(blocks), f1=units.f1)
     setpoints = matched(tables.get("setpoints", {}), model.names.setpoints, "[setpoints]")
     return model.replace(
         **{n: argument(model, n, v, f"[setpoints] {n}", units) for n, v in setpoints.items()}
@@ -49,51 +45,19 @@ def argument(model: Model, name: str, given: Any, where: str, units: Converter) 
     return units.value(where, given, bare, model.names.quantities[key], model.blocks.get(owner))
 
 
-def _circuit(table: Any, units: Converter) -> dict[str, Any]:
-    known = {name: _STAGE[name] for name in ("X_f", "R_f", "B_c", "scr", "xr")} | _GRID
-    values: dict[str, float] = {}
-    spelling: dict[str, str] = {}
-    for key, given in matched(table, [*known, *_ELEMENTS], "[circuit]").items():
-        name = _ELEMENTS.get(key, key)
-        if name in values:
-            raise FileError(
-                f"[circuit] gives both {spelling[name]} and {key}, which are the same thing; keep one."
-            )
-        values[name], spelling[name] = units.value(f"[circuit] {key}", given, name, known[name]), key
-        has_unit = isinstance(given, str) and split_quantity(given)[1]
-        if (
-            key in _ELEMENTS
-            and values[name]
-            and not (has_unit and parse_unit(has_unit).dimension[:2] != (0, 0))
-        ):
-            example = '"10 uF"' if key == "C_f" else '"3 mH"'
-            raise FileError(f"[circuit] {key} needs a unit, as in {example}. For per unit, write {name}.")
-    for first, second in (("scr", "X_g"), ("scr", "R_g"), ("xr", "R_g")):
-        if first in values and second in values:
-            raise FileError(
-                f"[circuit] gives both {first} and {spelling[second]}. Describe the grid by scr and xr, or by L_g "
-                "and one of R_g and xr."
-            )
-    if "X_g" in values:
-        X = values.pop("X_g")
-        R = values.pop("R_g", X / values.get("xr", math.inf))
-        if R and not X:
-            raise FileError(f"[circuit] {spelling['X_g']} must be greater than 0 if the grid has resistance.")
-        values |= {"scr": 1 / math.hypot(X, R) if X else math.inf, "xr": X / R if R else math.inf}
-    for name, others in (("X_f", " (or L_f)"), ("R_f", ""), ("scr", " (or L_g)")):
-        if name not in values:
-            raise FileError(f"[circuit] lacks {name}{others}.")
-    return values
-
-
-def _scheme(table: Any, circuit: dict[str, float], units: Converter) -> Model:
+def _scheme(table: Any, hardware: Hardware, units: Converter) -> Mapping[str, Block]:
     word = _peek(table, "scheme", "[control]")
     scheme = getattr(schemes, choice(word, schemes.__all__, "scheme", "[control]"))
-    preset = scheme(**circuit, f1=units.f1)
-    names = [name for b in list(preset.blocks.values())[1:] for name in b.parameters]
+    preset = scheme(f1=units.f1)
+    own = preset.circuit.stage().block
+    stage = hardware.stage(like=own)
+    names = [name for b in preset.blocks.values() if not b.law.port for name in b.parameters]
     given = matched(table, ["scheme", *names], "[control]")
     gains = {n: argument(preset, n, v, f"[control] {n}", units) for n, v in given.items() if n != "scheme"}
-    return scheme(**circuit, **gains, f1=units.f1)
+    # A scheme's default gains may follow from its circuit.
+    circuit = {name: value for name, value in stage.parameters.items() if name in own.parameters}
+    blocks = scheme(**circuit, **gains, f1=units.f1).blocks
+    return {b.name: b for b in editing.swapped(blocks, own.name, stage)}
 
 
 def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Converter) -> list[Block]:

@@ -14,12 +14,15 @@ from .units import parse_unit, split_quantity
 
 # The physical units of the library's quantities that are per unit in a model.
 _PHYSICAL = {
-    **dict.fromkeys(("X_f", "X_g", "X_v", "X_dec"), ("ohm", "mH")),
-    **dict.fromkeys(("R_f", "R_g", "R_v", "R_a"), ("ohm",)),
-    **dict.fromkeys(("V_g", "V_ref", "V_0"), ("Vll",)),
+    **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "X_dec"), ("ohm", "mH")),
+    **dict.fromkeys(("R_f", "R_2", "R_d", "R_g", "R_v", "R_a"), ("ohm",)),
+    **dict.fromkeys(("V_g", "V_ref", "V_0", "V_max"), ("Vll",)),
     **dict.fromkeys(("I_max", "i_bias_d", "i_bias_q"), ("Apk",)),
     "B_c": ("S", "uF"),
     "P_ref": ("kW",),
+    "P_dc": ("kW",),
+    "v_dc": ("Vdc",),
+    "i_dc": ("Adc",),
     "Q_ref": ("kvar",),
     "k_c": ("ohm/s",),
     "k_q": ("Vll/kvar",),
@@ -92,7 +95,7 @@ class Converter:
         if unit.dimension not in dimensions:
             shown = [*allowed, *(["% of droop"] if key == "psc.k_p" else ["Hz"] if own == "rad/s" else [])]
             raise ParameterError(f"{written!r} is the wrong unit; give it in {' or '.join(shown)}.")
-        if not (unit.volts or unit.amps):
+        if not (unit.volts or unit.amps or unit.dc_volts):
             return number * unit.scale
         if self.bases is None:
             raise ParameterError(f"{text!r} needs power and line_voltage in [ratings].")
@@ -105,7 +108,7 @@ def physical(where: str, given: Any, example: str) -> float:
         if example == "Hz" and not isinstance(given, str):
             return Quantity(above=0).check("it", given)
         number, written = split_quantity(given) if isinstance(given, str) else (given, "")
-        written += "ll" if example == "Vll" and written.lower() in ("v", "kv") else ""
+        written += example[1:] if example in ("Vll", "Vdc") and written.lower() in ("v", "kv") else ""
         unit, wanted = parse_unit(written), parse_unit(example)
         if unit.dimension != wanted.dimension:
             raise ParameterError(

@@ -6,10 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import FREQUENCY, POSITIVE, Quantity, number_array
+from .._checks import FREQUENCY, POSITIVE, Quantity, number_array, unknown
 from .._display import Part, Printable, Table, number
 from ..errors import ParameterError
 from .units import parse_unit, split_quantity
+
+# The largest peak phase voltage without overmodulation, per dc volt.
+MODULATIONS = {"space_vector": 1 / math.sqrt(3), "sine": 1 / 2}
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,6 +27,8 @@ class PerUnit(Printable):
         Rated line-to-line RMS voltage, in V.
     f1 : float
         Nominal frequency, in Hz.
+    dc_voltage : float, optional
+        Nominal dc voltage between the rails, in V. It is the base of `v_dc`, and power/dc_voltage that of `i_dc`.
 
     Examples
     --------
@@ -32,15 +37,21 @@ class PerUnit(Printable):
     0.1299 0.026 11.6
     >>> print(f"{bases.from_pu(0.865, 'ohm'):.2f} {bases.from_pu(1, 'Arms'):.2f}")
     6.28 15.15
+    >>> bases = PerUnit(power=12.5e3, line_voltage=400, dc_voltage=650)
+    >>> print(f"{bases.H_dc('1 mF'):.4f} {bases.V_max():.3f} {bases.to_pu('10 Adc'):.2f}")
+    0.0169 1.149 0.52
     """
 
     power: float
     line_voltage: float
     f1: float = 50.0
+    dc_voltage: float | None = None
 
     def __post_init__(self) -> None:
         for name, quantity in (("power", POSITIVE), ("line_voltage", POSITIVE), ("f1", FREQUENCY)):
             object.__setattr__(self, name, quantity.check(name, getattr(self, name)))
+        if self.dc_voltage is not None:
+            object.__setattr__(self, "dc_voltage", POSITIVE.check("dc_voltage", self.dc_voltage))
 
     @property
     def voltage(self) -> float:
@@ -62,6 +73,7 @@ class PerUnit(Printable):
 
         Henries give a reactance and farads a susceptance, at `f1`. Units may be quotients, as in "S/s" for `k_i`
         or "Hz/kW" for `k_p`. Hz becomes rad/s. A voltage is "Vll" or "Vpk", and a current "Arms" or "Apk".
+        On the dc side they are "Vdc" and "Adc", and the capacitor is converted by `H_dc`.
         """
         if isinstance(value, str) and unit is None:
             value, unit = split_quantity(value)
@@ -73,13 +85,25 @@ class PerUnit(Printable):
 
     def scr(self, inductance: str | float, resistance: str | float = 0.0) -> float:
         """Return the short-circuit ratio of a grid, given as texts with units or in H and Ω."""
-        parts = []
-        for name, given, unit in (("inductance", inductance, "H"), ("resistance", resistance, "ohm")):
-            value, own = split_quantity(given) if isinstance(given, str) else (given, unit)
-            if parse_unit(own).dimension != parse_unit(unit).dimension:
-                raise ParameterError(f"{name} must be in {unit}, but is {given!r}.")
-            parts.append(self.to_pu(Quantity(at_least=0).check(name, value), own))
-        return 1 / math.hypot(*parts) if any(parts) else math.inf
+        X = self.to_pu(_in_unit("inductance", inductance, "H", Quantity(at_least=0)), "H")
+        R = self.to_pu(_in_unit("resistance", resistance, "ohm", Quantity(at_least=0)), "ohm")
+        return 1 / math.hypot(X, R) if X or R else math.inf
+
+    def H_dc(self, capacitance: str | float) -> float:
+        """Return C·dc_voltage²/(2·power) in seconds, for a dc capacitance as a text with its unit or in F."""
+        return _in_unit("capacitance", capacitance, "F", POSITIVE) * self._dc_base**2 / (2 * self.power)
+
+    def V_max(self, modulation: str = "space_vector") -> float:
+        """Return the largest ac voltage in pu at the nominal dc voltage, for "space_vector" or "sine" modulation."""
+        if not isinstance(modulation, str) or modulation not in MODULATIONS:
+            raise ParameterError(unknown("modulation", modulation, MODULATIONS))
+        return MODULATIONS[modulation] * self._dc_base / self.voltage
+
+    @property
+    def _dc_base(self) -> float:
+        if self.dc_voltage is None:
+            raise ParameterError("the dc side has no base; give dc_voltage with the other ratings.")
+        return self.dc_voltage
 
     def _size(self, text: str | None) -> float:
         """Return one such unit in per unit."""
@@ -93,6 +117,7 @@ class PerUnit(Printable):
             * (math.tau * self.f1) ** unit.reactive
             / self.voltage**unit.volts
             / self.current**unit.amps
+            / (self._dc_base**unit.dc_volts if unit.dc_volts else 1)
         )
 
     @staticmethod
@@ -108,9 +133,17 @@ class PerUnit(Printable):
             "current": ["Arms", "Apk"],
             "impedance": ["Ω", "mH"],
             "admittance": ["S", "µF"],
-        }
+        } | ({"dc side": ["Vdc", "Adc"]} if self.dc_voltage else {})
         rows = [
             [name, ", ".join(f"{number(self.from_pu(1, u))} {u}" for u in each)]
             for name, each in units.items()
         ]
         return [Table(["base", f"1 pu at {self.f1:g} Hz"], rows)]
+
+
+def _in_unit(name: str, given: str | float, unit: str, allowed: Quantity) -> float:
+    """Return a number as it is, and a text such as "3 mH" as a multiple of `unit`."""
+    value, own = split_quantity(given) if isinstance(given, str) else (given, unit)
+    if parse_unit(own).dimension != parse_unit(unit).dimension:
+        raise ParameterError(f"{name} must be in {unit}, but is {given!r}.")
+    return allowed.check(name, value) * parse_unit(own).scale

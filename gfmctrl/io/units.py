@@ -13,7 +13,8 @@ from ..errors import ParameterError
 class Unit:
     """A multiple of V^volts · A^amps · s^seconds · rad^radians, where V and A are peak phase values.
 
-    `reactive` is 1 for henries and farads, which stand for a reactance or a susceptance.
+    `reactive` is 1 for henries and farads, which stand for a reactance or a susceptance. `dc_volts` is the power
+    of a further factor, the dc volt.
     """
 
     scale: float = 1.0
@@ -22,10 +23,11 @@ class Unit:
     seconds: int = 0
     radians: int = 0
     reactive: int = 0
+    dc_volts: int = 0
 
     @property
     def dimension(self) -> tuple[int, ...]:
-        return self.volts, self.amps, self.seconds, self.radians, self.reactive
+        return self.volts, self.amps, self.seconds, self.radians, self.reactive, self.dc_volts
 
     def over(self, other: "Unit", power: int = 1) -> "Unit":
         exponents = (a - power * b for a, b in zip(self.dimension, other.dimension, strict=True))
@@ -42,6 +44,8 @@ _SYMBOLS = {
     "a": (Unit(1, 0, 1), "mk"),
     "apk": (Unit(1, 0, 1), "k"),
     "arms": (Unit(math.sqrt(2), 0, 1), "k"),
+    "vdc": (Unit(dc_volts=1), "k"),
+    "adc": (Unit(2 / 3, 1, 1, dc_volts=-1), "k"),  # a watt per dc volt
     **dict.fromkeys(("w", "va", "var"), _POWER),
     **dict.fromkeys(("ω", "ohm", "ohms"), _OHM),
     "siemens": (Unit(1, -1, 1), "um"),
@@ -87,8 +91,9 @@ def parse_unit(text: str) -> Unit:
     bare = {part[-1].lower() for part in (first, *below) if re.fullmatch(r"[mk]?[va]", part, re.IGNORECASE)}
     if len(bare) == 1:
         choices = "Vll (line-to-line RMS) or Vpk (phase peak)" if "v" in bare else "Arms or Apk (peak)"
+        letter = bare.pop().upper()
         raise ParameterError(
-            f"in {text!r}, {bare.pop().upper()} does not say which value it is; write {choices}."
+            f"in {text!r}, {letter} does not say which value it is; write {choices}, or {letter}dc on the dc side."
         )
     return unit
 
@@ -107,6 +112,6 @@ def _factor(text: str, is_first: bool) -> Unit:
                 f"m is milli and M is mega; for {text!r}, did you mean {prefix.swapcase() + symbol!r}?"
             )
     raise ParameterError(
-        f"unknown unit {reprlib.repr(text)}. Use Ω (or ohm), S, H, F, W, var, VA, Vll, Vpk, Arms, Apk, s, Hz, rad, "
-        "deg, pu or %, with a prefix such as m or k."
+        f"unknown unit {reprlib.repr(text)}. Use Ω (or ohm), S, H, F, W, var, VA, Vll, Vpk, Arms, Apk, Vdc, Adc, s, "
+        "Hz, rad, deg, pu or %, with a prefix such as m or k."
     )
