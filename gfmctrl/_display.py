@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from tqdm import tqdm
 
+from ._spelling import spelt
+
 
 @dataclass(frozen=True)
 class Table:
@@ -17,6 +19,7 @@ class Table:
 
     def text(self) -> str:
         lines = [self.header, *self.rows] if any(self.header) else list(self.rows)
+        lines = [[spelt(cell) for cell in line] for line in lines]  # first, so that the columns line up
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         padded = (map(str.ljust, line, widths) for line in lines)
         return "\n".join(("  " + "  ".join(cells)).rstrip() for cells in padded)
@@ -42,7 +45,7 @@ class Printable:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join(part if isinstance(part, str) else part.text() for part in self.parts())
+        return "\n".join(spelt(part) if isinstance(part, str) else part.text() for part in self.parts())
 
     def _repr_html_(self) -> str:
         return "\n".join(

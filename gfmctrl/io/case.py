@@ -1,7 +1,6 @@
 """Case files: a converter, its controls and the conditions to check, in TOML. They never run code."""
 
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._display import Part, Printable, number
-from ..errors import FileError
+from ..errors import FileError, GfmError
 from ..model.model import Model
 from .case_model import argument, build_model
+from .case_text import NOT_UNICODE, refuse_response_file, toml_tables
 from .case_values import Converter, matched, physical
-from .files import AnyPath, as_path, decode, naming, read_bytes
+from .files import AnyPath, as_path, is_unicode, naming, read_bytes
 from .per_unit import PerUnit
 
 VERSION = 1
@@ -53,12 +53,13 @@ def load_case(path: AnyPath) -> Case:
     """Read a case file of up to 1 MB. ``gfmctrl example`` prints one to start from."""
     file = as_path(path)
     with naming(file):
-        tables = _parse(decode(read_bytes(file, MEGABYTES)))
-        units = _ratings(tables.get("ratings", {}))
-        model, title = build_model(tables, units), tables.get("title", file.stem)
-        if not isinstance(title, str):
-            raise FileError("title must be a text in quotes.")
-        return Case(title, model, _ranges(tables.get("ranges", {}), model, units), units.bases)
+        content = read_bytes(file, MEGABYTES, refuse_response_file)
+        try:
+            return _case(_versioned(toml_tables(content)), file.stem)
+        except GfmError as error:
+            if is_unicode(content):
+                raise
+            raise FileError(f"{error} {NOT_UNICODE}") from None
 
 
 def example() -> str:
@@ -66,18 +67,22 @@ def example() -> str:
     return resources.files(__package__).joinpath("example.toml").read_text("utf-8")
 
 
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise FileError(
-            f"this is not valid TOML: {error}. A value with a unit goes in straight quotes, as in "
-            'L_f = "3 mH", and a bare number takes a decimal point.'
-        ) from None
+def _case(tables: dict[str, Any], default_title: str) -> Case:
+    units = _ratings(tables.get("ratings", {}))
+    model, title = build_model(tables, units), tables.get("title", default_title)
+    if not isinstance(title, str):
+        raise FileError("title must be a text in quotes.")
+    return Case(title, model, _ranges(tables.get("ranges", {}), model, units), units.bases)
+
+
+def _versioned(document: dict[str, Any]) -> dict[str, Any]:
     version = next((value for key, value in document.items() if key.lower() == "version"), None)
     if type(version) is int and version > VERSION:
         raise FileError(f"it has version {version}, and this gfmctrl reads up to {VERSION}. Upgrade gfmctrl.")
     tables = matched(document, _TABLES, "the top level")
+    if isinstance(version, str | float):
+        extra = "quotes" if isinstance(version, str) else "a decimal point"
+        raise FileError(f"the version is a whole number without {extra}, as in: version = {VERSION}")
     if type(version) is not int or version < 1:
         raise FileError(f"it must start with the line: version = {VERSION}")
     return tables

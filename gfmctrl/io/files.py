@@ -3,9 +3,11 @@
 import codecs
 import contextlib
 import os
+import re
 import shutil
+import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..errors import FileError, GfmError, ParameterError
@@ -18,12 +20,17 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_PAGE_START = re.compile(r"(?:\s|<!--.*?-->|<\?xml.*?>)*+<(?:!doctype html|html|head|body)\b", re.I | re.S)
+_PAGE_SUFFIXES = (".html", ".htm", ".xhtml", ".tmp")
 
 
 def as_path(path: AnyPath) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
         raise ParameterError(f"expected the path of a file, not {path!r:.60}.")
-    return Path(path).expanduser()
+    file = Path(path)
+    # A tilde stands for a home folder. At the start of a file's own name, as in ~$book.xlsx, it is a letter.
+    is_home = file.parts[:1] == ("~",) or (len(file.parts) > 1 and not os.path.exists(file.parts[0]))
+    return Path(os.path.expanduser(file)) if is_home else file
 
 
 @contextlib.contextmanager
@@ -37,9 +44,12 @@ def naming(path: Path) -> Iterator[None]:
         raise FileError(f"{path}: {error}") from None
 
 
-def read_bytes(path: Path, megabytes: int) -> bytes:
+def read_bytes(path: Path, megabytes: int, check_kind: Callable[[bytes], None] | None = None) -> bytes:
+    """Read a file up to a limit. `check_kind` comes first, since a file of the wrong kind is often too large."""
     with path.open("rb") as file:
         content = file.read(megabytes * 10**6 + 1)
+    if check_kind:
+        check_kind(content)
     if len(content) > megabytes * 10**6:
         raise FileError(f"the file is larger than the limit of {megabytes} MB.")
     return content
@@ -47,27 +57,72 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 def decode(content: bytes) -> str:
     """Return text with plain line ends, from any Unicode encoding or else from the Western Windows code page."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:200]
-    if encoding is None and head.count(0) > len(head) / 4:  # UTF-16 without its mark
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+    text = content.decode(_encoding(content), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise FileError("this is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_unicode(content: bytes) -> bool:
+    return _encoding(content) != "cp1252"
+
+
+def _encoding(content: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
+    head = content[:200]
+    if head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def page_path(path: AnyPath) -> Path:
+    """Return where to write an HTML page, unless that would destroy other data or pose as another format."""
+    file = as_path(path)
+    with naming(file):
+        _check_replaceable(file)
+        if file.exists() and file.stat().st_size and not _is_page(file):
+            raise FileError(
+                "this file is not an HTML page, and a report would overwrite it. Give the report a name of "
+                "its own, such as report.html."
+            )
+        suffix = file.suffix.lower()
+        if re.fullmatch(r"\.[a-z][a-z\d]{0,4}", suffix) and suffix not in _PAGE_SUFFIXES:
+            advice = " A browser prints it as a PDF." if suffix == ".pdf" else ""
+            raise FileError(f"a report is an HTML page, so end its name with .html, not {suffix}.{advice}")
+    return file
+
+
+def _is_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    return bool(_PAGE_START.match(head.decode(_encoding(head), "replace").lstrip("\ufeff")))
+
+
+def _check_replaceable(path: Path) -> None:
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        path.parent.stat()  # the folder must exist
+        return
+    if not stat.S_ISREG(mode):
+        raise FileError("this is not a regular file.")
+    # Renaming over a file ignores its permissions, and so does os.access for an administrator.
+    if not (mode & 0o222 and os.access(path, os.W_OK)):
+        raise FileError("the file is read-only, so it is not replaced.")
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Replace a file in one step, so that a failure leaves the old one as it was."""
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     with naming(path):
-        if target.exists() and not target.is_file():
-            raise FileError("this is not a regular file.")
+        _check_replaceable(path)
+        target = path.resolve()
+        draft = target.with_name(f".{uuid.uuid4().hex}.part")
         try:
             with draft.open("xb") as file:
                 file.write(content)

@@ -7,6 +7,7 @@ from itertools import accumulate, takewhile, zip_longest
 from typing import Any
 
 from .._checks import unknown
+from .._file_options import CHOICES
 from ..errors import FileError, ParameterError
 from .entries import COLUMNS, Entry, find_entries, find_frequency, other_frame
 from .formats import refuse_imtb
@@ -15,15 +16,6 @@ from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
 from .ztool import ZTOOL_NAMES, ztool_conventions
 
-CHOICES = {
-    "frequency_unit": ("Hz", "rad/s"),
-    "quantity": ("admittance", "impedance"),
-    "unit": ("pu", "SI"),
-    "magnitude": ("absolute", "dB"),
-    "phase": ("deg", "rad"),
-    "q_axis": ("leads", "lags"),
-    "current": ("in", "out"),
-}
 _MOST_TITLE_ROWS, _MOST_HEADER_ROWS = 200, 4
 _COMMENT_MARKS = ("#", "%", "//", "!")
 

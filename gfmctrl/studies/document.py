@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._display import Part, Printable
-from ..io.files import AnyPath, as_path, write_whole
+from ..io.files import AnyPath, page_path, write_whole
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Document(Printable):
         return self.verdict == "stable"
 
     def report(self, path: AnyPath) -> None:
-        """Write the study as one HTML page that needs no network."""
+        """Write the study as one HTML page that needs no network. It replaces only another page."""
         from ..report.page import render
 
-        write_whole(as_path(path), render(self).encode(errors="replace"))
+        write_whole(page_path(path), render(self).encode(errors="replace"))
 
     def sections(self, for_page: bool = False) -> list[Section]:
         """Return what the study found. A page has room for more, which is worked out now."""

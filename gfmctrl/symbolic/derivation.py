@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from .._spelling import spelt
 from ..errors import NotApplicableError, ParameterError
 from ..lti.loops import reachable
 from ..model.interface import require_system
@@ -56,7 +57,7 @@ class Derivation:
         )
 
     def __repr__(self) -> str:
-        return f"G(s) = {rounded(self.plant)}\nχ(s) = {rounded(self.characteristic)}"
+        return spelt(f"G(s) = {rounded(self.plant)}\nχ(s) = {rounded(self.characteristic)}")
 
     def _repr_latex_(self) -> str:
         """One coefficient a line, since a whole polynomial seldom fits on one."""

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
 from .._display import Part, Printable, Table, number
+from .._spelling import spelt
 from ..errors import NotApplicableError
 from ..lti.names import axes, vectors
 from .determinant import characteristic
@@ -63,7 +64,7 @@ class FirstOrderPoles(Printable):
         ]
 
     def __repr__(self) -> str:
-        formulas = [f"{name} ≈ {rounded(self.poles[k])}" for name, k in self._shown().items()]
+        formulas = [spelt(f"{name} ≈ {rounded(self.poles[k])}") for name, k in self._shown().items()]
         return "\n".join([*formulas, super().__repr__()])
 
     def _repr_html_(self) -> str:

@@ -139,6 +139,9 @@ def test_blocks_in_place_of_a_scheme(tmp_path):
         (lambda text: text.replace("\n", "\r\n").replace("mohm", "m\u2126"), "utf-16"),
         (lambda text: text, "utf-16-be"),
         (lambda text: text.replace("3 mH", "3000\xa0µH").replace("190.5", "190,5"), "cp1252"),
+        (lambda text: text.replace(" = ", "\xa0=\xa0"), "cp1252"),
+        (lambda text: text.replace(" = ", "\u202f=\u3000").replace("[", "\u200b["), "utf-8"),
+        (lambda text: text.replace("# droop", "# 下垂系数"), "gbk"),
         (str.lower, "ascii"),
         (lambda text: text.upper().replace("MH", "mH").replace("MOHM", "mOHM"), "ascii"),
     ],
@@ -153,6 +156,10 @@ def test_files_as_people_save_them(tmp_path, change, encoding):
     ("old", "new", "message"),
     [
         ("version = 1", "", "version = 1"),
+        ("version = 1", 'version = "1"', "without quotes"),
+        ("version = 1", "version = 1.0", "without a decimal point"),
+        ("G_a = 3", "G_a = −3", r"U\+2212 minus sign"),
+        ('"3 mH"', "“3 mH”", "left double quotation mark.*straight quotes"),
         ("version = 1", "version = 2\nnews = 1", "Upgrade"),
         ("[circuit]", "[circiut]", "did you mean 'circuit'"),
         ("G_a =", "Ga =", r"\[control\].*did you mean 'G_a'"),
@@ -187,6 +194,36 @@ def test_mistakes_are_named(tmp_path, old, new, message):
     assert old in example()
     with pytest.raises(gfm.FileError, match=f"case.toml: .*{message}"):
         load(tmp_path, example().replace(old, new))
+
+
+def with_title(title):
+    return example().replace("5 kW converter of Zhao et al. (2024)", title)
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("构网型变流器", "gbk"),
+        ("5 kW 样机", "gbk"),
+        ("予定表アイウ", "shift_jis"),  # the second byte of 表 is a backslash
+        ("インバータ", "shift_jis"),
+        ("電網形成變流器", "big5"),
+        ("인버터", "euc_kr"),
+        ("Преобразователь", "cp1251"),
+        ("Μετατροπέας", "cp1253"),
+    ],
+)
+def test_another_code_page_is_named(tmp_path, title, encoding):
+    with pytest.raises(gfm.FileError, match="not UTF-8"):
+        load(tmp_path, with_title(title), encoding)
+    assert load(tmp_path, with_title(title)).title == title
+
+
+@pytest.mark.parametrize(
+    "title", ["Größe ±5 °C", "Conversão – «\xa0Été\xa0»", "“A”—“B” ———— ääni", "Šiauliai • Žalia"]
+)
+def test_a_western_title_is_kept(tmp_path, title):
+    assert load(tmp_path, with_title(title), "cp1252").title == title
 
 
 ANY_VALUE = [
