@@ -32,6 +32,40 @@ def vsm(P: Power, theta: Angle, slip: float, P_ref: Power = 0.0, *, H: Time, D: 
     return {"theta": w1 * slip, "slip": (P_ref - P - D * slip) / (2 * H)}, {"theta": theta}
 
 
+@block(
+    inputs={"P": float, "P_ref": float, "speed_pll": float},
+    states={"theta": float, "slip": float},
+    outputs={"theta": float, "speed": float},
+    probes=["speed"],
+)
+def vsm_pll(
+    P: Power,
+    speed_pll: float,
+    theta: Angle,
+    slip: float,
+    P_ref: Power = 0.0,
+    *,
+    H: Time,
+    D: Gain,
+    D_pll: Gain,
+    w1: float,
+) -> Equations:
+    """A virtual machine damped against a `measuring_pll`: 2H·dslip/dt = P_ref − P − D·slip − D_pll·(speed − speed_pll).
+
+    Unlike in `vsm`, the damping and the droop can be chosen apart.
+
+    Parameters
+    ----------
+    H : float
+        Inertia constant in seconds.
+    D, D_pll : float
+        The inverse of the droop, and the damping against the measured frequency, in pu of power per pu of frequency.
+    """
+    speed = 1 + slip
+    accelerating = P_ref - P - D * slip - D_pll * (speed - speed_pll)
+    return {"theta": w1 * slip, "slip": accelerating / (2 * H)}, {"theta": theta, "speed": speed}
+
+
 @block(inputs={"E": complex}, states={"theta": float, "w": float}, outputs={"theta": float})
 def pll(E: complex, theta: Angle, w: float, *, k_p: Droop, k_i: DroopRate = 0.0) -> Equations:
     """A phase-locked loop, for a grid-following converter: dtheta/dt = (k_p + k_i/s)·E_q.

@@ -1,0 +1,73 @@
+"""Ways to limit the current other than the circle of `current_limiter`."""
+
+from math import inf
+
+import numpy as np
+
+from ..model.block import block
+from .quantities import Equations, Gain, Limit, Magnitude, Rate
+
+
+def _share(first: float, second: float, I_max: float) -> tuple[float, float]:
+    """Limit the first axis to I_max, and the second to what that leaves of the circle."""
+    if I_max == inf:
+        return first, second
+    is_full = abs(first) >= I_max
+    # The root never sees zero, where its slope is infinite.
+    room = np.where(is_full, 0, np.sqrt(np.where(is_full, 1, I_max**2 - first**2)))
+    return np.clip(first, -I_max, I_max), np.clip(second, -room, room)
+
+
+@block(inputs={"i_ref": complex}, outputs={"i_lim": complex, "windup": complex}, probes=["windup"])
+def d_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equations:
+    """A limit on the current reference that serves the d axis first, and q with what is left of the circle.
+
+    It is inserted into `i_ref` like `current_limiter`, and has the same ports.
+
+    Parameters
+    ----------
+    I_max : float
+        The limit, in pu.
+    w_aw : float
+        Rate of the anti-windup in rad/s; 0 for none.
+    """
+    d, q = _share(i_ref.real, i_ref.imag, I_max)
+    i_lim = d + 1j * q
+    return {}, {"i_lim": i_lim, "windup": w_aw * (i_ref - i_lim)}
+
+
+@block(inputs={"i_ref": complex}, outputs={"i_lim": complex, "windup": complex}, probes=["windup"])
+def q_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equations:
+    """A limit on the current reference that serves the q axis first, and d with what is left of the circle.
+
+    It is inserted into `i_ref` like `current_limiter`, and has the same ports.
+
+    Parameters
+    ----------
+    I_max : float
+        The limit, in pu.
+    w_aw : float
+        Rate of the anti-windup in rad/s; 0 for none.
+    """
+    q, d = _share(i_ref.imag, i_ref.real, I_max)
+    i_lim = d + 1j * q
+    return {}, {"i_lim": i_lim, "windup": w_aw * (i_ref - i_lim)}
+
+
+@block(inputs={"i": complex}, outputs={"v": complex})
+def threshold_impedance(i: complex, *, I_th: Limit, k_R: Gain, xr_v: Magnitude = 0.0) -> Equations:
+    """A virtual impedance that grows with the overcurrent: v += −k_R·max(0, abs(i) − I_th)·(1 + j·xr_v)·i.
+
+    To lower the reference of `avc` or `voltage_pi` instead, rename its output: ``.rename(v="dE_ref")``.
+
+    Parameters
+    ----------
+    I_th : float
+        The current at which it begins, in pu.
+    k_R : float
+        Resistance in pu for each pu of overcurrent.
+    xr_v : float
+        X/R of the impedance.
+    """
+    overcurrent = 0 if I_th == inf else np.maximum(0, abs(i) - I_th)
+    return {}, {"v": -k_R * overcurrent * (1 + 1j * xr_v) * i}
