@@ -65,9 +65,10 @@ def test_the_cascade_at_another_speed():
 
 
 def test_a_limiter_discharges_the_integrator_of_the_cascade():
-    model = alone(gfm.voltage_pi(G_a=0.5, k_i=60), E=0.5, i_g=0).insert(gfm.d_priority_limiter(1.2), "i_ref")
-
-    assert model.operating_point()["i_ref"] == pytest.approx(1.2 + 60 * 0.5 / 300)
+    load = gfm.virtual_impedance(R_v=-0.4, X_v=0).rename(i="i_ref", v="E")  # E = 0.4·i_ref
+    model = gfm.Model([gfm.voltage_pi(G_a=0.5, k_i=60), load], i_g=0)
+    point = model.insert(gfm.d_priority_limiter(1.2), "i_ref").operating_point()
+    assert point["i_ref"] == pytest.approx(1.2 + 60 * (1 - 0.4 * 1.2) / 300)
 
 
 @given(R_ad=floats(0.05, 0.5))
