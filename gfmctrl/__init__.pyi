@@ -92,6 +92,7 @@ from .lti import interconnect as interconnect
 from .model.block import Block as Block
 from .model.block import block as block
 from .model.model import Model as Model
+from .model.sampled import SampledModel as SampledModel
 from .plots.responses import plot_admittance as plot_admittance
 from .plots.responses import plot_bode as plot_bode
 from .simulation import Event as Event

@@ -12,10 +12,10 @@ import scipy.linalg
 from .. import closed_form
 from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
-from ..engine.sensitivity import state_matrix_derivatives
+from ..engine.sensitivity import pole_derivatives
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes, grouped
-from ..lti.poles import damping, located, verdict
+from ..lti.poles import Timebase, damping, located, verdict
 from ..lti.realisation import matrices
 from ..model.interface import System, is_system
 from .systems import TWO_PI
@@ -32,6 +32,8 @@ _RINGS_BELOW, _SYNCHRONOUS_BELOW = 0.9, 0.99
 @dataclass(frozen=True, repr=False, eq=False)
 class Modes(Printable):
     """The result of `modes`. Each array has an entry for every pole, the rightmost first.
+
+    The poles of a sampled model's delay line are left out; its own `poles` lists them.
 
     Attributes
     ----------
@@ -146,7 +148,7 @@ class Modes(Printable):
         header += ["effect of +10 %"] if self._model else []
         return [
             Table(header, rows),
-            *(self._model.solution.caveats if self._model else ()),
+            *(self._model.caveats() if self._model else ()),
             f"The system is {self.verdict}.",
             *self.caveats,
         ]
@@ -187,14 +189,16 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     if model is not None:
         if f1 is not None:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
-        A, f1 = model.solution.A, model.values["f1"]
+        A, timebase, f1 = model.solution.A, model.solution.timebase, model.values["f1"]
         states = [state.replace(".", "_") for state in model.equations.states]
     else:
-        A, f1 = matrices(system).A, FREQUENCY.check("f1", 50.0 if f1 is None else f1)
+        A, timebase = matrices(system).A, Timebase()
+        f1 = FREQUENCY.check("f1", 50.0 if f1 is None else f1)
         states = getattr(system, "state_labels", None) or [f"x[{k}]" for k in range(len(A))]
 
-    poles, left, right = scipy.linalg.eig(A, left=True) if len(A) else (np.zeros(0, complex), A, A)
-    order = np.argsort(-poles)
+    eigenvalues, left, right = scipy.linalg.eig(A, left=True) if len(A) else (np.zeros(0, complex), A, A)
+    poles = timebase.modes(eigenvalues)
+    order = np.argsort(-poles)[: np.count_nonzero(~np.isnan(poles))]
     poles, left, right = poles[order], left[:, order].conj(), right[:, order]
     weights = abs(left * right)
     # A defective pole's left and right vectors need not share a state; its shape is then all there is.
@@ -203,7 +207,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     roles = _roles(model) if model else _Roles([], None)
     shares = [dict(zip(states, column, strict=True)) for column in (weights / weights.sum(axis=0)).T]
     return Modes(
-        verdict(located(A)[1]),
+        verdict(located(A, float(timebase.period))[1]),
         poles,
         tuple(_label(p, TWO_PI * f1, share, roles) for p, share in zip(poles, shares, strict=True)),
         participation,
@@ -255,12 +259,10 @@ def _label(p: complex, w1: float, shares: dict[str, float], roles: _Roles) -> st
 
 
 def _sensitivities(model: System, poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> dict[str, Any]:
-    slopes = state_matrix_derivatives(
-        model.equations.problem, model.solution.linearisation.z[:, 0], model.solution.arguments
-    )
+    problem, solution = model.equations.problem, model.solution
     repeated = (abs(poles[:, None] - poles) <= 1e-7 * abs(poles)).sum(axis=1) > 1
     with np.errstate(all="ignore"):
-        moves = np.einsum("ik,pij,jk->pk", left, slopes, right) / np.sum(left * right, axis=0)
+        moves = pole_derivatives(problem, solution.linearisation.z[:, 0], solution.arguments, left, right)
     return {
         name: np.where(repeated | (key in model.equations.fixed), np.nan, move)
         for (key, name), move in zip(model.names.short.items(), moves, strict=True)

@@ -1,13 +1,14 @@
 """Filters and delays, made to be inserted into a signal."""
 
-from collections.abc import Callable
-from functools import cache
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from math import comb, perm
 
 import numpy as np
 
 from ..errors import ParameterError
-from ..model.block import Block, block
+from ..model.block import Block, block, builder
 from .quantities import Angle, Bandwidth, Equations, Time
 
 
@@ -69,4 +70,12 @@ def _delay_builder(order: int, compensated: bool) -> Callable[..., Block]:
         rates = {name: a[k] / a[k + 1] * x[k + 1] / T_d for k, name in enumerate(names)}
         return rates, {"v_delayed": delayed * np.exp(-1j * lag)}
 
-    return delay
+    return builder(dataclasses.replace(vars(delay)["law"], holds_below=partial(_holds_below, tuple(a))))
+
+
+def _holds_below(denominator: tuple[float, ...], parameters: Mapping[str, float]) -> float:
+    """Return the frequency in Hz at which the approximation's phase is 1° short of the delay's."""
+    lag = np.linspace(0, 10, 10_001)
+    approximated = 2 * np.unwrap(np.angle(np.polyval(denominator[::-1], 1j * lag)))
+    last = lag[lag - approximated <= np.radians(1)].max()
+    return last / (2 * np.pi * parameters["T_d"]) if parameters["T_d"] else np.inf

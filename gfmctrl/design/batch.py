@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine.equilibrium import Equilibria, find
+from ..engine.newton import select
 from ..engine.problem import Problem
-from ..lti.poles import AXIS_TOLERANCE, damping, located, ordered
+from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
 from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]
@@ -73,11 +74,11 @@ def solve_groups(groups: Sequence[Group], order: int = 0) -> Outcome:
         stable=np.zeros(n, bool),
     )
     for group in groups:
-        places, A = _state_matrices(group)
-        poles = ordered(np.linalg.eigvals(A))
+        places, A, timebase = _state_matrices(group)
+        poles = ordered(timebase.modes(np.linalg.eigvals(A)))
         outcome.poles[places, : group.problem.n_states] = poles
         outcome.feasible[places] = True
-        outcome.stable[places] = _is_stable(A, poles)
+        outcome.stable[places] = _is_stable(A, poles, timebase)
     return outcome
 
 
@@ -125,22 +126,25 @@ def _alike(model: System, designs: Designs) -> Iterator[np.ndarray]:
         yield from (chunk[pattern == k] for k in range(pattern.max() + 1))
 
 
-def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places of the feasible designs, and their state matrices."""
-    equilibria = group.equilibria()
+def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray, Timebase]:
+    """Return the places of the feasible designs, their state matrices, and how to read the eigenvalues."""
+    problem, n = group.problem, len(group.places)
     with np.errstate(all="ignore"):
-        A = group.problem.linearise(equilibria.z, group.arguments).A
+        arguments = problem.prepared(group.arguments, n)
+        equilibria = find(problem, arguments, group.no_load, n)
+        A = problem.linearise(equilibria.z, arguments).A
     feasible = equilibria.found & np.isfinite(A).all(axis=(1, 2))
     if feasible.all():
-        return group.places, A  # spares a copy
-    return group.places[feasible], A[feasible]
+        return group.places, A, problem.timebase(arguments)  # spares a copy
+    return group.places[feasible], A[feasible], problem.timebase(select(group.arguments, feasible))
 
 
-def _is_stable(A: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    fastest = abs(poles).max(axis=1, initial=0)
-    rightmost = poles.real.max(axis=1, initial=-np.inf)
+def _is_stable(A: np.ndarray, poles: np.ndarray, timebase: Timebase) -> np.ndarray:
+    fastest = np.fmax.reduce(abs(poles), axis=1, initial=0)
+    rightmost = np.fmax.reduce(poles.real, axis=1, initial=-np.inf)
+    periods = np.broadcast_to(timebase.period, len(A))
     stable = rightmost < -AXIS_TOLERANCE * fastest
     doubtful = stable & (rightmost > -_DOUBTFUL * fastest)
     for k in np.flatnonzero(doubtful):
-        stable[k] = located(A[k])[1].max() < 0
+        stable[k] = located(A[k], periods[k])[1].max() < 0
     return stable

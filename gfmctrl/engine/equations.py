@@ -7,11 +7,12 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from ..lti.realisation import Matrices
 from .algebraic import break_loops
 from .compiled import Compiled
-from .corners import Differentiated
+from .corners import Differentiated, aside
 from .derivatives import Jacobian
-from .problem import Problem
+from .problem import Problem, Residuals
 from .program import Program
 
 _LOOP_START = 1e-3  # not 0, where abs and angle have no derivative
@@ -54,6 +55,7 @@ class Equations:
         self.residuals = [*rates.values(), *self.loops.residuals.values()]
         self._start = [start.get(name, _LOOP_START) for name in self.unknowns]
         self._probes: dict[tuple[str, ...], Compiled] = {}
+        self._linear: dict[tuple[tuple[str, ...], ...], Residuals] = {}
 
     def probe(self, labels: Sequence[str]) -> Compiled:
         """Return the code for some of the `labels`: signals and states."""
@@ -82,21 +84,43 @@ class Equations:
 
         The free arguments follow the unknowns, and the wanted values take their place among the arguments.
         """
-        wanted = {label: f".wanted{k}" for k, label in enumerate(free)}
-        misses = [
-            Symbol(target) - Symbol(value) for target, value in zip(targets, wanted.values(), strict=True)
-        ]
-        unknowns = [*self.unknowns, *free]
-        arguments = [wanted.get(name, name) for name in self.arguments]
-        determinants = list(self.loops.determinants.values())
+        misses = [Symbol(target) - _stand_in(k) for k, target in enumerate(targets)]
         return Problem(
-            Differentiated(
-                self.program, self.residuals + misses, symbols(unknowns), symbols(arguments), determinants
-            ),
+            self.differentiated(misses, free),
             np.array(self._start + [0.0] * len(free)),
-            np.array([name in self.angles for name in unknowns], bool),
+            np.array([name in self.angles for name in [*self.unknowns, *free]], bool),
             len(self.states),
         )
+
+    def differentiated(self, extra: Sequence[Expr], free: Sequence[str]) -> Residuals:
+        """Return the residuals and then `extra`, with their slopes by the unknowns and then the `free` symbols."""
+        return self.slopes_of([*self.residuals, *extra], free)
+
+    def slopes_of(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
+        """Differentiate by the unknowns, and by `free` symbols that are otherwise arguments or have a definition."""
+        program = self.program
+        if freed := program.definitions.keys() & symbols(free):
+            program = Program({key: value for key, value in program.definitions.items() if key not in freed})
+        arguments = [_stand_in(free.index(name)) if name in free else Symbol(name) for name in self.arguments]
+        determinants = list(self.loops.determinants.values())
+        return Differentiated(program, exprs, symbols([*self.unknowns, *free]), arguments, determinants)
+
+    def linear(
+        self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, float]
+    ) -> Matrices:
+        """Return the small-signal model at `z`. An input that is no argument is zero there."""
+        if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
+            self._linear[key] = self.differentiated(symbols(outputs), inputs)
+        evaluate, arguments = self._linear[key], list(values.values())
+        point = np.array([*z, *(values.get(name, 0.0) for name in inputs)])[:, None]
+        local = evaluate(point, arguments)
+        if local.tied[0]:
+            local = evaluate(point + aside(point), arguments)
+        J, n = local.slopes[..., 0], len(self.states)
+        loops = np.arange(n, len(z))
+        if loops.size:
+            J = J - J[:, loops] @ np.linalg.solve(J[np.ix_(loops, loops)], J[loops])
+        return Matrices(J[:n, :n], J[:n, len(z) :], J[len(z) :, :n], J[len(z) :, len(z) :])
 
     @cached_property
     def angles(self) -> set[str]:
@@ -105,12 +129,21 @@ class Equations:
         turns = [f.args[0] for expr in (*self.residuals, *steps) for f in expr.atoms(sympy.sin, sympy.cos)]
         return {symbol.name for symbol in self.program.sources(turns)}
 
+    def sources(self, labels: Sequence[str]) -> set[str]:
+        """Return the unknowns that these signals depend on."""
+        return {symbol.name for symbol in self.program.sources(symbols(labels))}.intersection(self.unknowns)
+
     def is_constant(self, labels: Sequence[str]) -> bool:
         """Whether these signals depend on the arguments alone."""
-        return self.program.sources(symbols(labels)).isdisjoint(symbols(self.unknowns))
+        return not self.sources(labels)
 
     def compile(self, results: Sequence[Expr]) -> Compiled:
         return Compiled(self.program, symbols(self.unknowns + self.arguments), results)
+
+
+def _stand_in(k: int) -> Symbol:
+    """Name the argument that takes the place of the k-th free one."""
+    return Symbol(f".wanted{k}")
 
 
 def symbols(names: Sequence[str]) -> list[Symbol]:

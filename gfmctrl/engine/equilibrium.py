@@ -26,6 +26,7 @@ class Equilibria:
 def find(problem: Problem, arguments: Arguments, no_load: Mapping[int, float | None], n: int) -> Equilibria:
     """Solve `n` designs. `no_load` gives the index of each set-point and its value at no load, if known."""
     with np.errstate(all="ignore"):
+        arguments = problem.prepared(arguments, n)
         result, _ = _from_rest(problem, arguments, no_load, n)
         # The straight way may leave the feasible region. Raising one set-point last goes round, and where
         # that fails too, it finds how far this set-point can go.

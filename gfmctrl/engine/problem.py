@@ -1,13 +1,23 @@
 """The equations of an equilibrium as numerical code, and the state matrices there. Each design is a column."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..lti.loops import SINGULAR
-from .corners import Differentiated, Local, aside, examine
+from ..lti.poles import Timebase
+from .corners import Local, aside, examine
 from .newton import Arguments, select
+
+
+class Residuals(Protocol):
+    """Numerical code for some equations and their Jacobian."""
+
+    @property
+    def has_corners(self) -> bool: ...
+
+    def __call__(self, z: np.ndarray, arguments: Arguments) -> Local: ...
 
 
 class Linearisation(NamedTuple):
@@ -29,10 +39,18 @@ class Problem:
     The extra results of `equations` are the determinants of the explicit algebraic loops.
     """
 
-    equations: Differentiated
+    equations: Residuals
     start: np.ndarray
     is_angle: np.ndarray
     n_states: int
+
+    def timebase(self, arguments: Arguments) -> Timebase:
+        """Return how the eigenvalues of these designs stand for poles."""
+        return Timebase()
+
+    def prepared(self, arguments: Arguments, n: int) -> Arguments:
+        """Return the arguments, followed by anything that is worth working out once for a whole search."""
+        return arguments
 
     def evaluate(self, z: np.ndarray, arguments: Arguments) -> Local:
         """Return the residuals and their Jacobian. On a corner that is the mean of its two sides."""
@@ -60,7 +78,8 @@ class Problem:
         if one_sided.any():
             at, own = z[:, one_sided], select(arguments, one_sided)
             ahead, behind = (self.state_matrices(at + side * step[:, one_sided], own) for side in (1, -1))
-            is_behind = _growth(behind) > _growth(ahead)
+            timebase = self.timebase(own)
+            is_behind = _growth(behind, timebase) > _growth(ahead, timebase)
             A[one_sided] = np.where(is_behind[:, None, None], behind, ahead)
             step[:, one_sided] *= np.where(is_behind, -1, 1)
         return Linearisation(A, z + step, one_sided)
@@ -83,5 +102,5 @@ class Problem:
         return A
 
 
-def _growth(A: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvals(np.nan_to_num(A)).real.max(axis=1, initial=-np.inf)
+def _growth(A: np.ndarray, timebase: Timebase) -> np.ndarray:
+    return np.fmax.reduce(timebase.poles(np.linalg.eigvals(np.nan_to_num(A))).real, axis=1, initial=-np.inf)

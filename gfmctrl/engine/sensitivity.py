@@ -1,4 +1,4 @@
-"""How the state matrix moves with each parameter, the shift of the operating point included."""
+"""How the poles move with each parameter, the shift of the operating point included."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,22 @@ from .problem import Problem
 _STEP = 1e-40
 
 
-def state_matrix_derivatives(problem: Problem, z: np.ndarray, arguments: Sequence[float]) -> np.ndarray:
-    """Return dA/dp for each argument p, along the first axis."""
+def pole_derivatives(
+    problem: Problem, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """Return a row for each argument, with the derivative of the pole of each pair of eigenvectors."""
     stepped = list(np.array(arguments)[:, None] + 1j * _STEP * np.eye(len(arguments)))
     held = np.repeat(z[:, None], len(arguments), axis=1).astype(complex)
     residual, jacobian, *_ = problem.equations(held, stepped)
     moved = held - 1j * np.linalg.solve(jacobian[..., 0].real, residual.imag)
-    return problem.state_matrices(moved, stepped).imag / _STEP
+    A = problem.state_matrices(moved, stepped)
+    overlap = np.sum(left * right, axis=0)
+    moves = np.sum(left * ((A.imag / _STEP) @ right), axis=1) / overlap
+    timebase = problem.timebase(arguments)
+    if not timebase.is_sampled:
+        return moves
+    # The pole is ln(1 + T·λ)/T, and the period T is an argument too.
+    eigenvalues, T = np.sum(left * (A[0].real @ right), axis=0) / overlap, timebase.period
+    factors = 1 + T * eigenvalues
+    by_period = (eigenvalues / factors - timebase.poles(eigenvalues)) / T
+    return moves / factors + np.outer(np.imag(problem.timebase(stepped).period) / _STEP, by_period)

@@ -64,6 +64,9 @@ class Base(Printable):
 
     @cached_property
     def solution(self) -> Solution:
+        return self._solve()
+
+    def _solve(self) -> Solution:
         try:
             z = solve_one(self.equations, self.names, self.wired, list(self.values.values()))
         except GfmError:
@@ -74,6 +77,9 @@ class Base(Printable):
     @cached_property
     def circuit(self) -> Circuit:
         return Circuit(self.wired, self.names, lambda: self.solution)
+
+    def caveats(self) -> list[str]:
+        return list(self.solution.caveats)
 
     def check_laws(self) -> None:
         if self.equations not in self._checked:

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..engine.program import Angle
+from ..engine.trace import Trace
 from ..lti.names import axes, grouped
 from .block import Block
 from .elements import circuit_vectors
@@ -44,10 +45,17 @@ def frames(blocks: Sequence[Block], names: Names) -> list[Frame]:
     """Find the driven inputs that enter a sine or a cosine, in the power stages or else in any block."""
     found = []
     for block in [stage.block for stage in Stage.all_in(blocks)] or blocks:
-        angles = _angles(block)
+        angles = _angles(block, block.trace)
         grid = _grid_angle(block, angles, names)
         found += [Frame(label, grid) for label in angles if label != grid and label in names.driven]
     return list(dict.fromkeys(found))
+
+
+def frame_inputs(block: Block, trace: Trace, names: Names) -> list[str]:
+    """Return the signals, driven or not, by which a block turns a frame other than its grid's."""
+    angles = _angles(block, trace)
+    grid = _grid_angle(block, angles, names)
+    return [label for label in angles if label != grid and label in names.signals]
 
 
 def gauges(solution: Solution, names: Names) -> tuple[Gauge, ...]:
@@ -83,7 +91,7 @@ def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
 
 
 def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gauge:
-    angles, setpoints = _angles(block), names.setpoints
+    angles, setpoints = _angles(block, block.trace), names.setpoints
     grid = _grid_angle(block, angles, names)
     turning = [label for label in angles if label != grid]
     frame = min(turning, key=lambda label: label in setpoints, default=None)
@@ -114,9 +122,8 @@ def _vector_inputs(block: Block, names: Names) -> list[str]:
     return [name for name, kind in grouped(connected).items() if kind is complex]
 
 
-def _angles(block: Block) -> list[str]:
+def _angles(block: Block, equations: Trace) -> list[str]:
     """Return the inputs, then the states, that enter a sine or a cosine."""
-    equations = block.trace
     turning = {
         symbol
         for expr in equations.derivatives + equations.outputs

@@ -59,6 +59,9 @@ class System(Protocol):
     def circuit(self) -> Circuit:
         """Its ports, frames and electrical states."""
 
+    def caveats(self) -> list[str]:
+        """Return what a user must know to trust its poles."""
+
     def check_laws(self) -> None:
         """Check the traces against the blocks' functions, unless that was done for this structure."""
 

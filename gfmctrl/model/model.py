@@ -18,9 +18,11 @@ from . import editing, linear, views
 from .assembly import assemble
 from .base import Base
 from .block import Block, LinearBlock
-from .lti_block import as_block
+from .lti_block import as_block, needs_sampling
 from .names import OneOrMore
 from .nonlinear import nonlinear_system
+from .sampled import Options, SampledModel
+from .solution import Solution
 from .trim import trimmed_setpoints
 from .wiring import Wiring, wire
 
@@ -76,6 +78,12 @@ class Model(Base):
     def wired(self) -> list[Block]:
         """The blocks as they are wired: a scalar one on a vector has become complex."""
         return [dataclasses.replace(b, values=_own(b, self.values)) for b in self._wiring.blocks]
+
+    def _solve(self) -> Solution:
+        for block in self._given:
+            if block.law.period:  # a sampled model holds its blocks in a Model
+                raise needs_sampling(f"block {block.name}")
+        return super()._solve()
 
     def replace(self, /, **values: complex) -> Model:
         """Return a model with other parameters or set-points.
@@ -135,6 +143,39 @@ class Model(Base):
         1.0583
         """
         return self.replace(**trimmed_setpoints(self, targets, by))
+
+    def sampled(
+        self,
+        T_s: float,
+        delay: int = 1,
+        method: str | Mapping[str, str] = "euler",
+        *,
+        analogue: OneOrMore = (),
+        advance: bool = True,
+    ) -> SampledModel:
+        """Return the same circuit under a controller that runs once a period, linearised exactly over that period.
+
+        Parameters
+        ----------
+        T_s : float
+            The sampling period in seconds.
+        delay : int
+            The periods from a sample to the start of its command. The hold adds half a period to them.
+        method : str or dict
+            "euler" (forward) or "tustin", for all blocks or by block. Resonant terms need Tustin's rule.
+        analogue : str or list of str
+            Blocks that stay continuous, such as an anti-aliasing filter. Power stages and dc links always do.
+        advance : bool
+            Whether the command is turned ahead by the angle that its frame gains in (delay + ½)·T_s.
+
+        Examples
+        --------
+        >>> import gfmctrl as gfm
+        >>> digital = gfm.schemes.rfpsc(X_f=0.15, R_f=0, scr=1 / 0.85, P_ref=0.5).sampled(500e-6)
+        >>> digital.poles()[:4].round(2)
+        array([-26.34  +0.j  , -32.59+323.87j, -32.59-323.87j, -60.1   +0.j  ])
+        """
+        return SampledModel(self, T_s, Options.of(delay, method, analogue, advance))
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the small-signal model at the operating point, with all its states.

@@ -11,7 +11,7 @@ from ..engine.agreement import require_agreement
 from ..engine.equations import Equations
 from ..engine.problem import Linearisation
 from ..errors import NotApplicableError
-from ..lti.poles import located, ordered, verdict
+from ..lti.poles import Timebase, located, ordered, verdict
 from . import linear
 from .block import Block, LinearBlock
 
@@ -48,13 +48,19 @@ class Solution:
         return A
 
     @property
+    def timebase(self) -> Timebase:
+        """How the eigenvalues of `A` stand for poles."""
+        return self.equations.problem.timebase(self.arguments)
+
+    @property
     def poles(self) -> np.ndarray:
         """In rad/s, the rightmost first."""
-        return ordered(np.linalg.eigvals(self.A))
+        poles = self.timebase.poles(np.linalg.eigvals(self.A))
+        return ordered(poles[~np.isnan(poles)])
 
     @property
     def verdict(self) -> str:
-        return verdict(located(self.A)[1])
+        return verdict(located(self.A, float(self.timebase.period))[1])
 
     @cached_property
     def linear_point(self) -> dict[str, float]:

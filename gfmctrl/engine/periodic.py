@@ -1,0 +1,171 @@
+"""The equations of a continuous part under a sampled one, from one instant to the next.
+
+Every state's rate is its change over a period divided by the period. As that shrinks, the rates tend to the continuous
+ones, so equilibria, continuation and sensitivities need nothing new. An eigenvalue λ stands for z = 1 + T·λ.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from ..lti.poles import Timebase
+from .corners import Differentiated, Local
+from .derivatives import Jacobian
+from .equations import Equations, symbols
+from .flow import Flow
+from .newton import Arguments
+from .problem import Problem
+
+PERIOD = "T_s"
+
+
+@dataclass(frozen=True)
+class Between:
+    """What runs between the instants.
+
+    Attributes
+    ----------
+    equations : Equations
+        Its states are the system's continuous ones, then the values that it is handed.
+    handed : dict
+        Each of those values at an instant.
+    frames : list of str
+        Those of them that only say in which frame vectors are seen. The rates may well not depend on them.
+    """
+
+    equations: Equations
+    handed: Mapping[str, Expr]
+    frames: Sequence[str]
+
+    @property
+    def continuous(self) -> list[str]:
+        return [name for name in self.equations.states if name not in self.handed]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The signals that the continuous part drives."""
+        return [label for label in self.equations.labels if label not in self.equations.states]
+
+    @cached_property
+    def essential(self) -> Equations:
+        """The same without the frames, if a trial finds that the rates do not depend on them."""
+        full = self.equations
+        random, n = np.random.default_rng(0), 200
+        y = random.normal(size=(len(full.states), n)) * np.geomspace(0.01, 10, n)
+        arguments = list(random.uniform(0.3, 1.5, (len(full.arguments), n)))
+        is_kept = np.array([name not in self.frames for name in full.states])
+        rates, unturned = (
+            full.rates.batch([*at, *arguments], n)[is_kept] for at in (y, y * is_kept[:, None])
+        )
+        if not np.allclose(rates, unturned, rtol=1e-9, atol=1e-9, equal_nan=True):
+            return full
+        kept = {
+            name: rate
+            for name, rate in zip(full.states, full.residuals, strict=True)
+            if name not in self.frames
+        }
+        definitions = full.program.definitions | dict.fromkeys(symbols(self.frames), sympy.S.Zero)
+        return Equations(kept, {}, definitions, [], full.arguments, ())
+
+    def is_linear(self, varying: Collection[str]) -> bool:
+        """Whether the slopes depend on neither the states nor the `varying` arguments."""
+        equations = self.essential
+        jacobian = Jacobian(equations.program, equations.residuals, symbols(equations.states))
+        sources = equations.program.sources(jacobian.entries + jacobian.switches)
+        return sources.isdisjoint(symbols([*equations.states, *varying]))
+
+
+class PeriodicEquations(Equations):
+    """Equations at the instants. The continuous states come first, and `between` gives their rates.
+
+    `rates` has zeros for those states; a simulation takes `at_instant` and `between` in its place.
+    """
+
+    def __init__(
+        self, *args: Any, between: Between, setpoints: Collection[str], angles: Collection[str], n_held: int
+    ) -> None:
+        super().__init__(*args)
+        self.between, self._setpoints, self._n_held = between, setpoints, n_held
+        self.angles = set(angles)
+
+    def start_of(self, flow: Equations) -> list[Expr]:
+        """Return the states of `flow` just after an instant."""
+        return [self.between.handed.get(name, Symbol(name)) for name in flow.states]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the continuous part is."""
+        return self.between.is_linear(self._setpoints)
+
+    def at_instant(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
+        """Return the start of the flow with the `free` symbols, the sampled part's residuals, and `extra`."""
+        flow, sampled = self.between.essential, self.residuals[len(self.between.continuous) :]
+        return self.slopes_of([*self.start_of(flow), *symbols(free), *sampled, *extra], free)
+
+    def flow(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
+        """Return the continuous rates, a zero for each of the `free` symbols, which stay constant, and `extra`."""
+        flow = self.between.essential
+        return flow.slopes_of([*flow.residuals, *[sympy.S.Zero] * len(free), *extra], free)
+
+    def differentiated(self, extra: Sequence[Expr], free: Sequence[str]) -> "OnePeriod":
+        return OnePeriod(
+            self.at_instant(extra, free),
+            Flow(self.flow([], free), self.is_linear),
+            len(self.between.essential.states) + len(free),
+            len(self.between.continuous),
+            self.arguments.index(PERIOD),
+            len(self.arguments),
+        )
+
+    def problem_with(self, targets: Sequence[str], free: Sequence[str]) -> Problem:
+        return PeriodicProblem(**vars(super().problem_with(targets, free)), n_held=self._n_held)
+
+
+@dataclass(frozen=True)
+class OnePeriod:
+    """Residuals and their Jacobian: the work at an instant, followed by the flow."""
+
+    instant: Differentiated
+    flow: Flow
+    n_flowing: int
+    n_continuous: int
+    period_at: int
+    n_arguments: int
+
+    @property
+    def has_corners(self) -> bool:
+        return self.instant.has_corners
+
+    def __call__(self, z: np.ndarray, arguments: Arguments) -> Local:
+        own, averaging = arguments[: self.n_arguments], arguments[self.n_arguments :]
+        local, m = self.instant(z, own), self.n_flowing
+        mean = self.flow.mean(local.values[:m], own, own[self.period_at], *averaging)
+        slopes = mean.slopes[:, : self.n_continuous] @ local.slopes[:m].transpose(2, 0, 1)
+        first = m - self.n_continuous  # the rows before those of the sampled part take the results
+        local.values[first:m] = mean.rates[: self.n_continuous]
+        local.slopes[first:m] = slopes.transpose(1, 2, 0)
+        return local._replace(values=local.values[first:], slopes=local.slopes[first:])
+
+
+@dataclass(frozen=True)
+class PeriodicProblem(Problem):
+    """The search for a point that repeats from instant to instant."""
+
+    equations: OnePeriod
+    n_held: int
+
+    def timebase(self, arguments: Arguments) -> Timebase:
+        return Timebase(arguments[self.equations.period_at], self.n_held)
+
+    def prepared(self, arguments: Arguments, n: int) -> Arguments:
+        """Append the matrix exponentials, which stay the same while set-points and unknowns move."""
+        period = self.equations
+        if not period.flow.is_linear or len(arguments) > period.n_arguments:
+            return arguments
+        y = np.zeros((period.n_flowing, n))
+        return [*arguments, period.flow.averaging(y, arguments, arguments[period.period_at])]

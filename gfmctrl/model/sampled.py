@@ -1,0 +1,345 @@
+"""A continuous circuit under a sampled controller."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import control
+import numpy as np
+
+from .._checks import Quantity, unknown
+from .._display import Part, count
+from ..engine.periodic import PERIOD, PeriodicEquations
+from ..errors import NotApplicableError, ParameterError, WiringError
+from ..lti.band_limited import BandLimited
+from ..lti.realisation import Matrices, state_space
+from .base import Base
+from .block import Block
+from .lti_block import as_block
+from .names import Names, OneOrMore
+from .sampled_admittance import continuous_admittance
+from .sampling import DELAY_LINE, Timing, assemble_sampled, injection, speed_of
+from .trim import trimmed_setpoints
+from .wiring import wire
+
+if TYPE_CHECKING:
+    from .model import Model
+
+LONGEST_DELAY = 10  # periods
+_METHODS = ("euler", "tustin")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `Model.sampled` other than the period."""
+
+    delay: int
+    method: str | Mapping[str, str]
+    analogue: tuple[str, ...]
+    advance: bool
+
+    @classmethod
+    def of(cls, delay: int, method: str | Mapping[str, str], analogue: OneOrMore, advance: bool) -> Options:
+        """Copy a user's arguments, so that they cannot change later."""
+        if not isinstance(analogue, Iterable):
+            raise ParameterError(f"analogue takes the names of blocks, not {analogue!r}.")
+        names = (analogue,) if isinstance(analogue, str) else tuple(analogue)
+        return cls(delay, dict(method) if isinstance(method, Mapping) else method, names, advance)
+
+    def timing(self, blocks: Mapping[str, Block]) -> Timing:
+        """Check the options against the blocks."""
+        is_count = isinstance(self.delay, numbers.Integral) and not isinstance(self.delay, bool)
+        if not (is_count and 0 <= self.delay <= LONGEST_DELAY):
+            raise ParameterError(
+                f"delay is a whole number of periods from 0 to {LONGEST_DELAY}, not {self.delay!r}. The hold adds "
+                "half a period by itself, so the usual 1.5 periods are delay=1."
+            )
+        if self.advance not in (True, False):
+            raise ParameterError(f"advance must be True or False, not {self.advance!r}.")
+        methods = self.method if isinstance(self.method, Mapping) else dict.fromkeys(blocks, self.method)
+        for name in [*self.analogue, *methods]:
+            if not isinstance(name, str) or name not in blocks:
+                raise WiringError(unknown("block", name, blocks))
+        for method in methods.values():
+            if method not in _METHODS:
+                raise ParameterError(unknown("method", method, _METHODS))
+        if DELAY_LINE in blocks:
+            raise WiringError(f"a sampled model has its own {DELAY_LINE}; give that block another name.")
+        analogue = {
+            name for name, b in blocks.items() if b.law.port or b.law.analogue or name in self.analogue
+        }
+        if not analogue:
+            raise NotApplicableError(
+                "no block declares a port, so name the circuit's blocks in analogue=[...]."
+            )
+        for name, block in blocks.items():
+            _check_role(block, name in analogue)
+        tustin = {
+            name for name, method in methods.items() if method == "tustin" and not blocks[name].law.period
+        }
+        return Timing(int(self.delay), bool(self.advance), frozenset(analogue), frozenset(tustin - analogue))
+
+
+def _check_role(block: Block, is_analogue: bool) -> None:
+    if block.law.period and is_analogue:
+        raise WiringError(f"block {block.name} is a system in z, so it cannot be analogue.")
+    if block.law.holds_below and block.trace.states and not is_analogue:
+        raise WiringError(
+            f"block {block.name} stands for a delay, which sampling would count twice. Remove it with "
+            f'.remove("{block.name}"), or list it in analogue= if it is a further delay in the hardware.'
+        )
+
+
+class SampledModel(Base):
+    """The result of `Model.sampled`. Analyses take it as they take a `Model`, with `T_s` as one more parameter.
+
+    Its operating point and its signals are those at the sampling instants. Its `poles` are ln(z)/T_s, without those
+    at z = 0. Its linear views are discrete-time systems. `add`, `insert` and `swap` also take systems in z.
+
+    Attributes
+    ----------
+    continuous : Model
+        The same blocks without sampling.
+    """
+
+    continuous: Model
+    equations: PeriodicEquations
+    _options: Options
+
+    def __init__(self, model: Model, T_s: float, options: Options) -> None:
+        vars(self).update(_options=options, _checked=set())
+        self._set(model, T_s)
+
+    def _set(self, model: Model, T_s: object) -> None:
+        blocks = model.blocks
+        names = _with_period(
+            model.names, tuple((name, b.law.period) for name, b in blocks.items() if b.law.period)
+        )
+        values = MappingProxyType({**model.values, **names.checked(PERIOD, T_s)})
+        traces = tuple(block.trace for block in model.wired)
+        equations = assemble_sampled(wire(list(blocks.values())), traces, self._options.timing(blocks))
+        vars(self).update(continuous=model, names=names, values=values, equations=equations)
+
+    @property
+    def T_s(self) -> float:
+        """The sampling period in seconds."""
+        return self.values[PERIOD]
+
+    @property
+    def blocks(self) -> dict[str, Block]:
+        """The blocks, by name."""
+        return self.continuous.blocks
+
+    @property
+    def wired(self) -> list[Block]:
+        return self.continuous.wired
+
+    def replace(self, /, **values: complex) -> SampledModel:
+        """Return it with other parameters, set-points or `T_s`."""
+        changes = self.names.all_checked(values)
+        T_s = changes.pop(PERIOD, self.T_s)
+        model: SampledModel = object.__new__(SampledModel)
+        vars(model).update(_options=self._options, _checked=self._checked)
+        model._set(self.continuous.replace(**changes), T_s)
+        return model
+
+    def add(self, *blocks: Block | control.LTI, **values: complex) -> SampledModel:
+        """As `Model.add`."""
+        return self._edited(self.continuous.add(*map(self._block, blocks), **values))
+
+    def remove(self, name: str, /, **values: complex) -> SampledModel:
+        """As `Model.remove`."""
+        return self._edited(self.continuous.remove(name, **values))
+
+    def swap(self, name: str, block: Block | control.LTI, /, **values: complex) -> SampledModel:
+        """As `Model.swap`. The new block is analogue, or runs by Tustin's rule, if the old one was named so."""
+        new = self._block(block)
+        return self._edited(
+            self.continuous.swap(name, new, **values), lambda old: new.name if old == name else old
+        )
+
+    def insert(
+        self, block: Block | control.LTI, signal: str, *, before: OneOrMore | None = None
+    ) -> SampledModel:
+        """As `Model.insert`. The block becomes part of the sampled controller."""
+        return self._edited(self.continuous.insert(self._block(block), signal, before=before))
+
+    def injected(self, label: str, source: str) -> SampledModel:
+        self._require_sampled([label])
+        if label in self.equations.between.outputs and self._is_read(label, by_circuit=True):
+            raise NotApplicableError(f"the circuit both drives and reads {label}; inject at another signal.")
+        return self._edited(self.continuous.injected(label, source))
+
+    def trim(self, targets: Mapping[str, complex], by: OneOrMore) -> SampledModel:
+        """As `Model.trim`, for the signals at the sampling instants."""
+        return self.replace(**trimmed_setpoints(self, targets, by))
+
+    def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
+        """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""
+        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
+        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        self._require_sampled([label for label in ins if label in self.names.driven])
+        free = [injection(label) if label in self.names.driven else label for label in ins]
+        A, B, C, D = self._linear(free, outs)
+        # An injection reaches a signal's readers, and is no part of what its drivers put out.
+        own = np.equal.outer(np.array(list(map(injection, outs)), str), np.array(free, str))
+        return self._discrete(Matrices(A, B, C, D - own), ins, outs)
+
+    def loop(self, signal: OneOrMore) -> control.StateSpace:
+        """Return the discrete-time loop gain L, broken at a signal of the controller. The closed loop is I + L.
+
+        At a frame's angle it is broken before the integrator, so that the advance of the command is inside it.
+        """
+        labels = self.names.select(signal)
+        for label in labels:
+            if label not in self.names.driven or not any(label in b.input_labels for b in self.wired):
+                raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
+        self._require_sampled(labels)
+        cuts = list(map(self._cut, labels))
+        A, B, C, D = self._linear(list(map(injection, cuts)), cuts)  # the sensitivity (I + L)⁻¹
+        inverse = np.linalg.inv(D)
+        opened = Matrices(A - B @ inverse @ C, B @ inverse, -inverse @ C, inverse - np.eye(len(D)))
+        return self._discrete(opened, labels, labels)
+
+    def admittance(self, stage: str | None = None) -> BandLimited:
+        """Return Y of the continuous current, as `Model.admittance` defines it, up to half the sampling frequency.
+
+        It is exact at every frequency but not rational. Call it as ``Y(2j * pi * f)``, or pass it to `passivity`,
+        `plot_admittance` or ``control.frd``.
+        """
+        cut = self.circuit.stage(stage)
+        source = {cut.signal("magnitude"): "pcc_magnitude", cut.signal("angle"): "pcc_angle"}
+        if driven := [label for label in source if label in self.names.driven]:
+            raise NotApplicableError(
+                f"a block drives {driven[0]}, so the grid cannot be cut off at the port."
+            )
+        E = self.operating_point()[cut.signal("voltage")]
+        stiff = {f"{cut.block.name}.{name}": value for name, value in cut.port.stiff.items()}
+        block = self.blocks[cut.block.name].rename(**source)
+        on_bus = self.swap(block.name, block, pcc_magnitude=abs(E), pcc_angle=np.angle(E), **stiff)
+        probe = self.equations.probe(on_bus.equations.unknowns)
+        z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
+        self.solution.warn()
+        return continuous_admittance(
+            on_bus.equations, on_bus.values, z, list(source.values()), cut.signal("current")
+        )
+
+    def grid_impedance(self, stage: str | None = None) -> control.LTI:
+        """As `Model.grid_impedance`."""
+        return self.continuous.grid_impedance(stage)
+
+    def minor_loop(self, stage: str | None = None) -> control.StateSpace:
+        """Refused: Z_g·Y leaves out the images that sampling folds back, so its verdict could be wrong."""
+        raise NotApplicableError(
+            "a sampled model has no exact minor loop, since the grid returns images of each frequency. Use poles() "
+            'or loop("v"), which are exact.'
+        )
+
+    def caveats(self) -> list[str]:
+        timing, found = self._options.timing(self.blocks), []
+        for block, linear in zip(self.wired, self.solution.linear_blocks, strict=True):
+            if block.name in timing.analogue | timing.tustin or block.law.period:
+                continue
+            own = np.linalg.eigvals(np.nan_to_num(linear.matrices.A))
+            if ((own.real <= 1e-9 * abs(own)) & (abs(1 + self.T_s * own) > 1 + 1e-9)).any():
+                found.append(
+                    f"Forward Euler makes block {block.name} unstable on its own at this period. If the firmware "
+                    f'does better, sample with method={{"{block.name}": "tustin"}}, or list it in analogue=.'
+                )
+        return [*super().caveats(), *found]
+
+    def parts(self) -> list[Part]:
+        timing = self._options.timing(self.blocks)
+        tustin = [b.name for b in self.wired if b.name in timing.tustin and b.trace.states]
+        sentence = (
+            f"Sampled every {1e6 * self.T_s:g} µs, with a delay of {count(timing.delay, 'period')} and a hold, "
+            f"{'with' if timing.advance else 'without'} an advance of the angle. "
+            f"Continuous: {', '.join(name for name in self.blocks if name in timing.analogue)}. "
+            + (f"By Tustin's rule: {', '.join(tustin)}." if tustin else "The others run by forward Euler.")
+        )
+        return [*self.continuous.parts(), sentence]
+
+    def _block(self, item: Block | control.LTI) -> Block:
+        return as_block(item, self.T_s)
+
+    def _edited(self, model: Model, renamed: Callable[[str], str] = str) -> SampledModel:
+        """Sample an edited model alike. Options that name a block go with that block."""
+        options, present = self._options, model.blocks
+        analogue = tuple(name for name in map(renamed, options.analogue) if name in present)
+        method = options.method
+        if isinstance(method, Mapping):
+            method = {renamed(name): rule for name, rule in method.items() if renamed(name) in present}
+        return SampledModel(model, self.T_s, dataclasses.replace(options, analogue=analogue, method=method))
+
+    def _is_read(self, label: str, by_circuit: bool) -> bool:
+        analogue = self._options.timing(self.blocks).analogue
+        return any(label in b.input_labels for b in self.wired if (b.name in analogue) == by_circuit)
+
+    def _require_sampled(self, labels: Iterable[str]) -> None:
+        for label in labels:
+            if label in self.equations.between.outputs and not self._is_read(label, by_circuit=False):
+                raise NotApplicableError(
+                    f"{label} stays within the continuous circuit; choose a sampled signal."
+                )
+
+    def _cut(self, label: str) -> str:
+        """Return where to break the loop through a signal: at the rate of its one state, if it is an angle."""
+        makers = self.equations.sources([label])
+        is_angle = label in self.equations.between.frames and len(makers) == 1
+        return speed_of(makers.pop()) if is_angle else label
+
+    def _linear(self, inputs: list[str], outputs: list[str]) -> Matrices:
+        solution = self.solution
+        _ = solution.A  # refuses a point without a linear model
+        solution.warn()
+        return self.equations.linear(inputs, outputs, solution.linearisation.z[:, 0], self.values)
+
+    def _discrete(self, rates: Matrices, inputs: list[str], outputs: list[str]) -> control.StateSpace:
+        A, B, C, D = rates
+        states = [state.replace(".", "_") for state in self.equations.states]
+        stepped = Matrices(np.eye(len(A)) + self.T_s * A, self.T_s * B, C, D)
+        return state_space(stepped, inputs=inputs, outputs=outputs, states=states, dt=self.T_s)
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.continuous, self.T_s, self._options.timing(self.blocks)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SampledModel) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SampledModel, (self.continuous, self.T_s, self._options)
+
+
+@dataclass(frozen=True)
+class _Period(Quantity):
+    """The sampling period, which systems in z pin to their own."""
+
+    pinned: tuple[tuple[str, float], ...] = ()
+
+    def check(self, name: str, value: object) -> float:
+        period = super().check(name, value)
+        for block, own in self.pinned:
+            if abs(period - own) > 1e-9 * own:
+                raise ParameterError(
+                    f"block {block} is a system in z with the period {own:g} s, but T_s is {period:g} s. Periods "
+                    "cannot be mixed; discretise it again, or give its continuous form."
+                )
+        return period
+
+
+@lru_cache(maxsize=64)
+def _with_period(names: Names, pinned: tuple[tuple[str, float], ...]) -> Names:
+    if PERIOD in names.signals:
+        raise WiringError(f"{PERIOD} is the sampling period, so it cannot name a signal.")
+    period = _Period("s", above=0, pinned=pinned)
+    return dataclasses.replace(names, quantities={**names.quantities, PERIOD: period})
