@@ -13,6 +13,7 @@ from .._checks import POSITIVE
 from ..errors import ParameterError
 from ..lti.poles import sides
 from .interaction import on_frequencies
+from .recorded import record_of
 from .systems import samples
 
 _NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
@@ -37,7 +38,7 @@ def grid_for(
 ) -> Grid:
     """Return the grid that the user describes. `unit` is that of the converter's admittance."""
     is_sampled = isinstance(grid, control.FrequencyResponseData)
-    _check_units(unit, getattr(grid, "unit", "pu"))
+    _check_units(unit, record_of(grid).unit)
     if scr is not None:
         model = schemes.psc(scr=POSITIVE.check("scr", scr), xr=math.inf if xr is None else xr, f1=f1)
         return _modelled(
@@ -53,7 +54,10 @@ def _check_units(converter: str | None, grid: str | None) -> None:
     if None in (converter, grid):
         whose = "converter" if converter is None else "grid"
         option = "option unit" if converter is None else "grid's option unit"
-        raise ParameterError(f"the {whose}'s file names no unit, so read it with the {option}: pu or SI.")
+        raise ParameterError(
+            f"the {whose}'s file names no unit, so read it with the {option}: pu or SI. Samples that lost their "
+            "unit in arithmetic need their attribute unit set."
+        )
     if converter != grid:
         raise ParameterError(
             f"the converter is in {converter} and the grid in {grid}, so read it with the option bases."
@@ -82,14 +86,15 @@ def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
 
 def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
     f_grid, values = samples(data)
-    is_admittance = (data.input_labels[0], data.output_labels[0]) == ("E_d", "i_d")
+    record = record_of(data)
+    is_admittance = record.quantity == "admittance"
     if is_admittance and not np.linalg.det(values).all():
         raise ParameterError(
             "the grid's admittance is singular at one of its frequencies, so it has no impedance."
         )
     Z = np.linalg.inv(values) if is_admittance else values
     placed = on_frequencies(f, f_grid, Z)
-    is_known = getattr(data, "unit", "pu") == "pu" and f_grid[0] <= _NEARLY_STEADY
-    notes = [f"in the grid's file, {text}." for text in getattr(data, "conventions", ())]
+    is_known = record.unit == "pu" and f_grid[0] <= _NEARLY_STEADY
+    notes = [f"in the grid's file, {text}." for text in record.conventions]
     scr = _strength(Z[0]) if is_known else None
     return Grid("the measured grid", placed.covered, placed.Z, scr, notes, unresolved=placed.unresolved)

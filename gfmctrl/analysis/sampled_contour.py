@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,7 +14,19 @@ _LARGEST_STEP = 1.0  # of log det(I + L) between samples: 57°, or a factor of 2
 _FAINTEST_TRACE = 1e-3  # the relative size of the faintest tail that is taken for a resonance
 _TRACE_OVER_NOISE = 8.0
 _SETTLED_SLOPE = 0.7  # against log f; a first-order corner at the band's end gives this
+_END_SPAN = 1.3  # the ratio of frequencies over which an end of the band is judged
+_ORDER_SPAN = (
+    1.5  # the ratio of distances from a pole over which its order is judged, so that noise cannot set it
+)
 _ORDERS = (1, 2, 3, 4)
+
+
+class Doubt(NamedTuple):
+    """A band, in Hz, in which the samples leave the count open."""
+
+    low: float
+    high: float
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -22,11 +35,37 @@ class Winding:
 
     turns: int
     orders: dict[float, int]
-    doubts: list[tuple[float, float, str]]
+    doubts: list[Doubt]
 
 
 def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float]) -> Winding:
     """Follow det(I + L) over the samples, right of the poles at `f_poles` and back along its mirror image."""
+    _require_samples(f, f_poles)
+    difference = np.eye(L.shape[1]) + L
+    determinant = np.linalg.det(difference)
+    g, orders = _without_poles(f, np.where(determinant == 0, 1e-150, determinant), f_poles)
+    steps = np.log(g[1:] / g[:-1])
+    ends = np.linalg.eigvals(difference[-1])
+
+    # The phase gained on the upper half of the contour, piece by piece. The lower half gains as much.
+    below_band = np.angle(g[0] * np.copysign(1, g[0].real))  # from the real value at 0 Hz
+    in_band = steps.imag.sum()
+    round_poles = -sum(order * (np.pi if pole else np.pi / 2) for pole, order in orders.items())
+    above_band = -np.angle(ends).sum()
+    turns = -(below_band + in_band + round_poles + above_band) / np.pi
+
+    doubts = []
+    if f[0] and (abs(below_band) > np.pi / 4 or not _settles_below(f, steps)):
+        advice = "" if 0 in f_poles else " (for an integrator, give the option f_poles with 0)"
+        doubts.append(Doubt(0.0, float(f[0]), f"the loop has not settled{advice}"))
+    for first, last in runs((abs(steps) > _LARGEST_STEP) | _narrow_resonances(f, g)):
+        doubts.append(Doubt(float(f[first]), float(f[last + 1]), "the loop turns too fast for its samples"))
+    if not _settles_above(f, difference, ends):
+        doubts.append(Doubt(float(f[-1]), np.inf, "the loop has neither rolled off nor settled right of −1"))
+    return Winding(round(turns), orders, doubts)
+
+
+def _require_samples(f: np.ndarray, f_poles: Sequence[float]) -> None:
     if len(f) < 8:
         raise ParameterError(f"the Nyquist criterion needs at least 8 samples, not {len(f)}.")
     for pole in f_poles:
@@ -34,41 +73,32 @@ def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float]) -> Winding:
             raise ParameterError(
                 f"the pole at {pole:g} Hz needs two samples on each side; the band is {f[0]:g} to {f[-1]:g} Hz."
             )
-    difference = np.eye(L.shape[1]) + L
-    g = np.linalg.det(difference)
-    g = np.where(g == 0, 1e-150, g)
-    # With its poles on the axis multiplied out, g is smooth; each took half a turn clockwise.
-    orders: dict[float, int] = {}
-    for pole in f_poles:
-        orders[pole] = _order(
-            f, g * np.prod([_factor(f, other) for other in f_poles if other > pole], axis=0), pole
-        )
-        g = g * _factor(f, pole) ** orders[pole]
-    detours = sum(order * (np.pi if pole else np.pi / 2) for pole, order in orders.items())
-    steps = np.log(g[1:] / g[:-1])
-    start = np.angle(g[0] * np.copysign(1, g[0].real))  # from the real value at 0 Hz to the first sample
-    ends = np.linalg.eigvals(difference[-1])
-    phase = start + steps.imag.sum() - detours - np.angle(ends).sum()
 
-    unresolved = (abs(steps) > _LARGEST_STEP) | _narrow_resonances(f, g)
-    doubts = [(f[a], f[b + 1], "the loop turns too fast for its samples") for a, b in runs(unresolved)]
-    low = min(np.searchsorted(f, 1.3 * f[0]), len(f) - 1)
-    if f[0] and (abs(start) > np.pi / 4 or abs(steps[:low].sum()) > _SETTLED_SLOPE * np.log(f[low] / f[0])):
-        doubts.insert(0, (0.0, f[0], "the loop has not settled (for an integrator, give f_poles=[0])"))
-    if not _settles_above(f, difference, ends):
-        doubts.append((f[-1], np.inf, "the loop has neither rolled off nor settled right of −1"))
-    turns = -phase / np.pi
-    return Winding(round(turns), orders, [(float(a), float(b), why) for a, b, why in doubts])
+
+def _without_poles(
+    f: np.ndarray, g: np.ndarray, f_poles: Sequence[float]
+) -> tuple[np.ndarray, dict[float, int]]:
+    """Multiply the poles on the axis out of g, which leaves it smooth. Return it, and the order of each."""
+    orders = {}
+    for pole in f_poles:
+        higher_poles = np.prod([_factor(f, other) for other in f_poles if other > pole], axis=0)
+        orders[pole] = _order(f, g * higher_poles, pole)
+        g = g * _factor(f, pole) ** orders[pole]
+    return g, orders
 
 
 def _factor(f: np.ndarray, pole: float) -> np.ndarray:
+    """Return a simple zero at `pole`, whose phase is constant on either side of it."""
     return (pole - f) / (pole + f) if pole else 1j * f / np.hypot(f, f[len(f) // 2])
 
 
 def _order(f: np.ndarray, g: np.ndarray, pole: float) -> int:
     """Return the order of the pole whose removal leaves the magnitude flattest next to it."""
-    near = slice(max(np.searchsorted(f, pole) - 3, 0), np.searchsorted(f, pole) + 3)
-    return min(_ORDERS, key=lambda order: np.ptp(np.log(abs(g[near] * _factor(f, pole)[near] ** order))))
+    distance, place = abs(f - pole), np.searchsorted(f, pole)
+    near = distance <= _ORDER_SPAN * distance.min()
+    near[max(place - 3, 0) : place + 3] = True
+    size, zero = np.log(abs(g[near])), np.log(abs(_factor(f, pole)[near]))
+    return min(_ORDERS, key=lambda order: np.std(size + order * zero))
 
 
 def _narrow_resonances(f: np.ndarray, g: np.ndarray) -> np.ndarray:
@@ -80,23 +110,39 @@ def _narrow_resonances(f: np.ndarray, g: np.ndarray) -> np.ndarray:
     third = g
     for order in (1, 2, 3):
         third = np.diff(third) / (f[order:] - f[:-order])
-    x, size = sliding_window_view(f, 5), sliding_window_view(abs(g), 5).min(axis=1)
+    lower, upper = third[:-1], third[1:]  # of each window's first and last four samples
+    windows = sliding_window_view(f, 5)
+    size = sliding_window_view(abs(g), 5).min(axis=1)
     with np.errstate(all="ignore"):
-        p = (third[1:] * x[:, 4] - third[:-1] * x[:, 0]) / (third[1:] - third[:-1])
-        reach = abs(third[:-1] * np.prod(x[:, :4] - p[:, None], axis=1)) / size  # from the pole to its zero
-    interval = np.clip(np.searchsorted(f, p.real) - 1, 0, len(f) - 2)
-    h = np.diff(f)[interval]
-    noise = np.median(abs(third[:-1]) * ((x[:, 3] - x[:, 0]) / 3) ** 3 / size)
-    low, high = np.append(f[0], x[1:, 1]), np.append(x[:-1, 3], f[-1])
-    is_narrow = (low <= p.real) & (p.real <= high) & (abs(p.imag) < h / 2)
-    matters = (reach > abs(p.imag) / 3) & (reach > h * max(_FAINTEST_TRACE, _TRACE_OVER_NOISE * noise))
-    return np.isin(np.arange(len(f) - 1), interval[is_narrow & matters])
+        pole = (upper * windows[:, 4] - lower * windows[:, 0]) / (upper - lower)
+        residue = lower * np.prod(windows[:, :4] - pole[:, None], axis=1)
+        reach = abs(residue) / size  # from the pole to its zero
+    centre, half_width = pole.real, abs(pole.imag)
+    interval = np.clip(np.searchsorted(f, centre) - 1, 0, len(f) - 2)
+    spacing = np.diff(f)[interval]
+
+    # A window speaks for its two middle intervals, and the outermost ones for the ends of the band too.
+    low, high = np.append(f[0], windows[1:, 1]), np.append(windows[:-1, 3], f[-1])
+    is_inside = (low <= centre) & (centre <= high)
+    is_narrow = half_width < spacing / 2
+    is_wide_circle = reach > half_width / 3
+    mean_spacing = (windows[:, 3] - windows[:, 0]) / 3
+    noise = np.median(abs(lower) * mean_spacing**3 / size)
+    is_above_noise = reach > spacing * max(_FAINTEST_TRACE, _TRACE_OVER_NOISE * noise)
+    return np.isin(np.arange(len(f) - 1), interval[is_inside & is_narrow & is_wide_circle & is_above_noise])
+
+
+def _settles_below(f: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether log g, which moves by `steps`, is at rest at the low end of the band."""
+    k = min(np.searchsorted(f, _END_SPAN * f[0]), len(f) - 1)
+    return bool(abs(steps[:k].sum()) <= _SETTLED_SLOPE * np.log(f[k] / f[0]))
 
 
 def _settles_above(f: np.ndarray, difference: np.ndarray, ends: np.ndarray) -> bool:
     """Whether each eigenlocus ends inside the unit circle, or comes to rest right of −1."""
     if (abs(ends - 1) < 1).all():
         return True
-    k = max(np.searchsorted(f, f[-1] / 1.3) - 1, 1)
-    drift = abs(np.log(np.linalg.det(difference[-1]) / np.linalg.det(difference[k]))) / len(ends)
+    k = max(np.searchsorted(f, f[-1] / _END_SPAN) - 1, 1)
+    change = np.linalg.det(difference[-1]) / np.linalg.det(difference[k])
+    drift = abs(np.log(change)) / len(ends)
     return bool((ends.real > 0).all() and drift < _SETTLED_SLOPE * np.log(f[-1] / f[k]))

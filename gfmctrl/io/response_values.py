@@ -7,6 +7,7 @@ from typing import Any
 import control
 import numpy as np
 
+from ..analysis.recorded import Record, Recorded
 from ..errors import FileError
 from .conventions import settled
 from .entries import COLUMNS
@@ -15,15 +16,6 @@ from .per_unit import PerUnit
 from .table import number_in, place, without_grouping
 
 _LARGEST_ANGLE = 8 * np.pi
-
-
-class Recorded(control.FrequencyResponseData):
-    """Samples that remember what their file said they are."""
-
-    quantity: str | None = None
-    unit: str | None = None
-    f1: float | None = None
-    conventions: tuple[str, ...] = ()
 
 
 def _numbers(layout: Layout) -> dict[int, np.ndarray]:
@@ -102,31 +94,42 @@ def _entry(
 
 
 def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) -> Recorded:
+    """Return the `wanted` quantity, with q leading and the current flowing in; in per unit if there are `bases`."""
     numbers, n = _numbers(layout), 2 if layout.is_matrix else 1
     _check_one_frequency(layout, numbers[layout.frequency.index].real)
     conventions = settled(layout, options, to_per_unit=bases is not None)
     w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", 1)
     w = w * (2 * np.pi if conventions["frequency_unit"] == "Hz" else 1)
     with np.errstate(all="ignore"):
-        values = np.transpose([_entry(layout, e, numbers, conventions) for e in layout.entries]).reshape(
-            -1, n, n
-        )
-    quantity, unit, q_axis, current = map(conventions.get, ("quantity", "unit", "q_axis", "current"))
-    values = (
-        values
-        * (np.array([[1, -1], [-1, 1]])[:n, :n] if q_axis == "lags" else 1)
-        * (-1 if current == "out" else 1)
-    )
+        entries = [_entry(layout, entry, numbers, conventions) for entry in layout.entries]
+    values = np.transpose(entries).reshape(-1, n, n)
+    quantity, unit = conventions.get("quantity"), conventions.get("unit")
+    if conventions.get("q_axis") == "lags":
+        values = values * np.array([[1, -1], [-1, 1]])[:n, :n]
+    if conventions.get("current") == "out":
+        values = -values
     if bases and unit == "SI":
         values, unit = values * bases.impedance ** (1 if quantity == "admittance" else -1), "pu"
     if quantity and quantity != wanted:
-        with np.errstate(all="ignore"):
-            regular = abs(np.linalg.det(values)) > 1e-14 * abs(values).max(axis=(1, 2)) ** n
-        if not regular.all():
-            raise FileError(
-                f"row {layout.rows[int(regular.argmin())].number} is singular, so it has no {wanted}."
-            )
-        values = np.linalg.inv(values)
+        values = _inverted(layout, values, wanted)
+    w, values = _rising(layout, w, values)
+    data = control.frd(np.moveaxis(values, 0, -1), w, name=wanted if quantity else "response")
+    f1 = layout.remarks.f1 or (bases.f1 if bases else None)
+    return Recorded.of(data, Record(quantity and wanted, unit, f1, _notes(layout, options, conventions)))
+
+
+def _inverted(layout: Layout, values: np.ndarray, wanted: str) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        regular = abs(np.linalg.det(values)) > 1e-14 * abs(values).max(axis=(1, 2)) ** values.shape[1]
+    if not regular.all():
+        raise FileError(
+            f"row {layout.rows[int(regular.argmin())].number} is singular, so it has no {wanted}."
+        )
+    return np.linalg.inv(values)
+
+
+def _rising(layout: Layout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the samples, and drop the rows that repeat another."""
     w, first, same = np.unique(w, return_index=True, return_inverse=True)
     for flawed, flaw in (
         (~np.isfinite(values).all(axis=(1, 2)), "is too large for a number"),
@@ -134,26 +137,26 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) 
     ):
         if flawed.any():
             raise FileError(f"row {layout.rows[int(flawed.argmax())].number} {flaw}.")
-    signals = [
-        [f"{name}_d", f"{name}_q"] if n == 2 else [name]
-        for name in ("Ei" if wanted == "admittance" else "iE")
-    ]
-    labels = {"inputs": signals[0], "outputs": signals[1]} if quantity else {}
-    data = Recorded(np.moveaxis(values[first], 0, -1), w, name=wanted if quantity else "response", **labels)
-    data.quantity, data.unit, data.f1 = (
-        quantity and wanted,
-        unit,
-        layout.remarks.f1 or (bases.f1 if bases else None),
-    )
-    data.conventions = tuple(
-        f"{text} ({'as stated' if stated else f'the default of the reading option {name}'})"
-        for name, stated, text in (
-            ("q_axis", q_axis, f"q {q_axis or 'leads'} d"),
-            (
-                "current",
-                current,
-                f"current is positive {'out of' if current == 'out' else 'into'} the scanned side",
-            ),
-        )
-    )
-    return data
+    return w, values[first]
+
+
+def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tuple[str, ...]:
+    """Say how the signs were read and on whose word, and likewise whatever else was only guessed."""
+    direction = "out of" if conventions.get("current") == "out" else "into"
+    readings = {
+        "q_axis": f"q {conventions.get('q_axis', 'leads')} d",
+        "current": f"current is positive {direction} the scanned side",
+        "frequency_unit": f"the frequency is in {conventions['frequency_unit']}",
+        "quantity": f"the values are an {conventions.get('quantity')}",
+        "unit": f"the values are in {conventions.get('unit')}",
+    }
+    notes = []
+    for option, reading in readings.items():
+        is_stated = option in layout.stated or options.get(option)
+        if option in conventions and not is_stated:
+            notes.append(f"{reading} (guessed from its format; if not, give the option {option})")
+        elif option in ("q_axis", "current"):
+            notes.append(
+                f"{reading} ({'as stated' if is_stated else f'the default of the reading option {option}'})"
+            )
+    return tuple(notes)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array
+from ..analysis.recorded import record_of
 from ..analysis.systems import samples
 from ..errors import ParameterError
 from .files import AnyPath, as_path, write_whole
@@ -45,10 +46,10 @@ def write_frequency_response(
     frequencies, values = samples(data)
     if len(values[0]) > 2 or len(frequencies) > MOST_ROWS - 1:
         raise ParameterError(f"the response must be 2×2 or scalar, with fewer than {MOST_ROWS:,} samples.")
-    is_impedance = (system.input_labels[0], system.output_labels[0]) in (("i_d", "E_d"), ("i", "E"))
-    kind = checked_options(quantity=quantity)["quantity"] or ("impedance" if is_impedance else "admittance")
+    record = record_of(system)
+    kind = checked_options(quantity=quantity)["quantity"] or record.quantity or "admittance"
     letter, si = ("Z", "_ohm") if kind == "impedance" else ("Y", "_S")
-    unit = {"pu": "_pu", "SI": si, None: ""}[getattr(system, "unit", "pu")]
+    unit = {"pu": "_pu", "SI": si, None: ""}[record.unit]
     entries = ENTRIES if len(values[0]) == 2 else [""]
     header = ["f_Hz", *(f"{part}_{letter}{entry}{unit}" for entry in entries for part in ("re", "im"))]
     hertz = [float(f"{value:.15g}") for value in frequencies]  # without the rounding of 2π and back

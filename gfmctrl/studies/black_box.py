@@ -14,6 +14,7 @@ from .._display import count
 from ..analysis.black_box import Strengths, on_grid
 from ..analysis.black_box_grid import grid_for
 from ..analysis.nyquist import assumed_poles
+from ..analysis.recorded import names_unit, record_of
 from ..analysis.systems import samples
 from ..errors import ParameterError
 from ..io.files import AnyPath
@@ -59,9 +60,7 @@ class BlackBox(Document):
 
     def sections(self, for_page: bool = False) -> list[Section]:
         Y, f = self._admittance, self._admittance.omega / math.tau
-        unit = {"pu": "per unit", "SI": "siemens", None: "a unit that is not stated"}[
-            getattr(Y, "unit", "pu")
-        ]
+        unit = {"pu": "per unit", "SI": "siemens", None: "a unit that is not stated"}[record_of(Y).unit]
         facts = [f"{count(len(f), 'sample')} from {f.min():.5g} to {f.max():.5g} Hz, in {unit}."]
         facts += [
             f"Assumed: {text}"
@@ -98,7 +97,7 @@ def black_box(
     Parameters
     ----------
     admittance : control.FrequencyResponseData or path
-        The converter's 2×2 admittance. Samples that were not read from a file are taken as per unit. For a file that
+        The converter's 2×2 admittance. Samples that do not come from a file are taken as per unit. For a file that
         needs options or bases, pass the result of `read_frequency_response`.
     grid : Model, python-control system or path, optional
         A model whose `grid_impedance` to use, an impedance, or a second file. Samples are interpolated to the
@@ -124,10 +123,11 @@ def black_box(
     ('stable', 14.59)
     """
     Y = _converter(admittance)
+    record = record_of(Y)
     unstable, poles = assumed_poles(open_loop_unstable or 0, () if f_poles is None else f_poles)
     f, values = samples(Y, skip=poles)
     passivity = analysis.passivity(Y)
-    notes = tuple(f"in the converter's file, {text}." for text in getattr(Y, "conventions", ()))
+    notes = tuple(f"in the converter's file, {text}." for text in record.conventions)
     bands = "is passive in its band" if passivity.passive else f"is not passive: {passivity.reasons[0]}"
     if grid is None and scr is None and xr is None:
         reason = f"No grid was given. The converter {bands}."
@@ -137,11 +137,14 @@ def black_box(
         raise ParameterError("describe the grid once: by scr and xr, or as a model or a file.")
     if isinstance(grid, str | os.PathLike):
         grid = read_frequency_response(grid, as_impedance=True)
-    nominal = FREQUENCY.check("f1", (getattr(Y, "f1", None) or 50.0) if f1 is None else f1)
+    for whose, data in (("converter", Y), ("grid", grid)):
+        if isinstance(data, control.FrequencyResponseData) and not names_unit(data):
+            notes += (f"the {whose}'s samples, which name no unit, are in per unit.",)
+    nominal = FREQUENCY.check("f1", (record.f1 or 50.0) if f1 is None else f1)
     found = on_grid(
         f,
         values,
-        grid_for(grid, scr, xr, nominal, f, getattr(Y, "unit", "pu")),
+        grid_for(grid, scr, xr, nominal, f, record.unit),
         unstable=None if open_loop_unstable is None else unstable,
         f_poles=None if f_poles is None else poles,
     )
@@ -168,6 +171,8 @@ def _converter(admittance: control.FrequencyResponseData | AnyPath) -> control.F
         )
     if not isinstance(Y, control.FrequencyResponseData) or (Y.noutputs, Y.ninputs) != (2, 2):
         raise ParameterError("admittance must be a file or a FrequencyResponseData with a 2×2 dq matrix.")
-    if getattr(Y, "quantity", None) == "impedance":
-        raise ParameterError("the converter's file was read as an impedance; leave out as_impedance.")
+    if record_of(Y).quantity == "impedance":
+        raise ParameterError(
+            "the converter's samples are an impedance; give its admittance, or leave out as_impedance."
+        )
     return Y
