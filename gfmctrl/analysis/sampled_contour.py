@@ -56,7 +56,7 @@ def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float]) -> Winding:
 
     doubts = []
     if f[0] and (abs(below_band) > np.pi / 4 or not _settles_below(f, steps)):
-        advice = "" if 0 in f_poles else " (for an integrator, give the option f_poles with 0)"
+        advice = "" if 0 in f_poles else " (for an integrator, give f_poles=[0])"
         doubts.append(Doubt(0.0, float(f[0]), f"the loop has not settled{advice}"))
     for first, last in runs((abs(steps) > _LARGEST_STEP) | _narrow_resonances(f, g)):
         doubts.append(Doubt(float(f[first]), float(f[last + 1]), "the loop turns too fast for its samples"))

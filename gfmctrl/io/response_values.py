@@ -154,7 +154,7 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
     for option, reading in readings.items():
         is_stated = option in layout.stated or options.get(option)
         if option in conventions and not is_stated:
-            notes.append(f"{reading} (guessed from its format; if not, give the option {option})")
+            notes.append(f"{reading} (guessed from its format; the reading option {option} overrides that)")
         elif option in ("q_axis", "current"):
             notes.append(
                 f"{reading} ({'as stated' if is_stated else f'the default of the reading option {option}'})"

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from ..analysis.modes import Modes
 from ..errors import NotApplicableError
 from .plane import frame_poles
-from .style import BLUE, VERMILION, literal, one_axes
+from .style import BLUE, VERMILION, one_axes
+from .text import literal, typeset
 
 
 def pole_map(modes: Modes, ax: Axes | None) -> Axes:
@@ -48,4 +49,5 @@ def participation_map(modes: Modes, ax: Axes | None) -> Axes:
     ]
     ax.set_yticks(range(len(distinct)), names, fontsize=9)
     ax.figure.colorbar(image, ax=ax, label="Participation (%)")
+    typeset(ax)
     return ax

@@ -13,14 +13,16 @@ def passivity_plot(result: Passivity, ax: Axes | None) -> Axes:
     index = result.index(f)
     ax.semilogx(f, index, color=BLUE)
     ax.axhline(0, color=GREY, lw=0.8)
-    for k, (low, high) in enumerate(result.nonpassive_bands):
-        shade = {"color": VERMILION, "alpha": 0.18, "label": None if k else "not passive"}
-        ax.axvspan(max(low, f[0]), min(high, f[-1]), **shade)  # type: ignore[arg-type]
+    bands = np.clip(np.reshape(result.nonpassive_bands, (-1, 2)), f[0], f[-1])
+    if bands.size:  # as one artist, since noise can make thousands
+        spans = [(low, high - low) for low, high in bands]
+        shade = {"color": VERMILION, "alpha": 0.18, "label": "not passive"}
+        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)  # type: ignore[arg-type]
     typical = np.nanmedian(abs(np.interp(np.geomspace(f[0], f[-1], 200), f, index)))
     if np.nanmax(abs(index)) > 30 * typical > 1e-9:  # a pole would flatten all else
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
     ax.set(xlim=(f[0], f[-1]), title="Passive" if result.passive else "Not passive")
     if result.nonpassive_bands:
-        ax.legend()
+        ax.legend(loc="upper left" if len(f) > 5000 else "best")  # the search for a free corner is slow
     style.label(ax, "Frequency in the dq frame (Hz)", r"Passivity index $\lambda_\min$ (unit of $Y$)")
     return ax

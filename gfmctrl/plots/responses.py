@@ -11,7 +11,8 @@ from ..analysis.systems import TWO_PI, display_frequencies, samples, square
 from ..errors import NotApplicableError
 from ..lti.complex_vector import require_2x2
 from . import style
-from .style import axes_grid, colour, decibels, literal
+from .style import axes_grid, colour, decibels
+from .text import literal, typeset
 
 _DASHES = ("-", "--", "-.", ":")
 
@@ -32,6 +33,7 @@ def plot_bode(
     style.label(phase, "Frequency in the dq frame (Hz)", "Phase (°)")
     if label:
         gain.legend(fontsize=8)
+        typeset(gain)
     return axes
 
 
@@ -68,6 +70,7 @@ def plot_admittance(
         style.label(phase, "Frequency in the dq frame (Hz)" if row else "", f"∠{name} (°)")
     if label:
         axes[0, 0].legend(fontsize=8)
+        typeset(axes[0, 0])
     return axes
 
 

@@ -42,11 +42,6 @@ def label(ax: Axes, x: str = "", y: str = "") -> None:
     ax.grid(True, alpha=0.25)
 
 
-def literal(text: str) -> str:
-    """Keep a user's text from being read as mathematics."""
-    return text.replace("$", r"\$")
-
-
 def decibels(values: np.ndarray) -> np.ndarray:
     """Return magnitudes in dB, NaN where they are only rounding noise."""
     size = abs(values)

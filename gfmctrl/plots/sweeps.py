@@ -15,7 +15,8 @@ from scipy.optimize import linear_sum_assignment
 from ..design.sweep_result import Sweep
 from ..errors import NotApplicableError
 from .plane import frame_poles
-from .style import BLUE, GREY, VERMILION, label, literal, one_axes
+from .style import BLUE, GREY, VERMILION, label, one_axes
+from .text import literal, typeset
 
 _MOST_LOCUS_POINTS, _MOST_MARKERS = 1000, 12
 _INFEASIBLE = "#BBBBBB"
@@ -31,8 +32,11 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
     with contextlib.suppress(NotApplicableError):
         approximate = result.closed_form_poles if closed_form else None
     if len(varied) == 1:
-        return _loci(result, varied[0], approximate, f_max, one_axes(ax))
-    return _map(result, varied, approximate, one_axes(ax))
+        ax = _loci(result, varied[0], approximate, f_max, one_axes(ax))
+    else:
+        ax = _map(result, varied, approximate, one_axes(ax))
+    typeset(ax)
+    return ax
 
 
 def _title(result: Sweep, name: str) -> str:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from ..errors import NotApplicableError
 from ..simulation.result import Simulation
-from .style import VERMILION, axes_grid, colour, label, literal
+from .style import VERMILION, axes_grid, colour, label
+from .text import literal, typeset
 
 
 def time_plot(run: Simulation, signals: str | Iterable[str] | None, linear: bool, ax: Any) -> Any:
@@ -27,6 +28,7 @@ def time_plot(run: Simulation, signals: str | Iterable[str] | None, linear: bool
         panels[0].set_title(
             f"{run.status.capitalize()} at {run.stopped_at:.4g} s", color=VERMILION, fontsize=10, loc="left"
         )
+    typeset(panels[0])
     return panels[0] if isinstance(signals, str) else panels
 
 

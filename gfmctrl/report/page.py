@@ -4,11 +4,14 @@ import base64
 import io
 
 import jinja2
+import matplotlib
 from matplotlib.figure import Figure
 
 from .._version import __version__
 from ..studies.document import Document
 from .pictures import Picture, picture_of
+
+_MOST_SHAPES = 1000  # of one curve or collection; more become pixels, which keep every sample in a small page
 
 
 def render(document: Document) -> str:
@@ -27,5 +30,13 @@ def _image(picture: Picture) -> str:
     """Draw outside pyplot, so that no window opens and the user's figures stay as they are."""
     figure, content = Figure(picture.size, layout="constrained"), io.BytesIO()
     picture.draw(figure.subplots(picture.rows, picture.columns, sharex=True))
-    figure.savefig(content, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
+    for ax in figure.axes:
+        for line in ax.lines:
+            is_dotted = line.get_marker() == "."  # each dot is a shape, whereas a line is simplified
+            line.set_rasterized(len(line.get_path()) > (_MOST_SHAPES if is_dotted else 5 * _MOST_SHAPES))
+        for shapes in ax.collections:
+            if not shapes.get_rasterized():
+                shapes.set_rasterized(len(shapes.get_paths()) > _MOST_SHAPES)
+    with matplotlib.rc_context({"agg.path.chunksize": 5000}):  # a long noisy curve overflows Agg
+        figure.savefig(content, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
     return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"

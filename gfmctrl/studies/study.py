@@ -1,6 +1,9 @@
 """Every analysis of one model, with a verdict over its ranges."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -51,8 +54,14 @@ class Study(Document):
     _bases: PerUnit | None
     unfollowed: Sequence[Unfollowed] = ()
 
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences that qualify the verdict, such as that the operating point lies on a kink."""
+        return _caveats(self.model, self.modes)
+
     def sections(self, for_page: bool = False) -> list[Section]:
-        return sections(self, self._bases, for_page)
+        with _caveats_stated(self.model):
+            return sections(self, self._bases, for_page)
 
     def to_dict(self) -> dict[str, Any]:
         comparison, ranges = self.comparison, self.sweep
@@ -63,6 +72,7 @@ class Study(Document):
                 "verdict": self.verdict,
                 "reason": self.reason,
                 "stable": self.stable,
+                "caveats": self.caveats,
                 "unfollowed": [public_fields(loss) for loss in self.unfollowed],
                 "parameters": self.model.parameters,
                 "setpoints": self.model.setpoints,
@@ -104,14 +114,18 @@ def study(
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional
     """
+    model: System
     if isinstance(subject, Case):
-        ranges = subject.ranges if over is None else over
-        return _study(subject.model, ranges, subject.title if title is None else title, subject.bases)
-    return _study(subject, over, "Design study" if title is None else title, None)
-
-
-def _study(model: System, ranges: Mapping[str, Any] | None, title: str, bases: PerUnit | None) -> Study:
+        model, ranges, name, bases = subject.model, subject.ranges, subject.title, subject.bases
+    else:
+        model, ranges, name, bases = subject, {}, "Design study", None
     require_system(model)
+    with _caveats_stated(model):
+        return _study(model, ranges if over is None else over, name if title is None else title, bases)
+
+
+def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit | None) -> Study:
+    has_one_port = len(model.circuit.stages) == 1
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
     verdict, reason = _judge(modes, swept)
@@ -121,18 +135,31 @@ def _study(model: System, ranges: Mapping[str, Any] | None, title: str, bases: P
     return Study(
         title,
         verdict,
-        " ".join([reason, *modes.caveats, *map(str, losses)]),
+        " ".join([reason, *_caveats(model, modes), *map(str, losses)]),
         model,
         modes,
         _if_applicable(lambda: closed_form.compare(model)) if is_scheme else None,
         _if_applicable(lambda: design_rules(model)) if is_scheme else None,
         _if_applicable(lambda: analysis.margins(model.loop("theta"))),
-        _if_applicable(lambda: analysis.nyquist(model.minor_loop())),
-        _if_applicable(lambda: analysis.passivity(model.admittance())),
+        _if_applicable(lambda: analysis.nyquist(model.minor_loop())) if has_one_port else None,
+        _if_applicable(lambda: analysis.passivity(model.admittance())) if has_one_port else None,
         swept,
         bases,
         losses,
     )
+
+
+def _caveats(model: System, modes: analysis.Modes) -> list[str]:
+    return [*model.solution.caveats, *modes.caveats]
+
+
+@contextlib.contextmanager
+def _caveats_stated(model: System) -> Iterator[None]:
+    """Keep each linear view from repeating, as a warning, what the study's reason says."""
+    with warnings.catch_warnings():
+        for caveat in model.solution.caveats:
+            warnings.filterwarnings("ignore", re.escape(caveat))
+        yield
 
 
 def _if_applicable(analyse: Callable[[], T]) -> T | None:

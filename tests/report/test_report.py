@@ -4,6 +4,7 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import control
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -120,3 +121,11 @@ def test_files_are_not_lost(case, tmp_path, capsys):
     ]:
         assert main(["study", str(case), "--report", str(target)]) == 2 and message in capsys.readouterr().err
     assert case.read_text() == before and list(tmp_path.iterdir()) == [case]
+
+
+def test_a_page_of_50000_noisy_samples_is_small(tmp_path):
+    w = 2 * np.pi * np.geomspace(0.01, 2000, 50_000)
+    noise = np.random.default_rng(0).normal(size=(2, 2, len(w), 2)) @ [0.01, 0.01j]
+    Y = np.eye(2)[..., None] / (0.002 + 1j * w / 2400) * (1 + noise) + noise  # its index changes sign often
+    gfm.black_box(control.frd(Y, w)).report(tmp_path / "scan.html")
+    assert (tmp_path / "scan.html").stat().st_size < 1e6

@@ -99,3 +99,28 @@ def test_bad_input(converter, options, message):
 def test_pscad_scans():
     result = gfm.black_box(*(ZTOOL / f"PSCAD_case#Y_AC#PCC-{k}#.txt" for k in (1, 2)))
     assert result.stable and result.passivity.nonpassive_bands == [(1, pytest.approx(49, abs=0.5))]
+
+
+def test_a_scalar_file_is_named_as_one(tmp_path):
+    gfm.write_frequency_response(tmp_path / "z.csv", control.tf(1, [1, 1]), F[:20])
+    with pytest.raises(gfm.ParameterError, match=r"one scalar .* four entries"):
+        gfm.black_box(tmp_path / "z.csv")
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("n", [1000, 20000])
+def test_noise_does_not_set_the_order_of_a_pole(order, n):
+    f, s = np.geomspace(0.01, 2000, n), control.tf("s")
+    loop = sampled(30 * (s + 10) ** (order - 1) / s**order, f)  # closes to s + 30, or to s² + 30s + 300
+    for seed in range(5):
+        noise = np.random.default_rng(seed).normal(size=(n, 2)) @ [0.01, 0.01j]
+        result = gfm.nyquist(control.frd(loop.frdata * (1 + noise), loop.omega), f_poles=[0])
+        assert f"(order {order})" in result.assumptions[1] and result.verdict != "unstable"
+
+
+def test_advice_is_not_given_once_it_is_followed():
+    s = control.tf("s")
+    loop = sampled(1 / s / (s / 0.005 + 1), np.geomspace(0.01, 100, 300))
+    assert "give f_poles=[0]" in str(gfm.nyquist(loop))
+    followed = gfm.nyquist(loop, f_poles=[0])
+    assert followed.verdict == "inconclusive" and "give f_poles" not in str(followed)
