@@ -10,7 +10,7 @@ from .._checks import Quantity
 from ..errors import FileError, GfmError
 from ..model import editing
 from ..model.block import Block
-from .case_values import Converter, choice, matched
+from .case_values import Converter, choice, flag, matched
 from .per_unit import MODULATIONS, PerUnit
 from .units import parse_unit, split_quantity
 
@@ -54,9 +54,7 @@ class Hardware:
 
 def read_circuit(table: Any, units: Converter) -> Hardware:
     entries = matched(table, [*_QUANTITIES, *_DATASHEET, "currents"], "[circuit]")
-    currents = entries.pop("currents", False)
-    if not isinstance(currents, bool):
-        raise FileError("[circuit] currents must be true or false, without quotes.")
+    currents = flag(entries.pop("currents", False), "[circuit] currents")
     values: dict[str, float] = {}
     spelling: dict[str, str] = {}
     for key, given in entries.items():

@@ -7,12 +7,13 @@ from typing import Any
 from .. import blocks as library
 from .. import schemes
 from .._checks import FINITE
+from ..blocks.speed import with_speed
 from ..errors import FileError, GfmError
 from ..model import editing
 from ..model.block import Block
 from ..model.model import Model
 from .case_circuit import Hardware, read_circuit
-from .case_values import Converter, choice, matched
+from .case_values import Converter, choice, flag, matched
 
 MOST_BLOCKS = 30
 _BUILDERS = [name for name in library.__all__ if name not in ("power_stage", "lcl_stage")]
@@ -64,7 +65,7 @@ def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Conv
     kind = choice(_peek(table, "type", where), _BUILDERS, "type", where)
     builder, where = getattr(library, kind), f"{where} ({kind})"
     signature = inspect.signature(builder).parameters
-    given = matched(table, ["type", "insert", "before", "rename", *signature], where)
+    given = matched(table, ["type", "insert", "before", "rename", "speed", *signature], where)
     required = [name for name, parameter in signature.items() if parameter.default is parameter.empty]
     if missing := [name for name in required if name not in given]:
         raise FileError(f"{where} lacks {', '.join(missing)}.")
@@ -72,14 +73,15 @@ def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Conv
         raise FileError(f"{where} has before but no insert, which names the signal.")
     try:
         # Units depend on what a block drives, so it is first built with placeholders.
-        sample = builder(**dict.fromkeys(required, 1.0))
+        speed = with_speed if flag(given.get("speed", False), "speed") else lambda block: block
+        sample = speed(builder(**dict.fromkeys(required, 1.0)))
         ports = matched(given.get("rename", {}), sample.inputs + sample.outputs, "rename")
         sample, settings = sample.rename(**ports), {name: given[name] for name in signature if name in given}
         for name in settings.keys() & sample.parameters.keys():
             settings[name] = units.value(
                 name, given[name], name, sample.law.quantities.get(name, FINITE), sample
             )
-        block = builder(**settings).rename(**ports)
+        block = speed(builder(**settings)).rename(**ports)
         if block.name in blocks:
             raise FileError(f'there is already a block {block.name}; give this one name = "..."')
         if "insert" not in given:

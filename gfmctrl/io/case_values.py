@@ -14,23 +14,27 @@ from .units import parse_unit, split_quantity
 
 # The physical units of the library's quantities that are per unit in a model.
 _PHYSICAL = {
-    **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "X_dec"), ("ohm", "mH")),
-    **dict.fromkeys(("R_f", "R_2", "R_d", "R_g", "R_v", "R_a"), ("ohm",)),
+    **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "X_dec", "X_hat"), ("ohm", "mH")),
+    **dict.fromkeys(("R_f", "R_2", "R_d", "R_g", "R_v", "R_a", "R_ad", "R_hat", "R_c"), ("ohm",)),
     **dict.fromkeys(("V_g", "V_ref", "V_0", "V_max"), ("Vll",)),
-    **dict.fromkeys(("I_max", "i_bias_d", "i_bias_q"), ("Apk",)),
-    "B_c": ("S", "uF"),
+    **dict.fromkeys(("I_max", "I_th", "i_bias_d", "i_bias_q"), ("Apk",)),
+    **dict.fromkeys(("B_c", "B_dec"), ("S", "uF")),
+    **dict.fromkeys(("v_dc", "v_dc_ref"), ("Vdc",)),
     "P_ref": ("kW",),
     "P_dc": ("kW",),
-    "v_dc": ("Vdc",),
     "i_dc": ("Adc",),
     "Q_ref": ("kvar",),
     "k_c": ("ohm/s",),
+    "k_r": ("ohm/s",),
+    "k_R": ("ohm/Apk",),
     "k_q": ("Vll/kvar",),
     "psc.k_p": ("Hz/kW",),
     "pll.k_p": ("rad/s/Vpk",),
     "pll.k_i": ("rad/s^2/Vpk",),
     "avc.G_a": ("S",),
     "avc.k_i": ("S/s",),
+    "voltage_pi.G_a": ("S",),
+    "voltage_pi.k_i": ("S/s",),
 }
 
 
@@ -57,6 +61,12 @@ def choice(word: Any, known: Iterable[str], kind: str, where: str) -> str:
     if word not in known and len(same) != 1:
         raise FileError(f"{where}: {unknown(kind, word, known)}")
     return word if word in known else same[0]
+
+
+def flag(given: Any, where: str) -> bool:
+    if not isinstance(given, bool):
+        raise FileError(f"{where} must be true or false, without quotes.")
+    return given
 
 
 @dataclass(frozen=True)
