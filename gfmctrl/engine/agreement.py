@@ -33,7 +33,8 @@ def require_agreement(
         raise BlockError(
             f"block {name}: its function, run on plain numbers, does not agree with its trace: {fault}. A law must "
             "depend on its arguments alone, and not on their types, on chance, or on a variable that has changed "
-            "since its first use. In an array built with np.array, take .real or .imag of each element."
+            "since its first use. Make a list an np.array before you calculate with it. A guard such as "
+            "abs(x) + 1e-6 can bend a law too sharply at zero; try 1e-12."
         )
 
 

@@ -60,6 +60,7 @@ class Differentiated:
         at_switch = at_root = np.zeros(n, bool)
         if self.has_corners:
             at_switch, at_root = ((abs(gauges) < _TIED).sum(axis=0) > 0 for gauges in (switches, roots))
+            at_switch |= np.isnan(switches).any(axis=0)  # 0/0 chooses a side that need not hold next to it
         return Local(values, slopes.reshape(len(values), len(z), n), extras, at_switch, at_root)
 
 

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
+from .program import Where
+
 _UNDEFINED = (sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.AccumBounds)
+_UNIT_SLOPE = (sympy.tanh, sympy.atan, sympy.sin, sympy.tan, sympy.sinh, sympy.asin)  # each is u + O(u³)
 
 
 class DegenerateError(Exception):
@@ -85,7 +88,22 @@ def _put(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
         return expr
     if expr.is_Mul and sympy.S.Zero in arguments and not _defined(arguments):
         return sympy.nan
+    if expr.is_Mul and (sympy.oo in arguments or -sympy.oo in arguments):  # ∞/|x| is ∞ for every x
+        arguments = [a for a in arguments if not (a.is_Pow and a.exp.is_negative and _is_size(1 / a))]
     return expr.func(*arguments)
+
+
+def _is_size(expr: Expr) -> bool:
+    """Whether its form shows that it is finite and never negative, as with abs(x) or max(abs(x), eps)."""
+    if not _defined([expr]):
+        return False
+    if isinstance(expr, Where):
+        test, yes, no = expr.args
+        is_maximum = test == yes - no
+        return test == yes == -no or (is_maximum and (_is_size(yes) or _is_size(no)))
+    if expr.is_Pow:
+        return bool(expr.exp.is_positive and (expr.exp.is_even or expr.exp == sympy.S.Half))
+    return all(map(_is_size, expr.args)) if expr.is_Add or expr.is_Mul else bool(expr.is_positive)
 
 
 def _defined(exprs: Iterable[Expr]) -> bool:
@@ -99,13 +117,19 @@ def _limit(expr: Expr, p: Symbol, value: float) -> Expr | None:
         return direct
     small = sympy.Dummy(positive=True)
     near = expr.xreplace({p: 1 / small if value else small})
+    # L·tanh(x/L) tends to x. The limit stands only if the rest of the series drops out of it.
+    rest = sympy.Function("rest")
+    near = near.replace(
+        lambda part: isinstance(part, _UNIT_SLOPE) and _put(part.args[0], {small: sympy.S.Zero}) == 0,
+        lambda part: part.args[0] + rest(sympy.Dummy()) * part.args[0] ** 3,
+    )
     # Putting each radicand over one denominator lets its power of `small` come out and cancel.
     near = near.replace(
         lambda part: part.is_Pow and not part.exp.is_Integer,
         lambda root: sympy.factor_terms(sympy.together(root.base)) ** root.exp,
     )
     cancelled = _put(sympy.cancel(near), {small: sympy.S.Zero})
-    return cancelled if _defined([cancelled]) else None
+    return cancelled if _defined([cancelled]) and not cancelled.has(rest) else None
 
 
 def _take_limit(equations: Reduced, p: Symbol, value: float) -> Reduced:

@@ -18,6 +18,7 @@ from .corners import HAIR, Corner, Differentiated, examine
 from .degenerate import DegenerateError, Reduced, simplify_degenerate
 from .law import Law, returned_parts
 from .program import Program
+from .rebinding import with_traced_arrays
 from .tracer import Parameter, Traced, UntraceableError, lift
 
 W1 = Symbol(".w1")  # a name that no signal can have
@@ -85,7 +86,8 @@ def trace(law: Law, special: Pattern) -> Trace:
     signals = {name: _signal(name, kind) for name, kind in {**law.inputs, **law.states}.items()}
     parameters = {p: Parameter(Symbol(p), value) for p, value in zip(law.parameters, special, strict=True)}
     try:
-        returned = law.function(**signals, **parameters, **({"w1": Traced(W1)} if law.uses_w1 else {}))
+        function = with_traced_arrays(law.function)
+        returned = function(**signals, **parameters, **({"w1": Traced(W1)} if law.uses_w1 else {}))
         rates, values = returned_parts(returned)
         derivatives = _components("derivative", "state", rates, law.states)
         outputs = _components("value", "output", values, law.outputs)

@@ -119,7 +119,8 @@ class Traced:
     def __float__(self) -> NoReturn:
         raise UntraceableError(
             "a `math` or `cmath` function, float() or complex() needs a plain number. Use the NumPy "
-            "function (np.sin for math.sin), and x + 1j*y for complex(x, y)"
+            "function (np.sin for math.sin), x + 1j*y for complex(x, y), and np.array([x, y]) in place of "
+            "filling np.zeros"
         )
 
     __complex__ = __int__ = __float__
@@ -186,7 +187,7 @@ class TracedArray(np.ndarray):
         if method == "__call__" and ufunc is not np.matmul:
             result = _apply_numpy(ufunc.__name__, args, kwargs)
         else:  # sums and products, which NumPy builds from the operators
-            result = _as_traced(getattr(ufunc, method)(*map(_plain, args), **kwargs))
+            result = as_traced(getattr(ufunc, method)(*map(_plain, args), **kwargs))
         if out is None:
             return result
         out[0][...] = result
@@ -195,19 +196,22 @@ class TracedArray(np.ndarray):
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
         if function.__name__ in _NUMPY:
             return _apply_numpy(function.__name__, args, kwargs)
-        return _as_traced(super().__array_function__(function, types, args, kwargs))
+        if function is np.linalg.norm:  # NumPy would square complex objects without conjugating them
+            args = (abs(args[0]), *args[1:])
+        return as_traced(super().__array_function__(function, types, args, kwargs))
 
 
 def _plain(value: Any) -> Any:
     return value.view(np.ndarray) if isinstance(value, TracedArray) else value
 
 
-def _as_traced(value: Any) -> Any:
+def as_traced(value: Any) -> Any:
+    """Return an array of objects as a `TracedArray`, and anything else as it is."""
     return value.view(TracedArray) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
 def _elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
-    return _as_traced(np.frompyfunc(function, len(args), 1)(*(np.array(arg, object) for arg in args)))
+    return as_traced(np.frompyfunc(function, len(args), 1)(*(np.array(arg, object) for arg in args)))
 
 
 def lift(value: Any) -> Traced:

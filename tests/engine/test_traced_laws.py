@@ -187,7 +187,7 @@ def test_arrays_of_signals_have_numpy_s_parts():
 @pytest.mark.parametrize(
     "law",
     [
-        lambda x, y: np.array([x + 1j * y, x]).imag[0],
+        lambda x, y: (np.eye(2) @ [x + 1j * y, x]).imag[0],
         lambda x, y: x if isinstance(x, float) else 2 * x,
         lambda x, y: x * np.random.default_rng().random(),
     ],
@@ -273,3 +273,78 @@ def test_joined_nonlinear_systems_keep_their_own_parameters():
     assert both.dynamics(0, [*x, *x], u) == pytest.approx(alone)
     assert both.dynamics(0, [*x, *x], u, params={"scr": 2}) == pytest.approx(2 * alone[:3])
     assert weak.params["scr"] == 2
+
+
+def imaginary_parts(*values):
+    return np.asarray(values).imag
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda x, y: np.array([x + 1j * y, x]).imag[0],
+        lambda x, y: abs(np.array([[x + 1j * y], [2j * x]]).real).sum(),
+        lambda x, y: np.real([1j * x - y, x])[0],
+        lambda x, y: np.sin(np.array([x, y])) @ [1, 2],
+        lambda x, y: np.linalg.norm(np.array([x + 1j * y, 2j])),
+        lambda x, y: imaginary_parts(x, 1j * x * y)[1],
+    ],
+)
+def test_arrays_built_in_a_law(law):
+    model, x, y, h = as_model(law, x=0.5, y=0.3), 0.5, 0.3, 1e-6
+    slopes = np.array([law(x + h, y) - law(x - h, y), law(x, y + h) - law(x, y - h)]) / (2 * h)
+    assert model.operating_point()["u"] == pytest.approx(law(x, y))
+    np.testing.assert_allclose(model.ss(["x", "y"], "u").D[0], slopes, atol=1e-8)
+    assert law.__globals__["np"] is np
+
+
+def with_limit(law, L, x):
+    @gfm.block(inputs={"x": float}, outputs={"u": float}, probes="u")
+    def limiter(x=0.0, *, L):
+        return {"u": law(x, L)}
+
+    return gfm.Model([limiter(L)], x=x)
+
+
+def circular(x, L):
+    return x * np.minimum(1, L / abs(x + 0j))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        circular,
+        lambda x, L: x * np.minimum(1, L / abs(x)),
+        lambda x, L: x * np.minimum(1, L / np.maximum(abs(x), 1e-12)),
+        lambda x, L: L * np.tanh(x / L),
+        lambda x, L: L * np.arctan(x / L),
+    ],
+)
+@pytest.mark.parametrize("x", [0, -7])
+def test_a_limiter_without_a_limit_passes_its_input(law, x):
+    model = with_limit(law, np.inf, x)
+    assert (model.operating_point()["u"], model.ss("x", "u").D[0, 0]) == pytest.approx((x, 1))
+
+
+@pytest.mark.parametrize("law", [lambda x, L: L**3 * (np.tanh(x / L) - x / L), lambda x, L: np.tanh(L / x)])
+def test_a_limit_that_rests_on_more_than_the_form_is_refused(law):
+    with pytest.raises(gfm.BlockError, match="no finite limit"):
+        with_limit(law, np.inf, 0.5).operating_point()
+
+
+def test_a_limit_of_zero_passes_nothing_at_rest():
+    assert with_limit(circular, 0, 0).ss("x", "u").D[0, 0] == 0
+
+
+def test_functions_of_a_law_still_share_their_variables():
+    held = 0
+
+    def hold(value):
+        nonlocal held
+        held = value
+
+    def law(x, y):
+        hold(x * y)
+        return 2 * held
+
+    assert as_model(law, x=0.5, y=0.3).operating_point()["u"] == pytest.approx(0.3)
