@@ -81,12 +81,12 @@ _UNIT = re.compile(
 _OPERATION = re.compile(
     r"conj\w*|neg|negat\w+|minus|inv(?:erse|erted)|reciprocal|recip|transpos\w+|norm|normali[sz]\w+|scaled?|scaling"
     r"|log\d*|lg|ln|exp|sqrt|squared?|cos|sin|tan|delta|diff\w*|error|err|std|rel|relative|ratio|times|half|twice"
-    r"|[xe]\d{2,}|x\d+e\d*|lag|lagging|flipped|reversed|opposite|harmonic"
+    r"|[xe]\d{2,}|x\d+e\d*|[dq]?lag(?:s|ging)?|dlead\w*|loss|sigma|stdev|uncertainty|sideband|mirror|flipped|reversed|opposite|harmonic"
 )
 _LETTERS = {("r", "x"): "impedance", ("g", "b"): "admittance"}
 _OTHER_FRAME = re.compile(r"(?<![a-z])[yz]?(pp|pn|np|nn|alpha|beta|theta2[pq]|v2[pq])(?![a-z])|[αβ]")
 _CONVENTION = re.compile(
-    r"(?<![a-z])(scal(e|ing)|multiplier|(?<!power.)factor|exponent|sign|polarity|units?|prefix|convention|q.axis)$"
+    r"(?<![a-z])(scal(e|ing)|multiplier|(?<!power.)factor|exponent|sign|polarity|units?|prefix|convention|q.axis|q.(?:lead|lag)\w*)$"
 )
 
 

@@ -99,7 +99,7 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
     samples, comments = _without_comments(rows)
     frequency, entries = find_frequency(columns), find_entries(columns, samples)
     used = [column for entry in entries for column in entry.values()]
-    remarks = read_remarks([*title, *comments])
+    remarks = read_remarks([*title, *comments, *_notes(columns, [frequency, *used], samples)])
     stated, guessed = _stated(frequency, used, remarks), remarks.statement
     sizes = [column for column in used if column.part == "magnitude"]
     if any("unit" in column.facts for column in sizes):
@@ -108,6 +108,19 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
         if "magnitude" not in remarks.mentioned:
             guessed["magnitude"] = "absolute"
     return Layout(samples, columns, frequency, entries, remarks, stated, guessed)
+
+
+def _notes(columns: Sequence[Column], used: Sequence[Column], samples: Sequence[Row]) -> list[Row]:
+    """Return the words in the other columns as remarks, such as "frame: pn"."""
+    others = [column for column in columns if column not in used and not column.facts.get("entry")]
+    notes = dict.fromkeys(
+        f"{column.name}: {cell}"
+        for column in others
+        for row in samples[:_MOST_TITLE_ROWS]
+        for cell in row.cells[column.index : column.index + 1]
+        if cell and number_in(cell) is None
+    )
+    return [Row(0, [note]) for note in notes]
 
 
 def _has_numbers(row: Row) -> bool:

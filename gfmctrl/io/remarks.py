@@ -12,16 +12,24 @@ _AXIS = r"\b([dq])(?:[ _-]?axis)"
 _RELATION = r"\W+(?:is\W+)?(?:90\W*(?:deg\w*)?\W*)?(lead|ahead|lag|behind)\w*"
 # A bare "Q lagging" is about reactive power, so the word axis or the other axis must be there.
 _ORDER = re.compile(rf"{_AXIS}{_RELATION}|\b([dq]){_RELATION}\W+(?:of\W+|the\W+)*[dq]\b")
+# "q axis leads: no" and "q_lagging = True" are answers, which are left to the user.
+_FLAG = re.compile(
+    r"(?:lead|ahead|lag|behind)[\w ]{0,12}[\"']?\s*[:=?,]?\s*[\"']?(?:no|false|off|0)\b(?![.\d])"
+)
 _HINTS = {
     "q_axis": re.compile(
         r"^(?=.*\b(?:ax[ie]s|frame|dq|park)\b).*\b(?:lead|ahead|lag|behind)|\b[dq] (?:does )?not (?:lead|lag)"
-        r"|\bd ?- ?j ?q\b|_?d ?- ?j[ *·]?\w?_?q\b|\bq[ _-]?axis\W+(?:is )?(?:reversed|inverted|flipped)",
+        r"|\bd ?- ?j ?q\b|_?d ?- ?j[ *·]?\w?_?q\b|\bq[ _-]?axis\W+(?:is )?(?:reversed|inverted|flipped)"
+        rf"|\b[dq]_(?:axis_)?(?:lead|lag)|\b[dq]\b.{{0,8}}{_FLAG.pattern}",
         re.MULTILINE,
     ),
     "current": re.compile(
         r"\b(?:generator|source|active)\W+(?:sign\W+)?(?:convention|reference direction)"
         r"|current.*\b(?:out|outwards?|leaving)\b"
         r"|(?:current.*(?:positive|direction)|positive.*current).*\b(?:into|towards?|to) (?:the )?(?:grid|network)"
+        r"|(?:convention|direction)\W+(?:is )?(?:generator|source|active|out)\b"
+        r"|\b(?:current|i) (?:\w+ ){0,3}(?:from (?:the )?(?:converter|inverter|vsc|dut)|(?:in)?to (?:the )?grid)\b"
+        r"|\by ?= ?- ?[δd∆]?i ?/|\bz ?= ?- ?[δd∆]?[euv] ?/|\bsign\W*[:=] ?-"
     ),
 }
 _MATRIX = r"[\W_]+(?:reference\W+)?(?:frame|domain|coordinates|admittance|impedance|matrix|scan)"
@@ -35,6 +43,10 @@ _FRAME_HINT = re.compile(
     r"\b(?:pos(?:itive)?|neg(?:ative)?|zero|modified)[\W_]*seq(?:uences?)?\b(?!\W+(?:volt|curr|contr|pll))"
     r"|symmetrical components|sequence components|mirror\W+frequenc\w+|\bpos\w*\W+(?:and\W+)?neg\w*|\+/- ?seq\w*"
     r"|\b[yz]?_?(?:pp|pn|np|nn)\b(?!\W*\d)|\bstationary\b(?! (?:operat|state|point))|(?:mit|gegen)system"
+)
+_Q_FIRST = re.compile(
+    r"(?<![\w/-])qd0?[ _-](?:ref\w* )?(?:frame|order|ax[ie]s|domain)"
+    r"|(?:order|axes|frame)\W+q\W*d0?\b(?!\W+(?:dq|qq|dd))"
 )
 _NO_NUMBER = r"(?<!\d)(?<!\d )"  # after a number it is the unit of that number
 _SCALED_UNIT = re.compile(
@@ -100,7 +112,7 @@ class Remarks:
     def q_axis(self) -> set[str]:
         return {
             "leads" if ((a or c) == "q") == ((b or d) in ("lead", "ahead")) else "lags"
-            for a, b, c, d in _ORDER.findall(self.text.lower())
+            for a, b, c, d in _ORDER.findall(_FLAG.sub("", self.text.lower()))
         }
 
     @property
@@ -130,6 +142,11 @@ class Remarks:
         if found := self._find(_OTHER_FRAME) or (not is_named_dq and self._find(_FRAME_HINT)):
             raise FileError(
                 f"its title says {found[0]!r}, so this is no dq matrix. {_UNLESS}, with dq names."
+            )
+
+        if not is_named_dq and (found := self._find(_Q_FIRST)):
+            raise FileError(
+                f"its title says {found[0]!r}, so the entry 11 may be qq. Give the option columns, with dq names."
             )
 
     def check_values(self) -> None:

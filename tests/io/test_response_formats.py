@@ -321,3 +321,46 @@ def test_files_of_the_first_release_open_whole(path):
     size = 2 if shape == "matrix" else 1
     assert_is_y(data, np.multiply.outer((1 - 1j * F / 8) / 3, [[1, 2], [3, 4]])[:, :size, :size])
     assert (data.quantity, data.unit or "unknown") == (quantity, unit)
+
+
+@pytest.mark.parametrize(
+    ("remark", "option"),
+    [
+        ("q axis leads: no", "q_axis"),
+        ("q-axis lags d = false", "q_axis"),
+        ("q_lagging=True", "q_axis"),
+        ("q_leads = False", "q_axis"),
+        ("sign convention: generator", "current"),
+        ("current flows from the converter to the grid", "current"),
+        ("Y = -dI/dV", "current"),
+        ("sign = -1", "current"),
+    ],
+)
+def test_a_setting_in_the_title_is_asked_about(tmp_path, remark, option):
+    (file := tmp_path / "y.csv").write_text(f"# {remark}\n{text(table())}")
+    with pytest.raises(gfm.FileError, match=f"option {option}"):
+        gfm.read_frequency_response(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "message"),
+    [
+        ("frame", "pn", "no dq matrix"),
+        ("direction", "out", "option current"),
+        ("note", "conjugated", "conjugated"),
+    ],
+)
+def test_words_in_another_column_are_remarks(tmp_path, name, cell, message):
+    (file := tmp_path / "y.csv").write_text(text(beside(name, [cell] * len(F))))
+    with pytest.raises(gfm.FileError, match=message):
+        gfm.read_frequency_response(file)
+
+
+@pytest.mark.parametrize("remark", ["admittance in the qd frame", "axes order: q, d"])
+def test_numbered_entries_with_q_first_are_refused(tmp_path, remark):
+    header, *samples = table()
+    for entry, number in zip(ENTRIES, NUMBERED, strict=True):
+        header = [name.replace(entry, number) for name in header]
+    (file := tmp_path / "y.csv").write_text(f"# {remark}\n{text([header, *samples])}")
+    with pytest.raises(gfm.FileError, match="11 may be qq"):
+        gfm.read_frequency_response(file)
