@@ -1,6 +1,6 @@
 """The operating point of one design, and the reason when there is none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from ..errors import GfmError, NoOperatingPointError, SingularError
 from ..lti.loops import SINGULAR, singular_loop
 from ..lti.names import grouped
 from .block import Block
+from .linear import own_point
 from .names import Names
 from .views import Stage
+
+_NEARBY = 1e-4  # well beyond the accuracy to which the end of a branch is found
 
 
 def solve_one(
@@ -86,11 +89,31 @@ def _beyond_limit(
     message = f"no operating point exists at {keys[first]} = {arguments[first]:g}: "
     at_limit = [*z.tolist(), *arguments[:first], value, *arguments[first + 1 :]]
     signals = dict(zip(equations.labels, equations.probe(equations.labels).scalar(at_limit), strict=True))
-    if not names.no_load[first] and _is_active_power(value, blocks, signals):
+    w1 = 2 * np.pi * arguments[keys.index("f1")]
+    read = {label for block in blocks for label in block.input_labels}
+    broken = [block.name for block in blocks if _breaks_near(block, signals, w1, read)]
+    if not broken and not names.no_load[first] and _is_active_power(value, blocks, signals):
         message += f"the largest power that can be transferred is {value:.6g} pu. "
     reaches = " or ".join(f"{keys[k]} back to {limits[k][0]:.6g}" for k in order)
     advice = f"{'bring' if message.endswith(': ') else 'Bring'} {reaches}."
+    if broken:
+        advice += f" There the law of {' and '.join(broken)} has a corner, a jump or an overflow."
     return NoOperatingPointError(message + advice, {keys[k]: limits[k][0] for k in order})
+
+
+def _breaks_near(block: Block, signals: Mapping[str, float], w1: float, read: Collection[str]) -> bool:
+    """Whether a derivative, or an output that is `read`, stops being smooth next to the point."""
+    z = np.array(own_point(block, signals))[:, None]
+    if not len(z):
+        return False
+    rows = [True] * len(block.trace.states) + [label in read for label in block.output_labels]
+    steps = _NEARBY * np.diagflat(1 + abs(z))
+    with np.errstate(all="ignore"):
+        ahead, behind = (block.trace.differentiated(z + s, [*block.values, w1]) for s in (steps, -steps))
+        first, second = (np.einsum("ijj->ij", side.slopes)[rows] for side in (ahead, behind))
+        secant = (ahead.values - behind.values)[rows] / (2 * np.diag(steps))
+        allowed = 0.05 * np.max(abs(first) + abs(second), axis=1, keepdims=True) + 100 * _NEARBY
+        return not (np.isfinite(secant) & (abs(first - second) + abs(first - secant) <= allowed)).all()
 
 
 def _is_active_power(limit: float, blocks: Sequence[Block], signals: Mapping[str, float]) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from .block import LinearBlock
+from .block import Block, LinearBlock
 
 
 class Vector(NamedTuple):
@@ -25,6 +25,11 @@ def circuit_vectors(blocks: Sequence[LinearBlock], w1: float) -> list[Vector]:
         turning = np.isclose(A, w1, rtol=0.05) & np.isclose(A.T, -w1, rtol=0.05)
         found += [Vector(block.name, names[d], names[q]) for d, q in np.argwhere(turning)]
     return found
+
+
+def is_phasor_stage(block: Block) -> bool:
+    """A circuit of phasors has no states to know it by, only the conventional names."""
+    return "v" in block.inputs and bool({"i", "P"} & {*block.outputs})
 
 
 def capacitors(vectors: Sequence[Vector], coupling: np.ndarray, steady: Mapping[str, float]) -> list[Vector]:

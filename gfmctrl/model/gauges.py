@@ -11,7 +11,7 @@ from ..engine.program import Angle
 from ..engine.trace import Trace
 from ..lti.names import axes, grouped
 from .block import Block
-from .elements import circuit_vectors
+from .elements import circuit_vectors, is_phasor_stage
 from .names import Names
 from .operating_point import Signals
 from .solution import Solution
@@ -78,8 +78,7 @@ def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
     stages = [stage.block for stage in Stage.all_in(blocks)]
     if not stages:
         circuit = {x.block for x in circuit_vectors(solution.linear_blocks, math.tau * solution.values["f1"])}
-        # A circuit of phasors has no states to know it by, only the conventional names.
-        stages = [b for b in blocks if b.name in circuit or ("v" in b.inputs and {"i", "P"} & {*b.outputs})]
+        stages = [b for b in blocks if b.name in circuit or is_phasor_stage(b)]
     internal = {signal for block in stages for signal in grouped(block.outputs)}
     found = []
     for block in stages:

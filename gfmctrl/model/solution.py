@@ -14,6 +14,7 @@ from ..errors import NotApplicableError
 from ..lti.poles import Timebase, located, ordered, verdict
 from . import linear
 from .block import Block, LinearBlock
+from .sums import warn_of_added_voltages
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +93,11 @@ class Solution:
             warnings.warn(caveat, stacklevel=3)
 
     def check_laws(self) -> None:
-        """Refuse a block whose trace disagrees with its function here."""
+        """Refuse a block whose trace disagrees with its function here, and warn of voltages that add."""
         w1 = 2 * np.pi * self.values["f1"]
         for b in self.blocks:
             require_agreement(b.name, b.law, b.trace, linear.own_point(b, self.point), b.values, w1)
+        warn_of_added_voltages(self.blocks, self.point, self.values["f1"])
 
     def _signals(self, z: np.ndarray) -> dict[str, float]:
         labels = self.equations.labels
