@@ -11,7 +11,9 @@ import numpy as np
 from .._display import Part, Printable, number
 from ..errors import FileError, GfmError
 from ..model.model import Model
+from ..model.sampled import SampledModel
 from .case_model import argument, build_model
+from .case_sampling import sampled
 from .case_text import NOT_UNICODE, refuse_response_file, toml_tables
 from .case_values import Converter, matched, physical
 from .files import AnyPath, as_path, is_unicode, naming, read_bytes
@@ -19,7 +21,7 @@ from .per_unit import PerUnit
 
 VERSION = 1
 MEGABYTES, MOST_POINTS = 1, 1_000_000
-_TABLES = ["version", "title", "ratings", "circuit", "control", "blocks", "setpoints", "ranges"]
+_TABLES = ["version", "title", "ratings", "circuit", "control", "blocks", "sampling", "setpoints", "ranges"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +32,7 @@ class Case(Printable):
     ----------
     title : str
     model : Model
-        At the nominal grid and load.
+        At the nominal grid and load; sampled, if the file has a [sampling] table.
     ranges : dict
         The values to check, ready for ``sweep(case.model, **case.ranges)``.
     bases : PerUnit or None
@@ -38,7 +40,7 @@ class Case(Printable):
     """
 
     title: str
-    model: Model
+    model: Model | SampledModel
     ranges: dict[str, np.ndarray]
     bases: PerUnit | None
 
@@ -69,7 +71,8 @@ def example() -> str:
 
 def _case(tables: dict[str, Any], default_title: str) -> Case:
     units = _ratings(tables.get("ratings", {}))
-    model, title = build_model(tables, units), tables.get("title", default_title)
+    continuous, title = build_model(tables, units), tables.get("title", default_title)
+    model = sampled(continuous, tables["sampling"], units) if "sampling" in tables else continuous
     if not isinstance(title, str):
         raise FileError("title must be a text in quotes.")
     return Case(title, model, _ranges(tables.get("ranges", {}), model, units), units.bases)
@@ -100,7 +103,7 @@ def _ratings(table: Any) -> Converter:
     return Converter(PerUnit(**given, f1=f1) if given else None, f1)
 
 
-def _ranges(table: Any, model: Model, units: Converter) -> dict[str, np.ndarray]:
+def _ranges(table: Any, model: Model | SampledModel, units: Converter) -> dict[str, np.ndarray]:
     wiring = model.names
     names = [name for name in dict.fromkeys([*wiring.short.values(), *wiring.quantities]) if name != "f1"]
     given = matched(_dotted(table, model), names, "[ranges]")
@@ -114,7 +117,7 @@ def _ranges(table: Any, model: Model, units: Converter) -> dict[str, np.ndarray]
     return ranges
 
 
-def _dotted(table: Any, model: Model) -> Any:
+def _dotted(table: Any, model: Model | SampledModel) -> Any:
     """Undo TOML's reading of block.name as a table within a table."""
     if not isinstance(table, Mapping):
         return table
@@ -125,7 +128,7 @@ def _dotted(table: Any, model: Model) -> Any:
     return {key: value for key, value in table.items() if key not in nested} | flat
 
 
-def _range(model: Model, name: str, spec: Any, points: int, units: Converter) -> np.ndarray:
+def _range(model: Model | SampledModel, name: str, spec: Any, points: int, units: Converter) -> np.ndarray:
     where = f"[ranges] {name}"
     if isinstance(spec, Mapping):
         keys = matched(spec, ["from", "to", "points"], where)

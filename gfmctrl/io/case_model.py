@@ -12,6 +12,7 @@ from ..errors import FileError, GfmError
 from ..model import editing
 from ..model.block import Block
 from ..model.model import Model
+from ..model.sampled import SampledModel
 from .case_circuit import Hardware, read_circuit
 from .case_values import Converter, choice, flag, matched
 
@@ -39,7 +40,7 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
     )
 
 
-def argument(model: Model, name: str, given: Any, where: str, units: Converter) -> float:
+def argument(model: Model | SampledModel, name: str, given: Any, where: str, units: Converter) -> float:
     """Convert a value for one of a model's parameters or set-points."""
     key = model.names.key(name)
     owner, _, bare = key.rpartition(".")

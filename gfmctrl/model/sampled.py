@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .model import Model
 
 LONGEST_DELAY = 10  # periods
-_METHODS = ("euler", "tustin")
+METHODS = ("euler", "tustin")
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,8 @@ class Options:
             if not isinstance(name, str) or name not in blocks:
                 raise WiringError(unknown("block", name, blocks))
         for method in methods.values():
-            if method not in _METHODS:
-                raise ParameterError(unknown("method", method, _METHODS))
+            if method not in METHODS:
+                raise ParameterError(unknown("method", method, METHODS))
         if DELAY_LINE in blocks:
             raise WiringError(f"a sampled model has its own {DELAY_LINE}; give that block another name.")
         analogue = {
