@@ -106,7 +106,8 @@ def test_the_help_and_the_example_load_no_numerics(words):
 
 
 def test_the_lazy_names_are_all_there():
-    assert {*gfm.__all__, "io", "analysis"} <= set(dir(gfm))
+    layers = "analysis blocks design errors io model plots report simulation symbolic widgets"
+    assert {*gfm.__all__, *layers.split()} <= set(dir(gfm))
     assert "io" not in gfm.__all__ and all(hasattr(gfm, name) for name in dir(gfm))
 
 
