@@ -150,14 +150,14 @@ def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit 
 
 
 def _caveats(model: System, modes: analysis.Modes) -> list[str]:
-    return [*model.solution.caveats, *modes.caveats]
+    return [*model.caveats(), *modes.caveats]
 
 
 @contextlib.contextmanager
 def _caveats_stated(model: System) -> Iterator[None]:
     """Keep each linear view from repeating, as a warning, what the study's reason says."""
     with warnings.catch_warnings():
-        for caveat in model.solution.caveats:
+        for caveat in model.caveats():
             warnings.filterwarnings("ignore", re.escape(caveat))
         yield
 
