@@ -126,7 +126,8 @@ def power_stage_with_currents(**given: complex) -> Equations:
     elif given["scr"] == inf:
         raise NotApplicableError(
             "with currents=True, the capacitor of power_stage cannot lie directly on a source, since i_c would be "
-            "the derivative of its voltage. Use a finite scr, or lcl_stage, whose port lies behind X_2."
+            "the derivative of its voltage. That rules out scr=inf, and the admittance of a sampled model. Use "
+            "lcl_stage, whose port lies behind X_2."
         )
     else:
         i_g = given["i_g"] * np.exp(-1j * given["theta"])

@@ -117,11 +117,12 @@ def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
 
 
 def _consistent_start(problem: Problem, rest: Arguments) -> np.ndarray:
-    """Solve the algebraic loops at the states' starting values.
+    """Solve the algebraic loops, and fill any delay line, at the other states' starting values.
 
     Left at a guess, a loop's signal can put a limiter into saturation, and the search onto a latched-up branch.
+    Left at zero, a held duty leads it to a dc link that is balanced because the converter makes no voltage.
     """
-    z, n = problem.start.copy(), problem.n_states
+    z, n = problem.start.copy(), problem.n_states - problem.timebase(rest).n_held
 
     def evaluate(loop: list[float]) -> list[float]:
         residual, jacobian = problem(np.append(z[:n], loop)[:, None], rest)

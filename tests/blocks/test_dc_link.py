@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from support import DATA
 
 import gfmctrl as gfm
 
@@ -53,3 +54,21 @@ def test_the_limit_shrinks_with_the_dc_voltage_and_keeps_the_angle(V_max, v_dc, 
     stage = gfm.power_stage(X_f=0.1, R_f=0.02, scr=3)
     model = gfm.Model([stage], v=1.1 * np.exp(0.1j), theta=0).insert(gfm.voltage_limiter(V_max), "v")
     assert model.replace(v_dc=v_dc).operating_point()["v_lim"] == pytest.approx(expected * np.exp(0.1j))
+
+
+@gfm.block(
+    inputs={"v": complex, "i": complex}, outputs={"P_command": float}, probes="P_command", analogue=True
+)
+def commanded_power(v, i):
+    return {"P_command": (v * i.conjugate()).real}
+
+
+def test_sampled_poles_are_those_of_the_reference_with_a_held_duty():
+    model = linked(gfm.schemes.rfpsc(X_f=0.15, R_f=0, scr=1 / 0.35)).add(commanded_power())
+    model = model.swap("psc", model.blocks["psc"].rename(P_c="P_command"))
+    poles = model.add(energy_control(w_dc=8 * np.pi), i_dc=0.5).sampled(500e-6).poles()
+    rows = np.genfromtxt(
+        DATA / "sampled" / "poles.csv", delimiter=",", names=True, dtype=None, encoding="utf-8"
+    )
+    own = rows[rows["case"] == "dc_rfpsc_500us"]
+    assert poles[poles.imag >= 0] == pytest.approx(own["s_re"] + 1j * own["s_im"], rel=1e-5)

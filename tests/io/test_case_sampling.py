@@ -4,7 +4,6 @@ import pytest
 
 import gfmctrl as gfm
 
-# The case dc_rfpsc_500us of motulator's sampled references.
 CASE = """version = 1
 [ratings]
 frequency = "50 Hz"
