@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,6 +58,13 @@ class Simulation(Printable, Signals):
         """The time in seconds at which the run ended early, or None."""
         return None if self.status == "completed" else float(self.time[-1])
 
+    def ending(self) -> str:
+        """Say how and when the run ended."""
+        if self.stopped_at is not None:
+            return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
+        watched = " without a pole slip" if self._model.circuit.gauges else ""
+        return f"The run reached {self.time[-1]:.5g} s{watched}."
+
     @cached_property
     def linear(self) -> Mapping[str, np.ndarray]:
         """The small-signal model's prediction of each signal. There is none if a parameter changes."""
@@ -104,9 +112,28 @@ class Simulation(Printable, Signals):
         By default they are P, Q and the magnitudes of the PCC's voltage and current. ``"|i|"`` is a magnitude,
         and ``"i_abc"`` the phase waveforms. `ax` holds one axes for each signal; the axes are returned.
         """
-        from ..plots.time import time_plot
+        from ..plots.time import Panel, time_plot
 
-        return time_plot(self, signals, linear, ax)
+        names = self._headline() if signals is None else [signals] if isinstance(signals, str) else signals
+        predicted = None
+        with contextlib.suppress(NotApplicableError):
+            predicted = self.linear if linear else None
+
+        def panel(name: str) -> Panel:
+            if name.endswith("_abc") and name not in self:
+                return Panel(name, "pu", dict(zip("abc", self.abc(name[:-4]), strict=True)), [])
+            dashed = [] if predicted is None else list(_curves(predicted, name).values())
+            return Panel(name, self._unit(name), _curves(self, name), dashed)
+
+        alarm = "" if self.stopped_at is None else f"{self.status.capitalize()} at {self.stopped_at:.4g} s"
+        column = time_plot(self.time, [panel(name) for name in names], alarm, ax)
+        return column[0] if isinstance(signals, str) else column
+
+    def _unit(self, name: str) -> str:
+        if any(name in (frame.angle, frame.grid) for frame in self._frames):
+            return "rad"
+        is_state = name in self and {name, f"{name}_d"}.isdisjoint(self._model.names.signals)
+        return "" if is_state else "pu"
 
     def _in_grid_frame(self) -> list[str]:
         stages = Stage.all_in(self._model.wired)
@@ -119,7 +146,7 @@ class Simulation(Printable, Signals):
             raise NotApplicableError(f"choose frame= from {', '.join(f.angle for f in self._frames)}.")
         return self[self._frames[0].angle] if self._frames else 0
 
-    def headline(self) -> dict[str, np.ndarray]:
+    def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
         stages = Stage.all_in(self._model.wired)
         if not stages:
@@ -127,21 +154,8 @@ class Simulation(Printable, Signals):
         P, Q, E, i = map(stages[0].signal, ("active", "reactive", "voltage", "current"))
         return {P: self[P], Q: self[Q], f"|{E}|": abs(self[E]), f"|{i}|": abs(self[i])}
 
-    def unit(self, name: str) -> str:
-        """Return "rad" for a frame's angle, "" for a block's own state, and "pu" for any other signal."""
-        if any(name in (frame.angle, frame.grid) for frame in self._frames):
-            return "rad"
-        signals = self._model.names.signals
-        return "" if name in self and name not in signals and f"{name}_d" not in signals else "pu"
-
-    def ending(self) -> str:
-        """Say how the run ended."""
-        if self.stopped_at is not None:
-            return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
-        return f"The run reached {self.time[-1]:.5g} s{' without a pole slip' if self._model.circuit.gauges else ''}."
-
     def parts(self) -> list[Part]:
-        shown = self.headline()
+        shown = self._headline()
         for frame in self._frames:
             shown[f"load angle {frame.angle} (°)"] = np.degrees(
                 self[frame.angle] - (self[frame.grid] if frame.grid else 0)
@@ -154,3 +168,9 @@ class Simulation(Printable, Signals):
         if (start := self._model.solution.verdict) != "stable":
             parts.append(f"The operating point that it started from is {start}.")
         return parts
+
+
+def _curves(signals: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
+    """Return the axes of a vector, or one real curve. ``"|i|"`` is a magnitude."""
+    values = abs(signals[name[1:-1]]) if name.startswith("|") and name.endswith("|") else signals[name]
+    return {"d": values.real, "q": values.imag} if np.iscomplexobj(values) else {"": values}
