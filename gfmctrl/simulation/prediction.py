@@ -21,7 +21,7 @@ def predict(
     inputs, steady = list(stretches[0].values), model.solution.point
     if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
-    equations = _Linearised(model, inputs)
+    equations = Linearised(model, inputs)
     steppers = [Integrator(equations, steady, steady, stretch, tolerances) for stretch in stretches]
     run = trajectory.run(steppers, steady, times, [Bound(equations.states, LARGEST_STATE, "")])
     reached = len(run.time) - bool(run.trouble)
@@ -53,7 +53,7 @@ class _Affine:
         return self.offset[:, None] + self.matrix @ (points - self.origin[:, None])
 
 
-class _Linearised:
+class Linearised:
     """A model's equations to first order in its states and some set-points."""
 
     def __init__(self, model: System, inputs: list[str]) -> None:

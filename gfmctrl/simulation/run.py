@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, Quantity, finite_array
 from ..errors import ParameterError
-from ..model.gauges import Frame
 from ..model.interface import System, require_system
 from . import trajectory
 from .result import Simulation
@@ -17,6 +16,7 @@ from .stepping import Tolerances
 MOST_SAMPLES = 2_000_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
 _STEP_UNDER_A_FUNCTION = 1e-3  # s
+_SMALLEST_DEVIATION = 1e-6  # that is followed to the full relative tolerance
 
 
 def simulate(
@@ -56,16 +56,18 @@ def simulate(
     stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
     # With long steps an implicit method damps a growing oscillation that is still small.
     growing = [abs(pole) for pole in model.solution.poles if pole.real > 0]
-    tolerances = Tolerances(rtol, max(1e-6 * rtol, 1e-14), min([max_step, *(0.2 / size for size in growing)]))
-    watched = model.circuit.frames
-    _check_phase_jumps(model, stretches, watched)
+    longest_step = min([max_step, *(0.2 / size for size in growing)])
+    tolerances = Tolerances(rtol, max(_SMALLEST_DEVIATION * rtol, 1e-14), longest_step)
+    _check_phase_jumps(model, stretches)
     run = trajectory.from_operating_point(model, stretches, times, tolerances)
     status, reason = run.trouble or ("completed", "")
-    return Simulation(run.time, status, reason, model, run.signals, watched, stretches, tolerances)
+    return Simulation(
+        run.time, status, reason, model, run.signals, model.circuit.frames, stretches, tolerances
+    )
 
 
-def _check_phase_jumps(model: System, stretches: list[Stretch], watched: list[Frame]) -> None:
-    for grid in {frame.grid for frame in watched if frame.grid} & stretches[0].values.keys():
+def _check_phase_jumps(model: System, stretches: list[Stretch]) -> None:
+    for grid in {frame.grid for frame in model.circuit.frames if frame.grid} & stretches[0].values.keys():
         before = model.values[grid]
         for stretch in stretches:
             if abs(jump := stretch.at(stretch.start)[grid] - before) > np.pi * (1 + 1e-12):

@@ -1,15 +1,19 @@
-"""What advances a system in time."""
+"""What advances a system in time. Schedules, stops, results and scans know it only as a `Stepper`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from ..engine.curve import sampled
+from ..engine.equations import Equations
 from ..errors import ParameterError
 from ..model.interface import System
 from .schedule import Stretch
+
+if TYPE_CHECKING:
+    from .prediction import Linearised
 
 Point = Mapping[str, float]  # real signals and states at one time
 Samples = Mapping[str, np.ndarray]  # and at several
@@ -39,7 +43,10 @@ class Stepper(Protocol):
     stretch: Stretch
 
     def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
-        """Go from the unknowns in `start`, at the first of the `times`, to the last."""
+        """Go from the unknowns in `start`, at the first of the `times`, to the last.
+
+        The times rise within the stretch. The first column is `start` under this stretch's inputs.
+        """
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,12 @@ class Integrator:
     """The stepper of equations in continuous time. `values` are their arguments where the stretch has none."""
 
     def __init__(
-        self, equations: Any, values: Point, steady: Point, stretch: Stretch, tolerances: Tolerances
+        self,
+        equations: "Equations | Linearised",
+        values: Point,
+        steady: Point,
+        stretch: Stretch,
+        tolerances: Tolerances,
     ) -> None:
         from ..engine.cvodes import Flow
 
@@ -87,7 +99,7 @@ def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances
     return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
 
 
-def _equations_in(model: System, stretch: Stretch) -> Any:
+def _equations_in(model: System, stretch: Stretch) -> Equations:
     """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
     equations = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
     varying = {key for key, value in stretch.values.items() if callable(value)}

@@ -12,7 +12,7 @@ from .stepping import STALLED, Point, Stepper, Tolerances, Trouble, steppers
 from .watch import Watch, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
-_SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so every 0.2 ms
+_SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so about every 0.2 ms
 _ONSET_ROUNDS, _ONSET_PARTS = 5, 32  # which find an onset to 1e-11 s
 
 
@@ -69,12 +69,13 @@ class _Runner:
         """Go to the end of a stretch, or to the onset of trouble."""
         end, length = stepper.stretch.end, _SHORTEST_LEG
         while True:
+            length = max(min(length, end - self._t), _SHORTEST_LEG)
             stop = end if end - self._t < 1.5 * length else self._t + length
             due = wanted[: wanted.searchsorted(stop, "right")]
             leg = self._attempt(stepper, _filled(np.union1d(due, [self._t, stop]), length / _INSPECTIONS))
             is_eventful = leg.trouble or leg.is_blurred
-            if is_eventful and length > _SHORTEST_LEG:
-                length = max(length / 8, _SHORTEST_LEG)
+            if is_eventful and stop - self._t > 1.5 * _SHORTEST_LEG:
+                length /= 8
                 continue
             self._accept(leg)
             wanted = wanted[self._keep(leg, due) :]
@@ -82,7 +83,7 @@ class _Runner:
                 return trouble
             if self._t == end and not leg.trouble:
                 return None
-            length *= 1 if is_eventful else 2
+            length = _SHORTEST_LEG if is_eventful else 2 * length
 
     def trajectory(self, trouble: Trouble | None) -> Trajectory:
         time, rows = np.concatenate(self._times), self._rows

@@ -1,0 +1,146 @@
+"""Compiled equations as the functions that CVODES calls, with the algebraic loops solved inside them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+from weakref import WeakKeyDictionary
+
+import casadi
+import numpy as np
+from casadi import MX, SX, Function
+
+from .curve import evaluate
+
+QUIET = {"show_eval_warnings": False}
+_LOOP_RESIDUAL = 1e-9  # relative to the unknowns; what rounding may leave
+
+
+class Rates(Protocol):
+    """The residuals of states and loops, as a function of the unknowns and then the arguments."""
+
+    @property
+    def size(self) -> int: ...
+
+    def symbolic(self, values: Sequence[Any]) -> Sequence[Any]: ...
+
+
+def problem(rates: Rates, states: int, sizes: tuple[int, ...], calls: "Calls") -> "Problem":
+    """Return the problem for arguments with so many coefficients each; one with none is among the `calls`."""
+    if rates not in _LAWS:
+        _LAWS[rates] = _Law(rates, states, len(sizes))
+    return _LAWS[rates].problem(sizes, calls)
+
+
+class Calls(casadi.Callback):
+    """Python functions of time, as the solver calls them. Their errors wait, since CasADi would print them."""
+
+    def __init__(self, functions: Sequence[Any]) -> None:
+        super().__init__()
+        self.functions: Sequence[Callable[[float], float]] = functions
+        self.latest = np.inf
+        self._error: BaseException | None = None
+        if functions:
+            self.construct("inputs", {})
+
+    def get_sparsity_out(self, _: int) -> casadi.Sparsity:
+        return casadi.Sparsity.dense(len(self.functions))
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[memoryview], results: Sequence[memoryview]) -> int:
+        values = results[0].cast("d")
+        try:
+            t = min(arguments[0].cast("d")[0], self.latest)
+            for k, function in enumerate(self.functions):
+                values[k] = np.nan if self._error else function(t)
+        except BaseException as error:
+            self._error, values[0] = error, np.nan
+        return 0
+
+    def raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What the integrator takes, as functions of the scaled time, the states' deviations and the parameters."""
+
+    dae: Function
+    functions: dict[str, Function]  # under the names by which the integrator looks for them
+    loops: Function
+
+
+class _Law:
+    """The rates, their Jacobian and the loops' solution, as functions of states, loop unknowns and arguments."""
+
+    def __init__(self, rates: Rates, states: int, arguments: int) -> None:
+        x, w, a = SX.sym("x", states), SX.sym("w", rates.size - states), SX.sym("a", arguments)
+        z = casadi.vertcat(x, w)
+        residuals = casadi.densify(casadi.vertcat(SX(0, 1), *rates.symbolic([*z.elements(), *a.elements()])))
+        f, g = casadi.vertsplit(residuals, [0, states, rates.size])
+        A = _slopes(f, x)
+        if w.numel():
+            A -= _slopes(f, w) @ casadi.solve(_slopes(g, w), _slopes(g, x))
+        self._rates = Function("rates", [x, w, a], [f], {"cse": True})
+        self._jacobian = Function("slopes", [x, w, a], [_finite(A)], {"cse": True})
+        self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
+        self._problems: dict[tuple[int, ...], Problem] = {}
+
+    def problem(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
+        if calls.functions:
+            return self._build(sizes, calls)
+        if sizes not in self._problems:
+            self._problems[sizes] = self._build(sizes, calls)
+        return self._problems[sizes]
+
+    def _build(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
+        n, m = self._rates.size1_in(0), self._rates.size1_in(1)
+        share, deviation, p = MX.sym("t"), MX.sym("x", n), MX.sym("p", 2 + n + m + sum(sizes))
+        cuts = np.cumsum([0, 1, 1, n, m, *sizes]).tolist()
+        start, span, origin, guess, *coefficients = casadi.vertsplit(p, cuts)
+        t, x = start + span * share, origin + deviation
+        called = iter(casadi.vertsplit(calls(t)) if calls.functions else [])
+
+        def argument(c: MX) -> MX:
+            if c.numel() > 1:
+                return evaluate(casadi.vertsplit(c), t, casadi.sin)
+            return c if c.numel() else next(called)
+
+        a = casadi.vertcat(*map(argument, coefficients))
+        w = self._solved(guess, x, a) if m else guess
+        inputs = {"t": share, "x": deviation, "z": MX(0, 1), "p": p, "u": MX(0, 1)}
+
+        def function(name: str, outputs: dict[str, MX]) -> Function:
+            made = Function(name, [*inputs.values()], [*outputs.values()], [*inputs], [*outputs])
+            return made if m or calls.functions else made.expand()
+
+        rates = {"ode": span * self._rates(x, w, a), "alg": MX(0, 1)}
+        slopes = {"jac_ode_x": span * self._jacobian(x, w, a), "jac_alg_x": MX(0, n)}
+        slopes |= {"jac_ode_z": MX(n, 0), "jac_alg_z": MX(0, 0)}
+        dae = function("dae", rates | {"quad": MX(0, 1), "zero": MX(0, 1)})
+        functions = {"daeF": function("daeF", rates), "jacF": function("jacF", slopes)}
+        return Problem(dae, functions, function("loops", {"w": w}))
+
+    def _solved(self, guess: MX, x: MX, a: MX) -> MX:
+        """Return the loops' unknowns by a damped Newton's method; NaN where it fails, so that the solver backs off."""
+        options = {"abstol": 1e-13, "abstolStep": 1e-15, "max_iter": 50, "error_on_fail": False, **QUIET}
+        w = casadi.rootfinder("loops", "newton", self._residuals, options)(guess, x, a)
+        scale = 1 + casadi.sumsqr(w) + casadi.sumsqr(x)
+        is_solved = casadi.sumsqr(self._residuals(w, x, a)) <= _LOOP_RESIDUAL**2 * scale
+        return casadi.if_else(is_solved, w, np.nan)
+
+
+def _slopes(f: SX, x: SX) -> SX:
+    # Only in forward mode does a choice keep out the NaN of the branch not taken.
+    return _finite(casadi.jacobian(f, x, {"allow_reverse": False}))
+
+
+def _finite(A: SX) -> SX:
+    """Drop what overflows. A Jacobian only guides the corrector, so this cannot falsify a result."""
+    entries = A.nz[:]
+    return SX(A.sparsity(), casadi.if_else(casadi.fabs(entries) < np.inf, entries, 0)) if A.nnz() else A
+
+
+_LAWS: WeakKeyDictionary[Rates, _Law] = WeakKeyDictionary()
