@@ -40,7 +40,7 @@ def _period(given: Mapping[str, Any], units: Converter) -> float:
             f"[sampling] gives a period of {T_s:g} s, which cannot make a voltage of {units.f1:g} Hz. Give the "
             'unit, as in T_s = "100 us" or f_s = "10 kHz".'
         )
-    return T_s
+    return float(f"{T_s:.15g}")  # so that "100 us" is exactly 100e-6
 
 
 def _method(given: Any, model: Model) -> str | dict[str, str]:
