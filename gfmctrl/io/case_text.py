@@ -16,9 +16,13 @@ _SAMPLE_LINE = re.compile(r"^[ \t\"(,;]*[-+]?\.?\d[^=\n]*$", re.MULTILINE)
 _STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*')|#.*""")
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\xad\u200b-\u200f\u2060]")
-# Western words have an accent here and there. Other scripts, read as Windows-1252, are nothing else:
-# four such characters in a row, two pairs that start as in Shift JIS, or a byte without a meaning.
-_GARBLED = re.compile(r"([^\0-\x7f\xa0])(?!\1{3})[^\0-\x7f\xa0]{3}|(?:[‚ƒˆ‰Š‹ŒŽ˜][^\0-?]){2}|\ufffd")
+# Western words have an accent here and there. Other encodings, read as Windows-1252, look different.
+_GARBLED = re.compile(
+    r"([^\0-\x7f\xa0])(?!\1{3})[^\0-\x7f\xa0]{3}"  # four such characters in a row
+    r"|(?:[‚ƒˆ‰Š‹ŒŽ˜][^\0-?]){2}"  # two pairs that start as in Shift JIS
+    r"|[ÂÃ][\xa1-\xba\xbc-\xbf]"  # UTF-8 in a file with a stray byte
+    r"|\ufffd"  # a byte without a meaning
+)
 
 
 def refuse_response_file(content: bytes) -> None:
@@ -36,14 +40,13 @@ def refuse_response_file(content: bytes) -> None:
 
 def toml_tables(content: bytes) -> dict[str, Any]:
     text = decode(content)
-    try:
-        document = _loaded(text)
-    except FileError:
-        # Text pasted from a page or a word processor brings spaces that TOML does not know.
-        document = _loaded(_INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)))
     if not is_unicode(content) and (garbled := _GARBLED.search(_STRING_OR_COMMENT.sub(r"\1", text))):
         raise FileError(f"the text {garbled[0]!r} is garbled.")
-    return document
+    try:
+        return _loaded(text)
+    except FileError:
+        # Text pasted from a page or a word processor brings spaces that TOML does not know.
+        return _loaded(_INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)))
 
 
 def _loaded(text: str) -> dict[str, Any]:

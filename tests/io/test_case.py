@@ -226,6 +226,12 @@ def test_a_western_title_is_kept(tmp_path, title):
     assert load(tmp_path, with_title(title), "cp1252").title == title
 
 
+def test_a_stray_byte_does_not_garble_the_title(tmp_path):
+    (tmp_path / "case.toml").write_bytes(with_title("Prüfstand").encode() + b"# \xb0")
+    with pytest.raises(gfm.FileError, match="not UTF-8"):
+        gfm.load_case(tmp_path / "case.toml")
+
+
 ANY_VALUE = [
     "1",
     "-1",
