@@ -13,7 +13,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from ..errors import NotApplicableError
 from ..lti.poles import Timebase
+from .compiled import Compiled
 from .corners import Differentiated, Local
 from .derivatives import Jacobian
 from .equations import Equations, symbols
@@ -83,7 +85,7 @@ class Between:
 class PeriodicEquations(Equations):
     """Equations at the instants. The continuous states come first, and `between` gives their rates.
 
-    `rates` has zeros for those states; a simulation takes `at_instant` and `between` in its place.
+    `residuals` has zeros for those states, so there are no `rates` that a solver could follow.
     """
 
     def __init__(
@@ -92,6 +94,10 @@ class PeriodicEquations(Equations):
         super().__init__(*args)
         self.between, self._setpoints, self._n_held = between, setpoints, n_held
         self.angles = set(angles)
+
+    @cached_property
+    def rates(self) -> Compiled:
+        raise NotApplicableError("a sampled model has no rates in continuous time.")
 
     def start_of(self, flow: Equations) -> list[Expr]:
         """Return the states of `flow` just after an instant."""
