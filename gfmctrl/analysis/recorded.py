@@ -126,8 +126,8 @@ class Recorded(control.FrequencyResponseData):
         return recorded
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        memory = self.frdata.view(_Marked).copy()
+        self.__dict__.update(state)
+        memory = state["frdata"].view(_Marked).copy()
         memory.record = record_of(self)
         self.frdata = memory.view(np.ndarray)
 

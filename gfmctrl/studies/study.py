@@ -125,7 +125,7 @@ def study(
 
 
 def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit | None) -> Study:
-    has_one_port = len(model.circuit.stages) == 1
+    has_one_port = len(model.circuit.stages) < 2  # of several, each has its own admittance
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
     verdict, reason = _judge(modes, swept)
