@@ -1,6 +1,7 @@
 """What a file said of its samples outlives python-control's arithmetic on them."""
 
 import copy
+import functools
 import pickle
 
 import control
@@ -43,7 +44,9 @@ def read(tmp_path_factory):
     for name, values in (("converter", Y), ("grid", np.linalg.inv(Z))):
         table = np.c_[F, values.reshape(-1, 4) / BASES.impedance]
         np.savetxt(folder / name, table, delimiter="\t", header="f\tdd\tdq\tqd\tqq", comments="")
-    return lambda name="converter", **options: gfm.read_frequency_response(folder / name, **options)
+    return functools.cache(
+        lambda name="converter", **options: gfm.read_frequency_response(folder / name, **options)
+    )
 
 
 @pytest.mark.parametrize("change", [*SAME.values(), *WITH_A_SYSTEM.values()], ids=[*SAME, *WITH_A_SYSTEM])

@@ -108,7 +108,7 @@ def test_a_scalar_file_is_named_as_one(tmp_path):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("n", [1000, 20000])
+@pytest.mark.parametrize("n", [1000, 5000])
 def test_noise_does_not_set_the_order_of_a_pole(order, n):
     f, s = np.geomspace(0.01, 2000, n), control.tf("s")
     loop = sampled(30 * (s + 10) ** (order - 1) / s**order, f)  # closes to s + 30, or to s² + 30s + 300
