@@ -121,6 +121,7 @@ class Flow:
 
     def _call(self, function: casadi.Function, inputs: dict[str, np.ndarray], result: np.ndarray) -> str:
         """Fill `result` with the first output as far as the function gets, and return its error message."""
+        buffer: Any  # CasADi declares the signatures of C++ for it
         buffer, run = function.buffer()
         arrays = {name: np.ascontiguousarray(values, float).ravel() for name, values in inputs.items()}
         for name, values in arrays.items():
