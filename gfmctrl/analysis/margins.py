@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import control
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from .._display import Part, Printable, Table, count, number
 from ..lti.poles import located, ordered, verdict
@@ -220,5 +221,23 @@ def _peak(system: Matrices) -> Margin:
     # The largest singular value of G is minus the passivity index of [[0, −2G], [0, 0]].
     (A, B, C, D), m = system, len(system.D)
     dilated = Matrices(A, np.hstack([0 * B, B]), np.vstack([-2 * C, 0 * C]), np.pad(-2 * D, ((0, m), (m, 0))))
-    lowest, w = Index(dilated).descend(-float(np.linalg.norm(D, 2)), math.inf)
+    index = Index(dilated)
+    peak, w = max(_likely_peak(system, index.poles), (float(np.linalg.norm(D, 2)), math.inf))
+    lowest, w = index.descend(-peak, w)
     return -lowest, w / TWO_PI
+
+
+def _likely_peak(system: Matrices, poles: np.ndarray) -> tuple[float, float]:
+    """Return a local peak and its frequency in rad/s. It only saves the level-set search some eigenproblems."""
+
+    def gain(w: np.ndarray) -> np.ndarray:
+        return np.linalg.svd(system.at(1j * w), compute_uv=False)[:, 0]
+
+    grid = np.unique(np.append(abs(poles), np.geomspace(abs(poles).min() / 4, 4 * abs(poles).max(), 20)))
+    k = int(gain(grid).argmax())
+    if k in (0, len(grid) - 1):  # the gain may level off here, and rounding would pass for a peak
+        return 0.0, 0.0
+    found = minimize_scalar(
+        lambda w: -gain(np.array([w]))[0], bounds=grid[[k - 1, k + 1]], options={"xatol": 1e-9 * grid[k]}
+    )
+    return -float(found.fun), float(found.x)
