@@ -16,13 +16,11 @@ from .quadruple import Matrices
 from .rational import ROUNDING, Rational, root_blur
 
 _POINTS = 128
-_CLEARANCE = (
-    1.5  # the ratio of a circle's radius to that of the roots inside and outside, which _POINTS resolves
-)
 _MOST_BLOCKS = 16
-_CONVERSION = (
-    100 * ROUNDING
-)  # the share of the fastest pole by which a conversion from state space moves the others
+# The ratio of a circle's radius to that of the roots inside and outside, which _POINTS resolves.
+_CLEARANCE = 1.5
+# The share of the fastest pole by which a conversion from state space moves the others.
+_CONVERSION = 100 * ROUNDING
 # In multiples of the rounding error: a mode below the first is an artefact, and one above the second is real.
 _ARTEFACT, _CERTAIN = 1e2, 1e4
 
@@ -110,6 +108,8 @@ def _realise_cluster(G: Rational, members: np.ndarray, same_pole: np.ndarray, fa
     if best.weakest < _CERTAIN and best.degree > 1 and not is_stable.all():
         raise G.refusal(f"how often it has the pole near {written[~is_stable][0]:.4g}, which is not stable")
     visible = _from_moments(best, centre)
+    if (roots == centre).all():
+        visible = _with_one_pole(visible, centre, best.radius)
     is_hidden = ~is_stable
     is_hidden[abs(np.linalg.eigvals(visible.A)[:, None] - written).argmin(axis=1)] = False
     hidden = [_unconnected(pole, visible.D, is_real) for pole in written[is_hidden]]
@@ -131,7 +131,7 @@ def _circle(G: Rational, centre: complex, radius: float, blocks: int, fastest: f
         values, error = np.zeros_like(values), np.full_like(error, 1e100)
     output_units = _floored(error.max(axis=1))[:, None]
     input_units = _floored((error / output_units).max(axis=0))
-    moments = np.fft.ifft(values / output_units / input_units, axis=0)[1:]
+    moments: np.ndarray = np.fft.ifft(values / output_units / input_units, axis=0)[1:]
     if not centre.imag:
         moments = moments.real
     order = np.add.outer(np.arange(blocks), np.arange(blocks))
@@ -157,6 +157,19 @@ def _from_moments(circle: _Circle, centre: complex) -> Matrices:
     return Matrices(
         centre * np.eye(n) + circle.radius * shift, B * even, C / even, np.zeros((outputs, inputs))
     )
+
+
+def _with_one_pole(part: Matrices, pole: complex, radius: float) -> Matrices:
+    """Undo the splitting of an exactly repeated pole, such as that of integrators, by a staircase form."""
+    identity = np.eye(len(part.A))
+    nilpotent, basis, done = part.A - pole * identity, identity.astype(part.A.dtype), 0
+    while done < len(basis):
+        rest = basis[:, done:]
+        _, strengths, directions = np.linalg.svd(rest.conj().T @ nilpotent @ rest)
+        basis[:, done:] = rest @ directions[::-1].conj().T
+        done += max(1, int((strengths < 1e-10 * radius).sum()))
+    A = pole * identity + np.triu(basis.conj().T @ nilpotent @ basis, 1)
+    return Matrices(A, basis.conj().T @ part.B, part.C @ basis, part.D)
 
 
 def _unconnected(pole: complex, D: np.ndarray, is_real: bool) -> Matrices:

@@ -9,6 +9,10 @@ from typing import Any, Literal
 import control
 import numpy as np
 
+from .hidden import hidden_among
+from .poles import located
+from .quadruple import Matrices
+
 
 def padding_in(system: control.TransferFunction) -> Literal["none", "possible", "certain"]:
     """Judge by their pattern whether the factors s/s in a transfer matrix are padding."""
@@ -45,9 +49,20 @@ def _common_zeros(num: np.ndarray, den: np.ndarray) -> int:
 
 
 class Improper(control.TransferFunction):
-    """A transfer matrix with no state-space form, whose products with state-space systems are free of padding."""
+    """A transfer matrix with no state-space form, so that a state-space factor has to be converted."""
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, control.StateSpace):
-            other = unpadded(control.tf(other))
+            other = _converted(other)
         return super().__mul__(other)
+
+
+def _converted(system: control.StateSpace) -> control.TransferFunction:
+    """Convert without padding, and keep as a common factor the hidden poles that are not stable."""
+    parts = Matrices(system.A, system.B, system.C, system.D).balanced()
+    poles, sides = located(parts.A)
+    converted = unpadded(control.tf(system))
+    if hidden := hidden_among(poles[sides >= 0], parts):
+        factor = np.poly(hidden).real
+        return converted * control.tf(factor, factor)
+    return converted

@@ -103,3 +103,23 @@ def test_too_few_digits_are_refused(analysis):
         analysis(resonant_loop(25, control.tf))
     with pytest.raises(gfm.NotApplicableError, match="floating point"):
         analysis(control.ss(-1, 1e200, 1e200, 0))
+
+
+@pytest.mark.parametrize("orders", [(1, 1), (2, 1), (2, 2), (3, 0), (3, 2)])
+def test_integrators_stay_at_the_origin(orders):
+    first, second = (10 * (s + 1) ** n / (s**n * (s + 2)) for n in orders)
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    expected = np.append(control.feedback(first).poles(), control.feedback(second).poles())
+    for L in (
+        diagonal(first, second),
+        control.tf(control.ss([], [], [], turn)) * diagonal(first, second) * turn.T,
+    ):
+        assert gfm.modes(L).verdict == "marginal"
+        assert_same_poles(gfm.margins(L).poles, expected, rtol=1e-6)
+
+
+def test_an_improper_impedance_keeps_the_hidden_poles_of_its_factor():
+    model = gfm.schemes.psc()
+    unseen = control.ss(3, [[1, 0]], [[0], [0]], np.zeros((2, 2)))
+    result = gfm.nyquist(model.grid_impedance() * (model.admittance() + unseen))
+    assert (result.verdict, result.hidden) == ("unstable", pytest.approx((3,)))
