@@ -29,7 +29,7 @@ def observer(
     R_hat: Gain = 0.0,
     k_v: Gain = 1.0,
     I_max: Limit = inf,
-    R_c: Reactance = 1.0,
+    R_c: Reactance = 0.5,
     w1: float,
 ) -> Equations:
     """Observer-based grid forming, which controls power and voltage from the converter's current alone.

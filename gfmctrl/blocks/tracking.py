@@ -4,7 +4,8 @@ import numpy as np
 
 from ..model.block import block
 from .quantities import Angle, Bandwidth, Droop, DroopRate, Equations, Rate
-from .vectors import TINY
+
+_LOWEST_VOLTAGE = 0.1  # pu; without a floor, the gain would grow without bound in a fault
 
 
 @block(
@@ -18,14 +19,14 @@ def normalised_pll(E: complex, theta: Angle, w: float, E_hat: float, *, w_pll: R
     """A PLL whose bandwidth does not depend on the voltage: dtheta/dt = (2·w_pll + w_pll²/s)·E_q/E_hat.
 
     It tracks the magnitude as E_hat = 2·w_pll/(s + 2·w_pll)·E_d, which ``voltage_source().rename(V_ref="E_hat")``
-    feeds forward.
+    feeds forward. Below 0.1 pu the error is divided by 0.1.
 
     Parameters
     ----------
     w_pll : float
         Bandwidth in rad/s. In a stiff grid both poles of the angle are at −w_pll.
     """
-    error = E.imag / np.maximum(E_hat, TINY)
+    error = E.imag / np.maximum(E_hat, _LOWEST_VOLTAGE)
     turning = 2 * w_pll * error + w
     rates = {"theta": turning, "w": w_pll**2 * error, "E_hat": 2 * w_pll * (E.real - E_hat)}
     return rates, {"theta": theta, "speed": 1 + turning / w1, "E_hat": E_hat}
