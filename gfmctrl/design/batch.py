@@ -17,7 +17,7 @@ from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]
 
-CHUNK = 4096  # designs; their arrays stay in the processor's cache
+CHUNK = 8192  # designs: enough to share the steps that the hardest need, and few enough for the cache
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
 
 
@@ -39,7 +39,7 @@ class Group:
     no_load: Mapping[int, float | None]
 
     def equilibria(self) -> Equilibria:
-        return find(self.problem, self.arguments, self.no_load, len(self.places))
+        return find(self.problem, self.arguments, self.no_load, len(self.places), limits=False)
 
 
 def evaluate(model: System, designs: Designs, order: int = 0) -> Outcome:
@@ -131,7 +131,7 @@ def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray, Timebase]:
     problem, n = group.problem, len(group.places)
     with np.errstate(all="ignore"):
         arguments = problem.prepared(group.arguments, n)
-        equilibria = find(problem, arguments, group.no_load, n)
+        equilibria = find(problem, arguments, group.no_load, n, limits=False)
         A = problem.linearise(equilibria.z, arguments).A
     feasible = equilibria.found & np.isfinite(A).all(axis=(1, 2))
     if feasible.all():

@@ -2,118 +2,176 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .elimination import solve
-from .newton import Arguments, damped, follow, select
+from .newton import Arguments, Reached, damped, follow, select, step_length
 from .problem import Problem
+from .survey import reach
+
+# The index of each set-point among the arguments, and its value at no load if that is known.
+NoLoad = Mapping[int, float | None]
+
+_SETTLED = 1e-12  # a Newton step this short leaves a point where it is
+_NEARLY_SETTLED = 1e-3
+_MOST_SETTLING_STEPS = 20
+
+
+class Limit(NamedTuple):
+    """The furthest value that a set-point can take, and the solution there.
+
+    Both are NaN unless the search failed and that set-point alone is to blame.
+    """
+
+    value: np.ndarray
+    z: np.ndarray
 
 
 @dataclass
 class Equilibria:
     """The outcome for each design: where `found` is false, `z` is only the last point reached.
 
-    `limits` maps the index of a set-point to the furthest value it can take and the solutions there; they
-    are NaN unless the search failed and that set-point alone is to blame.
+    `limits` go by the index of the set-point.
     """
 
     z: np.ndarray
     found: np.ndarray
-    limits: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    limits: dict[int, Limit] = field(default_factory=dict)
 
 
-def find(problem: Problem, arguments: Arguments, no_load: Mapping[int, float | None], n: int) -> Equilibria:
-    """Solve `n` designs. `no_load` gives the index of each set-point and its value at no load, if known."""
+class _Branch(NamedTuple):
+    """Solutions, and the sign of the Jacobian's determinant at each; it is 0 where there is no solution."""
+
+    z: np.ndarray
+    orientation: np.ndarray
+
+
+def find(problem: Problem, arguments: Arguments, no_load: NoLoad, n: int, limits: bool = True) -> Equilibria:
+    """Solve `n` designs. Without `limits`, those that have no equilibrium are given up much sooner."""
+    search = _Search(problem, no_load, limits)
     with np.errstate(all="ignore"):
         arguments = problem.prepared(arguments, n)
-        result, _ = _from_rest(problem, arguments, no_load, n)
+        straight = search.from_rest(arguments, n)
+        result = Equilibria(straight.z, found=straight.orientation != 0)
         # The straight way may leave the feasible region. Raising one set-point last goes round, and where
         # that fails too, it finds how far this set-point can go.
-        for index, value in no_load.items():
+        for index in no_load:
             if result.found.all():
                 break
-            relaxed = value or 0.0
-            failed = np.flatnonzero(~result.found & (arguments[index] != relaxed))
-            if failed.size:
-                _raise_last(problem, select(arguments, failed), no_load, index, relaxed, failed, result)
+            search.raise_last(index, arguments, result)
     return result
 
 
-def at_rest(arguments: Arguments, no_load: Mapping[int, float | None]) -> list:
-    return [a if (value := no_load.get(k)) is None else value for k, a in enumerate(arguments)]
+def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
+    """Return the arguments with each set-point at its no-load value, where that is known."""
+    return [a if no_load.get(k) is None else no_load[k] for k, a in enumerate(arguments)]
 
 
-def _from_rest(
-    problem: Problem, arguments: Arguments, no_load: Mapping[int, float | None], n: int
-) -> tuple[Equilibria, np.ndarray]:
-    rest = at_rest(arguments, no_load)
-    z, orientation = _rest_point(problem, rest, n)
-    z, progress = follow(problem, z, rest, arguments, orientation)
-    return Equilibria(z, (progress == 1) & (orientation != 0)), orientation
+@dataclass(frozen=True)
+class _Search:
+    """The ways from no load to the wanted set-points."""
+
+    problem: Problem
+    no_load: NoLoad
+    wants_limits: bool
+
+    def from_rest(self, goal: Arguments, n: int) -> _Branch:
+        """Raise all set-points together."""
+        rest = at_rest(goal, self.no_load)
+        start = _rest_point(self.problem, rest, n)
+        end = self._follow(start, rest, goal)
+        return _Branch(end.z, start.orientation * (end.progress == 1))
+
+    def raise_last(self, index: int, arguments: Arguments, result: Equilibria) -> None:
+        """Try the failed designs again with one set-point raised after the others, and update `result`."""
+        relaxed = self.no_load[index] or 0.0
+        worth_trying = ~result.found & (arguments[index] != relaxed)
+        if not self.wants_limits:
+            worth_trying &= self._is_detour(index, arguments)
+        designs = np.flatnonzero(worth_trying)
+        if not designs.size:
+            return
+        goal = select(arguments, designs)
+        origin = [*goal[:index], relaxed, *goal[index + 1 :]]
+        start = self.from_rest(origin, len(designs))
+        end = self._follow(start, origin, goal)
+
+        arrived = end.progress == 1
+        result.z[:, designs[arrived]] = end.z[:, arrived]
+        result.found[designs[arrived]] = True
+        if self.wants_limits:
+            stopped = (start.orientation != 0) & ~arrived
+            furthest = relaxed + end.progress * (goal[index] - relaxed)
+            limit = Limit(np.full(len(result.found), np.nan), np.full_like(result.z, np.nan))
+            limit.value[designs[stopped]] = furthest[stopped]
+            limit.z[:, designs[stopped]] = end.z[:, stopped]
+            result.limits[index] = limit
+
+    def _follow(self, start: _Branch, origin: Arguments, goal: Arguments) -> Reached:
+        method = follow if self.wants_limits else reach
+        return method(self.problem, start.z, origin, goal, start.orientation)
+
+    def _is_detour(self, index: int, arguments: Arguments) -> np.ndarray:
+        """Whether raising this set-point last is another way than the straight one."""
+        differs = np.array(self.no_load[index] is None)
+        for other, resting in self.no_load.items():
+            if other != index and resting is not None:
+                differs = differs | (arguments[other] != resting)
+        return differs
 
 
-def _raise_last(
-    problem: Problem,
-    goal: list,
-    no_load: Mapping[int, float | None],
-    index: int,
-    relaxed: float,
-    designs: np.ndarray,
-    result: Equilibria,
-) -> None:
-    origin = [*goal[:index], relaxed, *goal[index + 1 :]]
-    base, orientation = _from_rest(problem, origin, no_load, len(designs))
-    z, progress = follow(problem, base.z, origin, goal, orientation * base.found)
-    arrived, stopped = base.found & (progress == 1), base.found & (progress < 1)
-    result.z[:, designs[arrived]], result.found[designs[arrived]] = z[:, arrived], True
-    limit, at_limit = result.limits[index] = (
-        np.full(len(result.found), np.nan),
-        np.full_like(result.z, np.nan),
-    )
-    limit[designs[stopped]] = (relaxed + progress * (goal[index] - relaxed))[stopped]
-    at_limit[:, designs[stopped]] = z[:, stopped]
-
-
-def _rest_point(problem: Problem, rest: Arguments, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the equilibria at no load and the sign of the Jacobian there, which is 0 where there is none."""
-    z = np.repeat(_settle(problem, select(rest, slice(1)))[:, None], n, axis=1)
+def _rest_point(problem: Problem, rest: Arguments, n: int) -> _Branch:
+    """Return the equilibria at no load. The first design's settled point is the start for all."""
+    first = _settle(problem, select(rest, slice(1)))
+    z = np.repeat(first[:, None], n, axis=1)
     residual, jacobian = problem(z, rest)
     step, orientation = solve(jacobian, residual)
-    unsettled = np.flatnonzero(~(abs(step) < 1e-12).all(axis=0) & (orientation != 0))
-    if unsettled.size:
-        some = select(rest, unsettled)
-        z[:, unsettled], progress = follow(
-            problem, z[:, unsettled], some, some, orientation[unsettled], residual[:, unsettled]
-        )
-        orientation[unsettled[progress < 1]] = 0
-    # One design's settled point serves the others, unless they differ too much. Then each gets its own.
-    for k in np.flatnonzero(orientation[1:] == 0) + 1:
-        z[:, k : k + 1], orientation[k : k + 1] = _rest_point(problem, select(rest, slice(k, k + 1)), 1)
-    return z, orientation
+
+    is_settled = (abs(step) < _SETTLED).all(axis=0)
+    moving = np.flatnonzero(~is_settled & (orientation != 0))
+    if moving.size:
+        own = select(rest, moving)
+        end = follow(problem, z[:, moving], own, own, orientation[moving], offset=residual[:, moving])
+        z[:, moving] = end.z
+        orientation[moving[end.progress < 1]] = 0
+
+    too_different = 1 + np.flatnonzero(orientation[1:] == 0)
+    for k in too_different:
+        alone = _rest_point(problem, select(rest, slice(k, k + 1)), 1)
+        z[:, k] = alone.z[:, 0]
+        orientation[k] = alone.orientation[0]
+    return _Branch(z, orientation)
 
 
 def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
     """Bring filters, integrators and the circuit near their no-load values while the angles are held.
 
     From all zeros the voltages are zero too, so the angles have no effect and Newton's method could
-    send them anywhere. Least squares copes with what is singular once they are held.
+    send them anywhere.
     """
-    z, free = _consistent_start(problem, rest), ~problem.is_angle
-    for _ in range(20):
+    z = _consistent_start(problem, rest)
+    free = ~problem.is_angle
+    for _ in range(_MOST_SETTLING_STEPS):
         residual, jacobian = problem(z[:, None], rest)
         if not residual[free].any():
             break
-        rows = np.column_stack([jacobian[..., 0][np.ix_(free, free)], residual[free]])
-        rows[~np.isfinite(rows)] = 0
-        size = abs(rows[:, :-1]).max(axis=1, keepdims=True)
-        rows /= np.where(size > 0, size, 1)
-        step = np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-10)[0]
-        length = (abs(step) / (1 + abs(z[free]))).max()
+        step = _least_squares(jacobian[..., 0][np.ix_(free, free)], residual[free])
+        length = step_length(step, z[free])
         z[free] -= step / max(length, 1.0)
-        if length < 1e-3:
+        if length < _NEARLY_SETTLED:
             break
     return z
+
+
+def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Return a Newton step that copes with a singular Jacobian, rows of any size and undefined entries."""
+    rows = np.column_stack([jacobian, residual])
+    rows[~np.isfinite(rows)] = 0
+    size = abs(rows[:, :-1]).max(axis=1, keepdims=True)
+    rows /= np.where(size > 0, size, 1)
+    return np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-10)[0]
 
 
 def _consistent_start(problem: Problem, rest: Arguments) -> np.ndarray:

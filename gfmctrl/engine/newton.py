@@ -1,7 +1,7 @@
 """Newton's method and continuation, for many designs at once. Each design is a column."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
@@ -16,9 +16,31 @@ _CONVERGED = 1e-8  # the error after such a step is about its square
 _LONGEST_STEP = 1.0  # per unit or radians; a longer one could land on another branch
 _CONTRACTION = 0.6  # next to a fold, Newton's steps shrink by one half
 _KINK = 1e-3  # steps this short need not shrink, since one that crosses a limiter's corner does not
-_SHORTEST_ADVANCE = 1e-10
 _MOST_ITERATIONS = 40
+
+# An advance is a share of the way from the origin to the goal.
+_FIRST_ADVANCE, _SHORTEST_ADVANCE = 0.5, 1e-10
+_AFTER_SUCCESS, _AFTER_FAILURE = 1.4, 0.25
 _MOST_ADVANCES = 400
+
+# A branch plainly ends where a fold lies within a short step, and the goal is many such advances away.
+_NEAR_FOLD = 0.1
+_FAR_GOAL = 10
+
+
+class Reached(NamedTuple):
+    """The last solutions found, and the share of the way that each has come: 1 at the goal."""
+
+    z: np.ndarray
+    progress: np.ndarray
+
+
+class Attempt(NamedTuple):
+    """The solutions `z`, valid where `converged`, and whether a short first step crossed a fold."""
+
+    z: np.ndarray
+    converged: np.ndarray
+    at_fold: np.ndarray
 
 
 def follow(
@@ -28,56 +50,83 @@ def follow(
     goal: Arguments,
     orientation: np.ndarray,
     offset: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
+    locate_ends: bool = True,
+) -> Reached:
     """Follow the solutions `z` while the arguments move in a straight line from `origin` to `goal`.
 
     The sign of the Jacobian's determinant must stay at `orientation`: it changes at a fold, where the branch
-    turns back. `offset` is a residual at the origin that fades out on the way.
-
-    Returns the last solutions found and the share of the way that each has come, 1 at the goal.
+    turns back. `offset` is a residual at the origin that fades out on the way. Without `locate_ends`, a branch is
+    left as soon as it plainly ends short of the goal.
     """
-    z, n = z.copy(), z.shape[1]
-    solved, ok = _newton(equations, z, goal, orientation, 0.0)
-    if ok.all():
-        return solved, np.ones(n)
-    z[:, ok] = solved[:, ok]
-    progress, advance = ok.astype(float), np.full(n, 0.5)
-    live = np.flatnonzero(~ok & (orientation != 0))
+    direct = newton(equations, z, goal, orientation)
+    progress = direct.converged.astype(float)
+    if direct.converged.all():
+        return Reached(direct.z, progress)
+    z = np.where(direct.converged, direct.z, z)
+    advance = np.full(len(progress), _FIRST_ADVANCE)
+    live = np.flatnonzero(~direct.converged & (orientation != 0))
     for _ in range(_MOST_ADVANCES):
         if not live.size:
             break
         target = np.minimum(progress[live] + advance[live], 1.0)
+        tried = target - progress[live]
         arguments = between(select(origin, live), select(goal, live), target)
-        remaining = 0.0 if offset is None else (1 - target) * offset[:, live]
-        solved, ok = _newton(equations, z[:, live], arguments, orientation[live], remaining)
-        advance[live] = (target - progress[live]) * np.where(ok, 1.4, 0.25)
-        z[:, live[ok]], progress[live[ok]] = solved[:, ok], target[ok]
-        live = live[(progress[live] < 1) & (advance[live] > _SHORTEST_ADVANCE)]
-    return z, progress
+        remaining = None if offset is None else (1 - target) * offset[:, live]
+        attempt = newton(equations, z[:, live], arguments, orientation[live], remaining)
+
+        moved = attempt.converged
+        z[:, live[moved]] = attempt.z[:, moved]
+        progress[live[moved]] = target[moved]
+        advance[live] = tried * np.where(moved, _AFTER_SUCCESS, _AFTER_FAILURE)
+
+        going = (progress[live] < 1) & (advance[live] > _SHORTEST_ADVANCE)
+        if not locate_ends:
+            plainly_ends = attempt.at_fold & (1 - target > _FAR_GOAL * tried)
+            going &= ~plainly_ends
+        live = live[going]
+    return Reached(z, progress)
 
 
-def _newton(
-    equations: Equations, z: np.ndarray, arguments: Arguments, orientation: np.ndarray, offset: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the solutions, and where they were reached by shrinking steps that crossed no fold."""
-    solved, ok = np.empty_like(z), np.zeros(z.shape[1], bool)
-    live, allowed = np.arange(z.shape[1]), _LONGEST_STEP
-    for _ in range(_MOST_ITERATIONS):
+def newton(
+    equations: Equations,
+    z: np.ndarray,
+    arguments: Arguments,
+    orientation: np.ndarray,
+    offset: np.ndarray | None = None,
+) -> Attempt:
+    """Iterate on each design while its steps shrink and cross no fold."""
+    n = z.shape[1]
+    attempt = Attempt(np.empty_like(z), converged=np.zeros(n, bool), at_fold=np.zeros(n, bool))
+    live, allowed = np.arange(n), _LONGEST_STEP
+    length = np.zeros(n)
+    for iteration in range(_MOST_ITERATIONS):
         residual, jacobian = equations(z, arguments)
-        step, sign = solve(jacobian, residual - offset)
-        length = (abs(step) / (1 + abs(z))).max(axis=0, initial=0)
+        step, sign = solve(jacobian, residual if offset is None else residual - offset)
+        on_branch = sign == orientation
+        if iteration == 1:
+            attempt.at_fold[live] = ~on_branch & (length < _NEAR_FOLD)
+        length = step_length(step, z)
         z = z - step
-        sound = (length <= allowed) & (sign == orientation)
+
+        sound = on_branch & (length <= allowed)
         going = sound & (length > _CONVERGED)
         if not going.all():
             done = sound & ~going
-            solved[:, live[done]], ok[live[done]] = z[:, done], True
+            attempt.z[:, live[done]] = z[:, done]
+            attempt.converged[live[done]] = True
             if not going.any():
                 break
-            live, z, length, orientation = live[going], z[:, going], length[going], orientation[going]
-            arguments, offset = select(arguments, going), offset[:, going] if np.ndim(offset) else offset
+            live, length, orientation = live[going], length[going], orientation[going]
+            z = z.compress(going, axis=1)  # unlike indexing, this keeps each row contiguous
+            arguments = select(arguments, going)
+            offset = None if offset is None else offset[:, going]
         allowed = np.maximum(_CONTRACTION * length, _KINK)
-    return solved, ok
+    return attempt
+
+
+def step_length(step: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Return the largest change of an unknown: absolute for a small one, relative for a large one."""
+    return (abs(step) / (1 + abs(z))).max(axis=0, initial=0)
 
 
 def damped(
@@ -88,22 +137,29 @@ def damped(
     `evaluate` returns the residuals and then their Jacobian. `scales` are other numbers that enter them.
     """
     m, values = len(z), evaluate(z)
-    error = sum(r * r for r in values[:m])
+    error = _squared(values[:m])
     for _ in range(100):
-        if error <= 1e-26 * (1 + sum(w * w for w in z)):
+        if error <= 1e-26 * (1 + _squared(z)):
             return z
-        *_, step, singular = dgesv(np.reshape(values[m:], (m, m)), values[:m])
+        residual, jacobian = values[:m], np.reshape(values[m:], (m, m))
+        *_, step, singular = dgesv(jacobian, residual)
         if singular:
             break
         for halvings in range(40):
             trial = [w - s / 2**halvings for w, s in zip(z, step.tolist(), strict=True)]
             values = evaluate(trial)
-            if (trial_error := sum(r * r for r in values[:m])) < error:
+            trial_error = _squared(values[:m])
+            if trial_error < error:
                 break
         else:
             break
         z, error = trial, trial_error
-    return z if error <= 1e-18 * (1 + sum(w * w for w in (*z, *scales))) else None  # as rounding allows
+    rounding = 1e-18 * (1 + _squared([*z, *scales]))
+    return z if error <= rounding else None
+
+
+def _squared(numbers: Sequence[float]) -> float:
+    return sum(number * number for number in numbers)
 
 
 def select(arguments: Arguments, designs: Any) -> list[Any]:

@@ -82,13 +82,16 @@ report(
 report("nlsys, find_operating_point and linearize, per point", 1e6 * theirs, "µs")
 report("  over ours", theirs / (ours / 40_000), "×", "50 or more")
 report("the map on all cores", threaded, "s")
-overloaded = MODEL.replace(P_ref=6)
-lacking = f"{1 - stability_map(overloaded).feasible.mean():.0%}"
-report(
-    f"the map on one core, with {lacking} of it infeasible",
-    median_time(lambda: stability_map(overloaded), 3),
-    "s",
-)
+loads, grids = np.linspace(0, 2, 200), np.geomspace(0.9, 4, 200)
+partly_infeasible = {
+    "P_ref by scr": lambda: gfm.sweep(MODEL, P_ref=loads, scr=grids, executor=ONE_CORE, progress=False),
+    "the first map at P_ref 4.6": lambda: stability_map(MODEL.replace(P_ref=4.6)),
+    "the same at V_g 0.98": lambda: stability_map(MODEL.replace(P_ref=4.6, V_g=0.98)),
+}
+floor, *times = side_by_side(lambda: np.linalg.eigvals(matrices), *partly_infeasible.values(), repeats=5)
+for (name, work), seconds in zip(partly_infeasible.items(), times, strict=True):
+    lacking = 1 - work().feasible.mean()
+    report(f"{name}, {lacking:.0%} infeasible, over eigvals", seconds / floor, "×", "3")
 large, ten_small = side_by_side(
     lambda: stability_map(MODEL, 1000, 1000),
     lambda: [stability_map(MODEL, 1000, 100) for _ in range(10)],

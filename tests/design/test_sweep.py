@@ -66,6 +66,17 @@ def test_next_to_the_power_limit():
     assert_equals_one_by_one(model.replace(scr=largest), result, every=6)
 
 
+@settings(max_examples=10)
+@given(seed=st.integers(0, 999))
+def test_feasible_up_to_the_power_limit_at_any_voltages(seed):
+    rng = np.random.default_rng(seed)
+    scr, V_g, V_ref = rng.uniform([0.5, 0.4, 0.8], [10, 1.3, 1.2], (200, 3)).T
+    shares = 1 + rng.choice([-1, 1], 200) * 10 ** rng.uniform(-5, 0, 200)
+    P_ref = rng.choice([-1, 1], 200) * shares * V_ref * V_g * scr
+    result = gfm.sweep(gfm.schemes.psc_avc_cc(), scr=scr, V_g=V_g, V_ref=V_ref, P_ref=P_ref, paired=True)
+    np.testing.assert_array_equal(result.feasible, shares < 1)
+
+
 def test_values_that_remove_states():
     model = gfm.schemes.psc_avc_cc(P_ref=0.1)
     result = gfm.sweep(model, k_i=[0, 100], scr=[3, 20, np.inf], B_c=[0.05, 0])
@@ -89,7 +100,7 @@ def test_closed_form_poles():
 
 
 def test_signals_obey_the_power_flow():
-    P, scr = np.linspace(-2.05, 2.05, 70)[:, None], np.linspace(1, 4, 70)  # more than one chunk
+    P, scr = np.linspace(-2.05, 2.05, 100)[:, None], np.linspace(1, 4, 90)  # more than one chunk
     result = gfm.sweep(gfm.schemes.psc_avc_cc(), P_ref=P.ravel(), scr=scr)
     result = pickle.loads(pickle.dumps(result))
     with np.errstate(invalid="ignore"):
