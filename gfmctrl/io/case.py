@@ -12,7 +12,7 @@ from .._display import Part, Printable, number
 from ..errors import FileError, GfmError
 from ..model.model import Model
 from ..model.sampled import SampledModel
-from .case_model import argument, build_model
+from .case_model import argument, build_model, dotted
 from .case_sampling import sampled
 from .case_text import NOT_UNICODE, refuse_response_file, toml_tables
 from .case_values import Converter, matched, physical
@@ -106,7 +106,7 @@ def _ratings(table: Any) -> Converter:
 def _ranges(table: Any, model: Model | SampledModel, units: Converter) -> dict[str, np.ndarray]:
     wiring = model.names
     names = [name for name in dict.fromkeys([*wiring.short.values(), *wiring.quantities]) if name != "f1"]
-    given = matched(_dotted(table, model), names, "[ranges]")
+    given = matched(dotted(table, model), names, "[ranges]")
     intervals = sum(
         isinstance(spec, Mapping) or (isinstance(spec, list) and len(spec) == 2) for spec in given.values()
     )
@@ -115,17 +115,6 @@ def _ranges(table: Any, model: Model | SampledModel, units: Converter) -> dict[s
     if (size := math.prod(map(len, ranges.values()))) > MOST_POINTS:
         raise FileError(f"[ranges] makes {size:,} points, and the limit is {MOST_POINTS:,}.")
     return ranges
-
-
-def _dotted(table: Any, model: Model | SampledModel) -> Any:
-    """Undo TOML's reading of block.name as a table within a table."""
-    if not isinstance(table, Mapping):
-        return table
-    nested = {
-        key: value for key, value in table.items() if key in model.blocks and isinstance(value, Mapping)
-    }
-    flat = {f"{key}.{name}": spec for key, inner in nested.items() for name, spec in inner.items()}
-    return {key: value for key, value in table.items() if key not in nested} | flat
 
 
 def _range(model: Model | SampledModel, name: str, spec: Any, points: int, units: Converter) -> np.ndarray:

@@ -47,14 +47,27 @@ def argument(model: Model | SampledModel, name: str, given: Any, where: str, uni
     return units.value(where, given, bare, model.names.quantities[key], model.blocks.get(owner))
 
 
+def dotted(table: Any, model: Model | SampledModel) -> Any:
+    """Undo TOML's reading of block.name as a table within a table."""
+    if not isinstance(table, Mapping):
+        return table
+    nested = {
+        key: value for key, value in table.items() if key in model.blocks and isinstance(value, Mapping)
+    }
+    flat = {f"{key}.{name}": spec for key, inner in nested.items() for name, spec in inner.items()}
+    return {key: value for key, value in table.items() if key not in nested} | flat
+
+
 def _scheme(table: Any, hardware: Hardware, units: Converter) -> Mapping[str, Block]:
     word = _peek(table, "scheme", "[control]")
     scheme = getattr(schemes, choice(word, schemes.__all__, "scheme", "[control]"))
     preset = scheme(f1=units.f1)
     own = preset.circuit.stage().block
     stage = hardware.stage(like=own)
-    names = [name for b in preset.blocks.values() if not b.law.port for name in b.parameters]
-    given = matched(table, ["scheme", *names], "[control]")
+    keys = [f"{b.name}.{name}" for b in preset.blocks.values() if not b.law.port for name in b.parameters]
+    given = matched(
+        dotted(table, preset), ["scheme", *(preset.names.short[key] for key in keys)], "[control]"
+    )
     gains = {n: argument(preset, n, v, f"[control] {n}", units) for n, v in given.items() if n != "scheme"}
     # A scheme's default gains may follow from its circuit.
     circuit = {name: value for name, value in stage.parameters.items() if name in own.parameters}

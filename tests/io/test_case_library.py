@@ -6,7 +6,7 @@ import pytest
 from support import W1
 
 import gfmctrl as gfm
-from gfmctrl.io.case_model import _with_block
+from gfmctrl.io.case_model import _with_block, build_model
 from gfmctrl.io.case_values import Converter
 
 UNITS = Converter(gfm.PerUnit(12.5e3, 400, dc_voltage=650), 50)
@@ -36,3 +36,25 @@ def test_a_frame_gives_its_speed_on_request():
     assert read(type="psc", k_p="3 %", speed=True, rename={"speed": "w"}).outputs == ("theta", "w")
     with pytest.raises(gfm.FileError, match="real state theta"):
         read(type="vff", speed=True)
+
+
+LCL = {"X_f": 0.12, "R_f": 0.01, "B_c": 0.04, "X_2": 0.06, "R_2": 0.002, "scr": 4, "xr": 7}
+
+
+@pytest.mark.parametrize("name", gfm.schemes.__all__)
+def test_every_scheme_can_be_named_with_each_of_its_gains(name):
+    scheme = getattr(gfm.schemes, name)
+    own = scheme().circuit.stage().block.parameters
+    circuit = {key: value for key, value in LCL.items() if key in own}
+    expected = scheme(**circuit)
+    gains = {key: value for key, value in expected.parameters.items() if key not in (*own, "f1")}
+    for given in ({}, gains):
+        assert build_model({"circuit": circuit, "control": {"scheme": name} | given}, UNITS) == expected
+
+
+def test_a_scheme_keeps_nothing_of_its_own_filter_and_takes_gains_by_block():
+    control = {"scheme": "droop", "k_p": "5 %", "P_filter": {"w_c": "10 Hz"}}
+    model = build_model({"circuit": {"X_f": 0.2, "R_f": 0.01, "scr": 3}, "control": control}, UNITS)
+    assert model.blocks["lcl_stage"] == gfm.lcl_stage(X_f=0.2, R_f=0.01, B_c=0, X_2=0, R_2=0, scr=3)
+    found = [model.parameters[name] for name in ("k_p", "P_filter.w_c", "X_dec", "B_dec")]
+    assert found == pytest.approx([0.05 * W1, W1 / 5, 0.2, 0])
