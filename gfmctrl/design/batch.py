@@ -55,7 +55,7 @@ def signals_at(model: System, designs: Designs, labels: Sequence[str]) -> np.nda
         probe = variant.equations.probe([labels[row] for row in rows])
         equilibria = group.equilibria()
         values = probe.batch([*equilibria.z, *group.arguments], len(group.places))
-        signals[np.ix_(rows, group.places)] = np.where(equilibria.found, values, np.nan)
+        signals[np.ix_(np.array(rows, int), group.places)] = np.where(equilibria.found, values, np.nan)
     return signals
 
 

@@ -97,7 +97,8 @@ def newton(
     """Iterate on each design while its steps shrink and cross no fold."""
     n = z.shape[1]
     attempt = Attempt(np.empty_like(z), converged=np.zeros(n, bool), at_fold=np.zeros(n, bool))
-    live, allowed = np.arange(n), _LONGEST_STEP
+    live = np.arange(n)
+    allowed: float | np.ndarray = _LONGEST_STEP
     length = np.zeros(n)
     for iteration in range(_MOST_ITERATIONS):
         residual, jacobian = equations(z, arguments)
