@@ -42,8 +42,8 @@ def follower(i, E_pcc, v_realised, theta, w, E_hat, u_i, P_ref=0.0, *, X_hat, a_
     return rates, {"v": k * (P_ref - i) + estimate, "theta": theta}
 
 
-def following(X_hat):
-    return [follower(X_hat=X_hat, a_c=8 * W1, a_pll=0.4 * W1), realised()]
+def following(X_hat, **names):
+    return [follower(X_hat=X_hat, a_c=8 * W1, a_pll=0.4 * W1).rename(**names), realised(), power_meter()]
 
 
 def gfl_lcl():
@@ -51,8 +51,41 @@ def gfl_lcl():
     return gfm.Model([stage, *following(0.073)], P_ref=0.5)
 
 
+def observer(X_g, X_hat):
+    stage = gfm.power_stage(X_f=0.15, R_f=0.05, scr=1 / X_g if X_g else np.inf)
+    return gfm.Model([stage, gfm.observer(X_hat=X_hat, R_hat=0.05, R_a=0.2, w_o=W1)], P_ref=0.5)
+
+
+@gfm.block(inputs={"i": complex, "v_realised": complex}, outputs={"P_read": float}, probes="P_read")
+def power_meter(i, v_realised):
+    """motulator takes the power from its own commands, which do not see the dc voltage move."""
+    return {}, {"P_read": (v_realised * i.conjugate()).real}
+
+
+def with_dc_link(model, w_dc):
+    stage = model.blocks["power_stage"].rename(v="v_ac")
+    others = [block for name, block in model.blocks.items() if name != "power_stage"]
+    dc_side = [gfm.modulator(), gfm.dc_link(H_dc=0.017), gfm.dc_voltage_control(w_dc=w_dc, H_hat=0.017)]
+    return gfm.Model([stage, *others, *dc_side], i_dc=0.5)
+
+
+def dc_gfl():
+    stage = gfm.power_stage(X_f=0.2, R_f=0, scr=np.inf)
+    return with_dc_link(gfm.Model([stage, *following(0.2, E_pcc="E")]), 0.6 * W1)
+
+
+def dc_rfpsc():
+    model = rfpsc(0.35)
+    psc = model.blocks["psc"].rename(P_c="P_read")
+    return with_dc_link(model.add(realised(), power_meter()).swap("psc", psc), 0.08 * W1)
+
+
 CASES = {
     "rfpsc_weak_500us": lambda: rfpsc(0.85).sampled(500e-6),
     "rfpsc_strong_500us": lambda: rfpsc(0.1).sampled(500e-6),
     "gfl_lcl_stiff_100us": lambda: gfl_lcl().sampled(100e-6),
+    "observer_500us": lambda: observer(0.74, 0.35).sampled(500e-6),
+    "observer_admittance_500us": lambda: observer(0, 0.15).sampled(500e-6),
+    "dc_gfl_100us": lambda: dc_gfl().sampled(100e-6),
+    "dc_rfpsc_500us": lambda: dc_rfpsc().sampled(500e-6),
 }

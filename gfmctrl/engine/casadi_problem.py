@@ -109,7 +109,7 @@ class _Law:
             return c if c.numel() else next(called)
 
         a = casadi.vertcat(*map(argument, coefficients))
-        w = self._solved(guess, x, a) if m else guess
+        w = solved(self._residuals, guess, x, a) if m else guess
         inputs = {"t": share, "x": deviation, "z": MX(0, 1), "p": p, "u": MX(0, 1)}
 
         def function(name: str, outputs: dict[str, MX]) -> Function:
@@ -123,13 +123,14 @@ class _Law:
         functions = {"daeF": function("daeF", rates), "jacF": function("jacF", slopes)}
         return Problem(dae, functions, function("loops", {"w": w}))
 
-    def _solved(self, guess: MX, x: MX, a: MX) -> MX:
-        """Return the loops' unknowns by a damped Newton's method; NaN where it fails, so that the solver backs off."""
-        options = {"abstol": 1e-13, "abstolStep": 1e-15, "max_iter": 50, "error_on_fail": False, **QUIET}
-        w = casadi.rootfinder("loops", "newton", self._residuals, options)(guess, x, a)
-        scale = 1 + casadi.sumsqr(w) + casadi.sumsqr(x)
-        is_solved = casadi.sumsqr(self._residuals(w, x, a)) <= _LOOP_RESIDUAL**2 * scale
-        return casadi.if_else(is_solved, w, np.nan)
+
+def solved(residuals: Function, guess: MX, x: MX, a: MX) -> MX:
+    """Return the loops' unknowns by a damped Newton's method; NaN where it fails, so that the solver backs off."""
+    options = {"abstol": 1e-13, "abstolStep": 1e-15, "max_iter": 50, "error_on_fail": False, **QUIET}
+    w = casadi.rootfinder("loops", "newton", residuals, options)(guess, x, a)
+    scale = 1 + casadi.sumsqr(w) + casadi.sumsqr(x)
+    is_solved = casadi.sumsqr(residuals(w, x, a)) <= _LOOP_RESIDUAL**2 * scale
+    return casadi.if_else(is_solved, w, np.nan)
 
 
 def _slopes(f: SX, x: SX) -> SX:

@@ -54,6 +54,13 @@ class Between:
         return [label for label in self.equations.labels if label not in self.equations.states]
 
     @cached_property
+    def arguments(self) -> set[str]:
+        """The arguments that it reads."""
+        flow = self.equations
+        read = flow.program.sources([*flow.residuals, *symbols(flow.labels)])
+        return {symbol.name for symbol in read}.intersection(flow.arguments)
+
+    @cached_property
     def essential(self) -> Equations:
         """The same without the frames, if a trial finds that the rates do not depend on them."""
         full = self.equations
@@ -107,6 +114,14 @@ class PeriodicEquations(Equations):
     def is_linear(self) -> bool:
         """Whether the continuous part is."""
         return self.between.is_linear(self._setpoints)
+
+    def fastest_rate(self, z: Sequence[float], arguments: Sequence[float]) -> float:
+        """Return the size of the continuous part's fastest mode just after an instant, in rad/s; 0 if it has none."""
+        period = self.problem.equations
+        assert isinstance(period, OnePeriod)
+        start = period.instant(np.array(z)[:, None], arguments).values[: period.n_flowing]
+        slopes = period.flow.rates(start, arguments).slopes[..., 0]
+        return float(abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(initial=0))
 
     def at_instant(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Return the start of the flow with the `free` symbols, the sampled part's residuals, and `extra`."""

@@ -253,6 +253,10 @@ class _Split:
         for name in [*self.immediate, *frames]:
             rates[name], handed[name] = Symbol(speed_of(name)) if name in self.frames else ZERO, Symbol(name)
         inputs = self._circuit_inputs(held)
+        for label in self.circuit.outputs:
+            if label in self.controller.outputs and label not in inputs and label not in handed:
+                inputs[label] = share = Symbol(f"{label}@held")  # the controller's, in a sum that both drive
+                rates[share.name], handed[share.name] = ZERO, _sampled(label)
         signals = {
             x: inputs.get(x, ZERO) + self.circuit.outputs.get(x, ZERO)
             for x in [*inputs, *self.circuit.outputs]

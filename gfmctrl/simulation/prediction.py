@@ -10,6 +10,7 @@ from ..errors import NotApplicableError
 from ..model.interface import System
 from . import trajectory
 from .schedule import Stretch
+from .steppers import period_of, periodic_steppers
 from .stepping import Integrator, Tolerances
 from .watch import LARGEST_STATE, Bound
 
@@ -21,9 +22,13 @@ def predict(
     inputs, steady = list(stretches[0].values), model.solution.point
     if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
-    equations = Linearised(model, inputs)
-    steppers = [Integrator(equations, steady, steady, stretch, tolerances) for stretch in stretches]
-    run = trajectory.run(steppers, steady, times, [Bound(equations.states, LARGEST_STATE, "")])
+    if period_of(model):
+        _ = model.solution.A  # refuses a point without a linear model
+        steppers = periodic_steppers(model, stretches, tolerances, is_linearised=True)
+    else:
+        equations = Linearised(model, inputs)
+        steppers = [Integrator(equations, steady, steady, stretch, tolerances) for stretch in stretches]
+    run = trajectory.run(steppers, steady, times, [Bound(model.equations.states, LARGEST_STATE, "")])
     reached = len(run.time) - bool(run.trouble)
     missing = np.full(len(times) - reached, np.nan)
     return {label: np.concatenate([row[:reached], missing]) for label, row in run.signals.items()}

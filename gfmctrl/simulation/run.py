@@ -9,11 +9,14 @@ from .._checks import POSITIVE, Quantity, finite_array
 from ..errors import ParameterError
 from ..model.interface import System, require_system
 from . import trajectory
+from .periodic import check_length, instants
 from .result import Simulation
 from .schedule import Stretch, schedule
+from .steppers import period_of
 from .stepping import Tolerances
 
 MOST_SAMPLES = 2_000_000
+_MOST_BY_DEFAULT = 100_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
 _STEP_UNDER_A_FUNCTION = 1e-3  # s
 _SMALLEST_DEVIATION = 1e-6  # that is followed to the full relative tolerance
@@ -31,7 +34,7 @@ def simulate(
     model : Model
     t : float or array_like
         The duration in seconds, or the rising times at which to report. The run starts at 0, or at the first
-        time if that is negative.
+        time if that is negative. Given a duration, a sampled model reports at its instants.
     rtol : float
         The solver's tolerance, relative to the deviation from the operating point.
     max_step : float, optional
@@ -49,7 +52,7 @@ def simulate(
     completed 0.5
     """
     require_system(model)
-    times, rtol = _times(t), Quantity(at_least=1e-13).check("rtol", rtol)
+    times, rtol = _times(t, period_of(model)), Quantity(at_least=1e-13).check("rtol", rtol)
     if max_step is None:
         max_step = _STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
     max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
@@ -77,10 +80,13 @@ def _check_phase_jumps(model: System, stretches: list[Stretch]) -> None:
             before = stretch.at(stretch.end)[grid]
 
 
-def _times(t: ArrayLike) -> np.ndarray:
+def _times(t: ArrayLike, period: float | None) -> np.ndarray:
     if np.ndim(t) == 0:
         end = POSITIVE.check("t", t)
-        return np.linspace(0, end, 1 + round(np.clip(end / _SAMPLING_PERIOD, 1000, 100_000)))
+        if period:
+            check_length(end / period)
+            return instants(end, period, _MOST_BY_DEFAULT)
+        return np.linspace(0, end, 1 + round(np.clip(end / _SAMPLING_PERIOD, 1000, _MOST_BY_DEFAULT)))
     if np.size(t) > MOST_SAMPLES:
         raise ParameterError(f"t holds {np.size(t):,} times, and the limit is {MOST_SAMPLES:,}.")
     times = finite_array("t", t)

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..engine.curve import sampled
 from ..engine.equations import Equations
-from ..errors import ParameterError
-from ..model.interface import System
 from .schedule import Stretch
 
 if TYPE_CHECKING:
@@ -30,6 +28,14 @@ STALLED = Trouble("failed", "the solver stalls; smooth any law that switches, as
 NOT_FINITE = Trouble("diverged", "the equations have no finite solution beyond this time")
 
 
+def unsolved_loop(signals: Sequence[str]) -> Trouble:
+    return Trouble(
+        "failed",
+        f"the algebraic loop through {', '.join(signals)} has no solution near this state. "
+        "Model the filter or delay that the real loop has",
+    )
+
+
 class Advance(NamedTuple):
     """A row for each label and a column for each time that was reached, and why the next was not."""
 
@@ -41,6 +47,9 @@ class Stepper(Protocol):
     """A system under the inputs of one stretch. It remembers nothing, so a span can be gone over again."""
 
     stretch: Stretch
+
+    def at_rest(self, steady: Point) -> Point:
+        """Return the operating point where the stretch starts, with any labels of its own that it must carry."""
 
     def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
         """Go from the unknowns in `start`, at the first of the `times`, to the last.
@@ -75,6 +84,9 @@ class Integrator:
         self._arguments = [stretch.values.get(key, values[key]) for key in equations.arguments]
         self._flow = Flow(equations.rates, np.array([steady[x] for x in equations.states]), self._arguments)
 
+    def at_rest(self, steady: Point) -> Point:
+        return steady
+
     def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
         unknowns = np.array([start[label] for label in self._equations.unknowns])
         z, failure = self._flow.integrate(unknowns, times, **vars(self._tolerances))
@@ -84,29 +96,5 @@ class Integrator:
         return Advance(rows, self._trouble(failure) if failure else None)
 
     def _trouble(self, failure: str) -> Trouble:
-        loop = ", ".join(self._equations.unknowns[len(self._equations.states) :])
-        unsolved = Trouble(
-            "failed",
-            f"the algebraic loop through {loop} has no solution near this state. "
-            "Model the filter or delay that the real loop has",
-        )
+        unsolved = unsolved_loop(self._equations.unknowns[len(self._equations.states) :])
         return {"stalled": STALLED, "not finite": NOT_FINITE, "loop": unsolved}[failure]
-
-
-def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
-    """Return the model's stepper for each stretch."""
-    steady = model.solution.point
-    return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
-
-
-def _equations_in(model: System, stretch: Stretch) -> Equations:
-    """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
-    equations = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
-    varying = {key for key, value in stretch.values.items() if callable(value)}
-    if equations.states != model.equations.states or varying & equations.fixed:
-        names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
-        raise ParameterError(
-            f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
-            "Use a very small or very large value."
-        )
-    return equations

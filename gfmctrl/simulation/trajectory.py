@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.interface import System
 from .schedule import Stretch
-from .stepping import STALLED, Point, Stepper, Tolerances, Trouble, steppers
+from .steppers import steppers
+from .stepping import STALLED, Point, Stepper, Tolerances, Trouble
 from .watch import Watch, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
@@ -36,13 +37,13 @@ def from_operating_point(
 
 def run(steppers: Sequence[Stepper], start: Point, times: np.ndarray, watches: Sequence[Watch]) -> Trajectory:
     """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end."""
-    runner = _Runner(start, steppers[0].stretch.start, watches)
+    runner = _Runner(steppers[0].at_rest(start), steppers[0].stretch.start, watches)
     # A sample at an event's time shows the value after the event.
     cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
     for stepper, wanted in zip(steppers, np.split(times, cuts), strict=True):
         if trouble := runner.cross(stepper, wanted):
             break
-    return runner.trajectory(trouble)
+    return runner.trajectory(list(start), trouble)
 
 
 class _Leg(NamedTuple):
@@ -85,11 +86,12 @@ class _Runner:
                 return None
             length = _SHORTEST_LEG if is_eventful else 2 * length
 
-    def trajectory(self, trouble: Trouble | None) -> Trajectory:
+    def trajectory(self, labels: Sequence[str], trouble: Trouble | None) -> Trajectory:
         time, rows = np.concatenate(self._times), self._rows
         if trouble and self._t not in time[-1:]:
             time, rows = np.append(time, self._t), [*rows, self._now[:, None]]
-        return Trajectory(time, dict(zip(self._labels, np.hstack(rows), strict=True)), trouble)
+        signals = dict(zip(self._labels, np.hstack(rows), strict=True))
+        return Trajectory(time, {label: signals[label] for label in labels}, trouble)
 
     def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
         rows, trouble = stepper.advance(dict(zip(self._labels, self._now, strict=True)), times, self._labels)

@@ -1,0 +1,58 @@
+"""The choice of a stepper for each stretch of a run."""
+
+from collections.abc import Sequence
+
+from ..engine.equations import Equations
+from ..engine.periodic import PERIOD, PeriodicEquations
+from ..errors import ParameterError
+from ..model.interface import System
+from .periodic import PeriodicStepper, check_length, steps_per_period
+from .schedule import Stretch
+from .stepping import Integrator, Stepper, Tolerances
+
+
+def period_of(model: System) -> float | None:
+    """Return the sampling period, or None for a model in continuous time."""
+    return model.values[PERIOD] if isinstance(model.equations, PeriodicEquations) else None
+
+
+def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
+    """Return the model's stepper for each stretch."""
+    if period_of(model):
+        return periodic_steppers(model, stretches, tolerances)
+    steady = model.solution.point
+    return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
+
+
+def periodic_steppers(
+    model: System, stretches: Sequence[Stretch], tolerances: Tolerances, is_linearised: bool = False
+) -> list[Stepper]:
+    """Return them for a sampled model, unless the run would take too long."""
+    if PERIOD in stretches[0].values:
+        raise ParameterError(f"{PERIOD} cannot change during a run; use model.replace({PERIOD}=...).")
+    values, steady = model.values, model.solution.point
+    found: list[Stepper] = []
+    steps = 0.0
+    for stretch in stretches:
+        equations = _equations_in(model, stretch)
+        assert isinstance(equations, PeriodicEquations)
+        per_period = steps_per_period(equations, values, steady, stretch, tolerances)
+        steps += per_period * max((stretch.end - stretch.start) / values[PERIOD], 1)
+        check_length(steps)
+        found.append(
+            PeriodicStepper(equations, values, steady, stretch, tolerances.rtol, per_period, is_linearised)
+        )
+    return found
+
+
+def _equations_in(model: System, stretch: Stretch) -> Equations:
+    """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
+    equations = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
+    varying = {key for key, value in stretch.values.items() if callable(value)}
+    if equations.states != model.equations.states or varying & equations.fixed:
+        names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
+        raise ParameterError(
+            f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
+            "Use a very small or very large value."
+        )
+    return equations
