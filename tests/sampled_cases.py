@@ -12,6 +12,32 @@ def reference(name):
     )
 
 
+def reference_admittance():
+    """Return the observer's frequencies, and Y of its continuous current with those along the last axis."""
+    rows = reference("observer_admittance_500us")
+    return rows["f_Hz"], np.array(
+        [[rows[f"Y{j}{k}_re"] + 1j * rows[f"Y{j}{k}_im"] for k in "12"] for j in "12"]
+    )
+
+
+def largest_miss(found, expected):
+    """Return it over the frequencies, relative and in the matrix 2-norm."""
+    misses, sizes = (np.linalg.norm(Y, 2, axis=(0, 1)) for Y in (found - expected, expected))
+    return (misses / sizes).max()
+
+
+def step_error(name):
+    """Return the largest difference from any column of motulator's run, as a share of the step."""
+    rows, case = reference(name), name.removesuffix("_vref")
+    step = {"V_ref": 1.02} if case != name else {"i_dc": 0.52} if "dc" in name else {"P_ref": 0.52}
+    run = gfm.simulate(CASES[case](), rows["t"], **step)
+    stage = "lcl_stage" if "lcl" in name else "power_stage"
+    labels = {"P": next(P for P in ("P_read", "P_hat", "P_c") if P in run), "delta": "theta", "v_dc": "v_dc"}
+    for column, state in {"i": "i_s", "u_f": "v_c_s", "i_g": "i_g_s"}.items():
+        labels |= {f"{column}_{axis}": f"{stage}.{state}_{axis}" for axis in "dq"}
+    return max(abs(run[labels[column]] - rows[column]).max() for column in rows.dtype.names[1:]) / 0.02
+
+
 def rfpsc(X_g):
     return gfm.schemes.rfpsc(X_f=0.15, R_f=0, scr=1 / X_g, P_ref=0.5)
 
@@ -85,7 +111,6 @@ CASES = {
     "rfpsc_strong_500us": lambda: rfpsc(0.1).sampled(500e-6),
     "gfl_lcl_stiff_100us": lambda: gfl_lcl().sampled(100e-6),
     "observer_500us": lambda: observer(0.74, 0.35).sampled(500e-6),
-    "observer_admittance_500us": lambda: observer(0, 0.15).sampled(500e-6),
     "dc_gfl_100us": lambda: dc_gfl().sampled(100e-6),
     "dc_rfpsc_500us": lambda: dc_rfpsc().sampled(500e-6),
 }

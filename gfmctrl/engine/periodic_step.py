@@ -1,7 +1,7 @@
 """One step of a sampled system in time, as a CasADi function. Import this module only to simulate.
 
-A step carries the continuous part on by one Runge–Kutta step of order 8. If it ends on an instant, the sampled part then
-runs. It maps a row, which holds every signal and all that the system remembers, to the next row.
+A step carries the continuous part on by one Runge–Kutta step of order 8. If it ends on an instant, the sampled part
+then runs. It maps a row, which holds every signal and all that the system remembers, to the next row.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ class Stepping:
     def __init__(self, equations: PeriodicEquations, varying: Sequence[str], is_linearised: bool) -> None:
         step = _Step(equations, varying)
         self.labels = step.labels + (list(map(at_rest, step.labels)) if is_linearised else [])
-        function = step.linearised() if is_linearised else step.function()
+        function = step.judged(step.linearised() if is_linearised else step.function())
         if len(equations.unknowns) == len(equations.states):
             function = function.expand()
         self._batches = {size: function.mapaccum(size) for size in _BATCHES}
@@ -96,9 +96,9 @@ class _Step:
 
     def function(self) -> Function:
         row, plan, constants = inputs = [MX.sym("x", size) for size in self._sizes]
-        flowed, error, arguments = self._flowing()(row, plan, constants)
+        flowed, errors, arguments = self._flowing()(row, plan, constants)
         return Function(
-            "step", inputs, [casadi.if_else(plan[1], self._instant(flowed, arguments), flowed), error]
+            "step", inputs, [casadi.if_else(plan[1], self._instant(flowed, arguments), flowed), errors]
         )
 
     def linearised(self) -> Function:
@@ -108,14 +108,24 @@ class _Step:
         places = [self._equations.arguments.index(name) for name in self._varying]
         unchanged = casadi.vertcat(plan[:2], *(casadi.repmat(arguments[k], len(NODES) + 1) for k in places))
         about = [rest, unchanged, arguments]
-        following = step(*about)
-        change = step.forward(1)(*about, *following, row - rest, plan - unchanged, MX(n_arguments, 1))[0]
+        following, errors = step(*about)
+        changes = [row - rest, plan - unchanged, MX(n_arguments, 1)]
+        change, further_errors = step.forward(1)(*about, following, errors, *changes)
         # Starting afresh at each instant keeps the rounding from growing at an unstable point.
-        rest = casadi.if_else(plan[1], steady, following[0])
-        return Function("step", [rows, plan, constants], [casadi.vertcat(rest + change, rest), following[1]])
+        rest = casadi.if_else(plan[1], steady, following)
+        outputs = [casadi.vertcat(rest + change, rest), errors + further_errors]
+        return Function("step", [rows, plan, constants], outputs)
+
+    def judged(self, step: Function) -> Function:
+        """Return a step whose errors of orders 5 and 3 are blended into one number, as in Hairer's DOP853."""
+        inputs = step.mx_in()
+        row, errors = step(*inputs)
+        sizes = 1 + casadi.fabs(inputs[0][[self.labels.index(x) for x in self._flow.states]])
+        fifth, third = (casadi.sumsqr(errors[:, k] / sizes) for k in range(2))
+        return Function("step", inputs, [row, fifth / casadi.sqrt(fifth + 0.01 * third + 1e-300)])
 
     def _flowing(self) -> Function:
-        """Return the function for the row at the end of a step, its error and the arguments there."""
+        """Return the function for the row at the end of a step, its errors and the arguments there."""
         row, plan, constants = inputs = [SX.sym("x", size) for size in self._sizes]
         values = dict(zip(self.labels, row.elements(), strict=True))
         steady = dict(zip(self._equations.arguments, constants.elements(), strict=True))
@@ -129,13 +139,10 @@ class _Step:
             here = y + length * _weighted(weights, stages)
             stages.append(_column(self._flow.rates.symbolic([*here.elements(), *arguments.values()])))
         end = y + length * _weighted(DOP853.B, stages)
-        fifth, third = (
-            casadi.sumsqr(_weighted(E, stages) / (1 + casadi.fabs(y))) for E in (DOP853.E5, DOP853.E3)
-        )
-        error = length * fifth / casadi.sqrt(fifth + 0.01 * third + 1e-300)  # as Hairer's code blends them
+        errors = length * casadi.horzcat(_weighted(DOP853.E5, stages), _weighted(DOP853.E3, stages))
         signals = self._flow.probe(self._flow.labels).symbolic([*end.elements(), *at_end.values()])
         values |= at_end | dict(zip(self._flow.labels, signals, strict=True))
-        outputs = [_column([values[label] for label in self.labels]), error, _column(list(at_end.values()))]
+        outputs = [_column([values[label] for label in self.labels]), errors, _column(list(at_end.values()))]
         return Function("flow", inputs, outputs, {"cse": True})
 
     def _instant(self, flowed: MX, at_end: MX) -> MX:

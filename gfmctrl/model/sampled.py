@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 LONGEST_DELAY = 10  # periods
 METHODS = ("euler", "tustin")
+_BUS = ("pcc_magnitude", "pcc_angle")
 
 
 @dataclass(frozen=True)
@@ -213,8 +214,18 @@ class SampledModel(Base):
         It is exact at every frequency but not rational. Call it as ``Y(2j * pi * f)``, or pass it to `passivity`,
         `plot_admittance` or ``control.frd``.
         """
+        on_bus = self.on_stiff_bus(stage)
+        probe = self.equations.probe(on_bus.equations.unknowns)
+        z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
+        self.solution.warn()
+        return continuous_admittance(
+            on_bus.equations, on_bus.values, z, _BUS, self.circuit.stage(stage).signal("current")
+        )
+
+    def on_stiff_bus(self, stage: str | None = None) -> SampledModel:
+        """Return it with the grid replaced by a source of the steady voltage at the port."""
         cut = self.circuit.stage(stage)
-        source = {cut.signal("magnitude"): "pcc_magnitude", cut.signal("angle"): "pcc_angle"}
+        source = dict(zip(map(cut.signal, ("magnitude", "angle")), _BUS, strict=True))
         if driven := [label for label in source if label in self.names.driven]:
             raise NotApplicableError(
                 f"a block drives {driven[0]}, so the grid cannot be cut off at the port."
@@ -222,13 +233,7 @@ class SampledModel(Base):
         E = self.operating_point()[cut.signal("voltage")]
         stiff = {f"{cut.block.name}.{name}": value for name, value in cut.port.stiff.items()}
         block = self.blocks[cut.block.name].rename(**source)
-        on_bus = self.swap(block.name, block, pcc_magnitude=abs(E), pcc_angle=np.angle(E), **stiff)
-        probe = self.equations.probe(on_bus.equations.unknowns)
-        z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
-        self.solution.warn()
-        return continuous_admittance(
-            on_bus.equations, on_bus.values, z, list(source.values()), cut.signal("current")
-        )
+        return self.swap(block.name, block, pcc_magnitude=abs(E), pcc_angle=np.angle(E), **stiff)
 
     def grid_impedance(self, stage: str | None = None) -> control.LTI:
         """As `Model.grid_impedance`."""

@@ -9,14 +9,14 @@ def median_time(work, repeats=9):
     return side_by_side(work, repeats=repeats)[0]
 
 
-def side_by_side(*works, repeats=9):
+def side_by_side(*works, repeats=9, clock=time.perf_counter):
     """Median seconds for each. They take turns, so that a busy moment on the machine hits all alike."""
     times = [[] for _ in works]
     for _ in range(repeats + 1):
         for work, own in zip(works, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             work()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [statistics.median(own[1:]) for own in times]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sampled_cases import CASES, gfl_lcl, reference, rfpsc
+from sampled_cases import CASES, gfl_lcl, largest_miss, observer, reference, reference_admittance, rfpsc
 from support import W1, assert_same_poles, elaborate_model, floats, with_conjugates
 
 import gfmctrl as gfm
@@ -24,6 +24,11 @@ def test_poles_match_the_reference(case):
         else:
             expected += with_conjugates(s) if row["z_im"] else [s]
     assert_same_poles(CASES[case]().poles(), expected, rtol=1e-4)
+
+
+def test_the_admittance_matches_motulators_multisine():
+    f, expected = reference_admittance()
+    assert largest_miss(observer(0, 0.15).sampled(500e-6).admittance()(2j * np.pi * f), expected) < 1e-3
 
 
 def test_limits_fall_inside_motulators_brackets():
