@@ -2,40 +2,41 @@
 
 The bordered matrix M(s) = [[sI − A, −B], [C, I + D]] has det M = det(sI − A)·det(I + L). It is the return
 difference with the open loop's poles multiplied out, so the contour needs no detours and loses no digits next to
-them; the turns of det(I + L) are those of det M less those of the known factor.
+them; the turns of det(I + L) are those of det M less those of the known factor. In discrete time the contour
+is the same line in s, which z = exp(s·T) closes into a circle.
 """
 
 import numpy as np
 
 from ..errors import NotApplicableError
 from ..lti.poles import AXIS_TOLERANCE
-from ..lti.realisation import Matrices
-from .systems import sensitivity
+from .linear import Linear
 
 _MOST_POINTS = 20_000
 
 
-def count_zeros(loop: Matrices) -> tuple[int, int]:
+def count_zeros(loop: Linear) -> tuple[int, int]:
     """Return how many zeros det M has right of the imaginary axis, and how many on it.
 
     The contour runs just right of the axis, then just left of it; a zero between the two is on the axis.
     """
-    if not len(loop.A):
-        sensitivity(loop)  # refuses an ill-posed loop
+    closed = loop.closed().matrices.A  # refuses an ill-posed loop
+    if not len(closed):
         return 0, 0
-    bound = float(np.linalg.norm(sensitivity(loop).A, 2)) or 1.0  # no zero is further from the origin
+    bound = float(np.linalg.norm(closed, 2)) or 1.0  # no zero is further from the origin
+    nearest = max(AXIS_TOLERANCE * min(bound, loop.top), loop.rounding)
     # Where rounding blurs a multiple zero, the two lines move apart until they are clear of it.
-    for offset in AXIS_TOLERANCE * bound * np.array([1, 30, 1e3, 3e4, 1e6]):
+    for offset in nearest * np.array([1, 30, 1e3, 3e4, 1e6]):
         right, left = (_zeros_right_of(loop, sigma, bound) for sigma in (offset, -offset))
         if right is not None and left is not None and left >= right:
             return right, left - right
     raise NotApplicableError("rounding swamps this loop's return difference. Rescale it or reduce its order.")
 
 
-def _zeros_right_of(loop: Matrices, sigma: float, bound: float) -> int | None:
+def _zeros_right_of(loop: Linear, sigma: float, bound: float) -> int | None:
     """Follow the phase up the line Re s = sigma, in steps so short that no turn can hide in one."""
-    n = len(loop.A)
-    top = 2 * n * bound  # from here on, the phase is within 30° of its final value
+    n = len(loop.matrices.A)
+    top = loop.top if loop.period else 2 * n * bound  # from which the phase is within 30° of its final value
     w = np.append(0.0, np.geomspace(abs(sigma) / 2, top, 70))[None]
     phase, points = 0.0, 0
     while w.size:
@@ -54,22 +55,21 @@ def _zeros_right_of(loop: Matrices, sigma: float, bound: float) -> int | None:
         if points > _MOST_POINTS or (h[~settled] < 1e-3 * abs(sigma)).any():
             return None
         w = np.linspace(w[:, :-1][~settled], w[:, 1:][~settled], 5, axis=1)
-    # Each zero on the left adds 90° on the way up, and each on the right takes 90° away.
-    zeros = n / 2 - phase / np.pi
+    # Each zero on the left adds 90° on the way up, and each on the right takes 90° away. Round half a
+    # circle, each inside adds 180° and the others nothing.
+    zeros = (n if loop.period else n / 2) - phase / np.pi
     return round(zeros) if abs(zeros - round(zeros)) < 0.25 else None
 
 
-def _log_determinant(loop: Matrices, s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _log_determinant(loop: Linear, s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return log det M, and its first and second derivatives by s."""
-    A, B, C, D = loop
-    n = len(A)
-    M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + s[..., None, None] * np.diag(
+    A, B, C, D = loop.matrices
+    n, delta = len(A), loop.variable(s)
+    M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + delta[..., None, None] * np.diag(
         np.arange(n + len(D)) < n
     )
     sign, size = np.linalg.slogdet(M)
     inverse = np.linalg.inv(M)[..., :n, :n]
-    return (
-        size + 1j * np.angle(sign),
-        np.einsum("...ii", inverse),
-        -np.einsum("...ij,...ji", inverse, inverse),
-    )
+    slope, curvature = np.einsum("...ii", inverse), -np.einsum("...ij,...ji", inverse, inverse)
+    z = 1 + loop.period * delta  # the derivative of δ by s
+    return size + 1j * np.angle(sign), slope * z, (curvature * z + slope * loop.period) * z

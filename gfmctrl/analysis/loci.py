@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..lti.poles import located
-from ..lti.realisation import Matrices
-from .systems import TWO_PI, display_frequencies, sensitivity
+from .linear import Linear
+from .systems import TWO_PI
 
 
 def eigenloci(L: np.ndarray) -> np.ndarray:
@@ -30,20 +29,23 @@ def eigenloci(L: np.ndarray) -> np.ndarray:
     return values
 
 
-def sample(loop: Matrices) -> tuple[np.ndarray, np.ndarray]:
+def sample(loop: Linear) -> tuple[np.ndarray, np.ndarray]:
     """Return frequencies in Hz that resolve a loop, and its matrices there."""
-    w = display_frequencies(np.linalg.eigvals(loop.A), np.linalg.eigvals(sensitivity(loop).A))
+    w = loop.display_frequencies(loop.closed().poles())
+    if loop.period and (abs(loop.poles() - 1j * loop.top) < 1e-7 * loop.top).any():  # a pole at z = −1
+        w = w[:-1]
     L = loop.at(1j * w)
     finite = np.isfinite(L).all(axis=(1, 2))
     return w[finite] / TWO_PI, L[finite]
 
 
-def indented_contour(loop: Matrices) -> np.ndarray:
+def indented_contour(loop: Linear) -> np.ndarray:
     """Return points from the real axis up the imaginary one, on half circles right of the poles there."""
     w = TWO_PI * sample(loop)[0]
-    poles, sides = located(loop.A)
-    centres = np.where(abs(poles[sides == 0]) < w[0], 0, abs(poles[sides == 0].imag))
+    eigenvalues, sides = loop.located()
+    on_axis = loop.as_poles(eigenvalues[sides == 0])
+    centres = np.where(abs(on_axis) < w[0], 0, abs(on_axis.imag))
     radii = np.where(centres == 0, w[0], 1e-4 * centres)
     arcs = centres[:, None] + radii[:, None] * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121))
-    w = np.unique(np.concatenate([[0], w, arcs[arcs > 0]]))
+    w = np.unique(np.concatenate([[0], w, arcs[(arcs > 0) & (arcs <= loop.top)]]))
     return np.sqrt((radii**2 - (w[:, None] - centres) ** 2).max(axis=1, initial=0)) + 1j * w

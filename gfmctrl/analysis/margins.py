@@ -1,7 +1,8 @@
 """Stability margins from exact crossovers.
 
 Everything is computed from S = (I + L)⁻¹, which has no pole on the axis once the loop is stable. An eigenvalue
-λ of L is μ = 1/(1 + λ) of S: it is real where μ is, and on the unit circle where Re μ = 1/2.
+λ of L is μ = 1/(1 + λ) of S: it is real where μ is, and on the unit circle where Re μ = 1/2. In discrete time, S is
+replaced by its exact image in continuous time, and the frequencies are mapped back.
 """
 
 from __future__ import annotations
@@ -16,12 +17,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._display import Part, Printable, Table, count, number
-from ..lti.poles import located, ordered, verdict
+from ..lti.poles import ordered, verdict
 from ..lti.realisation import Matrices
+from .linear import Linear
 from .loci import eigenloci, sample
 from .loop_gain import loop_gain
 from .passivity_index import Index
-from .systems import TWO_PI, guarded, plus_mirrored, probes, sensitivity, span, zero_frequencies
+from .systems import TWO_PI, guarded, plus_mirrored, probes, span, zero_frequencies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +46,7 @@ class Margins(Printable):
     verdict : str
         "stable", "marginal" or "unstable".
     poles : ndarray
-        The closed loop's poles in rad/s.
+        The closed loop's poles in rad/s. In discrete time they are ln(z)/T, without those at z = 0.
     gain_margin, gain_margin_down : float
         The factors by which the gain can be multiplied, and divided. They may be infinite.
     phase_margin : float
@@ -60,7 +62,7 @@ class Margins(Printable):
 
     verdict: str
     poles: np.ndarray
-    _loop: Matrices
+    _loop: Linear
     gain_margin: float = 0.0
     f_gain_margin: float = math.nan
     gain_margin_down: float = 0.0
@@ -133,7 +135,7 @@ def margins(loop: control.LTI) -> Margins:
     Parameters
     ----------
     loop : control.StateSpace or control.TransferFunction
-        Continuous-time and proper; SISO or square.
+        Proper; SISO or square. A discrete-time loop is judged up to half its sampling frequency.
 
     Examples
     --------
@@ -142,32 +144,33 @@ def margins(loop: control.LTI) -> Margins:
     True 4.0
     """
     L = loop_gain(loop)
-    S = sensitivity(L)
-    poles, sides = located(S.A)
+    closed = L.closed()
+    eigenvalues, sides = closed.located()
+    poles = ordered(closed.as_poles(eigenvalues))
     if verdict(sides) != "stable":
-        return Margins(verdict(sides), ordered(poles), L)
+        return Margins(verdict(sides), poles, L)
+    S = closed.image()
     identity = np.eye(len(S.D))
     # An eigenvalue of S(jω) meets the conjugate of one where a Kronecker sum of S(s) and S(−s) is singular.
     own, mirror = Matrices(*(np.kron(M, identity) for M in S)), Matrices(*(np.kron(identity, M) for M in S))
     difference = plus_mirrored(own, mirror._replace(C=-mirror.C, D=-mirror.D))
     total = plus_mirrored(own, mirror._replace(D=mirror.D - np.eye(len(mirror.D))))
-    on_real_axis = _crossings(S, difference, poles, lambda mu: mu.imag > _NOISE)
-    on_unit_circle = _crossings(S, total, poles, lambda mu: mu.real < 0.5 - _NOISE)
-    disk_peak, f_disk = _peak(S._replace(D=S.D - identity / 2))
-    up, down = _gain_margins(S, on_real_axis)
-    phase, delay = _phase_and_delay_margins(S, on_unit_circle)
+    on_real_axis = _crossings(S, difference, lambda mu: mu.imag > _NOISE)
+    on_unit_circle = _crossings(S, total, lambda mu: mu.real < 0.5 - _NOISE)
+    disk_peak, f_disk = _peak(S._replace(D=S.D - identity / 2), L)
+    up, down = _gain_margins(S, on_real_axis, L)
+    phase, delay = _phase_and_delay_margins(S, on_unit_circle, L)
     disk = 1 / disk_peak if disk_peak else math.inf
-    return Margins("stable", ordered(poles), L, *up, *down, *phase, *delay, *_peak(S), disk, f_disk)
+    return Margins("stable", poles, L, *up, *down, *phase, *delay, *_peak(S, L), disk, f_disk)
 
 
-def _crossings(
-    S: Matrices, singular_there: Matrices, poles: np.ndarray, side: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
+def _crossings(S: Matrices, singular_there: Matrices, side: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Return the frequencies at which an eigenvalue of S changes `side`, bisected to the last bit."""
 
     def tally(w: np.ndarray) -> np.ndarray:
         return side(np.linalg.eigvals(S.at(1j * w))).sum(axis=1)
 
+    poles = np.linalg.eigvals(S.A)
     slow, fast = span(poles)
     w = probes(np.append(zero_frequencies(singular_there), abs(poles.imag)), slow * 1e-7, fast * 1e7)
     tallies = tally(w)
@@ -180,17 +183,19 @@ def _crossings(
     return high
 
 
-def _eigenvalues(S: Matrices, w: np.ndarray) -> list[tuple[complex, float]]:
-    rows = np.linalg.eigvals(S.at(1j * w))
-    return [(complex(mu), float(frequency)) for row, frequency in zip(rows, w, strict=True) for mu in row]
+def _eigenvalues(S: Matrices, w: np.ndarray, loop: Linear) -> list[tuple[complex, float]]:
+    """Return each eigenvalue of S at `w` and at the top of the band, with its true frequency."""
+    rows = np.linalg.eigvals(np.concatenate([S.at(1j * w), S.D[None]]))
+    frequencies = [*map(loop.unwarped, w.tolist()), loop.top]
+    return [(complex(mu), frequency) for row, frequency in zip(rows, frequencies, strict=True) for mu in row]
 
 
 def _smallest(candidates: Iterable[Margin]) -> Margin:
     return min(candidates, default=(math.inf, math.nan))
 
 
-def _gain_margins(S: Matrices, w: np.ndarray) -> tuple[Margin, Margin]:
-    points = _eigenvalues(S, np.append(0.0, w)) + [(mu, math.inf) for mu in np.linalg.eigvals(S.D).tolist()]
+def _gain_margins(S: Matrices, w: np.ndarray, loop: Linear) -> tuple[Margin, Margin]:
+    points = _eigenvalues(S, np.append(0.0, w), loop)
     # A real μ turns the closed loop singular at the gain μ/(μ − 1).
     gains = [
         (mu.real / (mu.real - 1), frequency / TWO_PI)
@@ -202,29 +207,29 @@ def _gain_margins(S: Matrices, w: np.ndarray) -> tuple[Margin, Margin]:
     return up, down
 
 
-def _phase_and_delay_margins(S: Matrices, w: np.ndarray) -> tuple[Margin, Margin]:
+def _phase_and_delay_margins(S: Matrices, w: np.ndarray, loop: Linear) -> tuple[Margin, Margin]:
     lags = [
         (float(np.angle(1 - 1 / mu)) % TWO_PI, frequency)
-        for mu, frequency in _eigenvalues(S, w)
-        if abs(abs(1 - mu) - abs(mu)) < 1e-6 * abs(mu)
+        for mu, frequency in _eigenvalues(S, w, loop)
+        if frequency < math.inf and abs(abs(1 - mu) - abs(mu)) < 1e-6 * abs(mu)
     ]
     phase = _smallest((math.degrees(min(lag, TWO_PI - lag)), frequency / TWO_PI) for lag, frequency in lags)
     delay = _smallest((lag / frequency, frequency / TWO_PI) for lag, frequency in lags)
     if (np.linalg.eigvals(S.D).real <= 0.5).any():  # a gain of 1 or more that never rolls off bears no delay
-        delay = (0.0, math.inf)
+        delay = (0.0, loop.f_max)
     return phase, delay
 
 
-def _peak(system: Matrices) -> Margin:
+def _peak(system: Matrices, loop: Linear) -> Margin:
     if not len(system.A):
         return float(np.linalg.norm(system.D, 2)), 0.0
     # The largest singular value of G is minus the passivity index of [[0, −2G], [0, 0]].
     (A, B, C, D), m = system, len(system.D)
     dilated = Matrices(A, np.hstack([0 * B, B]), np.vstack([-2 * C, 0 * C]), np.pad(-2 * D, ((0, m), (m, 0))))
-    index = Index(dilated)
+    index = Index(Linear(dilated))
     peak, w = max(_likely_peak(system, index.poles), (float(np.linalg.norm(D, 2)), math.inf))
     lowest, w = index.descend(-peak, w)
-    return -lowest, w / TWO_PI
+    return -lowest, loop.unwarped(w) / TWO_PI
 
 
 def _likely_peak(system: Matrices, poles: np.ndarray) -> tuple[float, float]:

@@ -16,8 +16,8 @@ from ..engine.sensitivity import pole_derivatives
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import Timebase, damping, located, verdict
-from ..lti.realisation import matrices
 from ..model.interface import System, is_system
+from .linear import Linear
 from .systems import TWO_PI
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     Parameters
     ----------
     system : Model, control.StateSpace or control.TransferFunction
-        Only a model has sensitivities.
+        Only a model has sensitivities. In discrete time the poles are ln(z)/T, without those at z = 0.
     f1 : float, optional
         The nominal frequency in Hz by which a python-control system's modes are labelled; 50 by default.
 
@@ -191,8 +191,12 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
         A, timebase, f1 = model.solution.A, model.solution.timebase, model.values["f1"]
         states = [state.replace(".", "_") for state in model.equations.states]
+        sides = located(A, float(timebase.period))[1]
     else:
-        A, timebase = matrices(system).A, Timebase()
+        linear = Linear.of(system)
+        if linear.period:
+            linear.require_sharp_poles()
+        A, timebase, sides = linear.matrices.A, Timebase(linear.period), linear.located()[1]
         f1 = FREQUENCY.check("f1", 50.0 if f1 is None else f1)
         states = getattr(system, "state_labels", None) or [f"x[{k}]" for k in range(len(A))]
 
@@ -207,7 +211,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     roles = _roles(model) if model else _Roles([], None)
     shares = [dict(zip(states, column, strict=True)) for column in (weights / weights.sum(axis=0)).T]
     return Modes(
-        verdict(located(A, float(timebase.period))[1]),
+        verdict(sides),
         poles,
         tuple(_label(p, TWO_PI * f1, share, roles) for p, share in zip(poles, shares, strict=True)),
         participation,

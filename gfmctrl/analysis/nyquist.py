@@ -15,9 +15,8 @@ from .._checks import finite_array
 from .._display import Part, Printable, Table, count, pole
 from ..errors import ParameterError
 from ..lti.hidden import hidden_among
-from ..lti.poles import located
-from ..lti.realisation import Matrices
 from .contour import count_zeros
+from .linear import Linear
 from .loci import eigenloci, indented_contour, sample
 from .loop_gain import loop_gain
 from .sampled_contour import wind
@@ -30,6 +29,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Nyquist(Printable):
     """The result of `nyquist`.
+
+    In discrete time the unit circle takes the place of the axis, and poles are given as ln(z)/T.
 
     Attributes
     ----------
@@ -55,7 +56,7 @@ class Nyquist(Printable):
     open_loop_unstable: int
     encirclements: int | None
     closed_loop_unstable: int | None
-    _source: Matrices | tuple[np.ndarray, np.ndarray]
+    _source: Linear | tuple[np.ndarray, np.ndarray]
     closed_loop_marginal: int = 0
     hidden: tuple[complex, ...] = ()
     assumptions: tuple[str, ...] = ()
@@ -79,7 +80,7 @@ class Nyquist(Printable):
 
     def contour_loci(self) -> np.ndarray:
         """Return the eigenloci as they are drawn: round a model's poles on the axis, and broken at those of samples."""
-        if isinstance(self._source, Matrices):
+        if isinstance(self._source, Linear):
             return eigenloci(self._source.at(indented_contour(self._source)))
         loci = self.loci.copy()
         turns = np.angle(loci[1:] * loci[:-1].conj())
@@ -99,7 +100,7 @@ class Nyquist(Printable):
 
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray]:
-        return sample(self._source) if isinstance(self._source, Matrices) else self._source
+        return sample(self._source) if isinstance(self._source, Linear) else self._source
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the eigenloci, true to scale inside the unit circle and logarithmically outside it."""
@@ -115,9 +116,9 @@ class Nyquist(Printable):
         ]
         parts: list[Part] = [Table(["", ""], [[name, "?" if n is None else str(n)] for name, n in rows])]
         if self.closed_loop_marginal:
-            parts.append(
-                f"The closed loop has {count(self.closed_loop_marginal, 'pole')} on the imaginary axis."
-            )
+            is_circle = isinstance(self._source, Linear) and self._source.period
+            boundary = "unit circle" if is_circle else "imaginary axis"
+            parts.append(f"The closed loop has {count(self.closed_loop_marginal, 'pole')} on the {boundary}.")
         if self.hidden:
             listed = ", ".join(pole(p) for p in self.hidden if p.imag >= 0)
             parts.append(f"Hidden from this loop, so that no gain in it can move them: {listed} rad/s.")
@@ -139,7 +140,7 @@ def nyquist(
     Parameters
     ----------
     loop : control.StateSpace, control.TransferFunction or control.FrequencyResponseData
-        Continuous-time and proper; SISO or square.
+        Proper; SISO or square. A system may be in discrete time, but samples may not.
     open_loop_unstable : int, optional
         For samples only: the number of poles of L right of the axis. The default is 0.
     f_poles : list of float
@@ -156,11 +157,11 @@ def nyquist(
     L = loop_gain(loop)
     if open_loop_unstable is not None or poles:
         raise ParameterError("open_loop_unstable and f_poles are for samples; a model's poles are known.")
-    open_poles, sides = located(L.A)
+    open_poles, sides = L.located()
     unstable, (closed_unstable, marginal) = int((sides > 0).sum()), count_zeros(L)
     verdict = "unstable" if closed_unstable else "marginal" if marginal else "stable"
     suspects = open_poles[((sides > 0) & (closed_unstable > 0)) | ((sides == 0) & (marginal > 0))]
-    hidden = hidden_among(suspects, L)
+    hidden = tuple(L.as_poles(hidden_among(suspects, L.matrices)).tolist())
     return Nyquist(verdict, unstable, closed_unstable - unstable, closed_unstable, L, marginal, hidden)
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import control
@@ -12,12 +15,25 @@ from numpy.typing import ArrayLike
 from .._checks import finite_array
 from .._display import Part, Printable, count
 from ..errors import NotApplicableError, ParameterError
-from ..lti.realisation import Matrices
-from .passivity_index import Index, smallest_hermitian
-from .systems import TWO_PI, band_text, display_frequencies, guarded, require_square, runs, samples, square
+from ..lti.band_limited import BandLimited
+from ..model.interface import System, is_system
+from .linear import Linear
+from .passivity_index import BandLimitedIndex, Index, smallest_hermitian
+from .systems import (
+    TWO_PI,
+    band_text,
+    display_frequencies,
+    guarded,
+    require_in_band,
+    require_square,
+    runs,
+    samples_in_band,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Band = tuple[float, float]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +50,10 @@ class Passivity(Printable):
         Why the system is not passive; empty if it is.
     assumptions : tuple of str
         What a verdict from samples takes for granted.
+    band : (float, float)
+        The frequencies that were judged, in Hz.
+    holds_below : float
+        The frequency in Hz beyond which a Padé delay in the model no longer holds; infinite without one.
     """
 
     nonpassive_bands: list[tuple[float, float]]
@@ -41,7 +61,9 @@ class Passivity(Printable):
     f_worst: float
     reasons: tuple[str, ...]
     assumptions: tuple[str, ...]
-    _source: Matrices | tuple[np.ndarray, np.ndarray]
+    _source: Linear | BandLimited | tuple[np.ndarray, np.ndarray]
+    band: Band = (0.0, math.inf)
+    holds_below: float = math.inf
 
     @property
     def passive(self) -> bool:
@@ -49,18 +71,36 @@ class Passivity(Printable):
         return not self.reasons
 
     @property
+    def caveats(self) -> list[str]:
+        """Sentences on the parts of the result that lie where a Padé delay no longer holds."""
+        limit = self.holds_below
+        if self.band[1] <= limit:
+            return []
+        edges = [edge for band in self.nonpassive_bands for edge in band if limit < edge < self.band[1]]
+        doubted = [f"the edge at {edge:.5g} Hz" for edge in edges]
+        doubted += ["the lowest index"] if self.f_worst > limit else []
+        return [
+            f"The Padé delay holds only below {limit:.4g} Hz, so do not trust the result beyond that"
+            + (f", which includes {', '.join(doubted)}" if doubted else "")
+            + ". Give a lower band, raise the delay's order, or use model.sampled(T_s)."
+        ]
+
+    @property
     def f(self) -> np.ndarray:
         """Positive frequencies in Hz that resolve the index: those of the samples, or a choice for a model."""
-        if not isinstance(self._source, Matrices):
+        low, high = self.band
+        if isinstance(self._source, tuple):
             return self._source[0][self._source[0] > 0]
-        edges = np.ravel(self.nonpassive_bands)
+        edges = np.ravel([*self.nonpassive_bands, (low, 0)])
         edges = edges[np.isfinite(edges) & (edges > 0)]
-        return display_frequencies(np.linalg.eigvals(self._source.A), 1j * TWO_PI * edges) / TWO_PI
+        f = display_frequencies(self._source.poles(), 1j * TWO_PI * edges, top=TWO_PI * high) / TWO_PI
+        return np.unique(np.clip(f, low, high))
 
     def index(self, f: ArrayLike) -> Any:
         """Return λmin((Y + Yᴴ)/2) at frequencies in Hz. Samples are interpolated, never extrapolated."""
         frequencies = abs(finite_array("f", f))
-        if isinstance(self._source, Matrices):
+        if not isinstance(self._source, tuple):
+            require_in_band(frequencies, self._source.f_max)
             index = smallest_hermitian(self._source.at(1j * TWO_PI * frequencies.ravel()))
             return index.reshape(frequencies.shape)[()]
         known, index = self._source
@@ -75,25 +115,32 @@ class Passivity(Printable):
         return passivity_plot(self, ax)
 
     def parts(self) -> list[Part]:
+        is_whole = self.band == (0, math.inf) or self.assumptions  # which name the band of samples
         return [
+            *([] if is_whole else [f"Judged {band_text([self.band])}."]),
             f"The lowest passivity index is {self.worst:.4g}, at {self.f_worst:.5g} Hz.",
             *(f"Assumed: {assumption}" for assumption in self.assumptions),
             "The system is passive."
             if self.passive
             else f"The system is not passive: {'; '.join(self.reasons)}.",
+            *self.caveats,
         ]
 
 
 @guarded
-def passivity(system: control.LTI) -> Passivity:
+def passivity(system: control.LTI | System, band: Sequence[float] | None = None) -> Passivity:
     """Return whether a system is passive, and the bands in which it is not.
 
-    For a model the bands' edges come from an eigenproblem, so none is too narrow to be found.
+    For a rational system the bands' edges come from an eigenproblem, so none is too narrow to be found. Anything
+    sampled is judged up to half its sampling frequency.
 
     Parameters
     ----------
-    system : control.StateSpace, control.TransferFunction or control.FrequencyResponseData
-        Continuous-time; SISO or square. A transfer function may grow like s, as an inductor's impedance does.
+    system : Model, control.StateSpace, control.TransferFunction or control.FrequencyResponseData
+        SISO or square, in continuous or discrete time. A model stands for its `admittance`. A transfer function
+        may grow like s, as an inductor's impedance does.
+    band : (float, float), optional
+        The frequencies in Hz to judge. An unstable system is not passive in any band.
 
     Examples
     --------
@@ -101,22 +148,75 @@ def passivity(system: control.LTI) -> Passivity:
     >>> print(result.passive, round(result.worst, 6), np.round(result.nonpassive_bands, 4))
     False -0.125 [[0.1592    inf]]
     """
-    if isinstance(system, control.FrequencyResponseData):
-        return _from_samples(*samples(system))
+    Y: Any = system.admittance() if is_system(system) else system
+    if isinstance(Y, control.FrequencyResponseData):
+        result = _from_samples(*samples_in_band(Y), band)
+    elif isinstance(Y, BandLimited):
+        result = _judged(BandLimitedIndex(Y), Y, _within(band, 0.0, Y.f_max))
+    else:
+        result = _from_rational(Y, band)
+    return replace(result, holds_below=getattr(Y, "holds_below", math.inf))
+
+
+def _within(band: Sequence[float] | None, first: float, last: float) -> Band:
+    """Return the part of a user's band in which the system is known."""
+    if band is None:
+        return first, last
+    ends = np.asarray(band, object)
+    if ends.shape != (2,) or not all(isinstance(x, Real) for x in ends) or not 0 <= ends[0] < ends[1]:
+        raise ParameterError(f"band must be two rising frequencies in Hz, of 0 or more, not {band!r}.")
+    if ends[0] >= last or ends[1] <= first:
+        raise ParameterError(
+            f"the system is known only {band_text([(first, last)])}, which is outside the band."
+        )
+    return max(float(ends[0]), first), min(float(ends[1]), last)
+
+
+def _clipped(bands: list[Band], band: Band) -> list[Band]:
+    return [
+        (max(low, band[0]), min(high, band[1])) for low, high in bands if low < band[1] and high > band[0]
+    ]
+
+
+def _from_rational(system: control.LTI, band: Sequence[float] | None) -> Passivity:
     proper, inductance = _without_inductance(system)
-    index = Index(square(proper))
-    bands = [(low / TWO_PI, high / TWO_PI) for low, high in index.negative_bands()]
-    worst, w_worst = index.minimum()
+    Y = Linear.square(proper)
+    if Y.period:
+        Y.require_sharp_poles()
+        Y, inductance = Y.without_alternating()
+        _require_symmetric(inductance, "has a pole at z = −1", 1e-9)
+    result = _judged(Index(Y), Y, _within(band, 0.0, Y.f_max))
+    if result.band[1] == Y.f_max and smallest_hermitian(inductance) < -1e-12 * abs(inductance).max():
+        reason = "its pole at z = −1 gives out energy" if Y.period else "its term in s is negative"
+        return replace(result, reasons=(*result.reasons, reason))
+    return result
+
+
+def _judged(index: Index | BandLimitedIndex, Y: Linear | BandLimited, band: Band) -> Passivity:
+    def hertz(w: float) -> float:
+        if w == index.top:
+            return Y.f_max
+        return (Y.unwarped(w) if isinstance(Y, Linear) else w) / TWO_PI
+
+    def searched(f: float) -> float:
+        if f == Y.f_max:
+            return index.top
+        return Y.warped(TWO_PI * f) if isinstance(Y, Linear) else TWO_PI * f
+
+    bands = _clipped([(hertz(low), hertz(high)) for low, high in index.negative_bands()], band)
+    worst, w_worst = index.minimum(*map(searched, band))
     reasons = _band_reasons(bands)
     if unstable := int((index.sides > 0).sum()):
         reasons.insert(0, f"it has {count(unstable, 'unstable pole')}")
     elif not bands:
-        reasons += [
-            f"its pole on the axis at {w / TWO_PI:.5g} Hz gives out energy" for w in index.active_resonances()
-        ]
-    if smallest_hermitian(inductance) < -1e-12 * abs(inductance).max():
-        reasons.append("its term in s is negative")
-    return Passivity(bands, worst, w_worst / TWO_PI, tuple(reasons), (), index.system)
+        active = [f for f in map(hertz, index.active_resonances()) if band[0] <= f <= band[1]]
+        reasons += [f"its pole on the axis at {f:.5g} Hz gives out energy" for f in active]
+    return Passivity(bands, worst, hertz(w_worst), tuple(reasons), (), Y, band)
+
+
+def _require_symmetric(K: np.ndarray, what: str, tolerance: float) -> None:
+    if abs(K - K.T).max() > tolerance * abs(K).max():
+        raise NotApplicableError(f"the system {what}, but not symmetrically, so it cannot be passive.")
 
 
 def _band_reasons(bands: list[tuple[float, float]]) -> list[str]:
@@ -125,7 +225,7 @@ def _band_reasons(bands: list[tuple[float, float]]) -> list[str]:
 
 def _without_inductance(system: Any) -> tuple[Any, np.ndarray]:
     """Split off a symmetric term K·s, which adds nothing to the index."""
-    if not isinstance(system, control.TransferFunction):
+    if not isinstance(system, control.TransferFunction) or system.isdtime(strict=True):
         return system, np.zeros((1, 1))
     require_square(system)
     K, numerators = np.zeros(system.num_array.shape), system.num_array.copy()
@@ -134,12 +234,11 @@ def _without_inductance(system: Any) -> tuple[Any, np.ndarray]:
         if len(num) == len(den) + 1:
             K[entry] = num[0] / den[0]
             numerators[entry] = (num - K[entry] * np.append(den, 0))[1:]
-    if not np.allclose(finite_array("the system", K), K.T, rtol=1e-12, atol=0):
-        raise NotApplicableError("the system grows like s, but not symmetrically, so it cannot be passive.")
+    _require_symmetric(finite_array("the system", K), "grows like s", 1e-12)
     return control.tf(numerators.tolist(), system.den_array.tolist(), system.dt, name=system.name), K
 
 
-def _from_samples(f: np.ndarray, Y: np.ndarray) -> Passivity:
+def _from_samples(f: np.ndarray, Y: np.ndarray, asked: Sequence[float] | None) -> Passivity:
     index = smallest_hermitian(Y)
     excess = index + 1e-12 * abs(Y).max(axis=(1, 2))
 
@@ -150,11 +249,21 @@ def _from_samples(f: np.ndarray, Y: np.ndarray) -> Passivity:
         (edge(a - 1) if a else float(f[0]), edge(b) if b < len(f) - 1 else float(f[-1]))
         for a, b in runs(excess < 0)
     ]
+    band = _within(asked, float(f[0]), float(f[-1]))
+    if asked is not None:
+        kept = np.unique(np.clip(f, *band))
+        bands, f, index = _clipped(bands, band), kept, np.interp(kept, f, index)
     assumptions = (
         "the system is stable, which samples cannot show.",
         f"only {f[0]:.5g} to {f[-1]:.5g} Hz matters, and the index is straight between samples.",
     )
     worst = index.argmin()
     return Passivity(
-        bands, float(index[worst]), float(f[worst]), tuple(_band_reasons(bands)), assumptions, (f, index)
+        bands,
+        float(index[worst]),
+        float(f[worst]),
+        tuple(_band_reasons(bands)),
+        assumptions,
+        (f, index),
+        band,
     )

@@ -1,11 +1,17 @@
-"""The passivity index of a state-space system: its exact sign changes and its minimum."""
+"""The passivity index of a system: its sign changes and its minimum."""
+
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ..lti.poles import located
+from ..lti.band_limited import BandLimited
+from ..lti.poles import sides
 from ..lti.realisation import Matrices
-from .systems import plus_mirrored, probes, runs, span, zero_frequencies
+from .linear import Linear
+from .systems import TWO_PI, display_frequencies, plus_mirrored, probes, runs, span, zero_frequencies
+
+_EPS = np.finfo(float).eps
 
 
 def smallest_hermitian(Y: np.ndarray) -> np.ndarray:
@@ -15,20 +21,19 @@ def smallest_hermitian(Y: np.ndarray) -> np.ndarray:
     return np.where(finite, np.linalg.eigvalsh(Y + Y.conj().swapaxes(-2, -1))[..., 0] / 2, np.nan)
 
 
-class Index:
-    """Frequencies are in rad/s."""
+class _Search:
+    """What follows from the index and its rounding error, given frequencies that miss none of its features.
 
-    def __init__(self, system: Matrices) -> None:
-        self.system = system
-        self.poles, self.sides = located(system.A)
-        on_axis = self.poles[self.sides == 0]
-        self.slow, self.fast = span(
-            np.append(self.poles[self.sides != 0], on_axis[abs(on_axis) > 1e-7 * np.linalg.norm(system.A)])
-        )
+    Frequencies are in rad/s, from 0 to `top`.
+    """
+
+    top = np.inf
+
+    def __init__(self, poles: np.ndarray, pole_sides: np.ndarray, size: float) -> None:
+        self.poles, self.sides = poles, pole_sides
+        on_axis = poles[pole_sides == 0]
+        self.slow, self.fast = span(np.append(poles[pole_sides != 0], on_axis[abs(on_axis) > 1e-7 * size]))
         self.resonances = np.unique(np.where(abs(on_axis) < self.slow / 2, 0, abs(on_axis.imag)))
-
-    def __call__(self, w: np.ndarray) -> np.ndarray:
-        return smallest_hermitian(self.system.at(1j * w))
 
     def negative_bands(self) -> list[tuple[float, float]]:
         w, index, noise = self._probe(0.0)
@@ -44,24 +49,29 @@ class Index:
             return brentq(excess, w[k], w[k + 1], xtol=1e-300, rtol=1e-14, disp=False)
 
         stretches = runs(index < -noise)
-        return [(edge(a - 1) if a else 0.0, edge(b) if b < len(w) - 1 else np.inf) for a, b in stretches]
+        return [(edge(a - 1) if a else 0.0, edge(b) if b < len(w) - 1 else self.top) for a, b in stretches]
 
-    def minimum(self) -> tuple[float, float]:
-        """Return the lowest index and its frequency."""
-        for pole in self.resonances:
+    def minimum(self, low: float, high: float) -> tuple[float, float]:
+        """Return the lowest index between two frequencies, and where it is."""
+        for pole in self.resonances[(self.resonances >= low) & (self.resonances <= high)]:
             for side in (1, -1) if pole else (1,):
                 index, noise = self._with_noise(
                     1j * (pole + side * max(pole, self.slow) * np.array([1e-4, 1e-5]))
                 )
                 if index[1] < -noise[1] and index[1] < -5 * abs(index[0]):
                     return -np.inf, float(pole)
-        return self.descend(float(smallest_hermitian(self.system.D)), np.inf)
+        ends = [(self._at(end), end) for end in ([high, low] if low else [high])]
+        lowest, where = min((end for end in ends if not np.isnan(end[0])), default=(0.0, high))
+        return self.descend(lowest, where, low, high)
 
-    def descend(self, lowest: float, where: float) -> tuple[float, float]:
+    def descend(
+        self, lowest: float, where: float, low: float = 0.0, high: float = np.inf
+    ) -> tuple[float, float]:
         """Lower a level that the index reaches at `where` until nothing lies below it."""
         for _ in range(50):
-            w, index, noise = self._probe(lowest)
+            w, index, noise = self._probe(lowest, low, high)
             index = np.where(abs(index) > noise, index, 0.0)
+            index[(w < low) | (w > high)] = np.inf
             if not (index < lowest - 1e-12 * abs(lowest)).any():
                 break
             lowest, where = float(index.min()), float(w[index.argmin()])
@@ -76,14 +86,9 @@ class Index:
         found = [(w, *self._with_noise(1j * w + max(w, self.slow) * around)) for w in self.resonances]
         return [float(w) for w, index, noise in found if (index < -noise).any()]
 
-    def _probe(self, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Evaluate between all the frequencies at which an eigenvalue of (Y + Yᴴ)/2 can equal `level`."""
-        A, B, C, D = self.system
-        popov = plus_mirrored(self.system, Matrices(A.T, C.T, B.T, D.T - 2 * level * np.eye(len(D))))
-        between = probes(
-            np.append(zero_frequencies(popov), self.resonances), 1e-6 * self.slow, 1e8 * self.fast
-        )
-        w = np.unique(np.concatenate([[0.0], between, abs(self.poles.imag)]))
+    def _probe(self, level: float, *ends: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return frequencies clear of the poles, the index at each, and its rounding error."""
+        w = self._frequencies(level, ends)
         distance = (abs(w[:, None] - self.resonances) / np.maximum(self.resonances, self.slow)).min(
             axis=1, initial=np.inf
         )
@@ -94,12 +99,88 @@ class Index:
         kept = (abs(index) > noise) | ~is_extreme
         return w[kept], index[kept], noise[kept]
 
+    def _at(self, w: float) -> float:
+        index, noise = self._with_noise(np.array([1j * w]))
+        return 0.0 if abs(index[0]) <= noise[0] else float(index[0])
+
+    def _frequencies(self, level: float, ends: tuple[float, ...]) -> np.ndarray:
+        """Return rising frequencies, with one in each stretch in which the index is below `level`."""
+        raise NotImplementedError
+
     def _with_noise(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the index, and a bound on its rounding error."""
-        A, B, C, D = self.system
-        identity = np.eye(len(A))
-        pencil = s[:, None, None] * identity - A
-        resolvent = Matrices(A, identity, identity, 0 * identity).at(s)
+        raise NotImplementedError
+
+
+class Index(_Search):
+    """That of a rational system, from eigenproblems. In discrete time, the frequencies are those of its image."""
+
+    def __init__(self, system: Linear) -> None:
+        self.system, self.image = system, system.image()
+        eigenvalues, pole_sides = system.located()
+        poles = eigenvalues / (1 + system.period * eigenvalues / 2)
+        super().__init__(poles, pole_sides, float(np.linalg.norm(self.image.A)))
+
+    def _at(self, w: float) -> float:
+        if w == np.inf and not self.system.period:
+            return float(smallest_hermitian(self.image.D))
+        return super()._at(min(w, 1e100))
+
+    def _frequencies(self, level: float, ends: tuple[float, ...]) -> np.ndarray:
+        A, B, C, D = self.image
+        popov = plus_mirrored(self.image, Matrices(A.T, C.T, B.T, D.T - 2 * level * np.eye(len(D))))
+        # An eigenvalue of (Y + Yᴴ)/2 can equal the level only at a zero of this sum.
+        breaks = np.concatenate([zero_frequencies(popov), self.resonances, ends])
+        between = probes(breaks, 1e-6 * self.slow, 1e8 * self.fast)
+        return np.unique(np.concatenate([[0.0], between, abs(self.poles.imag)]))
+
+    def _with_noise(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        A, B, C, D = self.system.matrices
+        identity, delta = np.eye(len(A)), s / (1 - self.system.period * s / 2)
+        pencil = delta[:, None, None] * identity - A
+        resolvent = Matrices(A, identity, identity, 0 * identity).at(delta)
         seen, driven = C @ resolvent, resolvent @ B
-        bound = abs(seen) @ (abs(pencil) + abs(A)) @ abs(driven) + abs(D)
-        return smallest_hermitian(C @ driven + D), 100 * np.finfo(float).eps * bound.max(axis=(1, 2))
+        error = 100 * _EPS * (abs(pencil) + abs(A)) + self.system.rounding * identity
+        bound = abs(seen) @ error @ abs(driven) + 100 * _EPS * abs(D)
+        return smallest_hermitian(C @ driven + D), bound.max(axis=(1, 2))
+
+
+class BandLimitedIndex(_Search):
+    """That of a response that is not rational, so that no eigenproblem gives its sign changes.
+
+    A band can be narrow only beside a pole, or where the index barely dips below zero. The frequencies therefore
+    resolve every pole, and then close in on every dip and peak.
+    """
+
+    def __init__(self, system: BandLimited) -> None:
+        self.system, self.top, poles = system, TWO_PI * system.f_max, system.poles()
+        super().__init__(poles, sides(poles, 100 * _EPS * self.top), float(abs(poles).max(initial=0)))
+
+    def _frequencies(self, level: float, ends: tuple[float, ...]) -> np.ndarray:
+        return self._refined
+
+    @cached_property
+    def _refined(self) -> np.ndarray:
+        offsets = np.sinh(np.linspace(-18, 18, 145))
+        beside = [p.imag + abs(p.real) * offsets for p in self.poles if p.imag > 1e3 * abs(p.real)]
+        slowest = np.geomspace(1e-6 * self.slow, self.slow, 37)
+        w = np.concatenate([[0.0], slowest, display_frequencies(self.poles, top=self.top), *beside])
+        w = np.unique(w[(w >= 0) & (w <= self.top)])
+        w = w[np.append(np.diff(w) > 1e-13 * w[1:], True)]
+        index, noise = self._with_noise(1j * w)
+        for _ in range(12):
+            rise = np.diff(np.concatenate([index[1:2], index, index[-2:-1]]))  # mirrored, so that ends count
+            is_turn = (rise[1:] * rise[:-1] <= 0) & (np.maximum(abs(rise[1:]), abs(rise[:-1])) > noise)
+            cells = np.flatnonzero((is_turn[1:] | is_turn[:-1]) & (np.diff(w) > 1e-12 * w[1:]))
+            if not cells.size:
+                break
+            added = np.linspace(w[cells], w[cells + 1], 5)[1:-1].ravel()
+            table = np.hstack([[w, index, noise], [added, *self._with_noise(1j * added)]])
+            w, index, noise = table[:, table[0].argsort()]
+        return w
+
+    def _with_noise(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            Y = self.system.at(s)
+            nearest = abs(s[:, None] - self.poles).min(axis=1, initial=np.inf)
+            return smallest_hermitian(Y), 100 * _EPS * abs(Y).max(axis=(1, 2)) * (10 + self.fast / nearest)

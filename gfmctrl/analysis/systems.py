@@ -11,7 +11,7 @@ import scipy.linalg
 from ..errors import GfmError, NotApplicableError, ParameterError, SingularError
 from ..lti.loops import SINGULAR
 from ..lti.realisation import Matrices, matrices
-from ..model.model import Model
+from ..model.interface import is_system
 
 TWO_PI = 2 * np.pi
 
@@ -40,7 +40,7 @@ def guarded(analysis: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
 
 def square(system: Any) -> Matrices:
     """Return the balanced matrices of a square continuous-time system."""
-    if isinstance(system, Model):
+    if is_system(system):
         raise ParameterError(
             'give a view of the model, such as model.loop("theta"), model.minor_loop() or model.admittance().'
         )
@@ -49,19 +49,47 @@ def square(system: Any) -> Matrices:
     return parts.balanced()
 
 
+def is_discrete(system: Any) -> bool:
+    return isinstance(system, control.StateSpace | control.TransferFunction) and system.isdtime(strict=True)
+
+
+def period_of(system: control.LTI) -> float:
+    """Return the sampling period in seconds, 0 in continuous time."""
+    if system.dt is True or not np.isfinite(system.dt or 0):
+        raise ParameterError(
+            f"{system.name} is a discrete-time system with dt={system.dt}, so its frequencies are unknown. Give it "
+            "its period in seconds; with dt=1 they are in cycles per sample."
+        )
+    return float(system.dt or 0)
+
+
 def require_square(system: control.LTI) -> None:
     if system.ninputs != system.noutputs or not system.ninputs:
         raise NotApplicableError(f"the system must be square, but is {system.noutputs}×{system.ninputs}.")
 
 
+def require_in_band(f: np.ndarray, f_max: float) -> None:
+    if (abs(f) > f_max * (1 + 1e-12)).any():
+        raise ParameterError(f"the response ends at half the sampling frequency, {f_max:g} Hz.")
+
+
 def samples(data: control.FrequencyResponseData, skip: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray]:
     """Return rising frequencies in Hz and the matrix at each, without those at the frequencies `skip`."""
-    require_square(data)
     if data.isdtime(strict=True):
-        raise NotApplicableError("the samples are of a discrete-time system; give continuous-time ones.")
+        raise NotApplicableError("the samples are of a discrete-time system; give the system itself.")
+    return samples_in_band(data, skip)
+
+
+def samples_in_band(
+    data: control.FrequencyResponseData, skip: Sequence[float] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `samples` in either timebase, without those beyond half the sampling frequency."""
+    require_square(data)
     order = np.argsort(data.omega)
     f, values = data.omega[order] / TWO_PI, np.moveaxis(data.frdata, -1, 0)[order]
     kept = ~np.isclose(f[:, None], skip, rtol=1e-9, atol=0).any(axis=1)
+    if period := period_of(data):
+        kept &= ~(f * period > 0.5 + 1e-12)
     f, values = f[kept], values[kept]
     if not (finite := np.isfinite(values).all(axis=(1, 2)) & np.isfinite(f)).all():
         raise ParameterError(f"the sample at {f[~finite][0]:g} Hz holds NaN or an infinite value.")
@@ -117,14 +145,17 @@ def probes(breaks: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.concatenate([[low], np.sqrt(edges[1:] * edges[:-1]), [high]])
 
 
-def display_frequencies(*features: np.ndarray) -> np.ndarray:
+def display_frequencies(*features: np.ndarray, top: float = np.inf) -> np.ndarray:
     """Return frequencies in rad/s that show every resonance of the given poles or zeros, however sharp."""
     points = np.concatenate(features)
     slow, fast = span(points)
-    low, high = slow / 30, fast * 30
+    low, high, even = slow / 30, fast * 30, np.zeros(0)
+    if top < np.inf:  # a delay turns the phase evenly up to half the sampling frequency
+        slow = slow if points.any() else top
+        low, high, even = min(slow / 30, top / 300), top, np.linspace(0, top, 400)
     offsets = np.sinh(np.linspace(-7, 7, 100))
     local = [p.imag + max(abs(p.real), 1e-5 * p.imag) * offsets for p in points if p.imag > 3 * abs(p.real)]
-    w = np.unique(np.concatenate([np.geomspace(low, high, int(120 * np.log10(high / low))), *local]))
+    w = np.unique(np.concatenate([np.geomspace(low, high, int(120 * np.log10(high / low))), even, *local]))
     return w[(w >= low) & (w <= high)]
 
 

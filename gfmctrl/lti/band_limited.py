@@ -25,8 +25,12 @@ class BandLimited(control.LTI):
         self._response, self._poles, self.f_max = response, poles, f_max
 
     def __call__(self, x: ArrayLike, squeeze: bool | None = None, warn_infinite: bool = True) -> np.ndarray:
-        values = np.moveaxis(self._response(np.ravel(x).astype(complex)), 0, -1)
+        values = np.moveaxis(self.at(np.ravel(x)), 0, -1)
         return values[..., 0] if np.ndim(x) == 0 else values
+
+    def at(self, s: np.ndarray) -> np.ndarray:
+        """Return the matrices at a flat array of s, along the first axis."""
+        return self._response(s.astype(complex))
 
     def poles(self) -> np.ndarray:
         """Return the poles within the band, in rad/s."""

@@ -74,18 +74,18 @@ def sides(poles: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
     return np.sign(poles.real) * (abs(poles.real) > np.maximum(AXIS_TOLERANCE * fastest, blur))
 
 
-def located(A: np.ndarray, period: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+def located(A: np.ndarray, period: float = 0.0, error: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues of `A` and their `sides`, allowing for how far rounding can move each.
 
     Rounding splits a double pole at the origin by 1e-8 of the norm, which must not read as unstable. With a
-    `period`, as in `Timebase`, the sides are those of the unit circle.
+    `period`, as in `Timebase`, the sides are those of the unit circle. `error` is what `A` already bears.
     """
     if not len(A):
         return np.zeros(0, complex), np.zeros(0)
     scale = balancing(A)
     A = A * scale / scale[:, None]
     poles, left, right = scipy.linalg.eig(A, left=True)
-    rounding = 100 * np.finfo(float).eps * np.linalg.norm(A)
+    rounding = 100 * np.finfo(float).eps * np.linalg.norm(A) + error
     first_order = rounding / np.maximum(abs(np.sum(left.conj() * right, axis=0)), 1e-200)
     # For a repeated pole the first-order bound is useless, and the spread of the cluster takes over.
     spread = (abs(poles[:, None] - poles) + np.diag(np.full(len(A), np.inf))).min(axis=1)

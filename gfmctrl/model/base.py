@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .diagnosis import solve_one
 from .names import Names
 from .operating_point import OperatingPoint, Signals
 from .solution import Solution
+
+_View = TypeVar("_View")
 
 
 class Base(Printable):
@@ -80,6 +82,12 @@ class Base(Printable):
 
     def caveats(self) -> list[str]:
         return list(self.solution.caveats)
+
+    def _with_validity(self, view: _View) -> _View:
+        """Mark a view with the frequency in Hz below which all the blocks' approximations hold."""
+        limits = [b.law.holds_below(b.parameters) for b in self.wired if b.law.holds_below and b.trace.states]
+        vars(view)["holds_below"] = float(min(limits, default=np.inf))
+        return view
 
     def check_laws(self) -> None:
         if self.equations not in self._checked:

@@ -216,7 +216,7 @@ class Model(Base):
         names the power stage where a model has several. `lti.split`, `lti.complex_response` and
         `lti.sequence_response` give its other forms.
         """
-        return self._admittance(stage).ss()
+        return self._with_validity(self._admittance(stage).ss())
 
     def grid_impedance(self, stage: str | None = None) -> control.StateSpace | control.TransferFunction:
         """Return Z_g in ΔE = Z_g·Δi, in pu. Without a capacitor it is improper, and so a transfer function."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import control
 import numpy as np
@@ -218,9 +218,10 @@ class SampledModel(Base):
         probe = self.equations.probe(on_bus.equations.unknowns)
         z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
         self.solution.warn()
-        return continuous_admittance(
+        Y = continuous_admittance(
             on_bus.equations, on_bus.values, z, _BUS, self.circuit.stage(stage).signal("current")
         )
+        return self._with_validity(Y)
 
     def on_stiff_bus(self, stage: str | None = None) -> SampledModel:
         """Return it with the grid replaced by a source of the steady voltage at the port."""
@@ -245,6 +246,15 @@ class SampledModel(Base):
             "a sampled model has no exact minor loop, since the grid returns images of each frequency. Use poles() "
             'or loop("v"), which are exact.'
         )
+
+    def _continuous_only(self, *_: object, **__: object) -> NoReturn:
+        """Refused, since it would leave the sampling out."""
+        raise NotApplicableError(
+            "a sampled model has no nlsys, plant, grid_response or linear_blocks. Use its ss, its loop or "
+            "simulate, or ask model.continuous, which leaves the sampling out."
+        )
+
+    nlsys = plant = grid_response = linear_blocks = _continuous_only
 
     def caveats(self) -> list[str]:
         timing, found = self._options.timing(self.blocks), []

@@ -18,11 +18,14 @@ def passivity_plot(result: Passivity, ax: Axes | None) -> Axes:
         spans = [(low, high - low) for low, high in bands]
         shade = {"color": VERMILION, "alpha": 0.18, "label": "not passive"}
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **shade)  # type: ignore[arg-type]
+    if result.holds_below < f[-1]:
+        hatch = {"fill": False, "hatch": "//", "color": GREY, "lw": 0, "alpha": 0.5}
+        ax.axvspan(max(result.holds_below, f[0]), f[-1], label="Padé delay does not hold", **hatch)  # type: ignore[arg-type]
     typical = np.nanmedian(abs(np.interp(np.geomspace(f[0], f[-1], 200), f, index)))
     if np.nanmax(abs(index)) > 30 * typical > 1e-9:  # a pole would flatten all else
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
     ax.set(xlim=(f[0], f[-1]), title="Passive" if result.passive else "Not passive")
-    if result.nonpassive_bands:
+    if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left" if len(f) > 5000 else "best")  # the search for a free corner is slow
     style.label(ax, "Frequency in the dq frame (Hz)", r"Passivity index $\lambda_\min$ (unit of $Y$)")
     return ax

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array
-from ..analysis.systems import TWO_PI, display_frequencies, samples, square
+from ..analysis.linear import Linear
+from ..analysis.systems import TWO_PI, display_frequencies, require_in_band, samples_in_band
 from ..errors import NotApplicableError
+from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import require_2x2
 from . import style
 from .style import axes_grid, colour, decibels
@@ -45,7 +47,8 @@ def plot_admittance(
     Parameters
     ----------
     Y : control.StateSpace, control.TransferFunction or control.FrequencyResponseData
-        Samples are drawn as dots.
+        Samples are drawn as dots. A discrete-time system, or a sampled model's admittance, is drawn up to half
+        the sampling frequency.
     f : array_like, optional
         Frequencies in Hz for a model. By default they resolve all its poles.
     ax : ndarray of Axes, optional
@@ -76,11 +79,12 @@ def plot_admittance(
 
 def _response(G: control.LTI, f: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(G, control.FrequencyResponseData):
-        return samples(G)
-    system = square(G)
-    frequencies = (
-        display_frequencies(np.linalg.eigvals(system.A)) / TWO_PI if f is None else finite_array("f", f)
-    )
+        return samples_in_band(G)
+    system = G if isinstance(G, BandLimited) else Linear.square(G)
+    if f is None:
+        f = display_frequencies(system.poles(), top=TWO_PI * system.f_max) / TWO_PI
+    frequencies = finite_array("f", f)
+    require_in_band(frequencies, system.f_max)
     return frequencies.ravel(), system.at(1j * TWO_PI * frequencies.ravel())
 
 

@@ -125,17 +125,23 @@ def test_random_designs_by_brute_force(seed):
     ("system", "message"),
     [
         (control.ss(-1, [[1, 1]], 1, 0), "must be square, but is 1×2"),
-        (control.tf(1, [1, 0.5], 0.1), "discrete-time"),
+        (control.tf(1, [1, 0.5], True), "discrete-time"),
         (control.ss(np.nan, 1, 1, 0), "NaN"),
         (control.tf(np.nan, [1, 1]), "NaN"),
         (s**2, "improper"),
-        (gfm.schemes.psc(), r"model\.loop"),
         (np.eye(2), "expected a python-control"),
     ],
 )
 def test_bad_systems(analysis, system, message):
     with pytest.raises(gfm.GfmError, match=message):
         analysis(system)
+
+
+@pytest.mark.parametrize("analysis", [gfm.margins, gfm.nyquist])
+def test_a_model_is_no_loop(analysis):
+    for model in (gfm.schemes.psc(), gfm.schemes.psc().sampled(1e-4)):
+        with pytest.raises(gfm.GfmError, match=r"model\.loop"):
+            analysis(model)
 
 
 @pytest.mark.parametrize("analysis", [gfm.margins, gfm.nyquist])
