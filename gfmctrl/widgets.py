@@ -27,7 +27,7 @@ def explore(model: System, /, *names: str, **ranges: Sequence[float]) -> Any:
 
     Parameters
     ----------
-    model : Model
+    model : Model or SampledModel
     *names : str
         Parameters or set-points whose sliders run from a third to three times their present value.
     **ranges : (float, float)
@@ -92,6 +92,7 @@ def _view(model: System) -> tuple[str, bytes]:
         detail = (
             f"Least damped: {result.labels[k]}, {pole(result.poles[k])} rad/s, ζ = {result.damping[k]:.3g}."
         )
+    detail = " ".join([detail, *model.caveats(), *result.caveats]).strip()
     return _message(
         f"{result.verdict.capitalize()}.", detail, BLUE if result.stable else VERMILION
     ), content.getvalue()

@@ -91,6 +91,11 @@ class Modes(Printable):
         ]
 
     @property
+    def model_caveats(self) -> list[str]:
+        """What the model says a user must know to trust its poles."""
+        return self._model.caveats() if self._model else []
+
+    @property
     def closed_form_poles(self) -> np.ndarray:
         """What `closed_form.poles` gives, for a model of one of the paper's schemes."""
         if self._model is None:
@@ -148,7 +153,7 @@ class Modes(Printable):
         header += ["effect of +10 %"] if self._model else []
         return [
             Table(header, rows),
-            *(self._model.caveats() if self._model else ()),
+            *self.model_caveats,
             f"The system is {self.verdict}.",
             *self.caveats,
         ]

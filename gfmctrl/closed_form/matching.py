@@ -10,6 +10,7 @@ from .. import schemes
 from ..errors import NotApplicableError
 from ..model.interface import System, require_system
 from ..model.model import Model
+from ..model.sampled import SampledModel
 from . import psc, psc_avc, psc_avc_cc
 from .symbols import Design
 
@@ -66,6 +67,11 @@ def find_scheme(model: System) -> Scheme | None:
 
 def scheme_of(model: System) -> Scheme:
     scheme = find_scheme(model)
+    if isinstance(model, SampledModel):
+        raise NotApplicableError(
+            "the paper's closed forms and rules leave sampling out. Ask them of model.continuous, or use modes and "
+            "stability_limit, which are exact for a sampled model."
+        )
     if scheme is None:
         raise NotApplicableError(
             f"the model ({', '.join(b.name for b in model.wired)}) is none of the paper's schemes psc, psc_avc and "

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Unfollowed:
         That of the parameter, 0 or infinite.
     gain : float
         How far the signal settles after a unit change of the set-point.
+    together : dict
+        Other parameters of 0 or infinity without which the loss would not occur.
     """
 
     setpoint: str
@@ -34,9 +36,11 @@ class Unfollowed:
     parameter: str
     value: float
     gain: float
+    together: dict[str, float] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
-        cause = f"With {self.parameter} = {self.value:g}"
+        values = {**self.together, self.parameter: self.value}
+        cause = "With " + " and ".join(f"{name} = {value:g}" for name, value in values.items())
         if self.gain == 0:
             return f"{cause}, {self.setpoint} is not followed: {self.signal} ignores it."
         return f"{cause}, {self.setpoint} is not followed exactly: {self.signal} has a steady gain of {self.gain:.3g}."
@@ -44,21 +48,23 @@ class Unfollowed:
 
 def unfollowed(models: Iterable[System]) -> list[Unfollowed]:
     """Return the set-points that are not followed in any of these variants of a model, once for each cause."""
-    found: dict[tuple[str, str, float], Unfollowed] = {}
+    found: dict[tuple[str, frozenset[tuple[str, float]]], Unfollowed] = {}
     for model in models:
-        for block, name, value in _removers(model):
+        for block, name, value in _extremes(model):
+            if model.names.key(name) not in model.equations.fixed:  # it leaves the equations as they are
+                continue
             with contextlib.suppress(GfmError, np.linalg.LinAlgError):  # no steady state to compare
                 for loss in _losses(model, block, name, value):
-                    found.setdefault((loss.setpoint, name, value), loss)
+                    causes = frozenset({**loss.together, name: value}.items())
+                    found.setdefault((loss.setpoint, causes), loss)
     return list(found.values())
 
 
-def _removers(model: System) -> Iterator[tuple[Block, str, float]]:
-    """Yield the controllers' parameters whose value changes the equations, with their names in the model."""
-    fixed = model.equations.fixed
+def _extremes(model: System) -> Iterator[tuple[Block, str, float]]:
+    """Yield the controllers' parameters that are 0 or infinite, with their names in the model."""
     for block in model.wired:
         for name, value in block.parameters.items():
-            if f"{block.name}.{name}" in fixed and value in _NEARLY and not Stage.all_in([block]):
+            if value in _NEARLY and not Stage.all_in([block]):
                 yield block, name if name in model.parameters else f"{block.name}.{name}", value
 
 
@@ -75,15 +81,28 @@ def _losses(model: System, block: Block, name: str, value: float) -> Iterator[Un
             gain = actual[setpoint][signal]
             is_ignored, is_own_loop = abs(gain) < _EXACT, {setpoint, signal} <= read
             if is_ignored or (is_own_loop and abs(gain - 1) > _EXACT):
-                yield Unfollowed(setpoint, signal, name, value, 0.0 if is_ignored else gain)
+                loss = Unfollowed(setpoint, signal, name, value, 0.0 if is_ignored else gain)
+                yield replace(loss, together=dict(_accomplices(model.replace(**no_load), loss)))
                 break
+
+
+def _accomplices(model: System, loss: Unfollowed) -> Iterator[tuple[str, float]]:
+    """Yield the other extreme parameters, any one of which would undo a loss if it were ordinary."""
+    for _, name, value in _extremes(model):
+        if name == loss.parameter:
+            continue
+        with contextlib.suppress(GfmError, np.linalg.LinAlgError):
+            gain = _steady_gains(model.replace(**{name: _NEARLY[value]}))[loss.setpoint][loss.signal]
+            if abs(gain - 1) < _EXACT or (loss.gain == 0 and abs(gain) > _EXACT):
+                yield name, value
 
 
 def _steady_gains(model: System) -> Mapping[str, Mapping[str, float]]:
     """Return the steady gain from each of the converter's set-points to each signal."""
     G, stages = model.ss(), Stage.all_in(model.wired)
     grid = {"V_g", "theta_g", *(stage.signal(role) for stage in stages for role in ("magnitude", "angle"))}
-    gains = G.D - G.C @ np.linalg.solve(G.A, G.B)
+    A = G.A - np.eye(G.nstates) if G.isdtime(strict=True) else G.A  # a steady state has z = 1, or s = 0
+    gains = G.D - G.C @ np.linalg.solve(A, G.B)
     return {
         setpoint: dict(zip(G.output_labels, column.tolist(), strict=True))
         for setpoint, column in zip(G.input_labels, gains.T, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Quantity, optional_module
 from .._display import Part, Printable, Table, count, number, settings
 from ..closed_form.matching import scheme_of
-from ..errors import ParameterError
+from ..errors import GfmError, ParameterError
 from ..model.operating_point import resolve
 from .batch import signals_at, slowest_decay
 from .open_loops import Unfollowed, unfollowed
@@ -101,6 +101,17 @@ class Sweep(Printable):
         return unfollowed(self._points.variants())
 
     @cached_property
+    def caveats(self) -> list[str]:
+        """What a user must know to trust the poles of the least damped point."""
+        if not self.feasible.any():
+            return []
+        try:
+            worst = self._points.model.replace(**self._points.at(int(np.nanargmin(self.damping))))
+            return [f"At the least damped point: {caveat}" for caveat in worst.caveats()]
+        except (GfmError, ValueError):  # no point has a pole, or that one cannot be solved alone
+            return []
+
+    @cached_property
     def closed_form_poles(self) -> np.ndarray:
         """What `closed_form.poles` gives at each point, for a model of one of the paper's schemes."""
         model, values = self._points.model, self._points.flat()
@@ -164,7 +175,7 @@ class Sweep(Printable):
         rows = [[name, number(v.min()), number(v.max()), str(len(v))] for name, v in self.axes.items()]
         table = Table(["swept", "lowest", "highest", "values"], rows)
         least_damped = [self._least_damped()] if self.feasible.any() else []
-        return [table, self._tally(), *least_damped, *map(str, self.unfollowed)]
+        return [table, self._tally(), *least_damped, *self.caveats, *map(str, self.unfollowed)]
 
     def _least_damped(self) -> str:
         worst = int(np.nanargmin(self.damping))

@@ -9,7 +9,7 @@ from ..analysis.modes import Modes
 from ..errors import NotApplicableError
 from .plane import frame_poles
 from .style import BLUE, VERMILION, one_axes
-from .text import literal, typeset
+from .text import footnote, literal, typeset
 
 
 def pole_map(modes: Modes, ax: Axes | None) -> Axes:
@@ -29,6 +29,7 @@ def pole_map(modes: Modes, ax: Axes | None) -> Axes:
         shown = np.append(shown, approximate)
     frame_poles(ax, shown)
     ax.legend(loc="best")
+    footnote(ax, modes.model_caveats)
     return ax
 
 

@@ -16,7 +16,7 @@ from ..design.sweep_result import Sweep
 from ..errors import NotApplicableError
 from .plane import frame_poles
 from .style import BLUE, GREY, VERMILION, label, one_axes
-from .text import literal, typeset
+from .text import footnote, literal, typeset
 
 _MOST_LOCUS_POINTS, _MOST_MARKERS = 1000, 12
 _INFEASIBLE = "#BBBBBB"
@@ -27,7 +27,9 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
         result.axes
     )[:1]
     if result.paired and len(varied) > 1:
-        return _histogram(result, one_axes(ax))
+        ax = _histogram(result, one_axes(ax))
+        footnote(ax, result.caveats)
+        return ax
     approximate = None
     with contextlib.suppress(NotApplicableError):
         approximate = result.closed_form_poles if closed_form else None
@@ -35,6 +37,7 @@ def sweep_plot(result: Sweep, ax: Axes | None, closed_form: bool, f_max: float) 
         ax = _loci(result, varied[0], approximate, f_max, one_axes(ax))
     else:
         ax = _map(result, varied, approximate, one_axes(ax))
+    footnote(ax, result.caveats)
     typeset(ax)
     return ax
 

@@ -1,6 +1,8 @@
 """Users' own text in a figure, in any script."""
 
 import contextlib
+import textwrap
+from collections.abc import Sequence
 from functools import cache
 
 from matplotlib.axes import Axes
@@ -25,6 +27,16 @@ def typeset(ax: Axes) -> None:
         text.set_text(content.removeprefix(_GUARD))
         fonts = [font for c in content if not _is_drawn(c) and (font := _font_with(c))]
         text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *fonts])))
+
+
+def footnote(ax: Axes, sentences: Sequence[str]) -> None:
+    """Write what qualifies a plot under it, so that the two are not parted."""
+    if sentences:
+        text = "\n".join(textwrap.fill(literal(sentence), 70) for sentence in sentences)
+        ax.annotate(
+            text, (0.5, 0), (0, -6), ax.xaxis.label, "offset points", ha="center", va="top", fontsize=8
+        )
+        typeset(ax)
 
 
 def _is_drawn(character: str) -> bool:

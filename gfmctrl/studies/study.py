@@ -33,7 +33,8 @@ class Study(Document):
         "infeasible" or "marginal", whichever comes first in this order.
     model : Model
     modes, comparison, rules, margins, nyquist, passivity
-        At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop.
+        At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop, which
+        a sampled model lacks.
     sweep : Sweep or None
         Over the ranges.
     unfollowed : list
@@ -89,7 +90,7 @@ class Study(Document):
                 "modes": public_fields(self.modes, "frequency", "damping"),
                 "margins": public_fields(self.margins),
                 "nyquist": public_fields(self.nyquist),
-                "passivity": public_fields(self.passivity, "passive"),
+                "passivity": public_fields(self.passivity, "passive", "caveats"),
                 "ranges": ranges
                 and {
                     "points": ranges.stable.size,
@@ -109,7 +110,7 @@ def study(
 
     Parameters
     ----------
-    subject : Model or Case
+    subject : Model, SampledModel or Case
     over : dict, optional
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional

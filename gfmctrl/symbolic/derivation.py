@@ -110,6 +110,8 @@ def derive(
     -X_f*k_p/(R_f**2 + X_f**2)
     """
     require_system(model)
+    if not isinstance(model, Model):
+        raise NotApplicableError("formulas in s cannot describe a sampled model; derive model.continuous.")
     if (order := len(model.equations.states)) > HIGHEST_ORDER:
         raise NotApplicableError(
             f"the model has order {order}, and formulas are derived up to order {HIGHEST_ORDER}. Leave out its fast "
