@@ -76,7 +76,7 @@ def test_random_systems_in_z(seed):
 
 def test_margins_in_z_are_those_of_python_control():
     L = control.c2d(2e9 / (s + 1000) ** 3, T)
-    gain, phase, distance, w_gain, w_phase, _ = control.stability_margins(L, method="poly")
+    gain, phase, _, w_gain, w_phase, _ = control.stability_margins(L, method="poly")
     result = gfm.margins(L)
     assert (result.gain_margin, result.phase_margin) == approx((gain, phase), rel=1e-5)
     assert 2 * np.pi * np.array([result.f_gain_margin, result.f_phase_margin]) == approx(
