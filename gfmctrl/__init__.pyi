@@ -17,10 +17,12 @@ from . import symbolic as symbolic
 from . import widgets as widgets
 from ._checks import Quantity as Quantity
 from ._version import __version__ as __version__
+from .analysis import Fit as Fit
 from .analysis import Margins as Margins
 from .analysis import Modes as Modes
 from .analysis import Nyquist as Nyquist
 from .analysis import Passivity as Passivity
+from .analysis import fit as fit
 from .analysis import margins as margins
 from .analysis import modes as modes
 from .analysis import nyquist as nyquist

@@ -1,8 +1,20 @@
 """Modes, margins, the Nyquist criterion and passivity, for any continuous-time python-control system."""
 
+from .fit import Fit, fit
 from .margins import Margins, margins
 from .modes import Modes, modes
 from .nyquist import Nyquist, nyquist
 from .passivity import Passivity, passivity
 
-__all__ = ["Margins", "Modes", "Nyquist", "Passivity", "margins", "modes", "nyquist", "passivity"]
+__all__ = [
+    "Fit",
+    "Margins",
+    "Modes",
+    "Nyquist",
+    "Passivity",
+    "fit",
+    "margins",
+    "modes",
+    "nyquist",
+    "passivity",
+]

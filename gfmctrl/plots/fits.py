@@ -1,0 +1,47 @@
+"""A fit beside its samples."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.fit import Fit
+from ..analysis.systems import TWO_PI, display_frequencies, square
+from . import style
+from .style import GREY, VERMILION, axes_grid, colour, decibels
+
+_MOST_DOTS = 400  # for each entry
+
+
+def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
+    """Draw the samples as dots and the fit as lines, above the error."""
+    gain, phase, error = axes = axes_grid(ax, 3, 1, (6.4, 6.4))[:, 0]
+    shown = np.flatnonzero(fit.f > 0)[:: 1 + len(fit.f) // (_MOST_DOTS + 1)]
+    low, high = fit.f[shown[0]], fit.f[-1]
+    f = display_frequencies(fit.system.poles(), TWO_PI * np.array([low, high])) / TWO_PI
+    f = f[(f >= low) & (f <= high)]
+    fitted, size = square(fit.system).at(1j * TWO_PI * f), fit.system.ninputs
+    is_dq = size == 2 and fit.system.input_labels[0].endswith("_d")
+    letters = "dq" if is_dq else "123456"
+    for k, (row, column) in enumerate(np.ndindex(size, size)):
+        samples, curve = fit.values[shown, row, column], fitted[:, row, column]
+        dots: dict[str, Any] = {"color": colour(k), "ls": "", "marker": ".", "ms": 4, "alpha": 0.35}
+        angle = np.angle(curve, deg=True)
+        angle[1:][abs(np.diff(angle)) > 180] = np.nan
+        gain.semilogx(fit.f[shown], decibels(samples), **dots)
+        gain.semilogx(f, decibels(curve), color=colour(k), lw=1, label=letters[row] + letters[column])
+        phase.semilogx(fit.f[shown], np.angle(samples, deg=True), **dots)
+        phase.semilogx(f, angle, color=colour(k), lw=1)
+    if 1 < size < 4:
+        gain.legend(fontsize=8, ncols=size)
+    gain.set_title(f"Samples (dots) and the fit of order {fit.order} (lines)", fontsize=10)
+    phase.set(ylim=(-195, 195), yticks=range(-180, 181, 90))
+
+    percent, is_spoilt = 100 * np.maximum(fit.error, 1e-16), np.isin(fit.f, fit.spoilt)
+    error.loglog(fit.f[shown], percent[shown], ".", color=GREY, ms=3)
+    if fit.spoilt:
+        error.loglog(fit.f[is_spoilt], percent[is_spoilt], "x", color=VERMILION, label="left out")
+        error.legend(fontsize=8)
+    style.label(gain, y="Magnitude (dB)")
+    style.label(phase, y="Phase (°)")
+    style.label(error, "Frequency (Hz)", "Error (%)")
+    return axes
