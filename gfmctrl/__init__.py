@@ -8,5 +8,10 @@ import lazy_loader
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 
 # A star import leaves out the layers, one of which would hide the standard library's io.
-_layers = {module.name for module in pkgutil.iter_modules(__path__)} - {"closed_form", "lti", "schemes"}
+_layers = {module.name for module in pkgutil.iter_modules(__path__)} - {
+    "closed_form",
+    "lti",
+    "network",
+    "schemes",
+}
 __all__ = [name for name in _names if name not in _layers]

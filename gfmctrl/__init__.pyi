@@ -8,6 +8,7 @@ from . import errors as errors
 from . import io as io
 from . import lti as lti
 from . import model as model
+from . import network as network
 from . import plots as plots
 from . import report as report
 from . import schemes as schemes
@@ -40,10 +41,13 @@ from .blocks import dc_link as dc_link
 from .blocks import dc_voltage_control as dc_voltage_control
 from .blocks import delay as delay
 from .blocks import dvoc as dvoc
+from .blocks import exciter as exciter
+from .blocks import governor as governor
 from .blocks import highpass as highpass
 from .blocks import lcl_stage as lcl_stage
 from .blocks import lead_lag as lead_lag
 from .blocks import lowpass as lowpass
+from .blocks import machine_stage as machine_stage
 from .blocks import magnitude_avc as magnitude_avc
 from .blocks import matching as matching
 from .blocks import measuring_pll as measuring_pll
@@ -58,6 +62,7 @@ from .blocks import q_priority_limiter as q_priority_limiter
 from .blocks import reactive_droop as reactive_droop
 from .blocks import reference_feedforward as reference_feedforward
 from .blocks import resonant as resonant
+from .blocks import rotor as rotor
 from .blocks import threshold_impedance as threshold_impedance
 from .blocks import vff as vff
 from .blocks import virtual_admittance as virtual_admittance
@@ -95,6 +100,7 @@ from .model.block import Block as Block
 from .model.block import block as block
 from .model.model import Model as Model
 from .model.sampled import SampledModel as SampledModel
+from .network import Network as Network
 from .plots.responses import plot_admittance as plot_admittance
 from .plots.responses import plot_bode as plot_bode
 from .simulation import Event as Event

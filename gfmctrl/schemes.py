@@ -19,6 +19,7 @@ from .model.model import Model
 __all__ = [
     "droop",
     "grid_following",
+    "machine",
     "observer",
     "oscillator",
     "psc",
@@ -68,6 +69,18 @@ def grid_following(**values: complex) -> Model:
     current = blocks.current_pi(R_a=0.5, k_c=25, X_dec=_filter("X_f", values), k_E=0.8)
     controls = [blocks.normalised_pll(w_pll=50), blocks.current_reference(), current]
     return Model([_LCL, *controls, blocks.capacitor_current_damping(R_ad=0.7)], **values)
+
+
+def machine(**values: complex) -> Model:
+    """A steam turbine's synchronous generator with ``H`` 6.5 s, a droop of 5 % and a dc exciter, for networks."""
+    reactances = {"X_l": 0.2, "X_d": 1.8, "X_q": 1.7, "X_d1": 0.3, "X_q1": 0.55, "X_d2": 0.25, "X_q2": 0.25}
+    windings = blocks.machine_stage(
+        R_s=0.0025, **reactances, T_d1=8, T_q1=0.4, T_d2=0.03, T_q2=0.05, scr=3, xr=10
+    )
+    exciter = blocks.exciter(K_A=20, T_A=0.2, K_E=1, T_E=0.314, K_F=0.063, T_F=0.35)
+    return Model(
+        [windings, blocks.rotor(H=6.5), blocks.governor(droop=0.05, T_sv=0.2, T_ch=0.4), exciter], **values
+    )
 
 
 def psc(**values: complex) -> Model:

@@ -12,7 +12,6 @@ import scipy.linalg
 from .. import closed_form
 from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
-from ..engine.sensitivity import pole_derivatives
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import Timebase, damping, located, verdict
@@ -23,6 +22,7 @@ from .systems import TWO_PI
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_ROWS = 60  # of the table
 _SHOWN = 3  # states and parameters in a row of the table
 # Beyond this damping ratio a mode does not ring. The paper's synchronous resonance keeps its name further, since
 # current control is meant to damp it, and its rule (26) is about that mode.
@@ -126,6 +126,14 @@ class Modes(Printable):
             for name, kind in groups
         }
 
+    @property
+    def by_part(self) -> dict[str, np.ndarray]:
+        """For a network, the share of each device, branch and bus in each mode."""
+        totals: dict[str, np.ndarray] = {}
+        for state, part in (self._model.circuit.owners if self._model else {}).items():
+            totals[part] = totals.get(part, 0) + self.participation[state.replace(".", "_")]
+        return totals
+
     def _levers(self, k: int) -> str:
         """Return the parameters with the most effect on a mode, for an increase of 10 %."""
         assert self._model is not None
@@ -143,20 +151,29 @@ class Modes(Printable):
         return f"{'pole' if is_real else 'ζ'}: {listed}" if listed else "-"
 
     def parts(self) -> list[Part]:
-        shares, rows = self.shares(), []
-        for k in self.distinct():
-            leading = sorted(shares, key=lambda state: -shares[state][k])[:_SHOWN]
-            states = ", ".join(f"{x} {shares[x][k]:.0%}" for x in leading if shares[x][k] >= 0.05)
+        columns = {"main parts": self.by_part, "main states": self.shares()}
+        columns = {title: shares for title, shares in columns.items() if shares or title == "main states"}
+        distinct, rows = self.distinct(), []
+        for k in distinct[:_MOST_ROWS]:
             figures = [pole(self.poles[k]), number(self.frequency[k], 4), number(self.damping[k], 3)]
-            rows.append([self.labels[k], *figures, states, *([self._levers(k)] if self._model else [])])
-        header = ["mode", "pole (rad/s)", "f (Hz)", "ζ", "main states"]
+            leading = [_leading(shares, k) for shares in columns.values()]
+            rows.append([self.labels[k], *figures, *leading, *([self._levers(k)] if self._model else [])])
+        header = ["mode", "pole (rad/s)", "f (Hz)", "ζ", *columns]
         header += ["effect of +10 %"] if self._model else []
+        left_out = self.damping[distinct[_MOST_ROWS:]]
+        more = f"{len(left_out)} more modes decay faster; their lowest ζ is {left_out.min(initial=1):.3g}."
         return [
             Table(header, rows),
             *self.model_caveats,
+            *([more] if len(left_out) else []),
             f"The system is {self.verdict}.",
             *self.caveats,
         ]
+
+
+def _leading(shares: dict[str, np.ndarray], k: int) -> str:
+    largest = sorted(shares, key=lambda name: -shares[name][k])[:_SHOWN]
+    return ", ".join(f"{name} {shares[name][k]:.0%}" for name in largest if shares[name][k] >= 0.05)
 
 
 def clearly_decaying(poles: np.ndarray) -> bool:
@@ -271,7 +288,7 @@ def _sensitivities(model: System, poles: np.ndarray, left: np.ndarray, right: np
     problem, solution = model.equations.problem, model.solution
     repeated = (abs(poles[:, None] - poles) <= 1e-7 * abs(poles)).sum(axis=1) > 1
     with np.errstate(all="ignore"):
-        moves = pole_derivatives(problem, solution.linearisation.z[:, 0], solution.arguments, left, right)
+        moves = problem.pole_derivatives(solution.linearisation.z[:, 0], solution.arguments, left, right)
     return {
         name: np.where(repeated | (key in model.equations.fixed), np.nan, move)
         for (key, name), move in zip(model.names.short.items(), moves, strict=True)

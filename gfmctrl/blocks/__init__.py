@@ -9,6 +9,7 @@ from .filters import delay, lowpass
 from .impedance import active_resistance, virtual_admittance, virtual_impedance
 from .lcl_stage import lcl_stage
 from .limiters import d_priority_limiter, q_priority_limiter, threshold_impedance
+from .machine import exciter, governor, machine_stage, rotor
 from .observer import observer
 from .oscillator import dvoc
 from .power_stage import power_stage
@@ -32,10 +33,13 @@ __all__ = [
     "dc_voltage_control",
     "delay",
     "dvoc",
+    "exciter",
+    "governor",
     "highpass",
     "lcl_stage",
     "lead_lag",
     "lowpass",
+    "machine_stage",
     "magnitude_avc",
     "matching",
     "measuring_pll",
@@ -50,6 +54,7 @@ __all__ = [
     "reactive_droop",
     "reference_feedforward",
     "resonant",
+    "rotor",
     "threshold_impedance",
     "vff",
     "virtual_admittance",

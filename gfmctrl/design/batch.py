@@ -11,13 +11,14 @@ import numpy as np
 
 from ..engine.equilibrium import Equilibria, find
 from ..engine.newton import select
-from ..engine.problem import Problem
+from ..engine.problem import Solvable
 from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
 from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]
 
 CHUNK = 8192  # designs: enough to share the steps that the hardest need, and few enough for the cache
+_MOST_ENTRIES = 8_000_000  # in the Jacobians of a chunk
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
 
 
@@ -34,7 +35,7 @@ class Group:
     """Designs with the same equations. It holds no user code, so any process can solve it."""
 
     places: np.ndarray
-    problem: Problem
+    problem: Solvable
     arguments: list[Any]
     no_load: Mapping[int, float | None]
 
@@ -60,7 +61,7 @@ def signals_at(model: System, designs: Designs, labels: Sequence[str]) -> np.nda
 
 
 def grouped_designs(model: System, designs: Designs) -> list[Group]:
-    """Sort designs by the equations that hold for them, at most a `CHUNK` to a group."""
+    """Sort designs by the equations that hold for them, at most a chunk to a group."""
     return [group for _, group in _variants(model, designs)]
 
 
@@ -80,6 +81,11 @@ def solve_groups(groups: Sequence[Group], order: int = 0) -> Outcome:
         outcome.feasible[places] = True
         outcome.stable[places] = _is_stable(A, poles, timebase)
     return outcome
+
+
+def chunk_size(model: System) -> int:
+    """Return how many designs to solve together: fewer of a large system, whose matrices fill the memory."""
+    return max(1, min(CHUNK, _MOST_ENTRIES // max(1, len(model.equations.unknowns)) ** 2))
 
 
 def kinds(values: np.ndarray) -> np.ndarray:
@@ -103,7 +109,7 @@ def _count(designs: Designs) -> int:
 
 def _variants(model: System, designs: Designs) -> Iterator[tuple[System, Group]]:
     """Yield each group with its first design, whose equations hold for the others too."""
-    designs = {model.names.key(name): values for name, values in designs.items()}
+    designs = {key: values for name, values in designs.items() for key in model.names.keys(name)}
     for places in _alike(model, designs):
         own = {key: values[places] for key, values in designs.items()}
         first = model.replace(**{key: float(values[0]) for key, values in own.items()})
@@ -116,8 +122,9 @@ def _alike(model: System, designs: Designs) -> Iterator[np.ndarray]:
     """Yield the places of the designs in each chunk that have the same zero and infinite parameters."""
     n = _count(designs)
     parameters = [values for key, values in designs.items() if key not in model.names.setpoints]
-    for start in range(0, n, CHUNK):
-        chunk = np.arange(start, min(start + CHUNK, n))
+    size = chunk_size(model)
+    for start in range(0, n, size):
+        chunk = np.arange(start, min(start + size, n))
         special = [kind for values in parameters if (kind := kinds(values[chunk])).any()]
         if not special:
             yield chunk

@@ -32,7 +32,7 @@ class Points:
             if np.isscalar(value) or getattr(value, "ndim", 1) == 0
         }
         axes = {name: _axis(model, name, value) for name, value in values.items() if name not in fixed}
-        keys = [model.names.key(name) for name in axes]
+        keys = [key for name in axes for key in model.names.keys(name)]
         keys += [key for name, value in fixed.items() for key in model.names.checked(name, value)]
         if len(set(keys)) < len(keys):
             raise ParameterError(f"one of {', '.join(values)} is given twice, under two names.")
@@ -75,7 +75,9 @@ class Points:
     def _examples(self) -> Iterator[dict[str, float]]:
         """Yield one point for each pattern of zero and infinite parameters."""
         wiring = self.model.names
-        axes = {name: axis for name, axis in self.axes.items() if wiring.key(name) not in wiring.setpoints}
+        axes = {
+            name: axis for name, axis in self.axes.items() if wiring.keys(name)[0] not in wiring.setpoints
+        }
         special = [kind for axis in axes.values() if (kind := kinds(axis)).any()]
         if self.paired:
             firsts = np.unique(special, axis=1, return_index=True)[1] if special else [0]
@@ -86,7 +88,7 @@ class Points:
 
 
 def _axis(model: System, name: str, values: Any) -> np.ndarray:
-    quantity = model.names.quantities[model.names.key(name)]
+    quantity = model.names.quantities[model.names.keys(name)[0]]
     axis = number_array(name, values)
     if axis.ndim != 1 or not axis.size:
         raise ParameterError(

@@ -12,7 +12,7 @@ import psutil
 from .._display import progress_bar
 from ..errors import ParameterError
 from ..model.interface import System
-from .batch import CHUNK, Group, Outcome, grouped_designs, least_damping, solve_groups
+from .batch import Group, Outcome, chunk_size, grouped_designs, least_damping, solve_groups
 from .points import Points
 from .sweep_result import Sweep
 
@@ -60,7 +60,7 @@ def sweep(
         raise ParameterError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
         )
-    n, order = points.size, points.highest_order()
+    n, order, size = points.size, points.highest_order(), chunk_size(points.model)
     _check_memory(points, order)
     poles, damping = np.empty((n, order), complex), np.empty(n)
     feasible, stable = np.empty(n, bool), np.empty(n, bool)
@@ -69,14 +69,14 @@ def sweep(
         pool = executor or stack.enter_context(ThreadPoolExecutor(_cores()))
         pending: deque[tuple[int, Future]] = deque()
         stack.callback(lambda: [future.cancel() for _, future in pending])
-        for start in range(0, n, CHUNK):
-            groups = grouped_designs(points.model, points.flat(start, start + CHUNK))
+        for start in range(0, n, size):
+            groups = grouped_designs(points.model, points.flat(start, start + size))
             pending.append((start, pool.submit(_solve_chunk, groups, order)))
-            is_last = start + CHUNK >= n
+            is_last = start + size >= n
             while pending and (is_last or len(pending) >= _CHUNKS_IN_FLIGHT or pending[0][1].done()):
                 first, future = pending.popleft()
                 outcome, least = future.result()
-                part = slice(first, first + CHUNK)
+                part = slice(first, first + size)
                 poles[part], feasible[part], stable[part] = outcome
                 damping[part] = least
                 bar.update(len(least))

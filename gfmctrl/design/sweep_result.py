@@ -83,7 +83,7 @@ class Sweep(Printable):
     def units(self) -> dict[str, str]:
         """The unit of each swept value, by name; empty where it has none."""
         names = self._points.model.names
-        return {name: names.quantities[names.key(name)].unit for name in self.axes}
+        return {name: names.quantities[names.keys(name)[0]].unit for name in self.axes}
 
     @property
     def decay(self) -> np.ndarray:

@@ -187,7 +187,13 @@ class _Search:
     def outcome(self, gains: Mapping[str, Any]) -> Outcome:
         """Solve each candidate in each case, the cases varying fastest."""
         model, n = self.cases.model, max(map(np.size, gains.values()), default=1)
-        own = {name: gains.get(name, model.value(name)) for name in self.bounds}
+        untouched = {
+            key: model.values[key]
+            for name in self.bounds
+            if name not in gains
+            for key in model.names.keys(name)
+        }
+        own = {**untouched, **gains}
         values = {name: np.repeat(value, self.cases.size) for name, value in own.items()}
         return evaluate(model, values | {name: np.tile(v, n) for name, v in self.cases.flat().items()})
 

@@ -86,6 +86,7 @@ class _Law:
         self._rates = Function("rates", [x, w, a], [f], {"cse": True})
         self._jacobian = Function("slopes", [x, w, a], [_finite(A)], {"cse": True})
         self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
+        self._explicit = _explicit(g, w, x, a)
         self._problems: dict[tuple[int, ...], Problem] = {}
 
     def problem(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
@@ -109,12 +110,12 @@ class _Law:
             return c if c.numel() else next(called)
 
         a = casadi.vertcat(*map(argument, coefficients))
-        w = solved(self._residuals, guess, x, a) if m else guess
+        w = self._explicit(x, a) if self._explicit else solved(self._residuals, guess, x, a)
         inputs = {"t": share, "x": deviation, "z": MX(0, 1), "p": p, "u": MX(0, 1)}
 
         def function(name: str, outputs: dict[str, MX]) -> Function:
             made = Function(name, [*inputs.values()], [*outputs.values()], [*inputs], [*outputs])
-            return made if m or calls.functions else made.expand()
+            return made.expand() if self._explicit and not calls.functions else made
 
         rates = {"ode": span * self._rates(x, w, a), "alg": MX(0, 1)}
         slopes = {"jac_ode_x": span * self._jacobian(x, w, a), "jac_alg_x": MX(0, n)}
@@ -131,6 +132,18 @@ def solved(residuals: Function, guess: MX, x: MX, a: MX) -> MX:
     scale = 1 + casadi.sumsqr(w) + casadi.sumsqr(x)
     is_solved = casadi.sumsqr(residuals(w, x, a)) <= _LOOP_RESIDUAL**2 * scale
     return casadi.if_else(is_solved, w, np.nan)
+
+
+def _explicit(g: SX, w: SX, x: SX, a: SX) -> Function | None:
+    """Return the loops' solution if they are linear, as those of a network's buses mostly are."""
+    if not w.numel():
+        return Function("loops", [x, a], [w])
+    slopes = casadi.jacobian(g, w, {"allow_reverse": False})
+    has_steps = slopes.nnz() < casadi.jacobian_sparsity(g, w).nnz()  # a switch between constants has no slope
+    if has_steps or casadi.depends_on(slopes, w):
+        return None
+    solution = -casadi.solve(slopes, casadi.substitute(g, w, SX.zeros(w.numel())))
+    return Function("loops", [x, a], [casadi.densify(solution)], {"cse": True})
 
 
 def _slopes(f: SX, x: SX) -> SX:

@@ -51,6 +51,9 @@ class Differentiated:
         ends = np.cumsum([0, *map(len, groups)]).tolist()
         self._rows = list(map(slice, ends, ends[1:]))
         self._compiled = Compiled(program, [*variables, *arguments], [e for group in groups for e in group])
+        self.pattern = np.array([entry != 0 for entry in jacobian.entries], bool).reshape(
+            len(exprs), len(variables)
+        )
         self.has_corners = bool(jacobian.switches or jacobian.roots)
 
     def __call__(self, z: np.ndarray, arguments: Sequence[Any]) -> Local:

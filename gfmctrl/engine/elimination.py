@@ -3,13 +3,17 @@
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrf
 
+from .sparse import Sparse
+
 _FEWEST_TO_SHARE = 100
 _LARGEST_MULTIPLIER = 1e3  # partial pivoting would keep it below 1
 _SMALLEST_PIVOT = 1e-10  # of the first design's
 
 
-def solve(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def solve(matrix: np.ndarray | Sparse, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the solution of each system and the sign of its determinant; NaN and 0 if it is singular."""
+    if isinstance(matrix, Sparse):
+        return matrix.solve(vector)
     m, n = vector.shape
     if n == 1 and m:
         return _one(matrix[..., 0], vector)

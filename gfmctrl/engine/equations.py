@@ -53,7 +53,7 @@ class Equations:
         self.fixed = frozenset(fixed)
         self.unknowns = [*rates, *(signal.name for signal in self.loops.residuals)]
         self.residuals = [*rates.values(), *self.loops.residuals.values()]
-        self._start = [start.get(name, _LOOP_START) for name in self.unknowns]
+        self.start = np.array([start.get(name, _LOOP_START) for name in self.unknowns], float)
         self._probes: dict[tuple[str, ...], Compiled] = {}
         self._linear: dict[tuple[tuple[str, ...], ...], Residuals] = {}
 
@@ -87,7 +87,7 @@ class Equations:
         misses = [Symbol(target) - _stand_in(k) for k, target in enumerate(targets)]
         return Problem(
             self.differentiated(misses, free),
-            np.array(self._start + [0.0] * len(free)),
+            np.append(self.start, np.zeros(len(free))),
             np.array([name in self.angles for name in [*self.unknowns, *free]], bool),
             len(self.states),
         )

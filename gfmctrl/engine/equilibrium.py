@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .elimination import solve
-from .newton import Arguments, Reached, damped, follow, select, step_length
-from .problem import Problem
+from .newton import Arguments, Reached, follow, select
+from .problem import Solvable
 from .survey import reach
 
 # The index of each set-point among the arguments, and its value at no load if that is known.
 NoLoad = Mapping[int, float | None]
 
 _SETTLED = 1e-12  # a Newton step this short leaves a point where it is
-_NEARLY_SETTLED = 1e-3
-_MOST_SETTLING_STEPS = 20
+_MOST_DETOURS = 8  # each is a search of its own, and a network has hundreds of set-points
 
 
 class Limit(NamedTuple):
@@ -48,7 +47,7 @@ class _Branch(NamedTuple):
     orientation: np.ndarray
 
 
-def find(problem: Problem, arguments: Arguments, no_load: NoLoad, n: int, limits: bool = True) -> Equilibria:
+def find(problem: Solvable, arguments: Arguments, no_load: NoLoad, n: int, limits: bool = True) -> Equilibria:
     """Solve `n` designs. Without `limits`, those that have no equilibrium are given up much sooner."""
     search = _Search(problem, no_load, limits)
     with np.errstate(all="ignore"):
@@ -57,11 +56,18 @@ def find(problem: Problem, arguments: Arguments, no_load: NoLoad, n: int, limits
         result = Equilibria(straight.z, found=straight.orientation != 0)
         # The straight way may leave the feasible region. Raising one set-point last goes round, and where
         # that fails too, it finds how far this set-point can go.
-        for index in no_load:
+        for index in [] if result.found.all() else heaviest(arguments, no_load):
             if result.found.all():
                 break
             search.raise_last(index, arguments, result)
     return result
+
+
+def heaviest(arguments: Arguments, no_load: NoLoad) -> list[int]:
+    """Return the set-points that are furthest from no load, in their own order."""
+    distance = {k: np.max(abs(arguments[k] - (resting or 0.0))) for k, resting in no_load.items()}
+    loaded = sorted((k for k in no_load if distance[k]), key=lambda k: -distance[k])
+    return sorted(loaded[:_MOST_DETOURS])
 
 
 def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
@@ -73,7 +79,7 @@ def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
 class _Search:
     """The ways from no load to the wanted set-points."""
 
-    problem: Problem
+    problem: Solvable
     no_load: NoLoad
     wants_limits: bool
 
@@ -122,9 +128,9 @@ class _Search:
         return differs
 
 
-def _rest_point(problem: Problem, rest: Arguments, n: int) -> _Branch:
+def _rest_point(problem: Solvable, rest: Arguments, n: int) -> _Branch:
     """Return the equilibria at no load. The first design's settled point is the start for all."""
-    first = _settle(problem, select(rest, slice(1)))
+    first = problem.settled(select(rest, slice(1)))
     z = np.repeat(first[:, None], n, axis=1)
     residual, jacobian = problem(z, rest)
     step, orientation = solve(jacobian, residual)
@@ -143,49 +149,3 @@ def _rest_point(problem: Problem, rest: Arguments, n: int) -> _Branch:
         z[:, k] = alone.z[:, 0]
         orientation[k] = alone.orientation[0]
     return _Branch(z, orientation)
-
-
-def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
-    """Bring filters, integrators and the circuit near their no-load values while the angles are held.
-
-    From all zeros the voltages are zero too, so the angles have no effect and Newton's method could
-    send them anywhere.
-    """
-    z = _consistent_start(problem, rest)
-    free = ~problem.is_angle
-    for _ in range(_MOST_SETTLING_STEPS):
-        residual, jacobian = problem(z[:, None], rest)
-        if not residual[free].any():
-            break
-        step = _least_squares(jacobian[..., 0][np.ix_(free, free)], residual[free])
-        length = step_length(step, z[free])
-        z[free] -= step / max(length, 1.0)
-        if length < _NEARLY_SETTLED:
-            break
-    return z
-
-
-def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Return a Newton step that copes with a singular Jacobian, rows of any size and undefined entries."""
-    rows = np.column_stack([jacobian, residual])
-    rows[~np.isfinite(rows)] = 0
-    size = abs(rows[:, :-1]).max(axis=1, keepdims=True)
-    rows /= np.where(size > 0, size, 1)
-    return np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=1e-10)[0]
-
-
-def _consistent_start(problem: Problem, rest: Arguments) -> np.ndarray:
-    """Solve the algebraic loops, and fill any delay line, at the other states' starting values.
-
-    Left at a guess, a loop's signal can put a limiter into saturation, and the search onto a latched-up branch.
-    Left at zero, a held duty leads it to a dc link that is balanced because the converter makes no voltage.
-    """
-    z, n = problem.start.copy(), problem.n_states - problem.timebase(rest).n_held
-
-    def evaluate(loop: list[float]) -> list[float]:
-        residual, jacobian = problem(np.append(z[:n], loop)[:, None], rest)
-        return [*residual[n:, 0].tolist(), *jacobian[n:, n:].ravel().tolist()]
-
-    if n < len(z):
-        z[n:] = damped(evaluate, z[n:].tolist()) or z[n:]
-    return z

@@ -1,7 +1,8 @@
 """The equations of an equilibrium as numerical code, and the state matrices there. Each design is a column."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..lti.loops import SINGULAR
 from ..lti.poles import Timebase
 from .corners import Local, aside, examine
 from .newton import Arguments, select
+from .sensitivity import pole_derivatives
+from .settling import settle
 
 
 class Residuals(Protocol):
@@ -32,6 +35,27 @@ class Linearisation(NamedTuple):
     one_sided: np.ndarray
 
 
+class Solvable(Protocol):
+    """What searches, sweeps and modes need of a problem. `Problem` says what each member does."""
+
+    @property
+    def n_states(self) -> int: ...
+
+    def timebase(self, arguments: Arguments) -> Timebase: ...
+
+    def prepared(self, arguments: Arguments, n: int) -> Arguments: ...
+
+    def settled(self, rest: Arguments) -> np.ndarray: ...
+
+    def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, Any]: ...
+
+    def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation: ...
+
+    def pole_derivatives(
+        self, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
+    ) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Problem:
     """Equations whose root is an equilibrium, and where to start looking.
@@ -52,14 +76,13 @@ class Problem:
         """Return the arguments, followed by anything that is worth working out once for a whole search."""
         return arguments
 
+    def settled(self, rest: Arguments) -> np.ndarray:
+        """Return a point near one design's equilibrium at no load."""
+        return settle(self, rest)
+
     def evaluate(self, z: np.ndarray, arguments: Arguments) -> Local:
         """Return the residuals and their Jacobian. On a corner that is the mean of its two sides."""
-        local = self.equations(z, arguments)
-        if self.equations.has_corners and (tied := local.tied).any():
-            at, own = z[:, tied], select(arguments, tied)
-            ahead, behind = (self.equations(at + side * aside(at), own).slopes for side in (1, -1))
-            local.slopes[..., tied] = (ahead + behind) / 2
-        return local
+        return across_corners(self.equations, z, arguments)
 
     def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
         return self.evaluate(z, arguments)[:2]
@@ -78,11 +101,15 @@ class Problem:
         if one_sided.any():
             at, own = z[:, one_sided], select(arguments, one_sided)
             ahead, behind = (self.state_matrices(at + side * step[:, one_sided], own) for side in (1, -1))
-            timebase = self.timebase(own)
-            is_behind = _growth(behind, timebase) > _growth(ahead, timebase)
-            A[one_sided] = np.where(is_behind[:, None, None], behind, ahead)
-            step[:, one_sided] *= np.where(is_behind, -1, 1)
+            A[one_sided], chosen = less_stable(ahead, behind, timebase=self.timebase(own))
+            step[:, one_sided] *= chosen
         return Linearisation(A, z + step, one_sided)
+
+    def pole_derivatives(
+        self, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
+    ) -> np.ndarray:
+        """Return a row for each argument, with the derivative of the pole of each pair of eigenvectors."""
+        return pole_derivatives(self, z, arguments, left, right)
 
     def state_matrices(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
         """Return the A of each design at a point that is not on a corner."""
@@ -100,6 +127,24 @@ class Problem:
             A = A - J[:, :n, n:] @ np.linalg.solve(J[:, n:, n:], J[:, n:, :n])
         A[singular] = np.nan
         return A
+
+
+def across_corners(equations: Residuals, z: np.ndarray, arguments: Arguments) -> Local:
+    """Evaluate, with the mean of the two sides' slopes on a corner."""
+    local = equations(z, arguments)
+    if equations.has_corners and (tied := local.tied).any():
+        at, own = z[:, tied], select(arguments, tied)
+        ahead, behind = (equations(at + side * aside(at), own).slopes for side in (1, -1))
+        local.slopes[..., tied] = (ahead + behind) / 2
+    return local
+
+
+def less_stable(
+    ahead: np.ndarray, behind: np.ndarray, *, timebase: Timebase
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the less stable of each design's two state matrices, and +1 or −1 for its side."""
+    is_behind = _growth(behind, timebase) > _growth(ahead, timebase)
+    return np.where(is_behind[:, None, None], behind, ahead), np.where(is_behind, -1, 1)
 
 
 def _growth(A: np.ndarray, timebase: Timebase) -> np.ndarray:

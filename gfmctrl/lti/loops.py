@@ -18,6 +18,13 @@ def stack(systems: Sequence[Matrices]) -> Matrices:
     return Matrices(*(scipy.linalg.block_diag(*parts) for parts in zip(*systems, strict=True)))
 
 
+def opened(sensitivity: Matrices) -> Matrices:
+    """Return the loop gain L, given (I + L)⁻¹."""
+    A, B, C, D = sensitivity
+    inverse = np.linalg.inv(D)
+    return Matrices(A - B @ inverse @ C, B @ inverse, -inverse @ C, inverse - np.eye(len(D)))
+
+
 def close(system: Matrices, feedback: np.ndarray, drive: np.ndarray, output_names: Sequence[str]) -> Matrices:
     """Connect a system's inputs as u = feedback·y + drive·r, and return the system from r to y."""
     A, B, C, D = system

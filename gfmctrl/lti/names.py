@@ -13,7 +13,8 @@ def axes(name: str, kind: type = complex) -> tuple[str, ...]:
 
 def vectors(labels: Collection[str]) -> list[str]:
     """Return the complex signals that have both axes among `labels`."""
-    return [label[:-2] for label in labels if label.endswith("_d") and f"{label[:-2]}_q" in labels]
+    known = set(labels)
+    return [label[:-2] for label in labels if label.endswith("_d") and f"{label[:-2]}_q" in known]
 
 
 def grouped(labels: Collection[str]) -> dict[str, type]:

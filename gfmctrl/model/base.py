@@ -45,7 +45,12 @@ class Base(Printable):
         return dict(Signals({label: self.values[label] for label in self.names.setpoints}))
 
     def value(self, name: str) -> float:
-        return self.values[self.names.key(name)]
+        """Return an argument under any of its names; NaN if the name stands for several that differ."""
+        first, *others = (self.values[key] for key in self.names.keys(name))
+        return first if all(other == first for other in others) else np.nan
+
+    def equilibrium(self, arguments: list[float]) -> np.ndarray:
+        return solve_one(self.equations, self.names, self.wired, arguments)
 
     def operating_point(self) -> OperatingPoint:
         """Return the equilibrium, stable or not, on the branch that starts at no load.
@@ -70,7 +75,7 @@ class Base(Printable):
 
     def _solve(self) -> Solution:
         try:
-            z = solve_one(self.equations, self.names, self.wired, list(self.values.values()))
+            z = self.equilibrium(list(self.values.values()))
         except GfmError:
             self._checked_at(self.equations.problem.start)  # a wrong trace may be the cause
             raise

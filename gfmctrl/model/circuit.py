@@ -1,13 +1,15 @@
 """What a system's blocks show of its electrical circuit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
+from ..engine.composite_equations import CompositeEquations
+from ..errors import NotApplicableError
 from ..lti.names import axes
 from .block import Block
 from .elements import Vector, capacitors, circuit_vectors
@@ -33,6 +35,48 @@ class Circuit:
     def stage(self, name: str | None = None) -> Stage:
         """Return the named stage, or the only one."""
         return Stage.among(self.blocks, name)
+
+    @property
+    def grid_angles(self) -> list[str]:
+        """The set-points that a change of the grid's frequency turns."""
+        return [self.names.key(self.stage().signal("angle"))]
+
+    @property
+    def owners(self) -> dict[str, str]:
+        """In a network, the part or bus that each state belongs to."""
+        return {}
+
+    @property
+    def headline(self) -> list[str]:
+        """The signals that sum up a run. Bars stand for a magnitude."""
+        if not self.stages:
+            return list(self.names.driven[:4])
+        P, Q, E, i = map(self.stages[0].signal, ("active", "reactive", "voltage", "current"))
+        return [P, Q, f"|{E}|", f"|{i}|"]
+
+    def frame_of(self, label: str) -> str | None:
+        """Return the angle of the frame that a vector's d axis is taken to be in; None for the grid's."""
+        return self._frame_among(self.frames, label)
+
+    def _frame_among(self, frames: Sequence[Frame], label: str) -> str | None:
+        at_pcc = [axes(stage.signal(role))[0] for stage in self.stages for role in ("voltage", "current")]
+        if label in at_pcc or label.startswith(tuple(f"{stage.block.name}." for stage in self.stages)):
+            return None
+        if len(frames) > 1:
+            raise NotApplicableError(f"choose frame= from {', '.join(frame.angle for frame in frames)}.")
+        return frames[0].angle if frames else None
+
+    @property
+    def in_time(self) -> CompositeEquations | None:
+        """The equations to simulate, for a circuit whose switches change its states."""
+        return None
+
+    def require_steady_frame(self, purpose: str) -> None:
+        """Refuse a circuit whose vectors turn at its operating point, as in an island."""
+
+    def resumed(self, point: Mapping[str, float], values: Mapping[str, float]) -> Mapping[str, float]:
+        """Return the unknowns just after a switch to these `values`, given the signals and states just before."""
+        return point
 
     @cached_property
     def frames(self) -> list[Frame]:

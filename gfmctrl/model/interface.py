@@ -45,6 +45,9 @@ class System(Protocol):
     def value(self, name: str) -> float:
         """Return an argument under any name that a user may give it."""
 
+    def equilibrium(self, arguments: list[float]) -> np.ndarray:
+        """Return the unknowns at other values of the set-points, or raise an error that explains why there are none."""
+
     @property
     def parameters(self) -> dict[str, float]: ...
 

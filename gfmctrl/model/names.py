@@ -60,13 +60,20 @@ class Names:
             raise ParameterError(f"{name} is driven by a block, so it cannot be set.")
         raise ParameterError(unknown("parameter or set-point", name, grouped(list(self.short.values()))))
 
+    def keys(self, name: str) -> list[str]:
+        """Return all the arguments that a name sets. In a network there may be several."""
+        return [self.key(name)]
+
+    def is_vector(self, name: str) -> bool:
+        return all(axis in self.setpoints for axis in axes(name))
+
     def checked(self, name: str, value: object) -> dict[str, float]:
         """Return the arguments that one keyword sets, with their checked values."""
-        if f"{name}_d" in self.setpoints and f"{name}_q" in self.setpoints:
+        if self.is_vector(name):
             number = complex_number(name, value)
-            return dict(zip(axes(name), (number.real, number.imag), strict=True))
-        key = self.key(name)
-        return {key: self.quantities[key].check(name, value)}
+            parts = zip(axes(name), (number.real, number.imag), strict=True)
+            return {key: part for axis, part in parts for key in self.keys(axis)}
+        return {key: self.quantities[key].check(name, value) for key in self.keys(name)}
 
     def all_checked(self, keywords: Mapping[str, object]) -> dict[str, float]:
         """Return the arguments that several keywords set."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._display import Part, Printable, Table, number
 from ..errors import ParameterError
 from ..lti.names import axes, grouped
 from .solution import Solution
+
+_MOST_LISTED = 100  # names in a message
 
 
 class UnknownSignalError(ParameterError, KeyError):
@@ -26,8 +29,12 @@ class Signals(Mapping[str, Any]):
         self.by_axis = real
 
     def __getitem__(self, name: str) -> Any:
-        parts = [self.by_axis[label] for label in resolve(name, list(self.by_axis))]
+        parts = [self.by_axis[label] for label in _look_up(name, self._aliases)]
         return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+
+    @cached_property
+    def _aliases(self) -> dict[str, tuple[str, ...]]:
+        return _aliases(tuple(self.by_axis))
 
     def __iter__(self) -> Iterator[str]:
         return iter(grouped(self.by_axis))
@@ -38,14 +45,26 @@ class Signals(Mapping[str, Any]):
 
 def resolve(name: str, labels: Sequence[str]) -> tuple[str, ...]:
     """Return the real labels behind a name. A state also answers to its own name and to ``block_state``."""
+    return _look_up(name, _aliases(tuple(labels)))
+
+
+def _look_up(name: str, aliases: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
+    if not isinstance(name, str) or name not in aliases:
+        known = list(grouped([key for key, labels in aliases.items() if labels == (key,)]))
+        part = f"{str(name).partition('.')[0]}."
+        near = [key for key in known if key.startswith(part)] if len(known) > _MOST_LISTED else []
+        raise UnknownSignalError(unknown("signal or state", name, near or known[:_MOST_LISTED]))
+    return aliases[name]
+
+
+@lru_cache(maxsize=32)
+def _aliases(labels: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
     known = {**dict.fromkeys(labels, float), **grouped(labels)}
     states = [key for key in known if "." in key]
     uses = Counter(key.partition(".")[2] for key in states)
     aliases = {key.partition(".")[2]: key for key in states if uses[key.partition(".")[2]] == 1}
     aliases |= {key.replace(".", "_"): key for key in states} | {key: key for key in known}
-    if not isinstance(name, str) or name not in aliases:
-        raise UnknownSignalError(unknown("signal or state", name, grouped(labels)))
-    return axes(aliases[name], known[aliases[name]])
+    return {alias: axes(key, known[key]) for alias, key in aliases.items()}
 
 
 class OperatingPoint(Printable, Signals):

@@ -18,6 +18,7 @@ from .._display import Part, count
 from ..engine.periodic import PERIOD, PeriodicEquations
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..lti.band_limited import BandLimited
+from ..lti.loops import opened
 from ..lti.realisation import Matrices, state_space
 from .base import Base
 from .block import Block
@@ -203,10 +204,8 @@ class SampledModel(Base):
                 raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
         self._require_sampled(labels)
         cuts = list(map(self._cut, labels))
-        A, B, C, D = self._linear(list(map(injection, cuts)), cuts)  # the sensitivity (I + L)⁻¹
-        inverse = np.linalg.inv(D)
-        opened = Matrices(A - B @ inverse @ C, B @ inverse, -inverse @ C, inverse - np.eye(len(D)))
-        return self._discrete(opened, labels, labels)
+        sensitivity = self._linear(list(map(injection, cuts)), cuts)
+        return self._discrete(opened(sensitivity), labels, labels)
 
     def admittance(self, stage: str | None = None) -> BandLimited:
         """Return Y of the continuous current, as `Model.admittance` defines it, up to half the sampling frequency.

@@ -95,7 +95,7 @@ class Solution:
     def check_laws(self) -> None:
         """Refuse a block whose trace disagrees with its function here, and warn of voltages that add."""
         w1 = 2 * np.pi * self.values["f1"]
-        for b in self.blocks:
+        for b in {(b.law, b.values): b for b in reversed(self.blocks)}.values():
             require_agreement(b.name, b.law, b.trace, linear.own_point(b, self.point), b.values, w1)
         warn_of_added_voltages(self.blocks, self.point, self.values["f1"])
 

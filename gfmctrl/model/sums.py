@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -16,9 +16,9 @@ from .elements import capacitors, circuit_vectors, is_phasor_stage
 def warn_of_added_voltages(blocks: Sequence[Block], point: Mapping[str, float], f1: float) -> None:
     """Warn where several circuits each put a whole node voltage on one signal. Currents and powers do add."""
     drivers = defaultdict(list)
+    times_driven = Counter(label for block in blocks for label in set(block.output_labels))
     for block in blocks:
-        others = {label for other in blocks if other is not block for label in other.output_labels}
-        if vectors(others.intersection(block.output_labels)):
+        if vectors([label for label in block.output_labels if times_driven[label] > 1]):
             for signal in _node_voltages(block, point, f1):
                 drivers[signal].append(block.name)
     for signal, names in drivers.items():

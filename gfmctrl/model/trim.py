@@ -10,7 +10,6 @@ from ..engine.equilibrium import at_rest
 from ..engine.newton import follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
-from .diagnosis import solve_one
 from .interface import System
 from .operating_point import resolve
 
@@ -36,7 +35,7 @@ def trimmed_setpoints(
         )
     places = [list(names.quantities).index(label) for label in free]
     rest = at_rest(arguments, names.no_load)
-    z = solve_one(equations, names, system.wired, rest).tolist()
+    z = system.equilibrium(rest).tolist()
     resting = dict(zip(equations.labels, equations.probe(equations.labels).scalar(z + rest), strict=True))
     start = np.array(z + [rest[k] for k in places])[:, None]
     origin, goal = list(rest), list(arguments)
@@ -59,9 +58,7 @@ def trimmed_setpoints(
         raise unreachable
     found = dict(zip(places, solution[len(z) :, 0].tolist(), strict=True))
     # With its set-points held again, the model might settle on another equilibrium than this one.
-    held = solve_one(
-        equations, names, system.wired, [found.get(k, value) for k, value in enumerate(arguments)]
-    )
+    held = system.equilibrium([found.get(k, value) for k, value in enumerate(arguments)])
     if not np.allclose(held, solution[: len(z), 0], rtol=1e-6, atol=1e-6):
         raise unreachable
     return dict(zip(free, found.values(), strict=True))

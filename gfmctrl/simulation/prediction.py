@@ -22,11 +22,13 @@ def predict(
     inputs, steady = list(stretches[0].values), model.solution.point
     if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
+    model.circuit.require_steady_frame("the linear prediction")
     if period_of(model):
         _ = model.solution.A  # refuses a point without a linear model
         steppers = periodic_steppers(model, stretches, tolerances, is_linearised=True)
     else:
         equations = Linearised(model, inputs)
+        steady = {label: steady[label] for label in equations.labels}
         steppers = [Integrator(equations, steady, steady, stretch, tolerances) for stretch in stretches]
     run = trajectory.run(steppers, steady, times, [Bound(model.equations.states, LARGEST_STATE, "")])
     reached = len(run.time) - bool(run.trouble)
@@ -69,7 +71,8 @@ class Linearised:
         B, D = G.B[:, : len(inputs)], G.D[:, : len(inputs)]
         self.rates = _Affine(np.zeros(G.nstates), np.hstack([G.A, B]), self._origin)
         slopes = np.vstack([np.hstack([G.C, D]), np.eye(G.nstates, len(self._origin))])
-        self._slopes = dict(zip(model.equations.labels, slopes, strict=True))
+        self._slopes = dict(zip([*model.names.signals, *self.states], slopes, strict=True))
+        self.labels = list(self._slopes)
 
     def probe(self, labels: Sequence[str]) -> _Affine:
         steady = np.array([self._steady[label] for label in labels])

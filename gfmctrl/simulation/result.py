@@ -13,11 +13,9 @@ import numpy as np
 
 from .._display import Part, Printable, Table, number
 from ..errors import NotApplicableError
-from ..lti.names import axes
 from ..model.gauges import Frame
 from ..model.interface import System
 from ..model.operating_point import Signals, resolve
-from ..model.views import Stage
 from .prediction import predict
 from .schedule import Stretch
 from .stepping import Tolerances
@@ -79,8 +77,9 @@ class Simulation(Printable, Signals):
         labels = resolve(signal, list(self.by_axis))
         if len(labels) == 1:
             raise NotApplicableError(f"{signal} is real; only a vector has phase waveforms.")
-        angle = self[frame] if frame else 0 if labels[0] in self._in_grid_frame() else self._converter_angle()
-        stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model.values["f1"] * self.time + angle))
+        angle = frame or self._model.circuit.frame_of(labels[0])
+        lead = self[angle] if angle else 0
+        stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model.values["f1"] * self.time + lead))
         return np.outer(np.exp(-2j * np.pi / 3 * np.arange(3)), stationary).real
 
     def to_control(self, outputs: str | Iterable[str] | None = None) -> control.TimeResponseData:
@@ -135,24 +134,12 @@ class Simulation(Printable, Signals):
         is_state = name in self and {name, f"{name}_d"}.isdisjoint(self._model.names.signals)
         return "" if is_state else "pu"
 
-    def _in_grid_frame(self) -> list[str]:
-        stages = Stage.all_in(self._model.wired)
-        at_pcc = [axes(stage.signal(role))[0] for stage in stages for role in ("voltage", "current")]
-        prefixes = tuple(f"{stage.block.name}." for stage in stages)
-        return at_pcc + [label for label in self.by_axis if label.startswith(prefixes)]
-
-    def _converter_angle(self) -> Any:
-        if len(self._frames) > 1:
-            raise NotApplicableError(f"choose frame= from {', '.join(f.angle for f in self._frames)}.")
-        return self[self._frames[0].angle] if self._frames else 0
-
     def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
-        stages = Stage.all_in(self._model.wired)
-        if not stages:
-            return {label: self.by_axis[label] for label in self._model.names.driven[:4]}
-        P, Q, E, i = map(stages[0].signal, ("active", "reactive", "voltage", "current"))
-        return {P: self[P], Q: self[Q], f"|{E}|": abs(self[E]), f"|{i}|": abs(self[i])}
+        return {
+            name: abs(self[name[1:-1]]) if "|" in name else self[name]
+            for name in self._model.circuit.headline
+        }
 
     def parts(self) -> list[Part]:
         shown = self._headline()

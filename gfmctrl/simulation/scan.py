@@ -81,6 +81,7 @@ def frequency_scan(
         raise ParameterError(
             f"f must stay below half the sampling frequency, {0.5 / period:g} Hz, but reaches {frequencies.max():g} Hz."
         )
+    model.circuit.require_steady_frame("a scan")
     slowest = _slowest_decay(model)
     if inputs is None and isinstance(model, SampledModel):
         model = _without_images(model)

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number
 from ..engine.curve import Curve, Value
 from ..errors import ParameterError
-from ..lti.names import axes, vectors
+from ..lti.names import axes
 from ..model.interface import System
 from .events import Event, step
 
@@ -67,14 +67,17 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
         raise ParameterError(f"f1 is the nominal frequency and stays fixed; the grid's is {GRID_FREQUENCY}.")
     if name == GRID_FREQUENCY and name not in wiring.short.values():
         return {name: _Target(values["f1"], FREQUENCY)}
-    if name in vectors(wiring.setpoints):
-        d, q = axes(name)
+    if wiring.is_vector(name):
+        d, q = (wiring.keys(axis) for axis in axes(name))
         return {
-            d: _Target(values[d], FINITE, lambda value: complex_number(name, value).real),
-            q: _Target(values[q], FINITE, lambda value: complex_number(name, value).imag),
+            **{
+                key: _Target(values[key], FINITE, lambda value: complex_number(name, value).real) for key in d
+            },
+            **{
+                key: _Target(values[key], FINITE, lambda value: complex_number(name, value).imag) for key in q
+            },
         }
-    key = wiring.key(name)
-    return {key: _Target(values[key], wiring.quantities[key])}
+    return {key: _Target(values[key], wiring.quantities[key]) for key in wiring.keys(name)}
 
 
 def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
@@ -125,12 +128,12 @@ def _from(course: list[Curve] | Callable[[float], float], t: float) -> Value:
 
 def _with_grid_angle(model: System, stretches: list[Stretch], max_step: float) -> list[Stretch]:
     """Replace the grid's frequency by the angle that it gains on the frame that turns at ω₁."""
-    key, f1 = model.names.key(model.circuit.stage().signal("angle")), model.values["f1"]
+    keys, f1 = model.circuit.grid_angles, model.values["f1"]
     turned, gained = [], 0.0
     for stretch in stretches:
         values = dict(stretch.values)
         phase = _phase(values.pop(GRID_FREQUENCY), f1, gained, stretch, max_step)
-        values[key] = _sum(values.get(key, model.values[key]), phase)
+        values |= {key: _sum(values.get(key, model.values[key]), phase) for key in keys}
         turned.append(Stretch(stretch.start, stretch.end, values))
         gained = phase(stretch.end)
     return turned

@@ -1,6 +1,6 @@
 """The choice of a stepper for each stretch of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..engine.equations import Equations
 from ..engine.periodic import PERIOD, PeriodicEquations
@@ -21,6 +21,8 @@ def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances
     if period_of(model):
         return periodic_steppers(model, stretches, tolerances)
     steady = model.solution.point
+    if model.circuit.in_time:
+        return [_switched(model, stretch, tolerances) for stretch in stretches]
     return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
 
 
@@ -45,14 +47,31 @@ def periodic_steppers(
     return found
 
 
+def during(model: System, stretch: Stretch) -> System:
+    """Return the system with the values that it has amid a stretch."""
+    return model.replace(**stretch.at((stretch.start + stretch.end) / 2))
+
+
+def _switched(model: System, stretch: Stretch, tolerances: Tolerances) -> Stepper:
+    """Return the stepper of a circuit whose states may differ from one stretch to the next."""
+    circuit = during(model, stretch).circuit
+    equations = circuit.in_time
+    assert equations
+    _require_alike(model, stretch, equations.fixed, set(equations.labels) == set(model.equations.labels))
+    return Integrator(equations, model.values, model.solution.point, stretch, tolerances, circuit.resumed)
+
+
 def _equations_in(model: System, stretch: Stretch) -> Equations:
     """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
-    equations = model.replace(**stretch.at((stretch.start + stretch.end) / 2)).equations
-    varying = {key for key, value in stretch.values.items() if callable(value)}
-    if equations.states != model.equations.states or varying & equations.fixed:
+    equations = during(model, stretch).equations
+    _require_alike(model, stretch, equations.fixed, equations.states == model.equations.states)
+    return equations
+
+
+def _require_alike(model: System, stretch: Stretch, fixed: Collection[str], has_same_states: bool) -> None:
+    if not has_same_states or any(callable(value) and key in fixed for key, value in stretch.values.items()):
         names = [model.names.short[key] for key in stretch.values if key not in model.names.setpoints]
         raise ParameterError(
             f"changing {', '.join(names)} from or to 0 or infinity would add or remove states during the run. "
             "Use a very small or very large value."
         )
-    return equations

@@ -1,11 +1,12 @@
 """What advances a system in time. Schedules, stops, results and scans know it only as a `Stepper`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from ..engine.composite_equations import CompositeEquations
 from ..engine.curve import sampled
 from ..engine.equations import Equations
 from .schedule import Stretch
@@ -68,19 +69,24 @@ class Tolerances:
 
 
 class Integrator:
-    """The stepper of equations in continuous time. `values` are their arguments where the stretch has none."""
+    """The stepper of equations in continuous time. `values` are their arguments where the stretch has none.
+
+    `resumed` turns the signals and states into the unknowns, given the arguments, where those are not among them.
+    """
 
     def __init__(
         self,
-        equations: "Equations | Linearised",
+        equations: "Equations | CompositeEquations | Linearised",
         values: Point,
         steady: Point,
         stretch: Stretch,
         tolerances: Tolerances,
+        resumed: Callable[[Point, Point], Point] | None = None,
     ) -> None:
         from ..engine.cvodes import Flow
 
         self.stretch, self._equations, self._tolerances = stretch, equations, tolerances
+        self._values, self._resumed = values, resumed
         self._arguments = [stretch.values.get(key, values[key]) for key in equations.arguments]
         self._flow = Flow(equations.rates, np.array([steady[x] for x in equations.states]), self._arguments)
 
@@ -88,6 +94,8 @@ class Integrator:
         return steady
 
     def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
+        if self._resumed:
+            start = self._resumed(start, {**self._values, **self.stretch.at(times[0])})
         unknowns = np.array([start[label] for label in self._equations.unknowns])
         z, failure = self._flow.integrate(unknowns, times, **vars(self._tolerances))
         reached = times[: z.shape[1]]

@@ -1,14 +1,15 @@
 """A run through a schedule, in legs that the watches inspect one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.interface import System
 from .schedule import Stretch
-from .steppers import steppers
+from .steppers import during, steppers
 from .stepping import STALLED, Point, Stepper, Tolerances, Trouble
 from .watch import Watch, divergence, synchronism
 
@@ -30,17 +31,34 @@ def from_operating_point(
     model: System, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
 ) -> Trajectory:
     """Run a model until it slips or diverges, or the schedule ends."""
-    start = model.solution.point
-    watches = [*synchronism(model, start), *divergence(model)]
-    return run(steppers(model, stretches, tolerances), start, times, watches)
+    start, circuit = model.solution.point, model.circuit
+    gauges = [during(model, one).circuit.gauges if circuit.in_time else circuit.gauges for one in stretches]
+
+    def watches(k: int, point: Point) -> list[Watch]:
+        return [*synchronism(gauges[k], point), *divergence(model)]
+
+    # Once a breaker has moved, a converter keeps in step with other machines, and its turns count anew.
+    renewed = {k: partial(watches, k) for k in range(1, len(gauges)) if gauges[k] != gauges[k - 1]}
+    return run(steppers(model, stretches, tolerances), start, times, watches(0, start), renewed)
 
 
-def run(steppers: Sequence[Stepper], start: Point, times: np.ndarray, watches: Sequence[Watch]) -> Trajectory:
-    """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end."""
+def run(
+    steppers: Sequence[Stepper],
+    start: Point,
+    times: np.ndarray,
+    watches: Sequence[Watch],
+    renewed: Mapping[int, Callable[[Point], Sequence[Watch]]] | None = None,
+) -> Trajectory:
+    """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end.
+
+    `renewed` gives other watches from the start of some stretches on.
+    """
     runner = _Runner(steppers[0].at_rest(start), steppers[0].stretch.start, watches)
     # A sample at an event's time shows the value after the event.
     cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
-    for stepper, wanted in zip(steppers, np.split(times, cuts), strict=True):
+    for k, (stepper, wanted) in enumerate(zip(steppers, np.split(times, cuts), strict=True)):
+        if renewed and k in renewed:
+            runner.watch(renewed[k])
         if trouble := runner.cross(stepper, wanted):
             break
     return runner.trajectory(list(start), trouble)
@@ -65,6 +83,9 @@ class _Runner:
         self._t, self._now = t, np.array(list(start.values()))
         self._times: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
+
+    def watch(self, watches: Callable[[Point], Sequence[Watch]]) -> None:
+        self._watches = watches(dict(zip(self._labels, self._now, strict=True)))
 
     def cross(self, stepper: Stepper, wanted: np.ndarray) -> Trouble | None:
         """Go to the end of a stretch, or to the onset of trouble."""

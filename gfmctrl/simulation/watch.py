@@ -43,11 +43,10 @@ def divergence(model: System) -> list[Watch]:
     ]
 
 
-def synchronism(model: System, start: Point) -> list[Watch]:
+def synchronism(gauges: Sequence[Gauge], start: Point) -> list[Watch]:
     point = {label: np.array([value]) for label, value in start.items()}
     return [
-        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered))
-        for gauge in model.circuit.gauges
+        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered)) for gauge in gauges
     ]
 
 

@@ -1,0 +1,166 @@
+"""What a network shows of its electrical circuit, with the members of a model's `Circuit`."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Expr, Symbol
+
+from .._checks import unknown
+from ..engine.composite_equations import CompositeEquations
+from ..engine.program import Angle
+from ..errors import NotApplicableError, ParameterError
+from ..lti.names import axes
+from ..model.block import Block
+from ..model.circuit import Circuit
+from ..model.gauges import Frame, Gauge, frame_inputs
+from ..model.views import Stage
+from .element import Element
+from .grid_side import GridSide
+from .parts import Part
+from .structure import Island, Structure
+from .switching import carried_over
+from .terminal import on_bus
+
+_MOST_SHOWN = 4  # devices
+
+
+def wired_devices(parts: Iterable[Part]) -> list[Block]:
+    """Return the devices' blocks under the network's names."""
+    return [
+        dataclasses.replace(
+            block,
+            name=f"{part.name}.{block.name}",
+            inputs=tuple(f"{part.name}.{signal}" for signal in block.inputs),
+            outputs=tuple(f"{part.name}.{signal}" for signal in block.outputs),
+        )
+        for part in parts
+        if part.model
+        for block in on_bus(part.model, GridSide.of(part.model, part.name))
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkCircuit(Circuit):
+    structure: Structure
+
+    def stage(self, name: str | None = None) -> Stage:
+        """Return the stage of the named device, or of the only one."""
+        stages = {stage.block.name.partition(".")[0]: stage for stage in self.stages}
+        if name is None and len(stages) != 1:
+            raise NotApplicableError(
+                f"this needs one device, but the network has {', '.join(stages) or 'none'}."
+            )
+        if name is not None and name not in stages:
+            raise ParameterError(unknown("device", name, stages))
+        return stages[name or next(iter(stages))]
+
+    @property
+    def grid_angles(self) -> list[str]:
+        if not self.structure.sources:
+            raise NotApplicableError("the network has no source whose frequency could change.")
+        return [f"{name}.theta_g" for name in self.structure.sources]
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        found = []
+        for island in self.structure.islands:
+            angles = [self._frame(one) for one in island.devices]
+            against = self._frame(island.leader) if island.leader else None
+            against = f"{island.sources[0]}.theta_g" if island.sources else against
+            found += [Frame(angle, against) for angle in angles if angle]
+        return found
+
+    @cached_property
+    def gauges(self) -> tuple[Gauge, ...]:
+        """Each device against its island's first source, or else against the leader."""
+        islands = [island for island in self.structure.islands if island.sources or island.leader]
+        return tuple(
+            self._gauge(one, island)
+            for island in islands
+            for one in island.devices
+            if island.sources or one is not island.leader
+        )
+
+    @property
+    def states(self) -> list[str]:
+        passive = [
+            one
+            for one in self.structure.elements
+            if one.nature == "inductor" and one.owner not in self.structure.devices
+        ]
+        own = {*super().states, *(one.name(x) for one in passive for x in one.carriers), *self._charged}
+        return [state for state in self.structure.steady.states if state in own]
+
+    @property
+    def capacitors(self) -> list[str]:
+        own = {*super().capacitors, *self._charged}
+        return [state for state in self.structure.steady.states if state in own]
+
+    @property
+    def owners(self) -> dict[str, str]:
+        return {state: state.partition(".")[0] for state in self.structure.steady.states}
+
+    @property
+    def headline(self) -> list[str]:
+        devices = self.structure.devices
+        powers = [f"{name}.P_bus" for name in devices][:_MOST_SHOWN]
+        buses = dict.fromkeys([*(one.ends[0] for one in devices.values()), *self.structure.buses])
+        return ["f", *powers, *(f"{bus}.V_abs" for bus in list(buses)[: 1 + _MOST_SHOWN - len(powers)])]
+
+    def frame_of(self, label: str) -> str | None:
+        part = label.partition(".")[0]
+        return self._frame_among(
+            [frame for frame in self.frames if frame.angle.startswith(f"{part}.")], label
+        )
+
+    @property
+    def in_time(self) -> CompositeEquations:
+        return self.structure.in_time
+
+    def require_steady_frame(self, purpose: str) -> None:
+        if any(island.adrift for island in self.structure.islands):
+            raise NotApplicableError(
+                f"{purpose} needs a source, since an island turns against the frame. Use ss()."
+            )
+
+    def resumed(self, point: Mapping[str, float], values: Mapping[str, float]) -> Mapping[str, float]:
+        return carried_over(self.structure, self.stages, point, values)
+
+    @property
+    def _charged(self) -> list[str]:
+        return [axis for voltage in self.structure.topology.charged for axis in axes(voltage)]
+
+    def _frame(self, device: Element) -> str | None:
+        """Return the signal by which a device's controller turns its frame."""
+        terminal = self.structure.terminals[device.owner]
+        stage, names = terminal.stage.block, terminal.model.names
+        driven = [angle for angle in frame_inputs(stage, stage.trace, names) if angle in names.driven]
+        return device.name(driven[0]) if driven else None
+
+    def _voltage(self, device: Element) -> Sequence[Expr]:
+        """Return the vector that drives a device's stage. A machine has none, and its rotor stands for it."""
+        terminal = self.structure.terminals[device.owner]
+        stage, signals = terminal.stage.block, terminal.model.names.signals
+        fed = [name for name in stage.inputs if axes(name)[0] in signals]
+        command = "v" if "v" in fed else next(iter(fed), None)
+        if command is None:
+            return sympy.S.One, sympy.S.Zero
+        return [Symbol(device.name(axis)) if axis in signals else sympy.S.Zero for axis in axes(command)]
+
+    def _gauge(self, device: Element, island: Island) -> Gauge:
+        frame, (v_d, v_q) = self._frame(device), self._voltage(device)
+        lead = Symbol(frame) if frame else sympy.S.Zero
+        if island.sources:
+            source = island.sources[0]
+            return Gauge(v_d, v_q, lead - Symbol(f"{source}.theta_g"), Symbol(f"{source}.V_g"), bool(frame))
+        assert island.leader
+        if against := self._frame(island.leader):
+            return Gauge(v_d, v_q, lead - Symbol(against), sympy.S.One, bool(frame))
+        # A leader without a frame has only its vector, whose angle wraps. So the other's is turned back by it.
+        e_d, e_q = self._voltage(island.leader)
+        turn = lead - Angle(e_q, e_d)
+        cos, sin = sympy.cos(turn), sympy.sin(turn)
+        return Gauge(v_d * cos - v_q * sin, v_d * sin + v_q * cos, sympy.S.Zero, sympy.S.One, steered=False)

@@ -1,0 +1,119 @@
+"""One element of a network: its local equations, and what they are called in the whole."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import sympy
+from sympy import Expr, Symbol
+
+from ..engine.composite import ONE, Kind, Sum
+from ..engine.derivatives import Jacobian
+from ..engine.equations import Equations, symbols
+from ..lti.names import axes
+from ..model.assembly import NOMINAL_SPEED, place
+from ..model.block import Block
+
+GROUND = ""
+# Local names that begin with a dot cannot be those of a device's own signals.
+V_A, V_B, W_A, W_B, SLIP = ".V_a", ".V_b", ".W_a", ".W_b", ".slip"
+DRAWS = (*axes(".draw_a"), *axes(".draw_b"))
+
+# What ties the voltages at its ends: nothing but its current's rate, its current, their rates, or that they are equal.
+# An idle one draws nothing.
+Nature = Literal["inductor", "resistor", "capacitor", "short", "stiff", "idle"]
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The equations that all elements of one kind share. They have slopes by the arguments in `inputs`."""
+
+    equations: Equations
+    inputs: tuple[str, ...]
+
+    def kind(self, results: Sequence[Expr]) -> Kind:
+        return Kind(self.equations, self.inputs, tuple(results))
+
+    def outputs(self, labels: Sequence[str]) -> Kind:
+        return self.kind(symbols(labels))
+
+    @cached_property
+    def balance(self) -> Kind:
+        """The residuals, and then the currents that it draws."""
+        return self.kind([*self.equations.residuals, *symbols(DRAWS)])
+
+    @cached_property
+    def slew(self) -> Kind:
+        """The rates of the currents that it draws, if those depend on its states alone."""
+        equations, n = self.equations, len(self.equations.states)
+        slopes = Jacobian(equations.program, symbols(DRAWS), symbols(equations.states)).entries
+        rates = [equations.program.name(rate) for rate in equations.residuals[:n]]
+        return self.kind(list(sympy.Matrix(len(DRAWS), n, slopes) * sympy.Matrix(rates)))
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """An instance of a law between two buses, or a bus and `GROUND`.
+
+    Attributes
+    ----------
+    owner : str
+        The part or bus that it belongs to. Its unknowns and signals are named after that.
+    reads : dict
+        The value of each local argument other than the terminals' voltages and rates.
+    signals : dict
+        For some local labels, the labels of the whole that they add to.
+    carriers : tuple of str
+        For an inductor, two local states that its current can stand in for.
+    """
+
+    owner: str
+    nature: Nature
+    ends: tuple[str, str]
+    law: Law
+    reads: Mapping[str, Sum]
+    signals: Mapping[str, Sum] = field(default_factory=dict)
+    carriers: tuple[str, ...] = axes(".i")
+
+    def name(self, local: str) -> str:
+        return f"{self.owner}.{local.removeprefix('.')}"
+
+
+def passive(builder: Callable[..., Block], **values: str | Sum | float) -> tuple[Law, dict[str, Sum]]:
+    """Return the law of one of `laws`, and what it reads. Each value is a name, a sum of names or a constant."""
+    reads = {f".{key}": _as_sum(value) for key, value in values.items()}
+    infinite = frozenset(key for key, value in values.items() if value == math.inf)
+    return _passive_law(builder, infinite), reads | {"f1": {"f1": 1.0}}
+
+
+def _as_sum(value: str | Sum | float) -> Sum:
+    if isinstance(value, Mapping):
+        return value
+    if isinstance(value, str):
+        return {value: 1.0}
+    return {ONE: value if math.isfinite(value) else 1.0}  # an infinite one is traced away
+
+
+@lru_cache(maxsize=64)
+def _passive_law(builder: Callable[..., Block], infinite: frozenset[str]) -> Law:
+    law = vars(builder)["law"]
+    block = builder(**{key: math.inf if key in infinite else 1.0 for key in law.parameters})
+    outputs = tuple(f".{port}" if port.startswith("draw") else port for port in block.outputs)
+    block = dataclasses.replace(
+        block, name="", inputs=tuple(f".{port}" for port in block.inputs), outputs=outputs
+    )
+    placed = place([block], [block.trace], block.input_labels)
+    definitions = {Symbol(label): value for label, value in placed.outputs.items()} | NOMINAL_SPEED
+    arguments = [*block.input_labels, *(f".{key}" for key in law.parameters), "f1"]
+    equations = Equations(placed.rates, placed.start, definitions, list(placed.outputs), arguments, ())
+    return Law(equations, tuple(block.input_labels))
+
+
+def vector(local: str, sums: Sum) -> dict[str, Sum]:
+    """Return a sum of complex names as one of real names for each axis."""
+    return {local + axis: {name + axis: weight for name, weight in sums.items()} for axis in ("_d", "_q")}

@@ -1,0 +1,188 @@
+"""The parts of a network without their values: what is joined to what, and what can be set."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from .._checks import FREQUENCY, Quantity, unknown
+from ..engine.trace import Pattern, pattern
+from ..errors import ParameterError, WiringError
+from ..lti.names import axes
+from . import branches
+from .element import Element
+from .grid_side import GridSide
+from .names import NetworkNames
+from .parts import QUANTITIES, Part
+from .structure import Structure
+from .terminal import ANGLE, MAGNITUDE, own_arguments, terminal
+from .topology import groups
+
+MOST_STATES, MOST_BUSES = 6000, 2000
+_MOST_STRUCTURES = 64
+_SOURCE_AT_REST = {"V_g": 1.0, "theta_g": 0.0}
+_POWER_AT_REST = {"P": 1e-3, "Q": 0.0}  # not 0, since such a load may be all that ties its bus to ground
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What all the networks that `replace` makes of one have in common."""
+
+    parts: Sequence[Part]
+    f1: float
+    _structures: dict[Pattern, Structure] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for part in self.parts:
+            if not isinstance(part, Part):
+                raise WiringError(
+                    f"a network is made of parts such as nw.line(...) and nw.device(name, model, bus), not of a "
+                    f"{type(part).__name__}."
+                )
+        self._check_size()
+        for name, times in Counter([*(part.name for part in self.parts), *self.buses]).items():
+            if times > 1:
+                raise WiringError(f"{name} names two things. Each part and each bus needs a name of its own.")
+        self._check_connections()
+        for part in self.parts:
+            if part.model and part.model.values["f1"] != self.f1:
+                raise ParameterError(
+                    f"device {part.name} is built for {part.model.values['f1']:g} Hz, and the network for "
+                    f"{self.f1:g} Hz. Give both the same f1."
+                )
+
+    @cached_property
+    def buses(self) -> list[str]:
+        return list(dict.fromkeys(bus for part in self.parts for bus in part.buses))
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The arguments that the parts were given."""
+        values = {
+            f"{part.name}.{key}": value for part in self.parts for key, value in self._given(part).items()
+        }
+        return values | {f"{bus}.fault": math.inf for bus in self.buses} | {"f1": self.f1}
+
+    @cached_property
+    def names(self) -> NetworkNames:
+        quantities: dict[str, Quantity] = {}
+        setpoints: dict[str, float | None] = {}
+        families, unloaded = {}, {}
+        for part in self.parts:
+            resting = part.model.names.setpoints if part.model else _SOURCE_AT_REST
+            for key in self._given(part):
+                full = f"{part.name}.{key}"
+                is_own = key in part.values or not part.model
+                quantities[full] = (
+                    QUANTITIES[key] if is_own or not part.model else part.model.names.quantities[key]
+                )
+                families[full] = f"{part.kind}.{key}" if is_own else key
+                if key in resting:
+                    setpoints[full] = resting[key]
+                elif part.kind == "power_load" and key in _POWER_AT_REST:
+                    unloaded[full] = _POWER_AT_REST[key]
+        for bus in self.buses:
+            quantities[f"{bus}.fault"], families[f"{bus}.fault"] = QUANTITIES["fault"], "bus.fault"
+        quantities["f1"], families["f1"] = _Fixed(**vars(FREQUENCY), value=self.f1), "f1"
+        return NetworkNames(quantities, setpoints, tuple(dict.fromkeys(self._driven())), families, unloaded)
+
+    def with_values(self, values: Mapping[str, float]) -> list[Part]:
+        """Return the parts with other values."""
+        changes: dict[str, dict[str, float]] = defaultdict(dict)
+        for key, value in values.items():
+            if value != self.values[key]:
+                name, _, own = key.partition(".")
+                changes[name][own] = value
+        return [_changed(part, changes[part.name]) if part.name in changes else part for part in self.parts]
+
+    def structure(self, values: Mapping[str, float]) -> Structure:
+        key = pattern(value for name, value in values.items() if name not in self.names.setpoints)
+        if key not in self._structures:
+            if len(self._structures) >= _MOST_STRUCTURES:
+                del self._structures[next(iter(self._structures))]
+            self._structures[key] = self._structure(values)
+        return self._structures[key]
+
+    def _structure(self, values: Mapping[str, float]) -> Structure:
+        elements: list[Element] = []
+        terminals, fixed = {}, {"f1"}
+        for part in self.with_values(values):
+            shaping = {key for key, value in part.values.items() if value in (0, math.inf)}
+            if part.model:
+                kind = terminals[part.name] = terminal(part.model, GridSide.of(part.model, part.name))
+                elements += kind.elements(part.name, part.buses[0], part.model.values)
+                shaping |= kind.shaping(part.model.values)
+            else:
+                elements += branches.elements(part, part.values)
+                shaping -= branches.harmless(part.values)
+            fixed.update(f"{part.name}.{key}" for key in shaping)
+        for bus in self.buses:
+            if (resistance := values[f"{bus}.fault"]) < math.inf:
+                elements.append(branches.fault(bus, resistance))
+            if resistance in (0, math.inf):
+                fixed.add(f"{bus}.fault")
+        sources = [part.name for part in self.parts if part.kind == "source"]
+        return Structure(
+            self.buses, elements, terminals, sources, self.names.signals, list(values), frozenset(fixed)
+        )
+
+    def _given(self, part: Part) -> dict[str, float]:
+        keys = own_arguments(part.model, GridSide.of(part.model, part.name)) if part.model else []
+        return {**{key: part.model.values[key] for key in keys if part.model}, **part.values}
+
+    def _driven(self) -> Iterator[str]:
+        yield "f"
+        for bus in self.buses:
+            yield from (f"{bus}.{label}" for label in (*axes("V"), "V_abs", *axes("i")))
+        for part in self.parts:
+            own = [*part.model.names.driven, "P_bus", "Q_bus", "f", MAGNITUDE, ANGLE] if part.model else []
+            yield from (f"{part.name}.{label}" for label in own or branches.signal_names(part))
+
+    def _check_size(self) -> None:
+        if not self.parts:
+            raise WiringError("a network needs at least one part.")
+        devices = [part.model for part in self.parts if part.model]
+        inductors = sum(bool(part.values.get("X")) for part in self.parts)
+        states = sum(len(model.equations.states) for model in devices) + 2 * (inductors + len(self.buses))
+        if states > MOST_STATES or len(self.buses) > MOST_BUSES:
+            raise ParameterError(
+                f"the network has {len(self.buses):,} buses and up to {states:,} states, and the limits are "
+                f"{MOST_BUSES:,} and {MOST_STATES:,}. Replace equal converters by one with their total rating."
+            )
+
+    def _check_connections(self) -> None:
+        if len(self.buses) == 1:
+            return
+        uses = Counter(bus for part in self.parts for bus in part.buses)
+        joined = groups(self.buses, [part.buses for part in self.parts])
+        for bus, *others in joined:
+            here = [part for part in self.parts if bus in part.buses] if not others else []
+            is_fed = any(part.model or part.kind == "source" for part in here)
+            if here and (uses[bus] == 1 or not is_fed):
+                hint = unknown("bus", bus, [other for other in self.buses if other != bus][:30]).partition(
+                    repr(bus)
+                )[2]
+                raise WiringError(
+                    f"nothing connects bus {bus}, which holds {', '.join(p.name for p in here)}{hint}"
+                )
+
+
+@dataclass(frozen=True)
+class _Fixed(Quantity):
+    value: float = 0.0
+
+    def check(self, name: str, value: object) -> float:
+        if super().check(name, value) != self.value:
+            raise ParameterError(
+                "a network's f1 is that of its devices. Build both again for another frequency."
+            )
+        return self.value
+
+
+def _changed(part: Part, changes: Mapping[str, float]) -> Part:
+    own = {key: value for key, value in changes.items() if key in part.values}
+    model = part.model and part.model.replace(**{key: changes[key] for key in changes.keys() - own.keys()})
+    return replace(part, values={**part.values, **own}, model=model)

@@ -1,0 +1,255 @@
+"""Devices, sources and loads, joined by dynamic branches."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import control
+import numpy as np
+
+from .._checks import FREQUENCY, unknown
+from .._display import Part as Paragraph
+from .._display import Table, count, settings
+from ..errors import NotApplicableError, WiringError
+from ..lti.loops import opened
+from ..lti.realisation import Matrices
+from ..model.base import Base
+from ..model.block import Block
+from ..model.linear import Connected
+from ..model.names import OneOrMore
+from ..model.trim import trimmed_setpoints
+from .circuit import NetworkCircuit, wired_devices
+from .diagnosis import check_islands, solve_network
+from .layout import Layout
+from .names import NetworkNames
+from .parts import Part
+from .power_flow import flow_targets
+from .structure import Structure
+from .symmetry import INJECTION
+from .views import Views, labelled
+
+
+class Network(Base):
+    """Converters, machines and loads on buses. Analyses take it as they take a `Model`. Networks are immutable.
+
+    Signals and arguments are named ``part.name``, which is ``part__name`` in a keyword. An argument's name without a
+    part sets it in all the parts that have it.
+
+    Parameters
+    ----------
+    parts : list
+        From the functions of `gfmctrl.network`. They join where they name the same bus.
+    f1 : float
+        The nominal frequency in Hz, which must be that of the devices.
+    **values
+        As for `replace`.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> from gfmctrl import network as nw
+    >>> converter = gfm.schemes.psc()
+    >>> island = gfm.Network([nw.device("c1", converter, "A"), nw.load("town", "A", R=2)])
+    >>> round(island.operating_point()["f"], 2)
+    49.27
+    """
+
+    names: NetworkNames
+    _layout: Layout
+    _structure: Structure
+
+    def __init__(self, parts: Iterable[Part], /, f1: float = 50.0, **values: complex) -> None:
+        if not isinstance(parts, Iterable) or isinstance(parts, str):
+            raise WiringError("Network takes a list of parts.")
+        listed = parts.values() if isinstance(parts, Mapping) else parts
+        layout = Layout(tuple(listed), FREQUENCY.check("f1", f1))
+        vars(self).update(_layout=layout, names=layout.names, _checked=set())
+        self._set(layout.values | self.names.all_checked(values))
+
+    def _set(self, values: dict[str, float]) -> None:
+        structure = self._layout.structure(values)
+        vars(self).update(values=MappingProxyType(values), _structure=structure, equations=structure.steady)
+
+    @property
+    def members(self) -> dict[str, Part]:
+        """The parts by name, with their present values."""
+        return {part.name: part for part in self._layout.with_values(self.values)}
+
+    @property
+    def buses(self) -> list[str]:
+        """The names of the buses."""
+        return list(self._layout.buses)
+
+    @cached_property
+    def wired(self) -> list[Block]:
+        return wired_devices(self.members.values())
+
+    @cached_property
+    def circuit(self) -> NetworkCircuit:
+        return NetworkCircuit(self.wired, self.names, lambda: self.solution, self._structure)
+
+    def replace(self, /, **values: complex) -> Network:
+        """Return a network with other parameters or set-points, as in ``replace(c1__k_p=5, town__R=1.2)``."""
+        network: Network = object.__new__(Network)
+        vars(network).update(_layout=self._layout, names=self.names, _checked=self._checked)
+        network._set({**self.values, **self.names.all_checked(values)})
+        return network
+
+    def add(self, *parts: Part) -> Network:
+        """Return a network with more parts."""
+        return self._edited([*self.members.values(), *parts])
+
+    def remove(self, *names: str) -> Network:
+        """Return a network without the named parts."""
+        members = self.members
+        for name in set(names) - members.keys():
+            raise WiringError(unknown("part", name, members))
+        return self._edited([part for name, part in members.items() if name not in names])
+
+    def trim(self, targets: Mapping[str, complex], by: OneOrMore) -> Network:
+        """As `Model.trim`, for any signals and set-points: ``trim({"B.V_abs": 1.0}, by="c1.V_ref")``."""
+        return self.replace(**trimmed_setpoints(self, targets, by))
+
+    def dispatch(self, flow: Mapping[str, Mapping[str, float]], f: float | None = None) -> Network:
+        """Return a network whose devices' set-points hold a power flow.
+
+        Parameters
+        ----------
+        flow : dict
+            For some devices, the power "P" that each gives its bus, and either its "Q" or the bus's magnitude "V",
+            on the system's base. In an island, one device has no "P": it takes up the balance.
+        f : float, optional
+            The frequency of an island in Hz; the nominal one by default.
+        """
+        return self.trim(
+            *flow_targets(self._structure, self.names, flow, self.values["f1"] if f is None else f)
+        )
+
+    def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
+        """As `Model.ss`, with ``_`` for the dots in its labels. An island's angles are against its first converter."""
+        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
+        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        return self._response(ins, outs).ss()
+
+    def loop(self, signal: OneOrMore) -> control.StateSpace:
+        """Return the loop gain L, broken at a signal of a device, such as "c1.theta". The closed loop is I + L."""
+        labels = self.names.select(signal)
+        read = {label for block in self.wired for label in block.input_labels}
+        for label in labels:
+            if label not in self.names.driven or label not in read:
+                raise NotApplicableError(
+                    f"no loop of a device passes through {label}: it must be driven and read."
+                )
+        response = self._response(labels, labels, about=labels[0].partition(".")[0])
+        return dataclasses.replace(response, matrices=opened(response.matrices)).ss()
+
+    def admittance(self, at: str | None = None) -> control.LTI:
+        """Return a device's own admittance, as `Model.admittance` defines it, or that of the whole network at a bus.
+
+        Like the other views it is on the system's base, with the d axis on the bus's voltage.
+        """
+        if at in self._layout.buses:
+            return self.views.at_bus(at).inverse().system("E", "i")
+        return self.views.of_device(self._device(at)).ss()
+
+    def impedance(self, bus: str) -> control.LTI:
+        """Return Z in ΔV = Z·Δi for a current that is fed into a bus, with every device running.
+
+        Where only inductors meet, Z grows with the frequency and has no state-space form. The result can then still
+        be called, multiplied by an admittance, plotted, and given to `passivity`.
+        """
+        if bus not in self._layout.buses:
+            raise WiringError(unknown("bus", bus, self._layout.buses))
+        return self.views.at_bus(bus).system("i", "E")
+
+    def grid_impedance(self, at: str | None = None) -> control.LTI:
+        """Return the `impedance` of all the rest as a device sees it. Its own filter capacitor counts to the rest."""
+        return self.views.beside(self._device(at)).system("i", "E")
+
+    def minor_loop(self, at: str | None = None) -> control.StateSpace:
+        """Return the loop gain Z_g·Y at a device. In an island it leaves out the common angle's pole at 0."""
+        return self.views.minor_loop(self._device(at)).ss()
+
+    def injected(self, label: str, source: str) -> Network:
+        name, _, own = label.partition(".")
+        members = self.members
+        model = members[name].model if name in members else None
+        if not model or own not in model.names.driven:
+            raise NotApplicableError(f"{label} is no signal within a device, so nothing can be added to it.")
+        members[name] = dataclasses.replace(
+            members[name], model=model.injected(own, source.partition(".")[2])
+        )
+        return self._edited(list(members.values()))
+
+    def equilibrium(self, arguments: list[float]) -> np.ndarray:
+        check_islands(self._structure)
+        return solve_network(self._structure, self.names, arguments)
+
+    def parts(self) -> list[Paragraph]:
+        rows = [
+            [part.name, part.kind.replace("_", " "), " – ".join(part.buses), _description(part)]
+            for part in self.members.values()
+        ]
+        faults = {
+            key: value for key, value in self.values.items() if key.endswith(".fault") and value < np.inf
+        }
+        buses = count(len(self.buses), "bus").replace("buss", "buses")
+        return [
+            f"Network at {self.values['f1']:g} Hz with {buses}, of order {len(self.equations.states)}",
+            Table(["part", "kind", "at", "values"], rows),
+            *([f"Faults: {settings(faults)}"] if faults else []),
+        ]
+
+    @property
+    def views(self) -> Views:
+        """What works out its linear views."""
+        self.solution.warn()
+        return Views(self._structure, self.solution)
+
+    def _device(self, name: str | None) -> str:
+        devices = list(self._structure.devices)
+        if name is None and len(devices) != 1:
+            raise WiringError(f"name a device; the network has {', '.join(devices) or 'none'}.")
+        if name is not None and name not in devices:
+            raise WiringError(unknown("device", name, devices))
+        return name or devices[0]
+
+    def _response(self, inputs: list[str], outputs: list[str], about: str | None = None) -> Connected:
+        network, sources = self, []
+        for label in inputs:
+            sources.append(label if label in self.names.setpoints else f"{label}{INJECTION}")
+            network = network if label in self.names.setpoints else network.injected(label, sources[-1])
+        response = network.views.response(sources, outputs, about)
+        A, B, C, D = response.matrices
+        if (
+            about is None
+        ):  # an injection reaches a signal's readers, and is no part of what its drivers put out
+            D = D - np.equal.outer([f"{label}{INJECTION}" for label in outputs], sources)
+        return labelled(Matrices(A, B, C, D), inputs, outputs, response.states)
+
+    def _edited(self, parts: list[Part]) -> Network:
+        buses = {bus for part in parts if isinstance(part, Part) for bus in part.buses}
+        faults = {f"{bus}.fault": self.values[f"{bus}.fault"] for bus in buses.intersection(self.buses)}
+        return Network(parts, self.values["f1"], **faults)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and (self.members, self.values) == (other.members, other.values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.values.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (list(self._layout.parts), dict(self.values))
+
+
+def _description(part: Part) -> str:
+    blocks = f"; {', '.join(part.model.blocks)}" if part.model else ""
+    return settings(part.values) + blocks
+
+
+def _restore(parts: list[Part], values: dict[str, Any]) -> Network:
+    return Network(parts, **values)

@@ -1,0 +1,247 @@
+"""A network's elements, islands and equations, for one pattern of zero and infinite values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+from sympy import Symbol
+
+from ..engine.composite import ONE, Instance, Kind, Links, Sum
+from ..engine.composite_equations import CompositeEquations
+from ..engine.sparse_problem import Seed
+from ..lti.names import axes
+from . import laws
+from .element import GROUND, SLIP, V_A, V_B, W_A, W_B, Element, passive, vector
+from .terminal import Terminal
+from .topology import Topology, islands, rate_of, topology
+
+
+@dataclass(frozen=True)
+class Island:
+    """Buses that are joined. `leader` is the first device there that forms the voltage, if any does.
+
+    It is `adrift` if nothing holds its angle against the frame, so that its frequency is an unknown.
+    """
+
+    buses: list[str]
+    sources: list[str]
+    devices: list[Element]
+    leader: Element | None
+    adrift: bool
+
+    @property
+    def slip(self) -> str:
+        return f"{self.buses[0]}.slip"
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """`signals` are the labels that every structure of a network has."""
+
+    buses: Sequence[str]
+    elements: Sequence[Element]
+    terminals: Mapping[str, Terminal]
+    sources: Sequence[str]
+    signals: Sequence[str]
+    arguments: Sequence[str]
+    fixed: frozenset[str]
+
+    @cached_property
+    def devices(self) -> dict[str, Element]:
+        return {one.owner: one for one in self.elements if self._is_device(one)}
+
+    @cached_property
+    def topology(self) -> Topology:
+        # A source's current is the first to follow from the others, as in a single model, and a device's the last.
+        ranked = sorted(
+            self.elements,
+            key=lambda one: (not one.carriers, one.owner in self.terminals, one.owner not in self.sources),
+        )
+        return topology(self.buses, ranked)
+
+    @cached_property
+    def islands(self) -> list[Island]:
+        found = []
+        for buses in islands(self.buses, self.elements):
+            inside = set(buses)
+            sources = [
+                one.owner for one in self.elements if one.owner in self.sources and one.ends[0] in inside
+            ]
+            devices = [one for one in self.devices.values() if one.ends[0] in inside]
+            leader = next((one for one in devices if self.terminals[one.owner].forms_voltage), None)
+            adrift = (
+                bool(leader) and not sources and all(self.terminals[one.owner].symmetry for one in devices)
+            )
+            found.append(Island(buses, sources, devices, leader, adrift))
+        return found
+
+    @cached_property
+    def steady(self) -> CompositeEquations:
+        """The equations with each island that is adrift in a frame at its own frequency."""
+        adrift = [island for island in self.islands if island.adrift]
+        return self._equations(adrift) if adrift else self.in_time
+
+    @cached_property
+    def in_time(self) -> CompositeEquations:
+        """The equations in the frame that turns at ω₁."""
+        return self._equations([])
+
+    def in_frames(self, islands: Sequence[Island]) -> CompositeEquations:
+        """Return the equations with some islands in frames whose speeds are arguments."""
+        equations = self._equations(islands, is_free=False)
+        return replace(equations, arguments=[*self.arguments, *(island.slip for island in islands)])
+
+    def pivot(self, device: Element) -> str:
+        """Return the state that stands for the angle of a device in an island that is adrift."""
+        symmetry = self.terminals[device.owner].symmetry
+        assert symmetry
+        return device.name(symmetry.pivot)
+
+    def _is_device(self, element: Element) -> bool:
+        return element.owner in self.terminals and element.law is self.terminals[element.owner].law
+
+    def _equations(self, adrift: Sequence[Island], is_free: bool = True) -> CompositeEquations:
+        graph = self.topology
+        slips = {bus: {island.slip: 1.0} for island in adrift for bus in island.buses}
+        reads = {one: self._reads(one, slips.get(one.ends[0], {})) for one in graph.elements}
+        states = [one.name(x) for one in self.elements for x in one.law.equations.states]
+        held = [
+            one.name(x) for one in self.devices.values() for x in one.signals
+        ]  # states that the bus imposes
+        loops = [one.name(x) for one in graph.elements for x in _loops(one)]
+        dependent = dict.fromkeys(one.name(x) for one in graph.dependent for x in one.carriers)
+        currents = [one.name("i") for one in graph.elements if one.nature in ("short", "stiff")]
+        algebraic = [*dependent, *loops, *_axes([*graph.free, *map(rate_of, graph.charged), *currents])]
+        balances = [*map(_balance, self.buses), *map(_cut, dict.fromkeys(graph.cut.values()))]
+        balances += [one.name("mismatch") for one in graph.elements if one.nature == "stiff"]
+        references = {f"{island.slip} reference": island for island in adrift if is_free}
+        return CompositeEquations(
+            residuals=[
+                *(instance for one in graph.elements for instance in self._residuals(one, reads[one])),
+                *(
+                    _turning(state, rate_of(state), slips.get(bus, {}))
+                    for state, bus in graph.charged.items()
+                ),
+                *(self._reference(row, island) for row, island in references.items()),
+            ],
+            signals=[*self._signals(reads)],
+            moving=[*(state for state in states if state not in dependent), *_axes(graph.charged)],
+            algebraic=[*algebraic, *(island.slip for island in references.values())],
+            constraints=[*loops, *_axes(balances), *references],
+            frozen={row: self.pivot(island.leader) for row, island in references.items() if island.leader},
+            labels=list(dict.fromkeys([*self.signals, *states, *held])),
+            arguments=list(self.arguments),
+            fixed=self.fixed,
+            start=self._start(),
+            seeds=lambda variables: self._seeds(reads, variables),
+        )
+
+    def _reads(self, one: Element, slip: Sum) -> dict[str, Sum]:
+        graph, (a, b) = self.topology, one.ends
+        reads: dict[str, Sum] = {x: {one.name(x): 1.0} for x in one.law.equations.unknowns}
+        reads |= vector(V_A, graph.voltage[a]) | vector(V_B, graph.voltage[b])
+        reads |= vector(W_A, graph.rate[a]) | vector(W_B, graph.rate[b])
+        reads |= vector(".I", {one.name("i"): 1.0}) | {SLIP: slip}
+        for key, extra in one.reads.items():
+            reads[key] = {**reads.get(key, {}), **extra}
+        return reads
+
+    def _residuals(self, one: Element, reads: Mapping[str, Sum]) -> Iterator[Instance]:
+        law, cut = one.law, self.topology.cut
+        own = [{one.name(x): 1.0} for x in law.equations.unknowns]
+        yield Instance(law.balance, reads, [*own, *({row: 1.0} for row in _axes(map(_balance, one.ends)))])
+        if one.nature == "stiff":
+            yield Instance(
+                law.outputs(axes("mismatch")), reads, [{x: 1.0} for x in axes(one.name("mismatch"))]
+            )
+        # The currents into a cut-set add up to zero at all times, and so do their rates.
+        if one.nature == "inductor" and any(end in cut for end in one.ends):
+            rows = _axes(_cut(cut.get(end, GROUND)) for end in one.ends)
+            if rows[:2] != rows[2:]:
+                yield Instance(law.slew, reads, [{row: 1.0} for row in rows])
+        if reads[SLIP] and self._is_device(one) and (symmetry := self.terminals[one.owner].symmetry):
+            moves = [-Symbol(SLIP) * move for move in symmetry.motion.values()]
+            yield Instance(law.kind(moves), reads, own[: len(moves)])
+        elif reads[SLIP] and one.nature == "inductor":
+            yield _turning(one.name("i"), None, reads[SLIP])
+
+    def _meter(self, bus: str, writes: Sequence[Sum]) -> Instance:
+        law, reads = passive(laws.meter)
+        kind = law.outputs([*axes("V"), "V_abs"][: len(writes)])
+        return Instance(kind, reads | vector(V_A, self.topology.voltage[bus]), writes)
+
+    def _reference(self, row: str, island: Island) -> Instance:
+        """Put the voltage of the leader's bus on the d axis."""
+        assert island.leader
+        return self._meter(island.leader.ends[0], [{}, {row: 1.0}])
+
+    def _signals(self, reads: Mapping[Element, Mapping[str, Sum]]) -> Iterator[Instance]:
+        for bus in self.buses:
+            yield self._meter(bus, [{f"{bus}.{label}": 1.0} for label in (*axes("V"), "V_abs")])
+        for one, own in reads.items():
+            hidden = (*one.law.equations.states, *{".V_g", ".theta_g"}.intersection(one.law.inputs))
+            named = {**{x: {one.name(x): 1.0} for x in sorted(hidden) if x not in axes(".i")}, **one.signals}
+            yield Instance(one.law.outputs(list(named)), own, list(named.values()))
+        leaders = [island.leader for island in self.islands if island.leader]
+        for one in self.devices.values():
+            rows = [] if "f" in one.signals else [one.name("f")]
+            rows += ["f"] if one in leaders[:1] else []
+            yield Instance(self._frequency(one), reads[one], [dict.fromkeys(rows, 1.0)])
+        if not leaders:
+            law, _ = passive(laws.meter)
+            yield Instance(law.outputs(["f1"]), {"f1": {"f1": 1.0}}, [{"f": 1.0}])
+
+    def _frequency(self, device: Element) -> Kind:
+        symmetry = self.terminals[device.owner].symmetry
+        return device.law.kind([Symbol("f1") + (symmetry.slip / math.tau if symmetry else sympy.S.Zero)])
+
+    def _start(self) -> dict[str, float]:
+        """Return a flat start: each voltage to ground is 1 pu."""
+        start = {f"{bus}.V_d": 1.0 for bus in self.buses}
+        for one in self.elements:
+            equations = one.law.equations
+            start.update(zip(map(one.name, equations.unknowns), equations.start.tolist(), strict=True))
+        return start
+
+    def _seeds(self, reads: Mapping[Element, Mapping[str, Sum]], variables: Sequence[str]) -> list[Seed]:
+        places = {name: k for k, name in enumerate([*variables, ONE])}
+        alike: dict[Terminal, list[Element]] = {}
+        for name, one in self.devices.items():
+            alike.setdefault(self.terminals[name], []).append(one)
+        seeds = []
+        for terminal, devices in alike.items():
+            law, flat = terminal.law, {**reads[devices[0]], **vector(V_A, {}), axes(V_A)[0]: {ONE: 1.0}}
+            links = Links(
+                [Instance(law.balance, flat, [])], [*law.inputs, *law.equations.arguments], {}, places
+            )
+            own = [[places[one.name(x)] for one in devices] for x in law.equations.unknowns]
+            seeds.append(Seed(terminal.alone, links.gather, np.array(own, int).reshape(-1, len(devices))))
+        return seeds
+
+
+def _turning(state: str, rate: str | None, slip: Sum) -> Instance:
+    law, reads = passive(laws.turning, slip=slip)
+    reads |= vector(V_A, {state: 1.0}) | vector(W_A, {rate: 1.0} if rate else {})
+    return Instance(law.outputs(axes("rate")), reads, [{row: 1.0} for row in axes(state)])
+
+
+def _loops(element: Element) -> list[str]:
+    equations = element.law.equations
+    return equations.unknowns[len(equations.states) :]
+
+
+def _axes(names: Iterator[str] | Sequence[str] | Mapping[str, str]) -> list[str]:
+    return [axis for name in names for axis in axes(name)]
+
+
+def _balance(bus: str) -> str:
+    return f"currents at {bus}"
+
+
+def _cut(bus: str) -> str:
+    return f"rates around {bus}"

@@ -1,0 +1,240 @@
+"""A model as its bus sees it: driven by the bus's voltage, and giving a current."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import sympy
+from sympy import Expr, Symbol
+
+from ..engine.composite import Sum, differentiated
+from ..engine.equations import Equations, symbols
+from ..engine.problem import Problem
+from ..engine.program import Angle
+from ..engine.sparse_problem import AtInputs
+from ..errors import NotApplicableError
+from ..lti.names import axes
+from ..model.assembly import NOMINAL_SPEED, place
+from ..model.block import Block
+from ..model.model import Model
+from ..model.views import Stage
+from .branches import shunt
+from .element import DRAWS, GROUND, SLIP, V_A, W_A, Element, Law, Nature
+from .grid_side import GridSide
+from .symmetry import Symmetry, find_symmetry
+
+MAGNITUDE, ANGLE = "bus_magnitude", "bus_angle"
+_FORMING = 0.05  # pu of current per pu of voltage, at rest; a follower's is 0
+_MOST_TERMINALS = 256
+
+
+def on_bus(model: Model, side: GridSide) -> list[Block]:
+    """Return a model's wired blocks, with the stage's source moved to its port and driven by the bus."""
+    stage = Stage.among(model.wired)
+    port, block = stage.port, stage.block
+    source = {port.magnitude: MAGNITUDE, port.angle: ANGLE}
+    values = block.parameters | dict.fromkeys(side.dropped, 1.0)
+    if not (port.beyond and side.capacitor and values[side.capacitor]):
+        values |= port.stiff
+    inputs = tuple(map(source.get, block.law.inputs, block.inputs))
+    moved = dataclasses.replace(block, inputs=inputs, values=tuple(values.values()))
+    return [moved if other is block else other for other in model.wired]
+
+
+def own_arguments(model: Model, side: GridSide) -> list[str]:
+    """Return the model's arguments that it keeps in a network."""
+    stage = Stage.among(model.wired)
+    read = {label for block in on_bus(model, side) for label in block.input_labels}
+    dropped = {"f1", *(f"{stage.block.name}.{key}" for key in side.dropped)}
+    dropped |= {stage.signal("magnitude"), stage.signal("angle")} - read
+    return [key for key in model.values if key not in dropped]
+
+
+_TERMINALS: dict[tuple[object, ...], Terminal] = {}
+
+
+def terminal(model: Model, side: GridSide) -> Terminal:
+    """Return the terminal that all models of one structure share."""
+    blocks = on_bus(model, side)
+    key = (model.names, side, *(block.trace for block in blocks))
+    if key not in _TERMINALS:
+        if len(_TERMINALS) >= _MOST_TERMINALS:
+            del _TERMINALS[next(iter(_TERMINALS))]
+        _TERMINALS[key] = Terminal(model, side, blocks)
+    return _TERMINALS[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """A kind of device. What is asked of it depends on its structure, and `model` supplies the numbers to try."""
+
+    model: Model
+    side: GridSide
+    blocks: list[Block]
+
+    @cached_property
+    def stage(self) -> Stage:
+        return Stage.among(self.blocks)
+
+    @cached_property
+    def holds_capacitor(self) -> bool:
+        """Whether the controller can read the current beyond the capacitor, which must then stay in the stage."""
+        return axes(str(self.stage.port.beyond))[0] in map(str, self.stage.block.trace.states)
+
+    @cached_property
+    def arguments(self) -> list[str]:
+        return own_arguments(self.model, self.side)
+
+    def shaping(self, values: Mapping[str, float]) -> set[str]:
+        """Return the arguments whose value shaped a device's equations."""
+        keys, capacitor = (
+            {f"{b.name}.{key}" for b in self.blocks for key in b.trace.fixed},
+            self._own(self.side.capacitor),
+        )
+        return keys - {capacitor} if values.get(capacitor) else keys | {capacitor}
+
+    @cached_property
+    def law(self) -> Law:
+        names, stage = self.model.names, self.stage
+        setpoints = [label for label in names.setpoints if label in self.arguments]
+        placed = place(
+            self.blocks, [block.trace for block in self.blocks], [*names.signals, MAGNITUDE, ANGLE]
+        )
+        V_d, V_q = symbols(axes(V_A))
+        # Where the stage multiplies out its source, the magnitude then cancels, and it is linear in the voltage.
+        size, angle = Symbol(MAGNITUDE), Symbol(ANGLE)
+        cartesian = {sympy.cos(angle): V_d / size, sympy.sin(angle): V_q / size}
+        for exprs in (placed.rates, placed.outputs):
+            plain = {key: expr.xreplace(cartesian) for key, expr in exprs.items()}
+            exprs.update({key: expr for key, expr in plain.items() if not expr.has(size)})
+        definitions = {Symbol(label): value for label, value in placed.outputs.items()} | NOMINAL_SPEED
+        definitions |= {size: sympy.sqrt(V_d**2 + V_q**2), angle: Angle(V_q, V_d)}
+        current, removed = axes(stage.signal("current")), {}
+        constants = [*self.side.dropped, *stage.port.stiff]
+        if self.holds_capacitor:
+            current, removed = axes(self._own(stage.port.beyond)), self._imposed(placed.rates)
+            constants = list(self.side.dropped)
+        definitions |= removed | {
+            Symbol(self._own(key)): _number(stage.block.parameters[key]) for key in constants
+        }
+        i_d, i_q = (Symbol("rating") * Symbol(axis) for axis in current)
+        definitions |= dict(zip(symbols(DRAWS), (-i_d, -i_q, sympy.S.Zero, sympy.S.Zero), strict=True))
+        definitions |= {Symbol("P_bus"): V_d * i_d + V_q * i_q, Symbol("Q_bus"): V_q * i_d - V_d * i_q}
+        signals = [*names.driven, *setpoints, MAGNITUDE, ANGLE, "P_bus", "Q_bus", *map(str, removed)]
+        inputs = (*axes(V_A), *axes(W_A), SLIP, *setpoints)
+        parameters = [
+            key for key in self.arguments if key not in setpoints and Symbol(key) not in definitions
+        ]
+        arguments = [*inputs, *parameters, "rating", "f1"]
+        return Law(Equations(placed.rates, placed.start, definitions, signals, arguments, ()), inputs)
+
+    def _imposed(self, rates: dict[str, Expr]) -> dict[Symbol, Expr]:
+        """Make the capacitor's voltage that of the bus, and the current beyond it whatever gives the bus's rate."""
+        port, imposed = self.stage.port, {}
+        names = (axes(self._own(port.voltage)), axes(self._own(port.beyond)), axes(V_A), axes(W_A))
+        for voltage, beyond, V, W in zip(*names, strict=True):
+            del rates[beyond]
+            imposed[Symbol(voltage)] = Symbol(V)
+            imposed[Symbol(beyond)] = Symbol(beyond) + rates.pop(voltage) - Symbol(W)
+        return imposed
+
+    def elements(self, name: str, bus: str, values: Mapping[str, float]) -> Iterator[Element]:
+        """Yield the elements of the device `name`, given its own `values`."""
+        equations = self.law.equations
+        reads: dict[str, Sum] = {key: {f"{name}.{key}": 1.0} for key in [*self.arguments, "rating"]}
+        signals = {label: {f"{name}.{label}": 1.0} for label in equations.labels}
+        carriers = self._carriers if self.nature == "inductor" else ()
+        yield Element(
+            name, self.nature, (bus, GROUND), self.law, reads | {"f1": {"f1": 1.0}}, signals, carriers
+        )
+        if self.side.capacitor and not self.holds_capacitor and values[key := self._own(self.side.capacitor)]:
+            powers = {power: {f"{name}.{power}_bus": -1.0} for power in "PQ"}
+            yield shunt(name, bus, {f"{name}.{key}": self.side.susceptance}, powers, rating=f"{name}.rating")
+
+    @cached_property
+    def nature(self) -> Nature:
+        equations = self.law.equations
+        sources = {symbol.name for symbol in equations.program.sources(symbols(DRAWS))}
+        if self.holds_capacitor:
+            return "capacitor"
+        at_once = {*axes(V_A), *equations.unknowns[len(equations.states) :]}
+        return "resistor" if sources & at_once else "inductor"
+
+    @cached_property
+    def alone(self) -> Problem:
+        """Its residuals under given inputs, which come first among the arguments."""
+        equations = self.law.equations
+        is_angle = np.array([name in equations.angles for name in equations.unknowns], bool)
+        code = AtInputs(differentiated(self.law.balance), len(self.law.inputs))
+        return Problem(code, equations.start, is_angle, len(equations.states))
+
+    @cached_property
+    def rest(self) -> dict[str, float]:
+        """Its unknowns and arguments near no load, on a bus at 1 pu."""
+        no_load = {label: value for label, value in self.model.names.setpoints.items() if value is not None}
+        known = {**self.model.values, **no_load, "rating": 1.0, axes(V_A)[0]: 1.0}
+        arguments = {key: known.get(key, 0.0) for key in self.law.equations.arguments}
+        with np.errstate(all="ignore"):
+            z = self.alone.settled([*map(arguments.__getitem__, self.law.inputs), *arguments.values()])
+        return dict(zip(self.law.equations.unknowns, z.tolist(), strict=True)) | arguments
+
+    @cached_property
+    def symmetry(self) -> Symmetry | None:
+        """How its states turn with its bus, or None if it holds an angle of its own against the frame."""
+        return find_symmetry(self.law, self.rest, self.stage, self.model.names)
+
+    @cached_property
+    def forms_voltage(self) -> bool:
+        """Whether its steady current answers a change of its bus's magnitude, as that of a voltage source does."""
+        m, slopes = len(self.law.equations.unknowns), self._slopes_at_rest
+        rows = slopes[:m] / np.maximum(abs(slopes[:m]).max(axis=1, keepdims=True), 1e-300)
+        moves = np.linalg.lstsq(rows[:, :m], -rows[:, m], rcond=1e-11)[0]
+        has_no_steady_state = (
+            abs(rows[:, :m] @ moves + rows[:, m]).max(initial=0) > 1e-7
+        )  # it integrates the error
+        current = slopes[m : m + 2, :m] @ moves + slopes[m : m + 2, m]
+        return bool(has_no_steady_state or np.hypot(*current) > _FORMING + self._charging)
+
+    @cached_property
+    def _charging(self) -> float:
+        """The current at rest, which grows in proportion to the voltage if it is that of a filter's capacitor."""
+        kind = self.law.balance
+        point = np.array([self.rest[name] for name in kind.variables])[:, None]
+        draws = differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments]).values[
+            -4:-2, 0
+        ]
+        return float(np.hypot(*draws))
+
+    @cached_property
+    def _slopes_at_rest(self) -> np.ndarray:
+        kind = self.law.balance
+        point = np.array([self.rest[name] for name in kind.variables])[:, None] + 1e-9  # off any corner
+        slopes = differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments]).slopes
+        return np.nan_to_num(slopes[..., 0])
+
+    @cached_property
+    def _carriers(self) -> tuple[str, ...]:
+        equations, m = self.law.equations, len(self.law.equations.unknowns)
+        slopes, n = self._slopes_at_rest, len(equations.states)
+        in_stage = np.array([state.startswith(self._own("")) for state in equations.states])
+        is_driven = abs(slopes[:n, m : m + 2]).sum(axis=1) > 1e-6
+        _, R, order = scipy.linalg.qr(slopes[m : m + 2, :n] * (in_stage & is_driven), pivoting=True)
+        if min(R.shape) < 2 or abs(R[1, 1]) < 1e-6:
+            raise NotApplicableError(
+                f"the port's current of block {self.stage.block.name} does not answer the voltage at its port. With "
+                "the port's stiff values, the source must drive that current through an inductor or a resistor."
+            )
+        return tuple(equations.states[k] for k in sorted(order[:2]))
+
+    def _own(self, key: str | None) -> str:
+        return f"{self.stage.block.name}.{key}"
+
+
+def _number(value: float) -> Expr:
+    return sympy.oo if value == math.inf else sympy.Float(value)

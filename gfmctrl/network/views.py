@@ -1,0 +1,153 @@
+"""The linear views of a network: responses, loops, and what is seen from a device or a bus."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..engine.composite_equations import CompositeEquations
+from ..errors import NotApplicableError
+from ..lti.complex_vector import real_matrix
+from ..lti.improper import Improper
+from ..lti.loops import opened
+from ..lti.names import axes
+from ..lti.realisation import Matrices
+from ..model.linear import Connected
+from ..model.solution import Solution
+from . import laws
+from .element import DRAWS, GROUND, V_A, Element, passive, vector
+from .structure import Island, Structure
+
+_PROBE = "probe "  # no part can have this name
+
+
+def labelled(matrices: Matrices, *names: Sequence[str]) -> Connected:
+    """Name inputs, outputs and states. python-control takes a dot for the end of a system's name."""
+    return Connected(matrices, *([name.replace(".", "_") for name in side] for side in names))
+
+
+@dataclass(frozen=True)
+class Views:
+    structure: Structure
+    solution: Solution
+
+    def response(self, inputs: Sequence[str], outputs: Sequence[str], about: str | None = None) -> Connected:
+        """Return the response to some set-points. Angles are taken against another device than `about`."""
+        equations = self._against_another(self.structure, about)
+        return labelled(self._linear(equations, inputs, outputs), inputs, outputs, equations.states)
+
+    def of_device(self, name: str) -> Connected:
+        """Return Y, in the frame in which the device is at rest."""
+        device = self._plain(name)
+        equations, symmetry = device.law.equations, self.structure.terminals[name].symmetry
+        known, V = self._known, dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
+        values = {
+            key: known.get(V.get(key, device.name(key)), known.get(key, 0.0)) for key in equations.arguments
+        }
+        z = np.array([known[device.name(x)] for x in equations.unknowns])
+        A, B, C, D = equations.linear(axes(V_A), DRAWS[:2], z, values)
+        for island in self._adrift:
+            if device in island.devices and symmetry:
+                A = A - known[island.slip] * symmetry.turning
+        states = list(map(device.name, equations.states))
+        turn = self._turn(device.ends[0])
+        return labelled(Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn), axes("E"), axes("i"), states)
+
+    def minor_loop(self, name: str) -> Connected:
+        """Break the loop by a voltage in series with the device, which needs no derivative of any signal."""
+        device = self._plain(name)
+        offset = dataclasses.replace(device, reads={**device.reads, **vector(V_A, {_PROBE: 1.0})})
+        changed = self._changed([offset if one is device else one for one in self.structure.elements])
+        equations = self._against_another(changed, name)
+        A, B, C, D = self._linear(equations, axes(_PROBE), axes(f"{device.ends[0]}.V"))
+        if abs(np.linalg.det(D + np.eye(2))) < 1e-9:
+            raise _open_circuit(name)
+        turn = self._turn(device.ends[0])
+        sensitivity = Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn + np.eye(2))
+        return labelled(opened(sensitivity), axes("E"), axes("E"), equations.states)
+
+    def at_bus(self, bus: str) -> Improper:
+        return self._impedance(bus, self.structure.elements)
+
+    def beside(self, name: str) -> Improper:
+        device = self._plain(name)
+        return self._impedance(device.ends[0], [one for one in self.structure.elements if one is not device])
+
+    def _impedance(self, bus: str, elements: Sequence[Element]) -> Improper:
+        law, reads = passive(laws.injection)
+        probe = Element(
+            _PROBE, "inductor", (bus, GROUND), law, reads | vector(".U", {_PROBE: 1.0}), carriers=()
+        )
+        changed = self._changed([*elements, probe])
+        if probe in changed.topology.dependent:
+            raise _open_circuit(f"bus {bus}")
+        equations = changed.in_frames(self._adrift)
+        A, B, C, D = self._linear(equations, axes(_PROBE), axes(f"{bus}.V"))
+        fed = np.isin(equations.states, axes(probe.name("i")))
+        rest, turn = ~fed, self._turn(bus)
+        # The input is (s − A[fed, fed])·i. In the states' equation, s·B·i becomes a shift of the states by B·i.
+        A_rest, B_rest, own = A[np.ix_(rest, rest)], B[rest], A[np.ix_(fed, fed)]
+        drive = A[np.ix_(rest, fed)] - B_rest @ own + A_rest @ B_rest
+        direct = C[:, fed] - D @ own + C[:, rest] @ B_rest
+        proper = Matrices(A_rest, drive @ turn, turn.T @ C[:, rest], turn.T @ direct @ turn)
+        return Improper(proper, turn.T @ D @ turn)
+
+    @property
+    def _adrift(self) -> list[Island]:
+        return [island for island in self.structure.islands if island.adrift]
+
+    def _changed(self, elements: Sequence[Element]) -> Structure:
+        arguments = [*self.structure.arguments, *axes(_PROBE)]
+        return dataclasses.replace(self.structure, elements=elements, arguments=arguments)
+
+    def _against_another(self, structure: Structure, name: str | None) -> CompositeEquations:
+        """Return the equations with the angle of another device held, so that this one's loops stay whole."""
+        frozen = dict(structure.steady.frozen)
+        for row, island in zip(frozen, self._adrift, strict=True):
+            others = [one for one in island.devices if one.owner != name]
+            others.sort(key=lambda one: not structure.terminals[one.owner].forms_voltage)
+            if name and others:
+                frozen[row] = self.structure.pivot(others[0])
+        return dataclasses.replace(structure.steady, frozen=frozen)
+
+    @cached_property
+    def _known(self) -> dict[str, float]:
+        """Every signal, argument and unknown at the operating point."""
+        solution = self.solution
+        _ = solution.A  # refuses a point without a linear model
+        unknowns = zip(solution.equations.unknowns, solution.linearisation.z[:, 0].tolist(), strict=True)
+        return {**solution.point, **solution.values, **dict(unknowns)}
+
+    def _linear(
+        self, equations: CompositeEquations, inputs: Sequence[str], outputs: Sequence[str]
+    ) -> Matrices:
+        known = self._known
+        z = np.array([known.get(name, 0.0) for name in equations.unknowns])
+        matrices = equations.linear(
+            inputs, outputs, z, {key: known.get(key, 0.0) for key in equations.arguments}
+        )
+        if not all(np.isfinite(part).all() for part in matrices):
+            raise NotApplicableError(
+                "this view has no linear model: the network is singular once it is cut there."
+            )
+        return matrices
+
+    def _turn(self, bus: str) -> np.ndarray:
+        V = complex(*(self.solution.point[axis] for axis in axes(f"{bus}.V")))
+        return real_matrix(V / abs(V) if V else 1.0)
+
+    def _plain(self, name: str) -> Element:
+        if self.structure.terminals[name].holds_capacitor:
+            raise NotApplicableError(
+                f"device {name} measures the current of a capacitor that lies on its bus, so it cannot be cut off "
+                "there. Use loop() at one of its signals, or lcl_stage."
+            )
+        return self.structure.devices[name]
+
+
+def _open_circuit(where: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"the rest of the network is an open circuit at {where}, so its impedance is infinite."
+    )

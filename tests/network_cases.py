@@ -1,0 +1,82 @@
+"""The islands of tests/data/networks, and small networks that several tests use."""
+
+import json
+
+from support import DATA, W1, as_complex
+
+import gfmctrl as gfm
+from gfmctrl import network as nw
+
+
+def reference(name):
+    return json.loads((DATA / "networks" / f"{name}.json").read_text())
+
+
+def converter(p):
+    blocks = [
+        gfm.lcl_stage(X_f=p["Lf"], R_f=p["Rf"], B_c=p["Cf"], X_2=p["Lt"], R_2=p["Rt"], scr=5),
+        gfm.with_speed(gfm.psc(k_p=p["Kp"] * W1)),
+        gfm.reactive_droop(k_q=p["Kq"]),
+        gfm.voltage_pi(G_a=p["Kpv"], k_i=p["Kiv"], B_dec=p["Cf"], k_ig=p["Kffv"], R_v=p["Rv"], X_v=p["Lv"]),
+        gfm.current_pi(R_a=p["Kpc"], k_c=p["Kic"], X_dec=p["Lf"], k_E=p["Kffc"]),
+    ]
+    model = gfm.Model(blocks).insert(gfm.lowpass(p["omega_f"], name="P_filter"), "P")
+    return model.insert(gfm.lowpass(p["omega_f_q"], name="Q_filter"), "Q")
+
+
+def machine(p):
+    names = {"R_s": "R_s", "X_l": "x_l", "H": "H", "D": "D", "droop": "Rd", "T_ch": "Tch", "T_sv": "Tsv"}
+    names |= {f"{x}_{y}": x + y for x in "KT" for y in "AEF"}
+    for axis in "dq":
+        names |= {f"X_{axis}": f"x_{axis}", f"X_{axis}1": f"x_{axis}prim", f"X_{axis}2": f"x_{axis}sec"}
+        names |= {f"T_{axis}1": f"T_{axis}prim", f"T_{axis}2": f"T_{axis}sec"}
+    return gfm.schemes.machine(**{ours: p[theirs] for ours, theirs in names.items()})
+
+
+def island(case):
+    """The network with every set-point at no load."""
+    voltages, parts = as_complex(case["voltages"]), []
+    for k, p in enumerate(case["devices"]):
+        model = converter(p) if p["model"] == "GridForming" else machine(p)
+        parts.append(nw.device(f"g{k}", model, f"b{p['bus']}", rating=p["Sn"] / 100))
+    for k, p in enumerate(case["lines"]):
+        parts.append(
+            nw.line(f"l{k}", f"b{p['from']}", f"b{p['to']}", R=p["r"], X=p["x"], B=p["b"], tap=p["tap"])
+        )
+    for k, bus in enumerate(case["buses"]):
+        if bus["Pl"]:
+            parts.append(nw.load(f"load{k}", f"b{k}", R=abs(voltages[k]) ** 2 / bus["Pl"]))
+    return gfm.Network(parts)
+
+
+def setpoints(case):
+    names = {"Pref": "P_ref", "Qref": "Q_ref", "Vref": "V_0", "Vf_ref": "V_ref"}
+    given = enumerate(case["setpoints"])
+    return {f"g{k}.{names[key]}": value for k, own in given for key, value in own.items() if key in names}
+
+
+def power_flow(case):
+    flow = {}
+    for k, device in enumerate(case["devices"]):
+        bus = case["buses"][device["bus"]]
+        flow[f"g{k}"] = {"V": bus["V"]} | ({"P": bus["Pg"]} if bus["type"] == "PV" else {})
+    return flow
+
+
+def on_source(model, n=1):
+    stage = next(block for block in model.blocks.values() if block.law.port).parameters
+    devices = [nw.device(f"c{k + 1}", model, "A") for k in range(n)]
+    return gfm.Network([nw.source("grid", "A", stage["scr"], stage["xr"]), *devices])
+
+
+def microgrid(**values):
+    converter = gfm.schemes.psc(R_f=0.05)
+    parts = [
+        nw.source("grid", "G", scr=5, xr=5),
+        nw.breaker("main", "G", "A"),
+        nw.device("c1", converter.replace(k_p=6, P_ref=0.1), "A"),
+        nw.line("ab", "A", "B", X=0.1),
+        nw.device("c2", converter.replace(k_p=3, P_ref=0.2), "B", rating=0.5),
+        nw.load("town", "B", R=1.25, X=0.2),
+    ]
+    return gfm.Network(parts, **values)
