@@ -8,4 +8,6 @@ CHOICES = {
     "phase": ("deg", "rad"),
     "q_axis": ("leads", "lags"),
     "current": ("in", "out"),
+    "frame": ("dq", "modified-sequence", "stationary"),
+    "side": ("device", "network"),
 }

@@ -15,13 +15,14 @@ from . import outputs
 
 SUMMARY = "check a measured admittance"
 
-_READER_OPTIONS = [*CHOICES, "columns", "sheet"]
+_READER_OPTIONS = [*CHOICES, "columns", "sheet", "variable"]
 _READER_OPTION = re.compile(rf"the (?:reading |grid's )?option ({'|'.join(_READER_OPTIONS)})\b")
 # As a word of its own, and not as part of a file's name.
 _POLE_OPTION = re.compile(
     r"(?<![^\s(])(f_poles|open_loop_unstable)(?:=\[?([\d., ]*\d)\]?)?(?=[,;.)]*(?:\s|$))"
 )
 _PHRASES = {
+    "the option f1": "--f1",
     "the option bases": "--power and --line-voltage",
     "by scr and xr, or as a model or a file": "by --scr and --xr, or by --grid",
 }
@@ -29,7 +30,7 @@ _PHRASES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="the converter's admittance: Z-tool text, CSV, TSV or xlsx")
+    add("file", metavar="FILE", help="the converter's admittance: CSV, xlsx, .mat, .npz or a tool's export")
     add("--scr", type=float, help="the grid's short-circuit ratio")
     add("--xr", type=float, help="its X/R; lossless by default")
     add("--grid", metavar="FILE", help="in place of --scr: the grid's scan, or a .toml case file")
@@ -77,7 +78,7 @@ def _bases(arguments: argparse.Namespace, of_case: "gfm.PerUnit | None") -> "gfm
 def _read(path: str, arguments: argparse.Namespace, prefix: str, **options: Any) -> Any:
     options |= {name: getattr(arguments, prefix + name) for name in _READER_OPTIONS}
     with _asking_for_flags(prefix):
-        return gfm.read_frequency_response(path, **options)
+        return gfm.read_frequency_response(path, f1=arguments.f1, **options)
 
 
 @contextlib.contextmanager

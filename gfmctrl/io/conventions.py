@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from ..errors import FileError
+from .header import Column
 from .layout import CHOICES, Layout
+from .remarks import FRAMES
 
 _MEANINGS = {
     "frequency_unit": "the unit of the frequency",
@@ -16,7 +18,9 @@ _MEANINGS = {
 }
 
 
-def settled(layout: Layout, options: Mapping[str, str | None], to_per_unit: bool) -> dict[str, str]:
+def settled(
+    layout: Layout, options: Mapping[str, str | None], to_per_unit: bool, has_f1: bool
+) -> dict[str, str]:
     """Return every convention that is known, or ask at once for all that are needed and missing."""
     given = {option: value for option, value in options.items() if value}
     for option, value in given.items():
@@ -26,6 +30,7 @@ def settled(layout: Layout, options: Mapping[str, str | None], to_per_unit: bool
     if "quantity" in guessed and given.get("quantity", guessed["quantity"]) != guessed["quantity"]:
         guessed.pop("unit", None)  # it was part of the same wrong guess
     known = guessed | layout.stated | given
+    _check_frame(layout, known)
     layout.remarks.check_units(layout.stated)
     if layout.is_from_header:
         layout.remarks.check_normalisation(known.get("unit"))
@@ -36,13 +41,51 @@ def settled(layout: Layout, options: Mapping[str, str | None], to_per_unit: bool
         needed.add("unit")
     if any("phase" in entry for entry in layout.entries):
         needed |= {"magnitude", "phase"}
-    if missing := [option for option in CHOICES if option in needed and option not in known]:
-        message = f"the file does not settle {_joined([_MEANINGS[option] for option in missing])}"
-        message += f", so give {_joined([_asked(option) for option in missing])}."
+    missing = [option for option in CHOICES if option in needed and option not in known]
+    sentences = []
+    if layout.outside_dq and "frame" not in known:
+        sentences.append(f"{_no_dq(layout.outside_dq)} {FRAMES}")
+    if missing:
+        meanings, asked = [_MEANINGS[option] for option in missing], [_asked(option) for option in missing]
+        sentences.append(
+            f"{'The' if sentences else 'the'} file does not settle {_joined(meanings)}, so give {_joined(asked)}."
+        )
+    if sentences:
+        if known.get("frame") == "stationary" and not (has_f1 or layout.is_imtb):
+            sentences.append("Also give the option f1, the nominal frequency in Hz.")
         if layout.is_matrix and "unit" not in {*known, *missing}:
-            message += f" To judge it against a grid, also give {_asked('unit')}."
-        raise FileError(message)
+            sentences.append(f"To judge it against a grid, also give {_asked('unit')}.")
+        raise FileError(" ".join(sentences))
     return known
+
+
+def _check_frame(layout: Layout, known: Mapping[str, str]) -> None:
+    """Refuse a frame that the names or the other conventions rule out."""
+    frame = known.get("frame")
+    if frame == "dq" and layout.outside_dq:
+        raise FileError(_no_dq(layout.outside_dq))
+    if frame in (None, "dq"):
+        return
+    if not layout.is_matrix:
+        raise FileError(
+            f"it holds one scalar, but the {frame} frame needs four entries; drop the option frame."
+        )
+    if frame != "stationary" and any(column.facts.get("frame") == "stationary" for column in layout.used):
+        raise FileError(f"the option frame is {frame!r}, but the file says 'stationary'.")
+    listed_in = layout.frequency.facts.get("frame")
+    if listed_in and (listed_in == "dq") == (frame == "stationary"):
+        raise FileError(f"the column {layout.frequency.name[:40]!r} holds no frequency of the {frame} frame.")
+    if known.get("q_axis") == "lags":
+        raise FileError(
+            f"the {frame} frame has no q axis that could lag, as its first row is the positive sequence. Drop the "
+            "option q_axis, or the remark on the axes."
+        )
+
+
+def _no_dq(column: Column) -> str:
+    return (
+        f"the column {column.name[:40]!r} is of the {column.facts['frame']} frame, so this is no dq matrix."
+    )
 
 
 def _asked(option: str) -> str:

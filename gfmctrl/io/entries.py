@@ -43,21 +43,12 @@ def find_entries(columns: Sequence[Column], rows: Sequence[Row]) -> list[Entry]:
     for column in others:
         if column.is_convention:
             raise _refusal(column, "its cells may change the meaning of the others")
-        if len(entries) > 1 and "entry" in column.facts and column.facts.get("frame", "dq") != "dq":
-            raise other_frame(column)
     return entries
 
 
 def is_complex(column: Column, rows: Sequence[Row]) -> bool:
     """Whether any of its cells is written as a complex number."""
     return any(_IMAGINARY_UNIT.search(str(row.cells[column.index : column.index + 1])) for row in rows)
-
-
-def other_frame(column: Column) -> FileError:
-    return FileError(
-        f"the column {column.name[:40]!r} shows that this is no dq matrix, but a sequence, αβ or power response. "
-        "Export the admittance in the dq frame."
-    )
 
 
 def _entry(group: Sequence[Column], rows: Sequence[Row]) -> Entry | None:
@@ -101,6 +92,11 @@ def _unsettled(entry: str, group: Sequence[Column], columns: Sequence[Column]) -
             f"the header {_listed(columns)} is that of a sequence scan, so this is no dq matrix. To read one "
             'sequence as a scalar, give the option columns, in which x skips a column, as in "f_Hz x x abs_Z_ohm '
             'phase_deg x x".'
+        )
+    if entry and not group and any(c.facts.get("frame", "dq") != "dq" for c in columns):
+        return FileError(
+            f"the header {_listed(columns)} is that of no dq matrix, and lacks some of the four entries that would "
+            f"give one. To read one as a scalar, give {COLUMNS}."
         )
     if len(group) == 1:
         return _half_missing(group[0], f" of the entry {entry}" if entry else "")

@@ -11,6 +11,7 @@ from typing import Any
 
 ENTRIES = ("dd", "dq", "qd", "qq")
 _NUMBERED = ("11", "12", "21", "22")
+_SEQUENCES = ("pp", "pn", "np", "nn")
 
 
 def _each(words: str, **facts: Any) -> dict[str, dict[str, Any]]:
@@ -22,20 +23,21 @@ _WORDS: dict[str, dict[str, Any]] = {
     **_each("f freq frequency frequenz w omega ω", role="f"),
     **{entry: {"entry": entry, "frame": "dq"} for entry in ENTRIES},
     **{number: {"entry": entry} for number, entry in zip(_NUMBERED, ENTRIES, strict=True)},
-    **_each("y admittance", quantity="admittance"),
-    **_each("z impedance", quantity="impedance"),
-    **_each("re real", part="real"),
-    **_each("im imag imaginary", part="imaginary"),
+    **{pair: {"entry": entry, "frame": "sequence"} for pair, entry in zip(_SEQUENCES, ENTRIES, strict=True)},
+    **_each("y admittance admittanz", quantity="admittance"),
+    **_each("z impedance impedanz", quantity="impedance"),
+    **_each("re real realteil", part="real"),
+    **_each("im imag imaginary imaginärteil", part="imaginary"),
     **_each("resistance", part="real", quantity="impedance"),
     **_each("reactance", part="imaginary", quantity="impedance"),
     **_each("conductance", part="real", quantity="admittance"),
     **_each("susceptance", part="imaginary", quantity="admittance"),
-    **_each("mag magnitude amplitude amp modulus", part="magnitude"),
-    **_each("ph pha phase ang angle arg", part="phase"),
+    **_each("mag magnitude amplitude amp modulus betrag", part="magnitude"),
+    **_each("ph pha phase ang angle arg winkel", part="phase"),
     **_each("gain", gain=True),
     **_each("abs", linear=True),
     **_each("db", decibels=True),
-    **_each("deg degree degrees", angle="deg"),
+    **_each("deg degree degrees grad", angle="deg"),
     **_each("rad radian radians", angle="rad"),
     **_each("hz hertz", role="f", frequency_unit="Hz", scale=1),
     **_each("khz", role="f", frequency_unit="Hz", scale=1e3),
@@ -55,6 +57,13 @@ _WORDS: dict[str, dict[str, Any]] = {
 _WORD = re.compile("|".join(sorted(_WORDS, key=len, reverse=True)))
 _ENTRY, _NUMBER = "|".join(ENTRIES + _NUMBERED), "|".join(_NUMBERED)
 _SPELLINGS = [
+    # PowerFactory's short names. Its Z_12 is the mutual impedance of two buses, and no entry.
+    (r"\bb:fnow\b", " f "),
+    (r"\bm:phiz\b", " z phase "),
+    (r"\bm:z\b", " abs z "),
+    (r"\bm:r\b", " resistance "),
+    (r"\bm:x\b", " reactance "),
+    (r"\bc:(?:[rxz]|phiz)_12\b.*", " mutual "),
     (r"[(\[]-[)\]]|\s-$", " "),  # no unit
     (r"\s—\s|[&=]|^([a-z]{4,})/(?=[yz])", r"\1 "),  # only punctuation
     (r"(?<![a-z])(trace|channel|ch|bus|pcc|run)[\s_-]?(\d+)\b(?![,.])(?=.*[a-z])", r"\1\2 "),
@@ -67,6 +76,7 @@ _SPELLINGS = [
     (r"(?<![a-z])(?:neg(?:ative)?|zero)[\s_-]*seq(?:uence)?", " sequence "),
     (r"(?<![a-z\d])([yz]?)[\s_(\[]*([12dq])[\s_,\]\[]+([12dq])(?![a-z\d])", r" \1 \2\3 "),
     (rf"(?<![a-z])([yz]?)dq[\s_(\[]*(?=(?:{_NUMBER})(?!\d))", r" \1 dqframe "),
+    (rf"(?<![a-z])([yz]?)pn[\s_(\[]*(?=(?:{_NUMBER})(?!\d))", r" \1 sequence "),
     (rf"(?<![a-z])([rxgb])(?=(?:{_ENTRY})(?![a-z\d]))", r"\1 "),
     (r"\|(.*)\|", r" mag \1 "),
     (r"∠", " phase "),
@@ -84,7 +94,7 @@ _OPERATION = re.compile(
     r"|[xe]\d{2,}|x\d+e\d*|[dq]?lag(?:s|ging)?|dlead\w*|loss|sigma|stdev|uncertainty|sideband|mirror|flipped|reversed|opposite|harmonic"
 )
 _LETTERS = {("r", "x"): "impedance", ("g", "b"): "admittance"}
-_OTHER_FRAME = re.compile(r"(?<![a-z])[yz]?(pp|pn|np|nn|alpha|beta|theta2[pq]|v2[pq])(?![a-z])|[αβ]")
+_OTHER_FRAME = re.compile(r"(?<![a-z])[yz]?(alpha|beta|theta2[pq]|v2[pq])(?![a-z])|[αβ]")
 _CONVENTION = re.compile(
     r"(?<![a-z])(scal(e|ing)|multiplier|(?<!power.)factor|exponent|sign|polarity|units?|prefix|convention|q.axis|q.(?:lead|lag)\w*)$"
 )
@@ -124,7 +134,8 @@ class Column:
         )
 
     @property
-    def shows_other_frame(self) -> bool:
+    def shows_other_response(self) -> bool:
+        """Whether it is of a real αβ matrix or of a power response, which have no dq matrix."""
         return bool(_OTHER_FRAME.search(self.name.lower()))
 
     def stating(self, **facts: Any) -> "Column":
@@ -200,13 +211,13 @@ def misfit(column: Column) -> str | None:
     """Say what the name states that its kind of column cannot have, such as a real part in dB."""
     kind = "frequency" if column.is_frequency else column.part
     impossible = {
-        "frequency": ("unit", "sign", "decibels", "frame"),
+        "frequency": ("unit", "sign", "decibels"),
         "magnitude": ("frequency_unit", "sign", "angle"),
         "phase": ("frequency_unit", "sign", "decibels", "linear"),
     }.get(kind, ("frequency_unit", "decibels", "linear", "angle"))
     for fact in impossible:
         value = column.facts.get(fact)
-        if value is not None and value != "dq":
-            what = {"sign": "a minus sign", "decibels": "dB", "linear": "abs", "frame": f"the {value} frame"}
+        if value is not None:
+            what = {"sign": "a minus sign", "decibels": "dB", "linear": "abs"}
             return f"{what.get(fact, value)} does not go with a {kind} column"
     return None

@@ -1,7 +1,7 @@
 """Where a table's header and samples are, and in which conventions."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, takewhile, zip_longest
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 from .._checks import unknown
 from .._file_options import CHOICES
 from ..errors import FileError, ParameterError
-from .entries import COLUMNS, Entry, find_entries, find_frequency, other_frame
-from .formats import refuse_imtb
+from .entries import COLUMNS, Entry, find_entries, find_frequency
 from .header import Column, read_columns
+from .imtb import imtb_columns, imtb_conventions, refuse_other_tables
+from .other_columns import check_other_columns, words_in
 from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
 from .ztool import ZTOOL_NAMES, ztool_conventions
@@ -32,18 +33,29 @@ class Layout:
     stated: dict[str, str]  # an option may not contradict these
     guessed: dict[str, str] = field(default_factory=dict)  # an option outranks these
     is_from_header: bool = False  # and not from names that the user or the format gives
+    is_imtb: bool = False
 
     @property
     def is_matrix(self) -> bool:
         return len(self.entries) > 1
 
-    def check_remarks(self) -> None:
-        """Refuse a table that would be misread in the light of its title."""
-        if self.is_matrix:
-            self.remarks.check_frame(
-                all("frame" in c.facts for entry in self.entries for c in entry.values())
-            )
+    @property
+    def used(self) -> list[Column]:
+        """The columns with the entries."""
+        return [column for entry in self.entries for column in entry.values()]
+
+    @property
+    def outside_dq(self) -> Column | None:
+        """A column whose name shows that a matrix is in another frame."""
+        named = [self.frequency, *(column for column in self.columns if "entry" in column.facts)]
+        return next((c for c in named if self.is_matrix and c.facts.get("frame", "dq") != "dq"), None)
+
+    def heeding_title(self, frame: str | None) -> "Layout":
+        """Return it, unless it would be misread in the light of its title. `frame` is the user's option."""
+        if self.is_matrix and frame in (None, "dq") and not self.outside_dq:
+            self.remarks.check_frame(all("frame" in column.facts for column in self.used))
         self.remarks.check_values()
+        return self
 
 
 def checked_options(**options: str | None) -> dict[str, str | None]:
@@ -55,7 +67,9 @@ def checked_options(**options: str | None) -> dict[str, str | None]:
     return options
 
 
-def find_layout(rows: Sequence[Row], names: Sequence[str] | None) -> Layout:
+def find_layout(
+    rows: Sequence[Row], names: Sequence[str] | None, options: Mapping[str, str | None]
+) -> Layout:
     """Find the header below any title, or apply the user's `names` to the columns."""
     if not rows:
         raise FileError("the file is empty.")
@@ -65,7 +79,10 @@ def find_layout(rows: Sequence[Row], names: Sequence[str] | None) -> Layout:
         starts = [k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1]
         if not starts:
             raise FileError(f"no row has numbers in the {len(names)} columns that the option columns names.")
-        return layout_of(read_columns(names), rows[: starts[0]], rows[starts[0] :])
+        layout = layout_of(read_columns(names), rows[: starts[0]], rows[starts[0] :])
+        if layout.is_matrix:
+            refuse_other_tables([str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]])
+        return layout
     for k in range(1, len(head)):
         numeric[k] = numeric[k] or (not numeric[k - 1] and _is_spoilt_sample(head[k], head[k - 1]))
     failures: list[tuple[tuple[int, int], FileError]] = []
@@ -73,21 +90,21 @@ def find_layout(rows: Sequence[Row], names: Sequence[str] | None) -> Layout:
         found = []
         for header in _headers(rows, start, numeric):
             try:
-                found.append(_from_header(header, rows[:start], rows[start:]))
+                found.append(_from_header(header, rows[:start], rows[start:], options["side"]))
             except FileError as error:
                 understood = sum(len(column.facts) for column in read_columns(header))
                 failures.append(((len(rows[start].cells), understood), error))
         if found:
             layout = max(found, key=lambda layout: len(layout.stated | layout.guessed))
-            layout.check_remarks()
-            return layout
+            return layout.heeding_title(options["frame"])
     if not any(numeric):
         raise FileError("it holds no numbers.")
     # The option columns overrules the title, so the title's doubts come before the advice to give it.
     above = head[: numeric.index(True)]
     has_header = above and any(column.is_frequency for column in read_columns(above[-1].cells[:MOST_COLUMNS]))
     title = read_remarks(above[:-1] if has_header else above)
-    title.check_frame(is_named_dq=True)
+    if options["frame"] in (None, "dq"):
+        title.check_frame(is_named_dq=True)
     title.check_values()
     if failures:
         raise max(failures, key=lambda failure: failure[0])[1]
@@ -99,7 +116,11 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
     samples, comments = _without_comments(rows)
     frequency, entries = find_frequency(columns), find_entries(columns, samples)
     used = [column for entry in entries for column in entry.values()]
-    remarks = read_remarks([*title, *comments, *_notes(columns, [frequency, *used], samples)])
+    others = [
+        column for column in columns if column not in (frequency, *used) and "entry" not in column.facts
+    ]
+    check_other_columns(others, samples)
+    remarks = read_remarks([*title, *comments, *words_in(others, samples[:_MOST_TITLE_ROWS])])
     stated, guessed = _stated(frequency, used, remarks), remarks.statement
     sizes = [column for column in used if column.part == "magnitude"]
     if any("unit" in column.facts for column in sizes):
@@ -110,17 +131,13 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
     return Layout(samples, columns, frequency, entries, remarks, stated, guessed)
 
 
-def _notes(columns: Sequence[Column], used: Sequence[Column], samples: Sequence[Row]) -> list[Row]:
-    """Return the words in the other columns as remarks, such as "frame: pn"."""
-    others = [column for column in columns if column not in used and not column.facts.get("entry")]
-    notes = dict.fromkeys(
-        f"{column.name}: {cell}"
-        for column in others
-        for row in samples[:_MOST_TITLE_ROWS]
-        for cell in row.cells[column.index : column.index + 1]
-        if cell and number_in(cell) is None
-    )
-    return [Row(0, [note]) for note in notes]
+def refuse_other_responses(columns: Sequence[Column]) -> None:
+    for column in columns:
+        if column.shows_other_response:
+            raise FileError(
+                f"the column {column.name[:40]!r} shows that this is no dq matrix, but a real αβ matrix or a power "
+                "response. Export the admittance in the dq frame."
+            )
 
 
 def _has_numbers(row: Row) -> bool:
@@ -161,13 +178,14 @@ def _names(header: Row, sample: Row) -> list[str]:
     return names[1:] if names[0] in _COMMENT_MARKS and len(names) > len(sample.cells) else names
 
 
-def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row]) -> Layout:
+def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], side: str | None) -> Layout:
     *title, header = above
     columns = read_columns(names)
-    refuse_imtb(names)
-    for column in columns:
-        if column.shows_other_frame:
-            raise other_frame(column)
+    refuse_other_responses(columns)
+    if of_imtb := imtb_columns(names, side):
+        layout = layout_of(of_imtb, title, rows)
+        implied = imtb_conventions(of_imtb, layout.remarks)
+        return replace(layout, guessed=implied | layout.guessed, is_from_header=True, is_imtb=True)
     guessed = ztool_conventions(names, rows[0], read_remarks(title), is_comment=header.cells[0] == "#")
     if guessed is not None:
         columns = read_columns([*takewhile(lambda name: not name, names), *ZTOOL_NAMES])
@@ -184,6 +202,7 @@ def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict
         "phase": {c.facts.get("angle") for c in used},
         "magnitude": {"dB" if "decibels" in f else "absolute" if "linear" in f else None for f in sizes},
         "q_axis": remarks.q_axis,
+        "frame": {_frame(frequency, used)},
     }
     found = {option: values - {None} for option, values in found.items()}
     for option, values in found.items():
@@ -192,6 +211,14 @@ def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict
     if len({c.facts.get("scale", 1) for c in used if c.part != "phase"}) > 1:
         raise FileError("the header mixes units, such as S and mS; give every entry in the same one.")
     return {option: values.pop() for option, values in found.items() if values}
+
+
+def _frame(frequency: Column, used: Sequence[Column]) -> str | None:
+    """Return the frame that the names settle. Sequences alone do not say which frame's frequency is listed."""
+    frames = {column.facts.get("frame") for column in used if "entry" in column.facts}
+    if "dq" in frames:
+        return "dq"
+    return "modified-sequence" if frames == {"sequence"} and frequency.facts.get("frame") == "dq" else None
 
 
 def _without_comments(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:

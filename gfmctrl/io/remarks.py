@@ -20,7 +20,8 @@ _HINTS = {
     "q_axis": re.compile(
         r"^(?=.*\b(?:ax[ie]s|frame|dq|park)\b).*\b(?:lead|ahead|lag|behind)|\b[dq] (?:does )?not (?:lead|lag)"
         r"|\bd ?- ?j ?q\b|_?d ?- ?j[ *·]?\w?_?q\b|\bq[ _-]?axis\W+(?:is )?(?:reversed|inverted|flipped)"
-        rf"|\b[dq]_(?:axis_)?(?:lead|lag)|\b[dq]\b.{{0,8}}{_FLAG.pattern}",
+        rf"|\b[dq]_(?:axis_)?(?:lead|lag)|\b[dq]\b.{{0,8}}{_FLAG.pattern}"
+        r"|\b[dq]\b.*(?:(?:nach|vor)eil|\beilt\b)|(?:nach|vor)eilend\w* [dq]\b",
         re.MULTILINE,
     ),
     "current": re.compile(
@@ -30,6 +31,7 @@ _HINTS = {
         r"|(?:convention|direction)\W+(?:is )?(?:generator|source|active|out)\b"
         r"|\b(?:current|i) (?:\w+ ){0,3}(?:from (?:the )?(?:converter|inverter|vsc|dut)|(?:in)?to (?:the )?grid)\b"
         r"|\by ?= ?- ?[δd∆]?i ?/|\bz ?= ?- ?[δd∆]?[euv] ?/|\bsign\W*[:=] ?-"
+        r"|erzeuger\W?(?:z\w+hl|pfeil)|\bezs\b|stromrichtung|strom\b.*\b(?:aus dem|heraus|ins netz|in das netz)\b"
     ),
 }
 _MATRIX = r"[\W_]+(?:reference\W+)?(?:frame|domain|coordinates|admittance|impedance|matrix|scan)"
@@ -37,11 +39,14 @@ _OTHER_FRAME = re.compile(
     rf"(?<!binary )(?<!test )(?<!length )(?<!prbs )\bseq(?:uence)?{_MATRIX}|alpha[\W_]*beta|α\W*β"
     rf"|\b(?:stationary|p[/ -]?n|ab|abc){_MATRIX}|\bphase\W(?:domain|coordinates)|modified\W+sequence"
     r"|\b(?:frame|domain|coordinates)\W*[:=]\W*(?:seq\w*|stationary|pn|abc?)\b"
+    r"|\bseq(?:uence|uenz)?: (?:pos|neg|zero|mit|gegen|null|[pn]\b|[+-])"
+    r"|sequenz(?:bereich|admittanz|impedanz|matrix)|(?:ruhend|ortsfest|statorfest|station.r)\w* (?:koord|bezugs)"
 )
 # Enough to doubt entries that are only numbered, though "positive-sequence voltage" describes the operating point.
 _FRAME_HINT = re.compile(
     r"\b(?:pos(?:itive)?|neg(?:ative)?|zero|modified)[\W_]*seq(?:uences?)?\b(?!\W+(?:volt|curr|contr|pll))"
     r"|symmetrical components|sequence components|mirror\W+frequenc\w+|\bpos\w*\W+(?:and\W+)?neg\w*|\+/- ?seq\w*"
+    r"|symmetrische\w* komponenten"
     r"|\b[yz]?_?(?:pp|pn|np|nn)\b(?!\W*\d)|\bstationary\b(?! (?:operat|state|point))|(?:mit|gegen)system"
 )
 _Q_FIRST = re.compile(
@@ -74,6 +79,8 @@ _ALTERED = re.compile(
             r"\b(?:exp|e\^)\W*- ?[ij]\W?(?:w|ω|omega)\W?t|column[ -]major|\bphase\b.{0,20}\blag\w* (?:is )?positive",
             rf"\bs[ -]?parameters?\b|\bscattering\b|\b{_VALUES}\b[^\d\n]{{0,12}}(?:per |/)(?:km|metre|meter|mile)\b",
             r"\bnormali[sz]ed (?:to|by) (?:the |its )?(?:peak|max|dc|first)\w*(?! (?:phase|volt|curr))",
+            r"\b(?:skaliert|multipliziert|dividiert|geteilt durch|konjugiert|transponiert|negiert|kehrwert)\w*",
+            rf"\b(?:skalierung\w*|faktor)[^\w\n]+{_NOT_ONE}\d\S*|\bvorzeichen\w*|\bin prozent|\bwerte (?:in %|mal \d+)",
         ]
     ),
     re.MULTILINE,
@@ -82,7 +89,7 @@ _ALTERED = re.compile(
 _OTHER_SUBJECT = re.compile(
     r"\b(?:voltage|current|power|time|plot|axis)s? (?:is |are )?(?:scaled|multiplied|divided|normali[sz]ed)"
 )
-_NORMALISED = re.compile(r"(?<!not )\bnormali[sz](?:ed|ation)\b")
+_NORMALISED = re.compile(r"(?<!not )\bnormali[sz](?:ed|ation)\b|(?<!nicht )\bnormiert")
 _STATEMENT = re.compile(
     r"^\W*(?:(?:all|dq|the|converter|output)\W+)*(?:(admittance|impedance)s?|values|data)(?: matrix)?"
     r"(?: are| is)?(?: in | ?[(\[])(p\.?u\b|per.unit|ohms?\b|ω|siemens|s\b)",
@@ -90,12 +97,18 @@ _STATEMENT = re.compile(
 )
 # What a title may mention that speaks against a guess.
 _MENTIONS = {
-    "quantity": re.compile(r"impedance|ohm"),
+    "quantity": re.compile(r"impedan[cz]|ohm"),
     "unit": re.compile(rf"{_NO_NUMBER}\b(?:p\.?u\b|per.unit)"),
     "frequency_unit": re.compile(rf"{_NO_NUMBER}\brad/s"),
     "magnitude": re.compile(rf"{_NO_NUMBER}\b(?:db|decibels?)\b"),
 }
-_NOMINAL = re.compile(r"\b(?:nominal|fundamental|rated|f_?[01n]\b)[a-z _]{0,12}\W*(\d+(?:\.\d+)?)\W*hz")
+_NOMINAL = re.compile(
+    r"\b(?:nominal|fundamental|rated|(?:nenn|netz|grund)frequenz|f_?[01n]\b)[a-z _]{0,12}\W*(\d+(?:\.\d+)?)\W*hz"
+)
+FRAMES = (
+    "If it pairs a positive sequence with its mirror, give the option frame: modified-sequence where the frequencies "
+    "are those of the dq frame, or stationary, with the option f1, where they are those of the phases."
+)
 _UNLESS = "If that does not apply to these numbers, delete the remark or give the option columns"
 
 
@@ -141,7 +154,7 @@ class Remarks:
     def check_frame(self, is_named_dq: bool) -> None:
         if found := self._find(_OTHER_FRAME) or (not is_named_dq and self._find(_FRAME_HINT)):
             raise FileError(
-                f"its title says {found[0]!r}, so this is no dq matrix. {_UNLESS}, with dq names."
+                f"its title says {found[0]!r}, so this is no dq matrix. {FRAMES} {_UNLESS}, with dq names."
             )
 
         if not is_named_dq and (found := self._find(_Q_FIRST)):

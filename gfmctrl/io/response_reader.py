@@ -4,15 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import control
 
+from .._checks import FREQUENCY
 from ..errors import FileError, ParameterError
+from .arrays import array_layout, variables_in
 from .files import AnyPath, as_path, decode, naming, read_bytes
 from .formats import ZIP, refuse_binary, refuse_case_file
+from .imtb import nominal_frequency_beside
 from .layout import Layout, checked_options, find_layout
 from .ltspice import from_ltspice
 from .per_unit import PerUnit
 from .response_values import converted
 from .table import MEGABYTES, text_rows, workbook_rows
 from .touchstone import touchstone_layout
+
+Options = Mapping[str, str | None]
 
 
 def read_frequency_response(
@@ -27,10 +32,14 @@ def read_frequency_response(
     phase: str | None = None,
     q_axis: str | None = None,
     current: str | None = None,
+    frame: str | None = None,
+    f1: float | None = None,
+    side: str | None = None,
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
+    variable: str | None = None,
 ) -> control.FrequencyResponseData:
-    """Read a 2×2 dq response, or a scalar one, from CSV, TSV, xlsx, or Z-tool's, LTspice's or Touchstone text.
+    """Read a 2×2 or scalar response from CSV, TSV, xlsx, .mat, .npz, or the export of a scanning tool.
 
     The options say what the *file* holds. Give one only where the header does not settle it; the error asks
     for all that are missing. The limits are 20 MB and 50,000 rows.
@@ -51,15 +60,24 @@ def read_frequency_response(
         Leading, unless the file says otherwise.
     current : {"in", "out"}, optional
         Whether the current is positive into the scanned side, as by default, or out of it.
+    frame : {"dq", "modified-sequence", "stationary"}, optional
+        The last two pair a positive sequence with its mirror, over the frequency in the dq frame and in the phases.
+    f1 : float, optional
+        The nominal frequency in Hz, which the stationary frame needs. By default that which the file states.
+    side : {"device", "network"}, optional
+        Needed if a file from IMTB holds both.
     columns : str or list of str, optional
         Names for all columns, in place of the header, as in "f_Hz re_Ydd im_Ydd re_Ydq ...". An x skips a column.
     sheet : str, optional
         Needed if several sheets of a workbook hold a response.
+    variable : str, optional
+        Needed if several variables of a .mat or .npz file hold a response.
 
     Returns
     -------
     control.FrequencyResponseData
-        With rising frequencies and q leading. Its attribute `unit` is "pu", "SI", or None if nothing said which.
+        In the dq frame, with rising frequencies and q leading. Its attribute `unit` is "pu", "SI", or None if
+        nothing said which.
     """
     options = checked_options(
         frequency_unit=frequency_unit,
@@ -69,29 +87,42 @@ def read_frequency_response(
         phase=phase,
         q_axis=q_axis,
         current=current,
+        frame=frame,
+        side=side,
     )
     if bases is not None and not isinstance(bases, PerUnit):
         raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
+    f1 = None if f1 is None else FREQUENCY.check("f1", f1)
     file, names = as_path(path), columns.replace(",", " ").split() if isinstance(columns, str) else columns
     with naming(file):
-        layout = _layout_in(read_bytes(file, MEGABYTES), sheet, names)
-        return converted(layout, options, bases, "impedance" if as_impedance else "admittance")
+        layout = _layout_in(read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable)
+        if side and not layout.is_imtb:
+            raise FileError("only a file from IMTB names its sides; drop the option side.")
+        f1 = f1 or layout.remarks.f1 or (nominal_frequency_beside(file) if layout.is_imtb else None)
+        return converted(layout, options, bases, f1, "impedance" if as_impedance else "admittance")
 
 
-def _layout_in(content: bytes, sheet: str | None, names: Sequence[str] | None) -> Layout:
-    refuse_binary(content)
+def _layout_in(
+    content: bytes, names: Sequence[str] | None, options: Options, sheet: str | None, variable: str | None
+) -> Layout:
+    if (variables := variables_in(content)) is not None:
+        return array_layout(variables, names, variable, options["frame"])
+    if variable is not None:
+        raise FileError("only a .mat or .npz file has variables; drop the option variable.")
     if content.startswith(ZIP):
-        return _one_layout(workbook_rows(content, sheet), names)
+        return _one_layout(workbook_rows(content, sheet), names, options)
     text = decode(content)
     refuse_case_file(text)
-    return touchstone_layout(text, names) or find_layout(text_rows(from_ltspice(text)), names)
+    if layout := touchstone_layout(text, names):
+        return layout.heeding_title(options["frame"])
+    return find_layout(text_rows(from_ltspice(text)), names, options)
 
 
-def _one_layout(sheets: Mapping[str, list], names: Sequence[str] | None) -> Layout:
+def _one_layout(sheets: Mapping[str, list], names: Sequence[str] | None, options: Options) -> Layout:
     layouts, errors = {}, []
     for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
         try:
-            layouts[name] = find_layout(rows, names)
+            layouts[name] = find_layout(rows, names, options)
         except FileError as error:
             errors.append(error)
     if len(layouts) > 1:

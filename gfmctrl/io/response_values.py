@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import control
@@ -11,6 +12,8 @@ from ..analysis.recorded import Record, Recorded
 from ..errors import FileError
 from .conventions import settled
 from .entries import COLUMNS
+from .frames import centre_of_symmetry, in_dq, mirrored, shifted
+from .header import Column
 from .layout import Layout
 from .per_unit import PerUnit
 from .table import number_in, place, without_grouping
@@ -18,9 +21,9 @@ from .table import number_in, place, without_grouping
 _LARGEST_ANGLE = 8 * np.pi
 
 
-def _numbers(layout: Layout) -> dict[int, np.ndarray]:
+def _numbers(layout: Layout, is_two_sided: bool) -> dict[int, np.ndarray]:
     """Return each column that is used, by its place."""
-    used = [layout.frequency, *(column for entry in layout.entries for column in entry.values())]
+    used = [layout.frequency, *layout.used]
     rows, table = without_grouping(layout.rows, [column.index for column in used]), []
     for row in rows:
         if len(row.cells) > len(layout.columns) and number_in(row.cells[-1]) is not None:
@@ -37,7 +40,7 @@ def _numbers(layout: Layout) -> dict[int, np.ndarray]:
                 )
             elif value.imag and (is_frequency or column.part != "complex"):
                 flaw = f"holds {cell}, but must be real"
-            elif is_frequency and value.real < 0:
+            elif is_frequency and value.real < 0 and not is_two_sided:
                 flaw = "holds a negative frequency; a real dq matrix needs only the positive ones"
             else:
                 continue
@@ -93,11 +96,13 @@ def _entry(
     return scale * size * np.exp(1j * angle)
 
 
-def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) -> Recorded:
-    """Return the `wanted` quantity, with q leading and the current flowing in; in per unit if there are `bases`."""
-    numbers, n = _numbers(layout), 2 if layout.is_matrix else 1
+def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | None, wanted: str) -> Recorded:
+    """Return the `wanted` quantity in dq, with q leading and the current flowing in; in per unit with `bases`."""
+    is_other_frame = bool(layout.outside_dq) or options["frame"] not in (None, "dq")
+    numbers = _numbers(layout, is_two_sided=layout.is_matrix and (is_other_frame or layout.is_imtb))
+    n = 2 if layout.is_matrix else 1
     _check_one_frequency(layout, numbers[layout.frequency.index].real)
-    conventions = settled(layout, options, to_per_unit=bases is not None)
+    conventions = settled(layout, options, to_per_unit=bases is not None, has_f1=f1 is not None)
     w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", 1)
     w = w * (2 * np.pi if conventions["frequency_unit"] == "Hz" else 1)
     with np.errstate(all="ignore"):
@@ -112,10 +117,38 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, wanted: str) 
         values, unit = values * bases.impedance ** (1 if quantity == "admittance" else -1), "pu"
     if quantity and quantity != wanted:
         values = _inverted(layout, values, wanted)
+    _refuse_rows(layout, ~np.isfinite(values).all(axis=(1, 2)), "is too large for a number")
+    notes = _notes(layout, options, conventions)
+    if is_other_frame:
+        values = in_dq(values)
+    is_stationary = conventions.get("frame") == "stationary"
+    if is_stationary:
+        source = "" if f1 else ", about which its samples mirror"
+        f1 = _checked_f1(layout, w / (2 * np.pi), values, f1)
+        notes += (f"the nominal frequency is {f1:g} Hz{source}",)
+    if is_stationary or (w < 0).any():
+        positive = mirrored(shifted(w / (2 * np.pi), f1 if is_stationary and f1 else 0), values)
+        w, values, notes = 2 * np.pi * positive.f, positive.values, notes + positive.notes
+        layout = replace(layout, rows=[layout.rows[k] for k in positive.rows])
     w, values = _rising(layout, w, values)
     data = control.frd(np.moveaxis(values, 0, -1), w, name=wanted if quantity else "response")
-    f1 = layout.remarks.f1 or (bases.f1 if bases else None)
-    return Recorded.of(data, Record(quantity and wanted, unit, f1, _notes(layout, options, conventions)))
+    return Recorded.of(data, Record(quantity and wanted, unit, f1 or (bases.f1 if bases else None), notes))
+
+
+def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | None) -> float:
+    """Return the nominal frequency of samples over the stationary frame's frequencies."""
+    centre = centre_of_symmetry(f, values)
+    if f1 and centre and abs(f1 - centre) > 1:
+        raise FileError(
+            f"its samples mirror about {centre:g} Hz, but the nominal frequency is given as {f1:g} Hz."
+        )
+    if known := f1 or centre:
+        return known
+    whose = "IMTB's" if layout.is_imtb else "a"
+    raise FileError(
+        f"this is {whose} stationary-frame matrix, which gives no dq matrix without the nominal frequency, so give "
+        "the option f1, in Hz."
+    )
 
 
 def _inverted(layout: Layout, values: np.ndarray, wanted: str) -> np.ndarray:
@@ -131,13 +164,15 @@ def _inverted(layout: Layout, values: np.ndarray, wanted: str) -> np.ndarray:
 def _rising(layout: Layout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sort the samples, and drop the rows that repeat another."""
     w, first, same = np.unique(w, return_index=True, return_inverse=True)
-    for flawed, flaw in (
-        (~np.isfinite(values).all(axis=(1, 2)), "is too large for a number"),
-        ((values != values[first][same]).any(axis=(1, 2)), "repeats a frequency with other values"),
-    ):
-        if flawed.any():
-            raise FileError(f"row {layout.rows[int(flawed.argmax())].number} {flaw}.")
+    _refuse_rows(
+        layout, (values != values[first][same]).any(axis=(1, 2)), "repeats a frequency with other values"
+    )
     return w, values[first]
+
+
+def _refuse_rows(layout: Layout, flawed: np.ndarray, flaw: str) -> None:
+    if flawed.any():
+        raise FileError(f"row {layout.rows[int(flawed.argmax())].number} {flaw}.")
 
 
 def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tuple[str, ...]:
@@ -151,6 +186,9 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
         "unit": f"the values are in {conventions.get('unit')}",
     }
     notes = []
+    if (frame := conventions.get("frame", "dq")) != "dq":
+        del readings["q_axis"]
+        notes.append(f"the matrix is converted from the {frame} frame, with d on the phase that it refers to")
     for option, reading in readings.items():
         is_stated = option in layout.stated or options.get(option)
         if option in conventions and not is_stated:
@@ -159,4 +197,14 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
             notes.append(
                 f"{reading} ({'as stated' if is_stated else f'the default of the reading option {option}'})"
             )
+    unread = [c.name[:30] for c in layout.columns if c.name not in ("", "x") and not _is_known(c, layout)]
+    if unread:
+        notes.append(f"these columns are not read: {', '.join(map(repr, unread))}")
     return tuple(notes)
+
+
+def _is_known(column: Column, layout: Layout) -> bool:
+    """Whether it is used, or repeats the frequency or an entry in another form."""
+    if column in layout.used or column.is_frequency or "entry" in column.facts:
+        return True
+    return not layout.is_matrix and column.part != "complex"

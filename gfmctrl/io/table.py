@@ -14,7 +14,7 @@ from ..errors import FileError
 from .units import normalised
 
 MEGABYTES, MOST_ROWS, MOST_COLUMNS = 20, 50_000, 100
-_UNPACKED_MEGABYTES = 60
+UNPACKED_MEGABYTES = 60
 _SPACES = " "
 
 
@@ -131,9 +131,9 @@ def workbook_rows(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
     try:
         if (
             sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > _UNPACKED_MEGABYTES * 1e6
+            > UNPACKED_MEGABYTES * 1e6
         ):
-            raise FileError(f"the workbook unpacks to more than the limit of {_UNPACKED_MEGABYTES} MB.")
+            raise FileError(f"the workbook unpacks to more than the limit of {UNPACKED_MEGABYTES} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -15,6 +15,9 @@ _FIELD = re.compile("|".join(rf"(?P<{name}>{pattern})(?![^\s!])" for name, patte
 _OPTION_LINE = re.compile(
     rf"^[ \t]*#((?:[ \t]*(?:{'|'.join(_FIELDS.values())})(?![^\s!])){{1,4}})[ \t]*(?:!.*)?$", re.I | re.M
 )
+_SEVERAL_RESISTANCES = re.compile(
+    r"^[ \t]*#[a-z \t]{1,30}\br(?:[ \t]+[\d.]+){2,}[ \t]*(?:!.*)?$", re.I | re.M
+)
 _KEYWORD = re.compile(r"^[ \t]*\[([^\]\n]+)\][ \t]*([^\s!]*)", re.MULTILINE)
 _HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
@@ -22,6 +25,8 @@ _PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
 
 def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
     """Return the layout of a Touchstone file of one or two ports, and None for any other text."""
+    if _SEVERAL_RESISTANCES.search(text):
+        raise FileError("this Touchstone file has a reference resistance for each port; export it with one.")
     options = _options(text)
     if options is None:
         return None
@@ -36,6 +41,8 @@ def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
     keywords = {key.lower(): value.lower() for key, value in _KEYWORD.findall(text)}
     samples = _samples(text, keywords)
     is_version_1 = "version" not in keywords
+    if not is_version_1:
+        _check_keywords(keywords, samples)
     resistance = _resistance(options["resistance"]) if is_version_1 else 1  # later versions do not normalise
     order = (
         ("11", "12", "21", "22")
@@ -45,7 +52,6 @@ def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
     columns = _columns(options, order if len(samples[0].cells) == 9 else [""], resistance)
     comments = [Row(0, [comment]) for comment in re.findall(r"!(.*)", text)]
     layout = layout_of(columns, comments, samples)
-    layout.check_remarks()
     return replace(layout, guessed={"unit": "SI"} | layout.guessed)
 
 
@@ -87,6 +93,19 @@ def _samples(text: str, keywords: dict[str, str]) -> list[Row]:
                 "port, or 9 for two."
             )
     return samples
+
+
+def _check_keywords(keywords: dict[str, str], samples: Sequence[Row]) -> None:
+    """From version 2 a sample may span lines, so only the keywords show that each row is one."""
+    ports = 2 if len(samples[0].cells) == 9 else 1
+    for keyword, count in (("number of ports", ports), ("number of frequencies", len(samples))):
+        if number_in(keywords.get(keyword, count)) != count:
+            raise FileError(
+                f"its {keyword} is {keywords[keyword][:20]!r}, but its rows give {count}. A Touchstone file is read "
+                "whole, with one sample in each row."
+            )
+    if ports == 2 and keywords.get("two-port data order") not in ("12_21", "21_12"):
+        raise FileError("this Touchstone file lacks the line [Two-Port Data Order], with 12_21 or 21_12.")
 
 
 def _columns(options: dict[str, str], order: Sequence[str], resistance: float) -> list[Column]:

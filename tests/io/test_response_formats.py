@@ -95,6 +95,10 @@ READ = {
     "a MATLAB comment": ("% " + text(delimiter=" "), {}),
     "the frequency twice": (beside("w (rad/s)", 2 * np.pi * F), {}),
     "a harmless column": (beside("power factor", [1, 1, 0.9, 1]), {}),
+    "a gain of one": (beside("gain", [1] * 4), {}),
+    "all rows valid": (beside("valid", [True] * 4), {}),
+    "a count named sequence": (beside("sequence", [1, 2, 3, 4]), {}),
+    "German": (table(["Realteil Y{}", "Imaginärteil Y{}"], f=("Frequenz in Hz", 1)), {}),
     "LTspice polar": (ltspice(in_decibels).encode("cp1252"), {}),
     "LTspice cartesian": (ltspice(lambda y: f"{y.real:.14e},{y.imag:.14e}"), {}),
     "LTspice with semicolons": (ltspice(lambda y: f"{y.real:.14e},{y.imag:.14e}").replace("\t", ";"), {}),
@@ -136,6 +140,15 @@ SCALARS = {
         *polar(z),
         delimiter=";",
     ).replace(".", ","),
+    "PowerFactory's short names": "All calculations;PCC;PCC;Grid;All calculations\n"
+    + scalar(
+        ["b:fnow in Hz", "m:Z in Ohm", "m:phiz in deg", "c:Z_12 in Ohm", "b:ifnow"],
+        *polar(z),
+        abs(z) / 3,
+        F / 50,
+        delimiter=";",
+    ),
+    "PowerFactory's R and X": scalar(["b:fnow in Hz", "m:R in Ohm", "m:X in Ohm"], z.real, z.imag),
     "R and X": scalar(["f_Hz", "R", "X"], z.real, z.imag),
     "one sequence": "Positive sequence scan\n" + scalar(["f_Hz", "|Z+|(ohms)", "PHASE(Z+)(Deg)"], *polar(z)),
     "Touchstone": scalar(["# Hz Z DB R 2"], 20 * np.log10(abs(z) / 2), polar(z)[1], delimiter="\t"),
@@ -181,6 +194,17 @@ REFUSED = [
     (touchstone("# Hz RI", Y), "Touchstone file of S-parameters"),
     (touchstone("# Hz Y RI R 0", Y), "no positive resistance"),
     (touchstone("# Hz Y RI R 1", Y) + "1 2 3 4 5", "row 8 has 5 cells"),
+    (touchstone("# Hz Z RI R 50 75", Y), "resistance for each port"),
+    (touchstone("[Version] 2.0\n# Hz Z RI", Y), "lacks the line"),
+    (touchstone(f"[Number of Frequencies] 5\n{VERSION_2}", Y), "frequencies is '5', but its rows give 4"),
+    ("[Version] 2.0\n# Hz Z RI\n[Number of Ports] 2\n1 2 3\n4 5 6\n7 8 9", "number of ports is '2'"),
+    (beside("gain", [1, 1, 10, 10]), "'gain': its cells may scale"),
+    (beside("Probe gain (dB)", [20] * 4), "its cells may scale"),
+    (beside("valid", [1, 1, 0, 1]), r"row 4, column 10 \(valid\) holds '0'"),
+    (beside("is_outlier", [False, True, False, False]), "row 3, column 10"),
+    (beside("sequence", ["pos"] * 4), "'sequence: pos', so this is no dq matrix"),
+    (scalar(["b:fnow in Hz", "c:R_12 in Ohm", "c:X_12 in Ohm"], z.real, z.imag), "does not settle"),
+    (scalar(["b:fnow in Hz", *["m:R in Ohm", "m:X in Ohm"] * 2], *polar(z), *polar(z)), "does not settle"),
     (table(["ReS{}", "ImS{}"], entries=NUMBERED), "S-parameters"),
     (
         scalar(["Frequency", "amp(Vo1)", "phase(Vo1)"], *polar(z), delimiter="  "),
@@ -205,7 +229,6 @@ REFUSED = [
     (named("Y_ab_{}", entries=NUMBERED), "no dq matrix"),
     (named("Y seq {}", entries=NUMBERED), "no dq matrix"),
     (table(["Zdut_ab_{}_re", "Zdut_ab_{}_im"], entries=NUMBERED), "IMTB.*no dq matrix"),
-    (table(["Zdut_dq_{}_re", "Zdut_dq_{}_im"], entries=NUMBERED), "IMTB"),
     (beside("scale", [1, 1, 10, 10]), "'scale': its cells may change"),
     (beside("Unit", ["S", "S", "mS", "mS"]), "'Unit': its cells may change"),
     (beside("f_qq (Hz)", F + 50), "different frequencies"),
@@ -218,8 +241,8 @@ REFUSED = [
     ("Frequency in kHz\n" + text(table(f=("f", 1))), "speaks of khz"),
     ("# sequence domain\n" + text(table()[1:]), "no dq matrix"),
     (ltspice(in_decibels) + "Step Information: R=1\nStep Information: R=2", "2 steps"),
-    (saved(lambda file: scipy.io.savemat(file, {"Y": Y})), r"MATLAB \.mat file.*loadmat"),
-    (saved(lambda file: np.savez(file, Y=Y)), r"\.npz file.*numpy\.load"),
+    (saved(lambda file: scipy.io.savemat(file, {"Y": Y})), "is named as the frequency"),
+    (saved(lambda file: np.savez(file, Y=Y)), "Save a vector f_Hz"),
     (saved(lambda file: np.save(file, Y)), r"\.npy file"),
     ((DATA / "case_version_1.toml").read_bytes(), "this is a case file; use gfmctrl study"),
 ]
@@ -229,6 +252,12 @@ REFUSED = [
 def test_what_could_change_the_meaning_is_named(tmp_path, content, message):
     with pytest.raises(gfm.FileError, match=message):
         read(tmp_path, text(content) if isinstance(content, list) else content)
+
+
+def test_a_column_that_is_not_read_is_named(tmp_path):
+    assert (
+        "these columns are not read: 'coherence'" in read(tmp_path, text(beside("coherence", F))).conventions
+    )
 
 
 def test_columns_do_not_overrule_touchstone(tmp_path):
@@ -263,6 +292,13 @@ def test_columns_do_not_overrule_touchstone(tmp_path):
         "Units: 1e-3 S",
         "All values x 0.001",
         "The table holds Y*",
+        "Admittanz im Mit- und Gegensystem",
+        "Symmetrische Komponenten",
+        "ruhendes Koordinatensystem",
+        "Werte mit 1000 multipliziert",
+        "Skalierungsfaktor: 0,001",
+        "konjugiert komplex",
+        "Vorzeichen umgekehrt",
     ],
 )
 def test_a_title_that_changes_the_meaning_is_quoted(tmp_path, title):
@@ -285,6 +321,7 @@ def test_a_title_that_changes_the_meaning_is_quoted(tmp_path, title):
         "Data/2024/run, results x 3 runs, stationary operating point",
         "Voltage divided by 100 in the probe; power normalised to 5 kVA",
         "Re-run on 2024-03-01 - Y of unit B, signed off",
+        "Messung der Admittanz am Umrichter, Leistungsfaktor 0,9, Prüfstand 2",
     ],
 )
 def test_a_harmless_title(tmp_path, title):
@@ -334,6 +371,9 @@ def test_files_of_the_first_release_open_whole(path):
         ("current flows from the converter to the grid", "current"),
         ("Y = -dI/dV", "current"),
         ("sign = -1", "current"),
+        ("Die q-Achse eilt der d-Achse nach", "q_axis"),
+        ("q-Achse nacheilend", "q_axis"),
+        ("Erzeugerzählpfeilsystem", "current"),
     ],
 )
 def test_a_setting_in_the_title_is_asked_about(tmp_path, remark, option):

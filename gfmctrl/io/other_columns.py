@@ -1,0 +1,51 @@
+"""The columns that hold neither the frequency nor an entry, but may still bear on them."""
+
+import re
+from collections.abc import Sequence
+
+from ..errors import FileError
+from .entries import COLUMNS
+from .header import Column
+from .table import Row, number_in, place
+
+_FACTOR = re.compile(r"(?<![a-z])(?:gain|attenuation|correction|faktor|skalierung|verstärkung)(?![a-z])")
+_GOOD = re.compile(r"(?<![a-z])(?<!not.)(?:(?:is)?valid|ok|good|converged|usable|gültig)(?![a-z])")
+_BAD = re.compile(
+    r"(?<![a-z])(?:invalid|not.valid|bad|outlier|overload|clipped|excluded?|rejected|ungültig)(?![a-z])"
+)
+_YES = {"1", "1.0", "1,0", "true", "yes", "y", "ok", "valid", "wahr", "ja"}
+_NO = {"", "0", "0.0", "0,0", "false", "no", "n", "falsch", "nein"}
+
+
+def check_other_columns(columns: Sequence[Column], rows: Sequence[Row]) -> None:
+    """Refuse a factor other than one, and a row that a flag disowns."""
+    is_polar = any(column.part == "phase" for column in columns)  # then a gain repeats the response
+    for column in columns:
+        name = column.name.lower()
+        for row in rows if _FACTOR.search(name) and not is_polar else ():
+            if number_in(_cell(row, column)) != (0 if "decibels" in column.facts else 1):
+                raise FileError(
+                    f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others. If they do "
+                    f"not, give {COLUMNS}."
+                )
+        sound = _YES if _GOOD.search(name) else _NO if _BAD.search(name) else None
+        if sound and (row := next((row for row in rows if _cell(row, column).lower() not in sound), None)):
+            raise FileError(
+                f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}, so that sample "
+                f"may be spoilt. Delete such rows, or to keep them give {COLUMNS}."
+            )
+
+
+def words_in(columns: Sequence[Column], rows: Sequence[Row]) -> list[Row]:
+    """Return their words as remarks, such as "frame: pn"."""
+    notes = dict.fromkeys(
+        f"{column.name}: {cell}"
+        for column in columns
+        for row in rows
+        if (cell := _cell(row, column)) and number_in(cell) is None
+    )
+    return [Row(0, [note]) for note in notes]
+
+
+def _cell(row: Row, column: Column) -> str:
+    return str(row.cells[column.index]) if column.index < len(row.cells) else ""
