@@ -151,8 +151,8 @@ def _chosen(arrays: Variables, variable: str | None) -> Variables:
     is_one_table = [array.ndim for array in arrays.values()] == [2]
     if not frequencies and not is_one_table:
         raise FileError(
-            f"none of its arrays ({_listed(list(arrays))}) is named as the frequency. Save a vector f_Hz and an array "
-            "Y or Z of 2×2×N or N×2×2; from a MATLAB frd object, save the arrays that frdata returns."
+            f"its arrays are: {_listed(list(arrays)) or 'none'}. None is named as the frequency. Save a vector "
+            "f_Hz and an array Y or Z of 2×2×N or N×2×2; from a MATLAB frd object, save what frdata returns."
         )
     return frequencies | arrays
 

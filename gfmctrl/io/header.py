@@ -64,6 +64,7 @@ _SPELLINGS = [
     (r"\bm:r\b", " resistance "),
     (r"\bm:x\b", " reactance "),
     (r"\bc:(?:[rxz]|phiz)_12\b.*", " mutual "),
+    (r"^f_p(?![a-z.])", "f positive "),
     (r"[(\[]-[)\]]|\s-$", " "),  # no unit
     (r"\s—\s|[&=]|^([a-z]{4,})/(?=[yz])", r"\1 "),  # only punctuation
     (r"(?<![a-z])(trace|channel|ch|bus|pcc|run)[\s_-]?(\d+)\b(?![,.])(?=.*[a-z])", r"\1\2 "),

@@ -26,7 +26,7 @@ _OTHER_TABLES = {
 _CONVENTIONS = {"frequency_unit": "Hz", "unit": "SI", "current": "in", "q_axis": "leads"}
 
 
-def refuse_other_tables(names: Sequence[str]) -> None:
+def _refuse_other_tables(names: Sequence[str]) -> None:
     for name in names:
         for pattern, content in _OTHER_TABLES.items():
             if re.search(rf"(?<![a-z]){pattern}", name, re.IGNORECASE):
@@ -36,9 +36,19 @@ def refuse_other_tables(names: Sequence[str]) -> None:
                 )
 
 
+def check_renaming(names: Sequence[str], frame: str | None) -> None:
+    """Refuse to take a matrix for a dq one because the user gave its columns other names."""
+    _refuse_other_tables(names)
+    if frame != "stationary" and any(re.search(r"z(?:dut|net)_ab_", name, re.IGNORECASE) for name in names):
+        raise FileError(
+            "this is IMTB's stationary-frame matrix, and no dq matrix. Drop the option columns, or number the "
+            "entries in it and give the option frame: stationary."
+        )
+
+
 def imtb_columns(names: Sequence[str], side: str | None) -> list[Column] | None:
     """Return the columns with one side's impedance understood, and None for a header that is not IMTB's."""
-    refuse_other_tables(names)
+    _refuse_other_tables(names)
     sides = [_SIDES[match[1].lower()] if (match := _IMPEDANCE.search(name)) else None for name in names]
     present = set(filter(None, sides))
     if not present:

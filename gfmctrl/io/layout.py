@@ -11,7 +11,7 @@ from .._file_options import CHOICES
 from ..errors import FileError, ParameterError
 from .entries import COLUMNS, Entry, find_entries, find_frequency
 from .header import Column, read_columns
-from .imtb import imtb_columns, imtb_conventions, refuse_other_tables
+from .imtb import check_renaming, imtb_columns, imtb_conventions
 from .other_columns import check_other_columns, words_in
 from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
@@ -81,7 +81,8 @@ def find_layout(
             raise FileError(f"no row has numbers in the {len(names)} columns that the option columns names.")
         layout = layout_of(read_columns(names), rows[: starts[0]], rows[starts[0] :])
         if layout.is_matrix:
-            refuse_other_tables([str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]])
+            replaced = [str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]]
+            check_renaming(replaced, options["frame"])
         return layout
     for k in range(1, len(head)):
         numeric[k] = numeric[k] or (not numeric[k - 1] and _is_spoilt_sample(head[k], head[k - 1]))

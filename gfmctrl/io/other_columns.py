@@ -21,19 +21,28 @@ def check_other_columns(columns: Sequence[Column], rows: Sequence[Row]) -> None:
     """Refuse a factor other than one, and a row that a flag disowns."""
     is_polar = any(column.part == "phase" for column in columns)  # then a gain repeats the response
     for column in columns:
-        name = column.name.lower()
-        for row in rows if _FACTOR.search(name) and not is_polar else ():
-            if number_in(_cell(row, column)) != (0 if "decibels" in column.facts else 1):
-                raise FileError(
-                    f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others. If they do "
-                    f"not, give {COLUMNS}."
-                )
-        sound = _YES if _GOOD.search(name) else _NO if _BAD.search(name) else None
-        if sound and (row := next((row for row in rows if _cell(row, column).lower() not in sound), None)):
-            raise FileError(
-                f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}, so that sample "
-                f"may be spoilt. Delete such rows, or to keep them give {COLUMNS}."
-            )
+        if _FACTOR.search(column.name.lower()) and not is_polar:
+            _check_factor(column, rows)
+        _check_flag(column, rows)
+
+
+def _check_factor(column: Column, rows: Sequence[Row]) -> None:
+    neutral = 0 if "decibels" in column.facts else 1
+    if any(number_in(_cell(row, column)) != neutral for row in rows):
+        raise FileError(
+            f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others. If they do not, "
+            f"give {COLUMNS}."
+        )
+
+
+def _check_flag(column: Column, rows: Sequence[Row]) -> None:
+    name = column.name.lower()
+    sound = _YES if _GOOD.search(name) else _NO if _BAD.search(name) else None
+    if sound and (row := next((row for row in rows if _cell(row, column).lower() not in sound), None)):
+        raise FileError(
+            f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}, so that sample "
+            f"may be spoilt. Delete such rows, or to keep them give {COLUMNS}."
+        )
 
 
 def words_in(columns: Sequence[Column], rows: Sequence[Row]) -> list[Row]:

@@ -180,6 +180,16 @@ REFUSED = [
     (sequences(F, scanned(F) * [[1, 1j], [1j, -1]]), {"frame": "stationary", "f1": 50}, "conjugates"),
     (REAL_ALPHA_BETA, {"frame": "stationary", "f1": 50, "frequency_unit": "Hz"}, "real αβ matrix"),
     ("f_Hz,Z\n1,2+1j\n", {"frame": "stationary"}, "one scalar"),
+    (
+        imtb_ab(F),
+        {"columns": "f_Hz" + "".join(f" re_Z{e} im_Z{e} x x x x" for e in NUMBERED)},
+        "no dq matrix",
+    ),
+    (
+        IN_SEQUENCES.replace("f_Hz", "f_p (Hz)"),
+        {"frame": "modified-sequence"},
+        "'f_p .Hz.' holds no frequency",
+    ),
     (imtb_ab(F[:10]), {}, "option f1"),
     (imtb_ab(F), {"frame": "modified-sequence"}, "the file says 'stationary'"),
     (text(imtb(F - 50, scanned(F))), {}, "conjugates"),
