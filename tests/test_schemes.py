@@ -12,7 +12,8 @@ WEAKEST = {"droop": 1.5, "virtual_machine": 1.5, "oscillator": 1.5, "observer": 
 @pytest.mark.parametrize("name", WEAKEST)
 def test_default_gains_are_stable_and_damped(name, T_s):
     model = getattr(gfm.schemes, name)()
-    grids = {"scr": np.geomspace(WEAKEST[name], 30, 9), "xr": [3, 10, np.inf]}
+    lossless = 1e9  # infinity would compile the equations a second time
+    grids = {"scr": np.geomspace(WEAKEST[name], 30, 9), "xr": [3, 10, lossless]}
     result = gfm.sweep(model.sampled(T_s) if T_s else model, P_ref=np.linspace(-1, 1, 9), **grids)
     assert result.feasible.ravel()[1:].all()  # all but full power drawn from the weakest, most resistive grid
     assert (result.stable == result.feasible).all()

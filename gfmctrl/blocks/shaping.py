@@ -31,7 +31,7 @@ def notch(
     depth : float
         The share of the signal that is removed at `w_n`.
     """
-    rates = {"band": w_n * (u - 2 * zeta * band - low), "low": w_n * band}
+    rates: dict[str, complex] = {"band": w_n * (u - 2 * zeta * band - low), "low": w_n * band}
     return rates, {"y": u - depth * 2 * zeta * band}
 
 

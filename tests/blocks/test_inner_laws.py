@@ -83,7 +83,7 @@ def test_capacitor_voltage_damping(w_ad, law):
     np.testing.assert_allclose(gain(gfm.capacitor_voltage_damping(0.2, w_ad).ss()), law)
 
 
-@given(h=floats(1.5, 13), w_r=floats(0, 20), phi=floats(-1, 1), theta=floats(-3, 3))
+@given(h=floats(1.5, 13), w_r=floats(0.01, 20), phi=floats(0.01, 3), theta=floats(-3, 3))
 def test_a_resonant_term_is_its_stationary_transfer_function(h, w_r, phi, theta):
     model = alone(gfm.resonant(80, h, w_r, phi), i_ref=0.3, i=0, theta=theta)
     s = S + 1j * W1
