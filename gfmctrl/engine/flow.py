@@ -48,17 +48,7 @@ class Flow:
 
     def _integrated(self, y: np.ndarray, arguments: Arguments, T: np.ndarray | float) -> MeanRates:
         """Take equal steps of order 8, for the solution and its sensitivity side by side."""
-        m, n = y.shape
-        period = np.reshape(T, (-1, 1, 1))
-        start = np.concatenate([y.T[:, :, None], np.broadcast_to(np.eye(m), (n, m, m))], axis=2)
-
-        def rates(both: np.ndarray) -> np.ndarray:
-            local = self.rates(both[:, :, 0].T, arguments)
-            return np.concatenate(
-                [local.values.T[:, :, None], local.slopes.transpose(2, 0, 1) @ both[:, :, 1:]], axis=2
-            )
-
-        needed = fastest_rate(rates(start)[:, :, 1:] * period)
+        needed = fastest_rate(self.rates(y, arguments).slopes.transpose(2, 0, 1) * np.reshape(T, (-1, 1, 1)))
         too_stiff = needed > MOST_STEPS
         if too_stiff.all():
             raise NotApplicableError(
@@ -66,14 +56,31 @@ class Flow:
                 f"but the limit is {MOST_STEPS}. Leave out its fastest filter."
             )
         steps = math.ceil(np.fmax.reduce(needed[~too_stiff], initial=1.0))
-        mean = np.zeros_like(start)
+        rates, slopes = self._stepped(y, arguments, np.broadcast_to(T, y.shape[1]), steps)
+        rates[too_stiff] = slopes[too_stiff] = np.nan
+        return MeanRates(rates.T, slopes)
+
+    def _stepped(
+        self, y: np.ndarray, arguments: Arguments, T: np.ndarray, steps: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean rates and their slopes, both with the designs along the first axis."""
+        m, n = y.shape
+        # Each row holds the solution and then its sensitivity, so one product of matrices makes a stage's start.
+        known = np.empty((1 + DOP853.n_stages, n, m, m + 1), np.result_type(y, T, *arguments))
+        rows, length = known.reshape(len(known), -1), (T / steps)[:, None, None]
+        start = np.concatenate([y.T[:, :, None], np.broadcast_to(np.eye(m), (n, m, m))], axis=2)
+        change = np.zeros_like(known[0])
         for _ in range(steps):
-            here, stages = start + period * mean, np.empty((DOP853.n_stages, *start.shape), start.dtype)
+            np.add(start, change, out=known[0])
             for k, weights in enumerate(DOP853.A):
-                stages[k] = rates(here + period / steps * np.tensordot(weights[:k], stages[:k], 1))
-            mean += np.tensordot(DOP853.B, stages, 1) / steps
-        mean[too_stiff] = np.nan
-        return MeanRates(mean[:, :, 0].T, mean[:, :, 1:])
+                here = (np.append(1, weights[:k]) @ rows[: k + 1]).reshape(start.shape)
+                local = self.rates(here[:, :, 0].T, arguments)
+                np.matmul(np.ascontiguousarray(local.slopes.transpose(2, 0, 1)), here, out=known[k + 1])
+                known[k + 1, :, :, 0] = local.values.T
+                known[k + 1] *= length
+            change += (DOP853.B @ rows[1:]).reshape(start.shape)
+        mean = change / T[:, None, None]
+        return mean[:, :, 0], mean[:, :, 1:]
 
 
 def fastest_rate(A: np.ndarray) -> np.ndarray:

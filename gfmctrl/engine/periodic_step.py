@@ -5,7 +5,7 @@ then runs. It maps a row, which holds every signal and all that the system remem
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import casadi
@@ -17,28 +17,7 @@ from .casadi_problem import solved
 from .equations import symbols
 from .interrupts import interruptible
 from .periodic import PERIOD, PeriodicEquations
-
-NODES = DOP853.C  # the shares of a step at which the continuous part reads its arguments
-_BATCHES = (8, 64, 512)  # how many steps one call takes
-MOST_AT_ONCE = _BATCHES[-1]
-
-
-def upcoming(state: str) -> str:
-    """Name the value that a sampled state will take at the next instant."""
-    return f"{state}@next"
-
-
-def at_rest(label: str) -> str:
-    """Name what a label would be without any disturbance, ripple included."""
-    return f"{label}@rest"
-
-
-class Steps(NamedTuple):
-    """Some steps in a row, along the first axis."""
-
-    length: np.ndarray
-    ends_on_instant: np.ndarray
-    arguments: np.ndarray  # of the varying ones: each at the nodes, and then at the end
+from .periodic_plan import BATCHES, NODES, Steps, at_rest, upcoming
 
 
 class Stepping:
@@ -54,7 +33,7 @@ class Stepping:
         function = step.judged(step.linearised() if is_linearised else step.function())
         if len(equations.unknowns) == len(equations.states):
             function = function.expand()
-        self._batches = {size: function.mapaccum(size) for size in _BATCHES}
+        self._batches = {size: function.mapaccum(size) for size in BATCHES}
 
     @classmethod
     def of(cls, equations: PeriodicEquations, varying: Sequence[str], is_linearised: bool) -> "Stepping":
@@ -70,7 +49,7 @@ class Stepping:
         The `constants` are all arguments and, if it is linearised, then the row at rest at an instant.
         """
         count = len(steps.length)
-        size = next(size for size in _BATCHES if size >= count)
+        size = next(size for size in BATCHES if size >= count)
         plan = np.column_stack([steps.length, steps.ends_on_instant, steps.arguments])
         padded = np.pad(plan, ((0, size - count), (0, 0)), "edge")
         inputs = [np.ascontiguousarray(x, float) for x in (row, padded, np.tile(constants, size))]
@@ -137,13 +116,21 @@ class _Step:
         y, stages = _column([values[x] for x in self._flow.states]), []
         for weights, arguments in zip(DOP853.A, at_nodes, strict=True):
             here = y + length * _weighted(weights, stages)
-            stages.append(_column(self._flow.rates.symbolic([*here.elements(), *arguments.values()])))
+            stages.append(self._rates(here, list(arguments.values())))
         end = y + length * _weighted(DOP853.B, stages)
         errors = length * casadi.horzcat(_weighted(DOP853.E5, stages), _weighted(DOP853.E3, stages))
         signals = self._flow.probe(self._flow.labels).symbolic([*end.elements(), *at_end.values()])
         values |= at_end | dict(zip(self._flow.labels, signals, strict=True))
         outputs = [_column([values[label] for label in self.labels]), errors, _column(list(at_end.values()))]
         return Function("flow", inputs, outputs, {"cse": True})
+
+    def _rates(self, y: SX, arguments: list[SX]) -> SX:
+        """Return the continuous part's rates, without turning into the frames and back where that is idle."""
+        values, rates = dict(zip(self._flow.states, y.elements(), strict=True)), dict[str, Any]()
+        for flow in (self._flow, self._equations.between.essential):
+            found = flow.rates.symbolic([*(values[x] for x in flow.states), *arguments])
+            rates.update(zip(flow.states, found, strict=True))
+        return _column(list(rates.values()))
 
     def _instant(self, flowed: MX, at_end: MX) -> MX:
         """Return the row after the sampled part has run."""

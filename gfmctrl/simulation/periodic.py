@@ -8,6 +8,7 @@ import numpy as np
 
 from ..engine.curve import Curve, sampled
 from ..engine.periodic import PERIOD, PeriodicEquations
+from ..engine.periodic_plan import MOST_AT_ONCE, NODES, Steps, at_rest, upcoming
 from ..errors import ParameterError
 from .schedule import Stretch
 from .stepping import NOT_FINITE, STALLED, Advance, Point, Tolerances, Trouble, unsolved_loop
@@ -48,7 +49,7 @@ def steps_per_period(
     z = [steady.get(label, 0.0) for label in equations.unknowns]
     ends = ({**values, **stretch.at(t)} for t in (stretch.start, stretch.end))
     fastest = max(equations.fastest_rate(z, [end[key] for key in equations.arguments]) for end in ends)
-    reach = min((1e6 * tolerances.rtol) ** (1 / 8), 2)  # in time constants; a step of one errs by 6e-8
+    reach = min((1e7 * tolerances.rtol) ** (1 / 8), 2)  # in time constants; a step of one errs by 6e-8
     return float(np.ceil(max(values[PERIOD] * max(fastest / reach, 1 / tolerances.max_step) - 1e-9, 1)))
 
 
@@ -93,15 +94,11 @@ class PeriodicStepper:
             self._constants = np.append(self._constants, list(self._undisturbed(0.0).values()))
 
     def at_rest(self, steady: Point) -> Point:
-        from ..engine.periodic_step import at_rest
-
         point = self._undisturbed(self.stretch.start)
         resting = {at_rest(label): value for label, value in point.items()} if self._is_linearised else {}
         return {**steady, **point, **resting}
 
     def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
-        from ..engine.periodic_step import upcoming
-
         wanted, n = places(times, self._period), self._per_period
         if wanted[0].is_integer():  # the controller runs again, under this stretch's inputs
             start = {**start, **{upcoming(x): start[x] for x in self._equations.states}}
@@ -135,8 +132,6 @@ class PeriodicStepper:
         self, row: np.ndarray, grid: np.ndarray, splits: list[float], depth: int = 0
     ) -> Iterator[np.ndarray]:
         """Yield the rows at each place after the first, some at a time. `splits` counts the work on one step."""
-        from ..engine.periodic_step import MOST_AT_ONCE
-
         done, count = 0, MOST_AT_ONCE
         while done < len(grid) - 1:
             rows, errors = self._take(row, grid[done : done + count + 1])
@@ -161,8 +156,6 @@ class PeriodicStepper:
             done, count = done + 1, _PARTS
 
     def _take(self, row: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        from ..engine.periodic_step import NODES, Steps
-
         starts, ends = grid[:-1, None], grid[1:, None]
         within = starts + (ends - starts) * NODES
         courses = [np.empty((len(ends), 0))]
