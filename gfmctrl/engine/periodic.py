@@ -38,11 +38,14 @@ class Between:
         Each of those values at an instant.
     frames : list of str
         Those of them that only say in which frame vectors are seen. The rates may well not depend on them.
+    at_ports : list of str
+        The signals whose course between the instants a linear view may ask for.
     """
 
     equations: Equations
     handed: Mapping[str, Expr]
     frames: Sequence[str]
+    at_ports: Sequence[str]
 
     @property
     def continuous(self) -> list[str]:
@@ -62,7 +65,7 @@ class Between:
 
     @cached_property
     def essential(self) -> Equations:
-        """The same without the frames, if a trial finds that the rates do not depend on them."""
+        """The same without the frames, if a trial finds that the rates do not depend on them, or other idle values."""
         full = self.equations
         random, n = np.random.default_rng(0), 200
         y = random.normal(size=(len(full.states), n)) * np.geomspace(0.01, 10, n)
@@ -73,11 +76,13 @@ class Between:
         )
         if not np.allclose(rates, unturned, rtol=1e-9, atol=1e-9, equal_nan=True):
             return full
-        kept = {
-            name: rate
-            for name, rate in zip(full.states, full.residuals, strict=True)
-            if name not in self.frames
-        }
+        rate_of = dict(zip(full.states, full.residuals, strict=True))
+        needed, found = set[str](), {*self.continuous, *full.sources(self.at_ports)}
+        while found != needed:
+            needed = found
+            read = full.program.sources([rate_of[name] for name in needed])
+            found = needed | ({symbol.name for symbol in read} & rate_of.keys())
+        kept = {name: rate for name, rate in rate_of.items() if name in needed and name not in self.frames}
         definitions = full.program.definitions | dict.fromkeys(symbols(self.frames), sympy.S.Zero)
         return Equations(kept, {}, definitions, [], full.arguments, ())
 

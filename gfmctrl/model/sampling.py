@@ -268,7 +268,8 @@ class _Split:
                 f"the continuous blocks form a nonlinear or large algebraic loop through "
                 f"{', '.join(equations.loops.implicit)}, which cannot be sampled. Give one of them a state."
             )
-        return Between(equations, handed, frames)
+        at_ports = [label for block in self.wiring.blocks if block.law.port for label in block.output_labels]
+        return Between(equations, handed, frames, at_ports)
 
 
 def _sampled(label: str) -> Symbol:
