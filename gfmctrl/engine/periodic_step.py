@@ -54,7 +54,8 @@ class Stepping:
         padded = np.pad(plan, ((0, size - count), (0, 0)), "edge")
         inputs = [np.ascontiguousarray(x, float) for x in (row, padded, np.tile(constants, size))]
         rows, errors = np.full((size, len(row)), np.nan), np.full(size, np.nan)
-        buffer, run = self._batches[size].buffer()
+        batch: Any = self._batches[size]  # its stubs ask for sizes that the buffer does not take
+        buffer, run = batch.buffer()
         for k, values in enumerate(inputs):
             buffer.set_arg(k, values.data)
         buffer.set_res(0, rows.data)
@@ -113,7 +114,8 @@ class _Step:
             steady | dict(zip(self._varying, courses[k :: len(NODES) + 1], strict=True))
             for k in range(len(NODES) + 1)
         )
-        y, stages = _column([values[x] for x in self._flow.states]), []
+        y = _column([values[x] for x in self._flow.states])
+        stages: list[SX] = []
         for weights, arguments in zip(DOP853.A, at_nodes, strict=True):
             here = y + length * _weighted(weights, stages)
             stages.append(self._rates(here, list(arguments.values())))
@@ -124,7 +126,7 @@ class _Step:
         outputs = [_column([values[label] for label in self.labels]), errors, _column(list(at_end.values()))]
         return Function("flow", inputs, outputs, {"cse": True})
 
-    def _rates(self, y: SX, arguments: list[SX]) -> SX:
+    def _rates(self, y: SX, arguments: list[Any]) -> SX:
         """Return the continuous part's rates, without turning into the frames and back where that is idle."""
         values, rates = dict(zip(self._flow.states, y.elements(), strict=True)), dict[str, Any]()
         for flow in (self._flow, self._equations.between.essential):
