@@ -6,6 +6,12 @@ from matplotlib.axes import Axes
 from .style import GREY, VERMILION, label
 
 
+def _decade(tick: float) -> str:
+    """Spell a power of ten so briefly that a sampled model's fast poles leave room between the labels."""
+    text = f"{tick:g}" if abs(tick) < 999 else f"{np.sign(tick):g}e{np.log10(abs(tick)):.0f}"
+    return text.replace("-", "−")
+
+
 def frame_poles(ax: Axes, poles: np.ndarray) -> None:
     """Scale the axes to `poles`: logarithmically away from zero, if they differ much in size."""
     poles = poles[np.isfinite(poles)]
@@ -18,7 +24,7 @@ def frame_poles(ax: Axes, poles: np.ndarray) -> None:
         ax.set_xscale("asinh", linear_width=linear / 2)
         ax.set_yscale("asinh", linear_width=5 * linear)
         for axis, shown in ((ax.xaxis, ticks), (ax.yaxis, ticks[(ticks == 0) | (ticks > linear)])):
-            axis.set_ticks(shown, [f"{tick:g}".replace("-", "−") for tick in shown])
+            axis.set_ticks(shown, [_decade(tick) for tick in shown])
         ax.minorticks_off()
         ax.set(xlim=(-3 * width, max(3 * poles.real.max(), linear)), ylim=(-2 * linear, 3 * height))
     else:
