@@ -15,7 +15,7 @@ def pi_psc(P, th, x, P_ref=0.0, *, kp, ki):
     return {"th": kp * (P_ref - P) + x, "x": ki * (P_ref - P)}, {"theta": th}
 
 
-def test_a_study_judges_the_sampled_model(tmp_path):
+def test_a_study_judges_the_sampled_model():
     model = RFPSC.replace(R_a=1.5)  # beyond the limit at 500 µs
     assert gfm.modes(model).stable
     result = gfm.study(model.sampled(500e-6), {"T_s": [1e-4, 5e-4]})
@@ -32,6 +32,14 @@ def test_caveats_are_shown_with_a_sampled_model():
     assert "Forward Euler" in gfm.study(model).reason and "Forward Euler" in str(swept)
     for ax in (gfm.modes(model).plot(), swept.plot()):
         assert any("Forward Euler" in text.get_text() for text in ax.texts)
+
+
+def test_a_slider_moves_the_period():
+    pytest.importorskip("ipywidgets")
+    box = gfm.explore(RFPSC.replace(R_a=1.5).sampled(2e-4), T_s=(2e-4, 5e-4))
+    assert "Stable." in box.children[1].value
+    box.sliders["T_s"].value = 5e-4
+    assert "Unstable." in box.children[1].value
 
 
 @pytest.mark.parametrize(
