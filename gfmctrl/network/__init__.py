@@ -1,5 +1,6 @@
 """Converters, machines and loads on a network whose every branch is dynamic."""
 
+from .matpower import from_matpower
 from .network import Network
 from .parts import (
     Part,
@@ -21,6 +22,7 @@ __all__ = [
     "breaker",
     "capacitor",
     "device",
+    "from_matpower",
     "line",
     "load",
     "power_load",
