@@ -44,6 +44,7 @@ from .blocks import dvoc as dvoc
 from .blocks import exciter as exciter
 from .blocks import governor as governor
 from .blocks import highpass as highpass
+from .blocks import inductive_limiter as inductive_limiter
 from .blocks import lcl_stage as lcl_stage
 from .blocks import lead_lag as lead_lag
 from .blocks import lowpass as lowpass
@@ -104,12 +105,17 @@ from .network import Network as Network
 from .plots.responses import plot_admittance as plot_admittance
 from .plots.responses import plot_bode as plot_bode
 from .simulation import Event as Event
+from .simulation import PowerAngle as PowerAngle
 from .simulation import Simulation as Simulation
+from .simulation import Withstand as Withstand
+from .simulation import WithstandMap as WithstandMap
 from .simulation import frequency_scan as frequency_scan
+from .simulation import power_angle as power_angle
 from .simulation import pulse as pulse
 from .simulation import ramp as ramp
 from .simulation import simulate as simulate
 from .simulation import step as step
+from .simulation import withstand as withstand
 from .studies import BlackBox as BlackBox
 from .studies import Study as Study
 from .studies import black_box as black_box

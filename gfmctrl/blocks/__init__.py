@@ -8,7 +8,7 @@ from .dc_link import dc_link, modulator, voltage_limiter
 from .filters import delay, lowpass
 from .impedance import active_resistance, virtual_admittance, virtual_impedance
 from .lcl_stage import lcl_stage
-from .limiters import d_priority_limiter, q_priority_limiter, threshold_impedance
+from .limiters import d_priority_limiter, inductive_limiter, q_priority_limiter, threshold_impedance
 from .machine import exciter, governor, machine_stage, rotor
 from .observer import observer
 from .oscillator import dvoc
@@ -36,6 +36,7 @@ __all__ = [
     "exciter",
     "governor",
     "highpass",
+    "inductive_limiter",
     "lcl_stage",
     "lead_lag",
     "lowpass",

@@ -43,6 +43,9 @@ def current_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equa
     i_lim = i_ref·min(1, I_max/abs(i_ref)). The output windup = w_aw·(i_ref − i_lim) discharges the integrator of
     `avc`. Inside the circle the block has no effect. The `i_bias` of `cc` is added after it.
 
+    A `w_aw` above k_i/G_a empties that integrator within milliseconds of a fault; `inductive_limiter` rides through
+    far longer.
+
     Parameters
     ----------
     I_max : float

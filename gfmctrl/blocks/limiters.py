@@ -54,6 +54,30 @@ def q_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> E
     return {}, {"i_lim": i_lim, "windup": w_aw * (i_ref - i_lim)}
 
 
+@block(inputs={"i_ref": complex}, outputs={"i_lim": complex, "windup": complex}, probes=["windup"])
+def inductive_limiter(
+    i_ref: complex, *, I_max: Limit, w_aw: Rate = 10.0, xr_aw: Magnitude = 3.0
+) -> Equations:
+    """The circle of `current_limiter`, with an anti-windup that keeps a converter in step.
+
+    windup = w_aw·exp(j·arctan(xr_aw))·(i_ref − i_lim). It is slow, so a short fault leaves the load's current in the
+    voltage control's integrator. And it is turned, so a saturated converter settles as a source behind an impedance
+    of that X/R, and not behind a resistance, which carries little power at large angles.
+
+    Parameters
+    ----------
+    I_max : float
+        The limit, in pu.
+    w_aw : float
+        Rate of the anti-windup in rad/s. Keep it below the voltage control's k_i/G_a.
+    xr_aw : float
+        X/R of that impedance.
+    """
+    i_lim = i_ref if I_max == inf else i_ref * np.minimum(1, I_max / abs(i_ref))
+    turn = (1 + 1j * xr_aw) / np.sqrt(1 + xr_aw**2)
+    return {}, {"i_lim": i_lim, "windup": w_aw * turn * (i_ref - i_lim)}
+
+
 @block(inputs={"i": complex}, outputs={"v": complex})
 def threshold_impedance(i: complex, *, I_th: Limit, k_R: Gain, xr_v: Magnitude = 0.0) -> Equations:
     """A virtual impedance that grows with the overcurrent: v += −k_R·max(0, abs(i) − I_th)·(1 + j·xr_v)·i.

@@ -39,7 +39,8 @@ class Circuit:
     @property
     def grid_angles(self) -> list[str]:
         """The set-points that a change of the grid's frequency turns."""
-        return [self.names.key(self.stage().signal("angle"))]
+        portless = [] if self.stages else [frame.grid for frame in self.frames if frame.grid]
+        return [self.names.key(angle) for angle in portless[:1] or [self.stage().signal("angle")]]
 
     @property
     def owners(self) -> dict[str, str]:
@@ -69,6 +70,11 @@ class Circuit:
     @property
     def in_time(self) -> CompositeEquations | None:
         """The equations to simulate, for a circuit whose switches change its states."""
+        return None
+
+    @property
+    def unturned(self) -> list[str] | None:
+        """In an island, the signals and states that stay the same when it turns as a whole."""
         return None
 
     def require_steady_frame(self, purpose: str) -> None:

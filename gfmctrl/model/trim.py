@@ -1,13 +1,14 @@
 """Set-points that bring chosen signals to wanted values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._checks import FINITE, complex_number
 from ..engine.elimination import solve
 from ..engine.equilibrium import at_rest
-from ..engine.newton import follow
+from ..engine.newton import Reached, follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
 from .interface import System
@@ -34,20 +35,8 @@ def trimmed_setpoints(
             f"by {free}."
         )
     places = [list(names.quantities).index(label) for label in free]
-    rest = at_rest(arguments, names.no_load)
-    z = system.equilibrium(rest).tolist()
-    resting = dict(zip(equations.labels, equations.probe(equations.labels).scalar(z + rest), strict=True))
-    start = np.array(z + [rest[k] for k in places])[:, None]
-    origin, goal = list(rest), list(arguments)
-    for k, (label, value) in zip(places, wanted.items(), strict=True):
-        origin[k], goal[k] = float(resting[label]), value
-
-    problem = equations.problem_with(list(wanted), free)
-    with np.errstate(all="ignore"):
-        residual, jacobian = problem(start, origin)
-        orientation = solve(jacobian, residual)[1]
-        solution, progress = follow(problem, start, origin, goal, orientation)
-    if progress[0] == 0 or orientation[0] == 0:
+    solution, progress = towards(system, wanted, free, arguments)
+    if progress[0] == 0:
         raise SingularError(
             f"{', '.join(free)} cannot move {', '.join(targets)} at no load; trim by another."
         )
@@ -56,9 +45,33 @@ def trimmed_setpoints(
     )
     if progress[0] < 1:
         raise unreachable
-    found = dict(zip(places, solution[len(z) :, 0].tolist(), strict=True))
+    found = dict(zip(places, solution[-len(free) :, 0].tolist(), strict=True))
     # With its set-points held again, the model might settle on another equilibrium than this one.
     held = system.equilibrium([found.get(k, value) for k, value in enumerate(arguments)])
-    if not np.allclose(held, solution[: len(z), 0], rtol=1e-6, atol=1e-6):
+    if not np.allclose(held, solution[: -len(free), 0], rtol=1e-6, atol=1e-6):
         raise unreachable
     return dict(zip(free, found.values(), strict=True))
+
+
+def towards(
+    system: System, wanted: Mapping[str, Any], free: Sequence[str], arguments: Sequence[float]
+) -> Reached:
+    """Move from no load to the `arguments`, while `free` set-points bring signals to `wanted` numbers or arrays.
+
+    Each column holds the unknowns, and then those set-points.
+    """
+    equations, names = system.equations, system.names
+    places, n = [list(names.quantities).index(label) for label in free], max(map(np.size, wanted.values()))
+    rest = at_rest(arguments, names.no_load)
+    z = system.equilibrium(rest).tolist()
+    resting = equations.probe(list(wanted)).scalar(z + rest)
+    start = np.tile(np.array(z + [rest[k] for k in places])[:, None], n)
+    origin, goal = list(rest), list(arguments)
+    for k, before, after in zip(places, resting, wanted.values(), strict=True):
+        origin[k], goal[k] = float(before), after
+    problem = equations.problem_with(list(wanted), free)
+    with np.errstate(all="ignore"):
+        residual, jacobian = problem(start, origin)
+        orientation = solve(jacobian, residual)[1]
+        solution, progress = follow(problem, start, origin, goal, orientation)
+    return Reached(solution, progress * (orientation != 0))

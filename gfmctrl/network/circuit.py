@@ -120,6 +120,18 @@ class NetworkCircuit(Circuit):
     def in_time(self) -> CompositeEquations:
         return self.structure.in_time
 
+    @property
+    def unturned(self) -> list[str] | None:
+        if not any(island.adrift for island in self.structure.islands):
+            return None
+        labels = [f"{bus}.V_abs" for bus in self.structure.buses]
+        for name, terminal in self.structure.terminals.items():
+            still = (
+                [x for x, move in terminal.symmetry.motion.items() if move == 0] if terminal.symmetry else []
+            )
+            labels += [f"{name}.{label}" for label in ("P_bus", "Q_bus", "f", *still)]
+        return labels
+
     def require_steady_frame(self, purpose: str) -> None:
         if any(island.adrift for island in self.structure.islands):
             raise NotApplicableError(

@@ -6,12 +6,12 @@ import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import control
 import numpy as np
 
-from .._display import Part, Printable, Table, number
+from .._display import Part, Printable, Table, count, number
 from ..errors import NotApplicableError
 from ..model.gauges import Frame
 from ..model.interface import System
@@ -19,6 +19,9 @@ from ..model.operating_point import Signals, resolve
 from .prediction import predict
 from .schedule import Stretch
 from .stepping import Tolerances
+
+if TYPE_CHECKING:
+    from ..plots.time import Panel
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +36,8 @@ class Simulation(Printable, Signals):
         "completed", "lost synchronism", "diverged", or "failed" where the equations could not be solved.
     reason : str
         Why the run ended early; empty if it did not.
+    slips : int
+        The poles that were slipped, forwards less backwards; in a network, by the device that slipped most.
     """
 
     time: np.ndarray
@@ -43,13 +48,15 @@ class Simulation(Printable, Signals):
     _frames: Sequence[Frame]
     _stretches: Sequence[Stretch]
     _tolerances: Tolerances
+    slips: int = 0
+    _is_from_rest: bool = True
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @property
     def synchronised(self) -> bool:
         """Whether the run reached its end without a pole slip. It says nothing about later times."""
-        return self.status == "completed"
+        return self.status == "completed" and not self.slips
 
     @property
     def stopped_at(self) -> float | None:
@@ -61,11 +68,16 @@ class Simulation(Printable, Signals):
         if self.stopped_at is not None:
             return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
         watched = " without a pole slip" if self._model.circuit.gauges else ""
+        watched = f" with {count(self.slips, 'pole slip')}" if self.slips else watched
         return f"The run reached {self.time[-1]:.5g} s{watched}."
 
     @cached_property
     def linear(self) -> Mapping[str, np.ndarray]:
         """The small-signal model's prediction of each signal. There is none if a parameter changes."""
+        if not self._is_from_rest:
+            raise NotApplicableError(
+                "the linear prediction starts from the operating point, and this run did not."
+            )
         return Signals(predict(self._model, self._stretches, self.time, self._tolerances))
 
     def abc(self, signal: str, frame: str | None = None) -> np.ndarray:
@@ -111,7 +123,15 @@ class Simulation(Printable, Signals):
         By default they are P, Q and the magnitudes of the PCC's voltage and current. ``"|i|"`` is a magnitude,
         and ``"i_abc"`` the phase waveforms. `ax` holds one axes for each signal; the axes are returned.
         """
-        from ..plots.time import Panel, time_plot
+        from ..plots.time import time_plot
+
+        alarm = "" if self.stopped_at is None else f"{self.status.capitalize()} at {self.stopped_at:.4g} s"
+        column = time_plot(self.time, self.panels(signals, linear), alarm, ax)
+        return column[0] if isinstance(signals, str) else column
+
+    def panels(self, signals: str | Iterable[str] | None, linear: bool) -> list[Panel]:
+        """Return what `plot` draws."""
+        from ..plots.time import Panel
 
         names = self._headline() if signals is None else [signals] if isinstance(signals, str) else signals
         predicted = None
@@ -124,13 +144,13 @@ class Simulation(Printable, Signals):
             dashed = [] if predicted is None else list(_curves(predicted, name).values())
             return Panel(name, self._unit(name), _curves(self, name), dashed)
 
-        alarm = "" if self.stopped_at is None else f"{self.status.capitalize()} at {self.stopped_at:.4g} s"
-        column = time_plot(self.time, [panel(name) for name in names], alarm, ax)
-        return column[0] if isinstance(signals, str) else column
+        return [panel(name) for name in names]
 
     def _unit(self, name: str) -> str:
         if any(name in (frame.angle, frame.grid) for frame in self._frames):
             return "rad"
+        if name.rpartition(".")[2] == "f" and self._model.circuit.in_time:
+            return "Hz"
         is_state = name in self and {name, f"{name}_d"}.isdisjoint(self._model.names.signals)
         return "" if is_state else "pu"
 

@@ -1,5 +1,6 @@
 """Time responses of the averaged nonlinear model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import ArrayLike
 from .._checks import POSITIVE, Quantity, finite_array
 from ..errors import ParameterError
 from ..model.interface import System, require_system
-from . import trajectory
+from .initial import initial_point
 from .periodic import check_length, instants
 from .result import Simulation
 from .schedule import Stretch, schedule
 from .steppers import period_of
 from .stepping import Tolerances
+from .trajectory import Course, from_operating_point
 
 MOST_SAMPLES = 2_000_000
 _MOST_BY_DEFAULT = 100_000
@@ -23,7 +25,15 @@ _SMALLEST_DEVIATION = 1e-6  # that is followed to the full relative tolerance
 
 
 def simulate(
-    model: System, t: ArrayLike, /, *, rtol: float = 1e-7, max_step: float | None = None, **inputs: Any
+    model: System,
+    t: ArrayLike,
+    /,
+    *,
+    rtol: float = 1e-7,
+    max_step: float | None = None,
+    initial: Any = None,
+    through_slips: bool = False,
+    **inputs: Any,
 ) -> Simulation:
     """Simulate the averaged nonlinear model from its operating point.
 
@@ -40,6 +50,11 @@ def simulate(
     max_step : float, optional
         Its longest step in seconds. Where an input is a function, the default is 1 ms, and a shorter feature of
         that function may be missed. Events are never missed.
+    initial : dict, OperatingPoint or Simulation, optional
+        The state to start from. A dictionary names the states that differ from the operating point, and a
+        simulation gives its last.
+    through_slips : bool
+        Whether to run on through pole slips, and count them in the result's `slips`.
     **inputs
         Any set-point or parameter, or the grid's frequency `f_g` in Hz. Each is a number (a step to that value at
         t = 0), a function of time, a `step`, `ramp` or `pulse`, or a list of those events.
@@ -52,7 +67,25 @@ def simulate(
     completed 0.5
     """
     require_system(model)
-    times, rtol = _times(t, period_of(model)), Quantity(at_least=1e-13).check("rtol", rtol)
+    if (
+        initial is not None and "initial" in model.names.short.values()
+    ):  # a block's own name outranks the option
+        inputs, initial = {**inputs, "initial": initial}, None
+    if through_slips not in (True, False):
+        raise ParameterError(f"through_slips must be True or False, not {through_slips!r}.")
+    course = Course({} if initial is None else initial_point(model, initial), through_slips)
+    return run_course(model, _times(t, period_of(model)), inputs, course, rtol, max_step)
+
+
+def run_course(
+    model: System,
+    times: np.ndarray,
+    inputs: Mapping[str, Any],
+    course: Course,
+    rtol: float,
+    max_step: float | None,
+) -> Simulation:
+    rtol = Quantity(at_least=1e-13).check("rtol", rtol)
     if max_step is None:
         max_step = _STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
     max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
@@ -62,10 +95,11 @@ def simulate(
     longest_step = min([max_step, *(0.2 / size for size in growing)])
     tolerances = Tolerances(rtol, max(_SMALLEST_DEVIATION * rtol, 1e-14), longest_step)
     _check_phase_jumps(model, stretches)
-    run = trajectory.from_operating_point(model, stretches, times, tolerances)
+    run = from_operating_point(model, stretches, times, tolerances, course)
     status, reason = run.trouble or ("completed", "")
+    slips, frames = run.slips + (status == "lost synchronism"), model.circuit.frames
     return Simulation(
-        run.time, status, reason, model, run.signals, model.circuit.frames, stretches, tolerances
+        run.time, status, reason, model, run.signals, frames, stretches, tolerances, slips, not course.initial
     )
 
 

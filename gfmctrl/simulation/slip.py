@@ -95,6 +95,16 @@ def has_slipped(track: Track) -> bool:
     return abs(track.voltage) > (math.pi if is_clear else math.tau)
 
 
+def turned_over(track: Track) -> tuple[Track, int]:
+    """Take a whole turn off a track that has slipped, and return it with that turn's sign."""
+    has_frame_passed = track.steered and abs(track.frame) > math.pi
+    turn = 1 if (track.frame if has_frame_passed else track.voltage) > 0 else -1
+    frame = track.frame - turn * math.tau if track.steered else track.frame
+    return track._replace(
+        frame=frame, voltage=track.voltage - turn * math.tau, frame_swing=0.0, drop_swing=0.0
+    ), turn
+
+
 def follow(track: Track, readings: Readings) -> tuple[int, Track]:
     """Return how many readings come before a slip, and the track after those."""
     skimmed, track = _skim(track, readings)

@@ -1,7 +1,7 @@
 """A run through a schedule, in legs that the watches inspect one by one."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..model.interface import System
 from .schedule import Stretch
 from .steppers import during, steppers
 from .stepping import STALLED, Point, Stepper, Tolerances, Trouble
-from .watch import Watch, divergence, synchronism
+from .watch import Synchronism, Watch, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
 _SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so about every 0.2 ms
@@ -25,21 +25,55 @@ class Trajectory:
     time: np.ndarray
     signals: dict[str, np.ndarray]
     trouble: Trouble | None
+    slips: int = 0
+
+
+@dataclass(frozen=True)
+class Course:
+    """How a run begins and what ends it.
+
+    Attributes
+    ----------
+    initial : dict
+        The signals and states that differ from the operating point at the start.
+    through_slips : bool
+        Whether a pole slip is counted, and does not end the run.
+    is_over : callable, optional
+        Says from the time and the point whether nothing more is to be learnt. It is asked now and then.
+    """
+
+    initial: Point = field(default_factory=dict)
+    through_slips: bool = False
+    is_over: Callable[[float, Point], bool] | None = None
+
+
+PLAIN = Course()
 
 
 def from_operating_point(
-    model: System, stretches: Sequence[Stretch], times: np.ndarray, tolerances: Tolerances
+    model: System,
+    stretches: Sequence[Stretch],
+    times: np.ndarray,
+    tolerances: Tolerances,
+    course: Course = PLAIN,
 ) -> Trajectory:
     """Run a model until it slips or diverges, or the schedule ends."""
     start, circuit = model.solution.point, model.circuit
     gauges = [during(model, one).circuit.gauges if circuit.in_time else circuit.gauges for one in stretches]
 
     def watches(k: int, point: Point) -> list[Watch]:
-        return [*synchronism(gauges[k], point), *divergence(model)]
+        return [*synchronism(gauges[k], point, not course.through_slips), *divergence(model)]
 
     # Once a breaker has moved, a converter keeps in step with other machines, and its turns count anew.
     renewed = {k: partial(watches, k) for k in range(1, len(gauges)) if gauges[k] != gauges[k - 1]}
-    return run(steppers(model, stretches, tolerances), start, times, watches(0, start), renewed)
+    return run(
+        steppers(model, stretches, tolerances),
+        start,
+        times,
+        watches(0, {**start, **course.initial}),
+        renewed,
+        course,
+    )
 
 
 def run(
@@ -48,18 +82,20 @@ def run(
     times: np.ndarray,
     watches: Sequence[Watch],
     renewed: Mapping[int, Callable[[Point], Sequence[Watch]]] | None = None,
+    course: Course = PLAIN,
 ) -> Trajectory:
     """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end.
 
     `renewed` gives other watches from the start of some stretches on.
     """
-    runner = _Runner(steppers[0].at_rest(start), steppers[0].stretch.start, watches)
+    first = {**steppers[0].at_rest(start), **course.initial}
+    runner = _Runner(first, steppers[0].stretch.start, watches)
     # A sample at an event's time shows the value after the event.
     cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
     for k, (stepper, wanted) in enumerate(zip(steppers, np.split(times, cuts), strict=True)):
         if renewed and k in renewed:
             runner.watch(renewed[k])
-        if trouble := runner.cross(stepper, wanted):
+        if trouble := runner.cross(stepper, wanted, course.is_over if stepper is steppers[-1] else None):
             break
     return runner.trajectory(list(start), trouble)
 
@@ -81,13 +117,25 @@ class _Runner:
     def __init__(self, start: Point, t: float, watches: Sequence[Watch]) -> None:
         self._labels, self._watches = list(start), watches
         self._t, self._now = t, np.array(list(start.values()))
+        self._earlier_slips = 0
         self._times: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
 
-    def watch(self, watches: Callable[[Point], Sequence[Watch]]) -> None:
-        self._watches = watches(dict(zip(self._labels, self._now, strict=True)))
+    @property
+    def _point(self) -> Point:
+        return dict(zip(self._labels, self._now, strict=True))
 
-    def cross(self, stepper: Stepper, wanted: np.ndarray) -> Trouble | None:
+    @property
+    def _slips(self) -> int:
+        turns = [abs(watch.turns) for watch in self._watches if isinstance(watch, Synchronism)]
+        return self._earlier_slips + max(turns, default=0)
+
+    def watch(self, watches: Callable[[Point], Sequence[Watch]]) -> None:
+        self._earlier_slips, self._watches = self._slips, watches(self._point)
+
+    def cross(
+        self, stepper: Stepper, wanted: np.ndarray, is_over: Callable[[float, Point], bool] | None
+    ) -> Trouble | None:
         """Go to the end of a stretch, or to the onset of trouble."""
         end, length = stepper.stretch.end, _SHORTEST_LEG
         while True:
@@ -103,7 +151,7 @@ class _Runner:
             wanted = wanted[self._keep(leg, due) :]
             if leg.trouble and (trouble := self._find_onset(stepper, leg)):
                 return trouble
-            if self._t == end and not leg.trouble:
+            if not leg.trouble and (self._t == end or (is_over and is_over(self._t, self._point))):
                 return None
             length = _SHORTEST_LEG if is_eventful else 2 * length
 
@@ -112,10 +160,10 @@ class _Runner:
         if trouble and self._t not in time[-1:]:
             time, rows = np.append(time, self._t), [*rows, self._now[:, None]]
         signals = dict(zip(self._labels, np.hstack(rows), strict=True))
-        return Trajectory(time, {label: signals[label] for label in labels}, trouble)
+        return Trajectory(time, {label: signals[label] for label in labels}, trouble, self._slips)
 
     def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
-        rows, trouble = stepper.advance(dict(zip(self._labels, self._now, strict=True)), times, self._labels)
+        rows, trouble = stepper.advance(self._point, times, self._labels)
         samples, passed = dict(zip(self._labels, rows, strict=True)), rows.shape[1]
         with np.errstate(all="ignore"):
             findings = [watch.inspect(samples, passed) for watch in self._watches]

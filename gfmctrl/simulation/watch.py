@@ -43,10 +43,11 @@ def divergence(model: System) -> list[Watch]:
     ]
 
 
-def synchronism(gauges: Sequence[Gauge], start: Point) -> list[Watch]:
+def synchronism(gauges: Sequence[Gauge], start: Point, stops: bool = True) -> list[Watch]:
     point = {label: np.array([value]) for label, value in start.items()}
     return [
-        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered)) for gauge in gauges
+        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered), stops)
+        for gauge in gauges
     ]
 
 
@@ -68,17 +69,24 @@ class Bound:
 
 @dataclass(frozen=True)
 class Synchronism:
-    """Ends a run when one converter slips a pole."""
+    """Ends a run when one converter slips a pole, or else counts its `turns`, forwards less backwards."""
 
     gauge: Gauge
     track: slip.Track
+    stops: bool = True
+    turns: int = 0
 
     def inspect(self, samples: Samples, count: int) -> Finding:
-        readings = _readings(self.gauge, samples, count)
+        readings, turns = _readings(self.gauge, samples, count), self.turns
         passed, track = slip.follow(self.track, readings)
+        while passed < count and not self.stops:
+            track, turn = slip.turned_over(slip.advance(track, readings.at(passed)))
+            further, track = slip.follow(track, slip.Readings(*(row[passed + 1 :] for row in readings)))
+            passed, turns = passed + 1 + further, turns + turn
         trouble = Trouble("lost synchronism", "the load angle passed 180°") if passed < count else None
         moves = abs(np.diff(readings.voltage)) + abs(np.diff(readings.lead))
-        return Finding(passed, replace(self, track=track), trouble, bool((moves > _LARGEST_MOVE).any()))
+        is_blurred = bool((moves > _LARGEST_MOVE).any())
+        return Finding(passed, replace(self, track=track, turns=turns), trouble, is_blurred)
 
 
 def _readings(gauge: Gauge, samples: Samples, count: int) -> slip.Readings:

@@ -1,0 +1,36 @@
+"""A state to start a run from, as the user gives it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import FINITE, complex_number
+from ..errors import ParameterError
+from ..model.interface import System
+from ..model.operating_point import Signals, resolve
+
+
+def initial_point(model: System, given: Any) -> dict[str, float]:
+    """Return every signal and state, where some states have the given values and the others are at rest."""
+    if not isinstance(given, Mapping):
+        raise ParameterError(
+            f'initial is a dictionary such as {{"theta": 1.0}}, an operating point or a simulation, not a '
+            f"{type(given).__name__}."
+        )
+    equations, steady = model.circuit.in_time or model.equations, model.solution.point
+    if isinstance(given, Signals):
+        if missing := [state for state in equations.states if state not in given.by_axis]:
+            raise ParameterError(f"initial comes from another model, which lacks the state {missing[0]}.")
+        changed = {
+            label: float(np.ravel(given.by_axis[label])[-1]) for label in steady if label in given.by_axis
+        }
+        return {**steady, **changed}
+    changed = {}
+    for name, value in given.items():
+        labels = resolve(name, equations.states)
+        number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
+        changed.update(zip(labels, (number.real, number.imag), strict=False))
+    unknowns = [{**steady, **changed}.get(name, 0.0) for name in equations.unknowns]
+    labels = list(steady)
+    return dict(zip(labels, equations.probe(labels).scalar([*unknowns, *model.values.values()]), strict=True))

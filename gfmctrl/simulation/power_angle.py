@@ -1,0 +1,120 @@
+"""The steady power of a converter against the angle of its frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._display import Part, Printable, Table, number, settings
+from ..errors import NotApplicableError, ParameterError
+from ..model.gauges import Frame
+from ..model.interface import System, require_system
+from ..model.trim import towards
+from .result import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LIMITS = ("I_max", "I_th")
+_POINTS = 181
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PowerAngle(Printable):
+    """The result of `power_angle`.
+
+    Attributes
+    ----------
+    angle : ndarray
+        The frame's lead over the grid's source, in rad.
+    curves : dict
+        The power in pu at each angle, NaN where the other loops have no steady state. The first is of the model as it
+        is; the others are "without the limit" and those of the fault.
+    """
+
+    angle: np.ndarray
+    curves: dict[str, np.ndarray]
+    _frame: Frame
+    _power: str
+    _setpoint: float
+
+    def plot(self, run: Simulation | None = None, ax: Axes | None = None) -> Axes:
+        """Draw the curves, and on them the path of a run."""
+        from ..plots.ride_through import power_angle_plot
+
+        frame = self._frame
+        path = (
+            None
+            if run is None
+            else (run[frame.angle] - (run[frame.grid] if frame.grid else 0), run[self._power])
+        )
+        return power_angle_plot(self.angle, self.curves, self._setpoint, path, ax)
+
+    def parts(self) -> list[Part]:
+        rows = []
+        for name, power in self.curves.items():
+            towards_load = np.nan_to_num(power * math.copysign(1, self._setpoint), nan=-np.inf)
+            enough = np.degrees(self.angle[towards_load >= abs(self._setpoint)])
+            span = f"{enough[0]:.0f} to {enough[-1]:.0f}" if enough.size else "nowhere"
+            peak = towards_load.argmax()
+            rows.append([name, number(float(power[peak]), 3), f"{np.degrees(self.angle[peak]):.0f}", span])
+        return [Table(["curve", "peak (pu)", "at (°)", f"carries {self._setpoint:g} pu at (°)"], rows)]
+
+
+def power_angle(
+    model: System, fault: Mapping[str, float] | None = None, *, device: str | None = None
+) -> PowerAngle:
+    """Return the power-angle curve: the steady power while the frame is held at each angle and all other loops run.
+
+    A model with a current limit (`I_max` or `I_th`) gets a second curve without it. The curves run to 180° on the side
+    of the power's set-point.
+
+    Parameters
+    ----------
+    model : Model, SampledModel or Network
+        Its converter turns a frame to follow `P_ref`.
+    fault : dict, optional
+        Values for one more curve, such as ``{"V_g": 0.3}``.
+    device : str, optional
+        The converter, in a network that has several.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> curve = power_angle(gfm.schemes.psc(X_f=0.2, R_f=0, scr=5))
+    >>> print(curve.curves["as it is"].max().round(3))
+    2.5
+    """
+    require_system(model)
+    stage = model.circuit.stage(device)
+    prefix = "".join(stage.block.name.rpartition(".")[:2])
+    frames = [frame for frame in model.circuit.frames if frame.angle in stage.block.inputs]
+    setpoint = f"{prefix}P_ref"
+    if not frames or setpoint not in model.names.setpoints or frames[0].grid not in model.names.setpoints:
+        raise NotApplicableError(
+            "a power-angle curve needs a converter that turns a frame against a source by P_ref."
+        )
+    if not isinstance(fault or {}, Mapping):
+        raise ParameterError('fault is a dictionary, as in {"V_g": 0.3}.')
+    limits = [key for key in model.values if key.startswith(prefix) and key.rpartition(".")[2] in _LIMITS]
+    variants = {"as it is": model}
+    if any(model.values[key] < math.inf for key in limits):
+        variants["without the limit"] = model.replace(**dict.fromkeys(limits, math.inf))
+    if fault:
+        variants[f"at {settings(fault)}"] = model.replace(**fault)
+    angle = np.linspace(0, math.copysign(math.pi, model.values[setpoint]), _POINTS)
+    power = stage.signal("active")
+    curves = {name: _curve(variant, frames[0], setpoint, power, angle) for name, variant in variants.items()}
+    return PowerAngle(angle, curves, frames[0], power, model.values[setpoint])
+
+
+def _curve(model: System, frame: Frame, setpoint: str, power: str, angle: np.ndarray) -> np.ndarray:
+    arguments: list = list(model.values.values())
+    z, progress = towards(model, {frame.angle: angle + model.values[str(frame.grid)]}, [setpoint], arguments)
+    arguments[list(model.values).index(setpoint)] = z[-1]
+    found = model.equations.probe([power]).batch([*z[:-1], *arguments], len(angle))[0]
+    return np.where(progress == 1, found, np.nan)

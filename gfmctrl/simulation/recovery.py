@@ -1,0 +1,174 @@
+"""Whether a system returns to its operating point after one disturbance."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import NoOperatingPointError, ParameterError, SingularError
+from ..lti.names import axes
+from ..model.interface import System
+from .events import Event, ramp
+from .result import Simulation
+from .run import run_course
+from .schedule import GRID_FREQUENCY, schedule
+from .steppers import period_of
+from .stepping import Point
+from .trajectory import PLAIN, Course
+
+RETURNS, UNDECIDED = "returns", "cannot be simulated"
+_NEAR = 1e-3  # of each signal and state, or of 1 if that is more; from here the stable linear model holds
+_STILL = 1e-6  # per second, likewise
+_RTOL = 1e-6
+_TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
+_CLOSELY, _FINE, _COARSE = (
+    0.3,
+    2e-4,
+    2e-3,
+)  # s: how long after the disturbance samples stay fine, and their spacings
+
+
+class Trial(NamedTuple):
+    """What a system does, in a few words, and its run. There is none if nothing is left to return to."""
+
+    outcome: str
+    run: Simulation | None
+
+    @property
+    def passes(self) -> bool:
+        return self.outcome == RETURNS
+
+
+class _Home(NamedTuple):
+    """The steady values of the labels that stand still afterwards, and the slowest decay there in 1/s."""
+
+    labels: Sequence[str]
+    values: np.ndarray
+    decay: float
+
+    def offsets(self, point: Mapping[str, Any]) -> np.ndarray:
+        """Return them along the last axis."""
+        return (np.transpose([point[label] for label in self.labels]) - self.values) / (1 + abs(self.values))
+
+
+def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle: float | None) -> Trial:
+    """Run a disturbance that is over at the time `lasts`, and wait for at most `settle` seconds more."""
+    end = _last_event(inputs) if lasts is None else lasts
+    final = {name: given(end) if callable(given) else given for name, given in inputs.items()}
+    home = _home(model, final, end)
+    if isinstance(home, str):
+        return Trial(home, None)
+    wait = settle or float(np.clip(_TIME_CONSTANTS / home.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
+    times = _times(end, wait, period_of(model))
+    # Once a function has done, a constant takes its place, so that the solver can stride.
+    held = {name: _Until(given, end) if callable(given) else given for name, given in inputs.items()}
+    run = run_course(model, times, held, Course(is_over=_Arrival(home, end)), _RTOL, None)
+    if run.status != "completed":
+        return Trial(
+            {"lost synchronism": "slips a pole", "diverged": "diverges"}.get(run.status, UNDECIDED), run
+        )
+    return Trial(_outcome(run, home, end), run)
+
+
+def peak_current(model: System, run: Simulation) -> float:
+    """Return the largest current of any converter, in pu of its own base: the one in its switches, if it is named i."""
+    peaks = []
+    for stage in model.circuit.stages:
+        signals = stage.block.signals
+        name = signals["i"] if stage.block.law.outputs.get("i") is complex else stage.signal("current")
+        peaks.append(np.hypot(*(run.by_axis[axis] for axis in axes(name))).max())
+    return float(max(peaks, default=math.nan))
+
+
+@dataclass(frozen=True)
+class _Until:
+    function: Any
+    end: float
+
+    def __call__(self, t: float) -> Any:
+        return self.function(min(t, self.end))
+
+
+def _last_event(inputs: Mapping[str, Any]) -> float:
+    ends = [0.0]
+    for name, given in inputs.items():
+        if callable(given):
+            raise ParameterError(
+                f"{name} is a function of time, so give lasts=, the time at which it is over."
+            )
+        events = given if isinstance(given, list | tuple) else [given]
+        ends += [event.end for event in events if isinstance(event, Event)]
+    return max(ends)
+
+
+def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
+    """Return the steady state under the inputs' final values, or why there is none."""
+    frequency = inputs.get(GRID_FREQUENCY) if GRID_FREQUENCY not in model.names.short.values() else None
+    last = schedule(model, inputs, 0.0, end + 1, math.inf)[-1]
+    after = model.replace(**last.at(last.start))
+    try:
+        solution = after.solution
+    except (NoOperatingPointError, SingularError):
+        return "has no operating point left"
+    if solution.verdict != "stable":
+        return "has no stable operating point left"
+    decay, labels = (
+        float(-solution.poles.real.max(initial=-1e3)),
+        after.circuit.unturned or list(solution.point),
+    )
+    angle = after.circuit.grid_angles[0] if frequency is not None else None
+    if not angle or (slip := last.at(last.end)[angle] - last.at(last.start)[angle]) == 0:
+        return _Home(labels, np.array([solution.point[label] for label in labels]), decay)
+    return _off_nominal(after, slip / math.tau, labels, decay)
+
+
+def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: float) -> _Home | str:
+    """Find the steady state at another frequency by creeping there. Only what then stands still counts."""
+    slowly = min(_TIME_CONSTANTS / decay, _LONGEST_WAIT)
+    times = 2 * slowly + np.linspace(0, 1, 8)
+    run = run_course(model, times, {GRID_FREQUENCY: ramp(0, slowly, by=offset)}, PLAIN, _RTOL, None)
+    drift = {label: np.ptp(run.by_axis[label]) for label in labels} if run.status == "completed" else {}
+    still = [label for label, change in drift.items() if change < min(0.1 * _NEAR, 1e-3 * abs(offset))]
+    powers = {stage.signal("active") for stage in model.circuit.stages}
+    if not powers <= set(still) or set(still).isdisjoint(model.names.driven):
+        return "does not settle at the final frequency, even if that comes slowly"
+    return _Home(still, np.array([run.by_axis[label][-1] for label in still]), decay)
+
+
+def _times(end: float, wait: float, period: float | None) -> np.ndarray:
+    """Return times that are close while the current may peak. A sampled model is judged at its instants."""
+    fine = np.arange(0, end + min(_CLOSELY, wait), max(_FINE, end / 50_000))
+    coarse = np.arange(fine[-1] + _COARSE, end + wait, max(_COARSE, wait / 20_000))
+    times = np.concatenate([fine, coarse, [end + wait]])
+    return np.unique(np.ceil(times / period - 1e-6) * period) if period else times
+
+
+@dataclass
+class _Arrival:
+    """Ends a run that is well within reach of home, or that has come to rest elsewhere."""
+
+    home: _Home
+    end: float
+    _last: list[tuple[float, np.ndarray]] = field(default_factory=list)
+
+    def __call__(self, t: float, point: Point) -> bool:
+        if t <= self.end:
+            return False
+        offsets, before = self.home.offsets(point), self._last[-1:]
+        self._last = [(t, offsets)]
+        is_still = any(abs(offsets - earlier).max() < _STILL * (t - then) for then, earlier in before)
+        return bool(abs(offsets).max() < 0.5 * _NEAR or is_still)
+
+
+def _outcome(run: Simulation, home: _Home, end: float) -> str:
+    offsets = home.offsets(run.by_axis)
+    if abs(offsets[-1]).max() < _NEAR:
+        return RETURNS
+    recent = offsets[run.time >= run.time[-1] - (run.time[-1] - end) / 4]
+    widest = recent[:, np.ptp(recent, axis=0).argmax()]
+    if np.ptp(widest) < _NEAR:
+        return "latches at another equilibrium"
+    travelled = abs(np.diff(widest)).sum()
+    return "keeps oscillating" if travelled > 2 * np.ptp(widest) else "is still drifting"

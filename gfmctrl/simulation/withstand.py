@@ -1,0 +1,221 @@
+"""The largest disturbance of a family that a system rides through."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from .._checks import POSITIVE, Quantity, interval
+from .._display import progress_bar
+from ..design.points import Points
+from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
+from ..model.interface import System, require_system
+from .recovery import Trial, peak_current, trial
+from .withstand_result import Withstand, WithstandMap
+
+Family = Callable[[float], Mapping[str, Any]]
+
+MOST_POINTS = 10_000
+_PROBES = 8  # parts into which the sizes below an answer are cut, in the search for a failing window
+_SMALLEST = 1e-4  # of the range; below it the answer is the range's start
+
+
+def withstand(
+    model: System,
+    family: Family,
+    between: Sequence[float],
+    *,
+    over: Mapping[str, Any] | None = None,
+    resolution: float = 0.005,
+    settle: float | None = None,
+    lasts: float | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Withstand | WithstandMap:
+    """Find the largest disturbance of a family after which a system returns to its operating point.
+
+    A pole slip, a latched limiter, a limit cycle and a slow drift are all failures. The search bisects, and then tries
+    sizes below its answer, so that it also finds a failing window wider than an eighth of that answer.
+
+    Parameters
+    ----------
+    model : Model, SampledModel or Network
+        With a stable operating point.
+    family : callable
+        Takes the size x, and returns the inputs of `simulate` as a dictionary.
+    between : (float, float)
+        The harmless end of the sizes, which is not tried itself, and the harshest. They may run downwards.
+    over : dict, optional
+        Lists of values, as for `sweep`. The result is then a map, with a search for each combination.
+    resolution : float
+        The gap between the size that passes and the one that fails, relative to its distance from the harmless end.
+    settle : float, optional
+        The seconds after the disturbance within which it must return. The default is 15 time constants of the
+        slowest mode, but from 5 to 300 s.
+    lasts : float, optional
+        The time at which the disturbance is over. Only functions of time need it.
+    executor : concurrent.futures.Executor, optional
+        Runs the searches of a map.
+    progress : bool
+        Whether a long search shows a progress bar.
+
+    Returns
+    -------
+    Withstand or WithstandMap
+        ``float()`` of the first is the largest size ridden through.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> model = gfm.schemes.psc(P_ref=0.8, scr=2).add(gfm.active_resistance(R_v=0.2, w_hp=30))
+    >>> clearing = withstand(model, lambda x: {"V_g": gfm.pulse(0.1, 0.1 + x, to=0)}, (0, 1))
+    >>> round(float(clearing), 2), clearing.failure
+    (0.25, 'slips a pole')
+    """
+    require_system(model)
+    if not callable(family):
+        raise ParameterError('family is a function, such as lambda x: {"theta_g": gfm.step(0.1, by=x)}.')
+    if not 1e-6 <= POSITIVE.check("resolution", resolution) <= 0.5:
+        raise ParameterError(f"resolution must be from 1e-6 to 0.5, not {resolution:g}.")
+    settle = None if settle is None else POSITIVE.check("settle", settle)
+    lasts = None if lasts is None else Quantity(at_least=0).check("lasts", lasts)
+    search = _Search(family, *interval("between", between), resolution, settle, lasts)
+    if over is None:
+        with progress_bar("withstand", _PROBES + 2 - math.log2(resolution), progress) as bar:
+            return search.run(model, lambda: bar.update(min(1, bar.total - bar.n)))
+    if not isinstance(over, Mapping):
+        raise ParameterError('over is a dictionary, as in {"scr": [2, 5], "P_ref": [0.5, 1]}.')
+    return _mapped(search, Points.of(model, over), executor, progress)
+
+
+@dataclass(frozen=True)
+class _Search:
+    family: Family
+    start: float
+    end: float
+    resolution: float
+    settle: float | None
+    lasts: float | None
+
+    def run(self, model: System, tick: Callable[[], object] = lambda: None) -> Withstand:
+        if (verdict := model.solution.verdict) != "stable":
+            raise NotApplicableError(f"the operating point is {verdict}, so there is nothing to return to.")
+        trials = _Trials(lambda share: self._trial(model, share), tick)
+        passed, failed = (1.0, math.nan) if trials.passes(1.0) else self._bisected(trials, 0.0, 1.0)
+        while (window := trials.first_failure(np.linspace(0, passed, _PROBES + 1)[1:-1])) is not None:
+            passed, failed = self._bisected(trials, trials.last_pass(window), window)
+        good, bad = (trials.kept.get(share, Trial("", None)) for share in (passed, failed))
+        return Withstand(
+            self._size(passed) if passed or not self.start else math.nan,
+            self._size(failed),
+            bad.outcome,
+            peak_current(model, good.run) if good.run else math.nan,
+            good.run,
+            bad.run,
+            {self._size(share): outcome for share, outcome in sorted(trials.outcomes.items())},
+        )
+
+    def _bisected(self, trials: _Trials, passed: float, failed: float) -> tuple[float, float]:
+        while failed - passed > self.resolution * passed and failed > _SMALLEST:
+            middle = (passed + failed) / 2 if passed else failed / 4
+            passed, failed = (middle, failed) if trials.passes(middle) else (passed, middle)
+            trials.forget_all_but(passed, failed)
+        return passed, failed
+
+    def _size(self, share: float) -> float:
+        return self.start + share * (self.end - self.start)
+
+    def _trial(self, model: System, share: float) -> Trial:
+        inputs = self.family(self._size(share))
+        if not isinstance(inputs, Mapping) or not inputs:
+            raise ParameterError(
+                f"family must return the inputs of simulate as a dictionary, not {inputs!r}."
+            )
+        return trial(model, inputs, self.lasts, self.settle)
+
+
+@dataclass
+class _Trials:
+    """The outcome at each share of the range that was tried, and the runs that may still be wanted."""
+
+    attempt: Callable[[float], Trial]
+    tick: Callable[[], object]
+    outcomes: dict[float, str] = field(default_factory=dict)
+    kept: dict[float, Trial] = field(default_factory=dict)
+    _passed: set[float] = field(default_factory=set)
+
+    def passes(self, share: float) -> bool:
+        found = self.kept[share] = self.attempt(share)
+        self.outcomes[share] = found.outcome
+        self._passed |= {share} if found.passes else set()
+        self.tick()
+        return found.passes
+
+    def first_failure(self, shares: np.ndarray) -> float | None:
+        """Try each of some evenly spaced shares that has no passing neighbour yet."""
+        for share in shares[shares > 0].tolist():
+            is_covered = any(abs(share - other) < shares[0] / 4 for other in self._passed)
+            if not is_covered and not self.passes(share):
+                return share
+        return None
+
+    def last_pass(self, below: float) -> float:
+        share = max((share for share in self._passed if share < below), default=0.0)
+        if share and share not in self.kept:
+            self.passes(share)
+        return share
+
+    def forget_all_but(self, *shares: float) -> None:
+        self.kept = {share: self.kept[share] for share in shares if share in self.kept}
+
+
+def _mapped(search: _Search, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
+    if points.size > MOST_POINTS:
+        raise ParameterError(f"over makes {points.size:,} searches, and the limit is {MOST_POINTS:,}.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ParameterError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
+        )
+    task = (
+        cloudpickle.dumps((search, points.model)) if executor else b""
+    )  # a lambda does not pickle otherwise
+    cases = list(map(points.at, range(points.size)))
+    futures = [executor.submit(_remotely, task, case) for case in cases] if executor else []
+    rows = []
+    try:
+        with progress_bar("withstand", points.size, progress) as bar:
+            for k, case in enumerate(cases):
+                rows.append(futures[k].result() if futures else _summary(search, points.model, case))
+                bar.update(1)
+    finally:
+        for future in futures:
+            future.cancel()
+    names = points.model.names
+    units = {name: names.quantities[names.keys(name)[0]].unit for name in points.axes}
+    return WithstandMap(
+        points.axes, units, *(np.reshape(column, points.shape) for column in zip(*rows, strict=True))
+    )
+
+
+def _remotely(task: bytes, case: Mapping[str, float]) -> tuple[float, str, float]:
+    search, model = pickle.loads(task)
+    return _summary(search, model, case)
+
+
+def _summary(search: _Search, model: System, case: Mapping[str, float]) -> tuple[float, str, float]:
+    design = model.replace(**case)
+    try:
+        verdict = design.solution.verdict
+    except (NoOperatingPointError, SingularError):
+        return math.nan, "has no operating point", math.nan
+    if verdict != "stable":
+        return math.nan, f"is {verdict} to begin with", math.nan
+    found = search.run(design)
+    return found.value, found.failure, found.peak_current
