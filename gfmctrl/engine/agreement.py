@@ -61,13 +61,9 @@ class _Pair:
         differs = np.isfinite(plain) & ~(abs(plain - traced) <= allowed)
         if not differs.any():
             return None
-        # Rounding may decide the side of a jump, and Python's own numbers add truth values where NumPy's do not.
+        # Rounding may decide the side of a jump.
         hair = aside(z[:, None])[:, 0]
-        for other in (
-            self.on_numbers(z + hair),
-            self.on_numbers(z - hair),
-            self._run(z, self.parameters, _python),
-        ):
+        for other in (self.on_numbers(z + hair), self.on_numbers(z - hair)):
             differs &= ~(abs(other - traced) <= allowed)
         for k in np.flatnonzero(differs):
             return f"{self.results[k]} is {plain[k]:.6g}, but was traced as {traced[k]:.6g}"

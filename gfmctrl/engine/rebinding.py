@@ -21,8 +21,11 @@ def _building(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **kwargs: as_traced(build(*args, **kwargs))
 
 
-def _taking(part: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda val: part(as_traced(np.array(val)) if isinstance(val, list | tuple) else val)
+def _taking(function: Callable[..., Any]) -> Callable[..., Any]:
+    def on_array(val: Any, *args: Any, **kwargs: Any) -> Any:
+        return function(as_traced(np.array(val)) if isinstance(val, list | tuple) else val, *args, **kwargs)
+
+    return on_array
 
 
 class _NumPy(SimpleNamespace):
@@ -31,8 +34,9 @@ class _NumPy(SimpleNamespace):
 
 
 _BUILDERS = ("array", "asarray", "stack", "hstack", "vstack", "concatenate", "append", "dot")
+_OF_LISTS = ("real", "imag", "max", "min", "amax", "amin", "sum", "cumsum", "mean")
 _STAND_INS = {name: _building(getattr(np, name)) for name in _BUILDERS}
-_STAND_INS |= {name: _taking(getattr(np, name)) for name in ("real", "imag")}
+_STAND_INS |= {name: _taking(getattr(np, name)) for name in _OF_LISTS}
 _BY_IDENTITY = {id(np): _NumPy(**_STAND_INS)} | {id(getattr(np, k)): new for k, new in _STAND_INS.items()}
 
 

@@ -6,6 +6,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
+from functools import reduce
 from itertools import pairwise
 from typing import Any, NoReturn
 
@@ -33,10 +34,14 @@ def _operators(function: Callable[[Traced, Traced], Any]) -> tuple[Callable[...,
 
 
 def _add(a: Traced, b: Traced) -> Traced:
+    if isinstance(a, Condition) and isinstance(b, Condition):
+        return a | b
     return Traced(a.re + b.re, a.im + b.im, a.is_complex or b.is_complex)
 
 
 def _multiply(a: Traced, b: Traced) -> Traced:
+    if isinstance(a, Condition) and isinstance(b, Condition):
+        return a & b
     if not (a.is_complex or b.is_complex):
         return Traced(a.re * b.re)
     return Traced(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re, True)
@@ -55,6 +60,14 @@ def _power(base: Traced, exponent: Traced) -> Traced:
         product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
         return product if exponent.re >= 0 else 1 / product
     return _exp(exponent * _log(Traced(base.re, base.im, True)))
+
+
+def _remainder(x: Traced, period: Traced) -> Traced:
+    """x % period, from the angle of so many turns."""
+    turns = _real(x / period, "%")
+    part = Angle(sympy.sin(math.tau * turns), sympy.cos(math.tau * turns)) / math.tau
+    rounding = 1e-15 * abs(Traced(turns)).re  # which must not take a whole multiple for a little less
+    return period * Traced(Where(-part - rounding, part + 1, part))
 
 
 def _greater(a: Traced, b: Traced) -> Condition:
@@ -77,6 +90,7 @@ class Traced:
     __mul__, __rmul__ = _operators(_multiply)
     __truediv__, __rtruediv__ = _operators(_divide)
     __pow__, __rpow__ = _operators(_power)
+    __mod__, __rmod__ = _operators(_remainder)
     __gt__, __lt__ = _operators(_greater)
     __le__, __ge__ = _operators(lambda a, b: ~_greater(a, b))
 
@@ -157,7 +171,7 @@ class Parameter(Traced):
 
 
 class Condition(Traced):
-    """The outcome of a comparison; in arithmetic it is 1 or 0."""
+    """The outcome of a comparison; it counts as 1 or 0, but as in NumPy the sum of two is their `or`."""
 
     def __init__(self, choose: Callable[[sympy.Expr, sympy.Expr], sympy.Expr]) -> None:
         super().__init__(choose(sympy.S.One, sympy.S.Zero))
@@ -186,7 +200,12 @@ class TracedArray(np.ndarray):
     ) -> Any:
         if method == "__call__" and ufunc is not np.matmul:
             result = _apply_numpy(ufunc.__name__, args, kwargs)
+        elif method == "reduce" and ufunc in (np.maximum, np.minimum):
+            pairs = np.frompyfunc(ufunc, 2, 1, identity=None)
+            result = as_traced(pairs.reduce(*map(_plain, args), **kwargs))
         else:  # sums and products, which NumPy builds from the operators
+            if ufunc is np.add:  # along an array, it counts truth values
+                args = tuple(1 * arg for arg in args)
             result = as_traced(getattr(ufunc, method)(*map(_plain, args), **kwargs))
         if out is None:
             return result
@@ -220,6 +239,8 @@ def lift(value: Any) -> Traced:
         return value
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         return lift(value.item())
+    if isinstance(value, bool):
+        return Condition(lambda yes, no: yes if value else no)
     if isinstance(value, numbers.Real):
         number = float(value)
         return Traced(sympy.Integer(int(number)) if number.is_integer() else sympy.Float(number))
@@ -289,6 +310,16 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
     return _where(x < knots[0], below, _where(x > knots[-1], above, inside))
 
 
+def _polyval(p: Any, x: Any) -> Any:
+    return reduce(lambda total, coefficient: total * x + coefficient, p, 0)
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _apply_numpy("where", (condition, choice, default), {})
+    return default
+
+
 def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[..., Traced]:
     return lambda *args: Traced(function(*(_real(x, f"np.{name}") for x in args)))
 
@@ -307,6 +338,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "multiply": operator.mul,
     "divide": operator.truediv,
     "power": operator.pow,
+    "remainder": operator.mod,
     "negative": operator.neg,
     "positive": operator.pos,
     "greater": operator.gt,
@@ -341,14 +373,16 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "clip": _clip,
     "where": _where,
     "interp": _interp,
+    "polyval": _polyval,
+    "select": _select,
 }
 
 
 def _apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
     if name not in _NUMPY:
         raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(_NUMPY)}}}")
-    if name == "interp":  # its lists are a table, and not operands
-        return _interp(*args, **kwargs)
+    if name in ("interp", "polyval", "select"):  # their lists are tables, and not operands
+        return _NUMPY[name](*args, **kwargs)
     if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
         return _elementwise(lambda *items: _apply_numpy(name, items, kwargs), *args)
     lifted = (None if arg is None else lift(arg) for arg in args)

@@ -348,3 +348,36 @@ def test_functions_of_a_law_still_share_their_variables():
         return 2 * held
 
     assert as_model(law, x=0.5, y=0.3).operating_point()["u"] == pytest.approx(0.3)
+
+
+WRITTEN_WITH_NUMPY = {
+    "or": lambda x, y: x * ((x > 0) + (y > 0)),
+    "or of ands": lambda x, y: x * ((x > 0) * (y > 0) + (x > 0.5) + np.True_),
+    "count": lambda x, y: x * (1 * (x > 0) + (y > 0) + sum([x > 0, y > 0])),
+    "count in a list": lambda x, y: x * (np.sum([x > 0, y > 0]) + np.mean([x > 0, y > 0])),
+    "count in an array": lambda x, y: x * ((x > np.arange(3) / 4).sum() + np.cumsum([x > 0, y > 0])[1]),
+    "extremes": lambda x, y: np.max([0.1, 0.2, x, y]) + 3 * np.min((x, y)),
+    "largest phase": lambda x, y: abs(((x + 1j * y) * np.exp(2j * np.pi / 3 * np.arange(3))).real).max(),
+    "extremes by axis": lambda x, y: np.max(np.array([[x, y], [0.5, x * y]]), axis=1).sum(),
+    "extreme of a matrix": lambda x, y: np.amin(np.array([[x, y], [0.5, x * y]])),
+    "polynomial": lambda x, y: np.polyval([2, y, -1, 0.5], x),
+    "cases": lambda x, y: np.select([x > 1, y > 0, x < -1], [x * y, -y, 4], default=x),
+    "wrap": lambda x, y: (5 * x + np.pi) % (2 * np.pi) - np.pi,
+    "remainder": lambda x, y: np.mod(x, y) + 7 % (3 + x),
+}
+
+
+@pytest.mark.parametrize("law", WRITTEN_WITH_NUMPY.values(), ids=WRITTEN_WITH_NUMPY)
+def test_truth_values_extremes_cases_and_remainders_are_numpy_s(law):
+    x, y = np.random.default_rng(3).uniform(-2, 2, (2, 30))
+    model = as_model(law, x=0.7, y=0.4)
+    found = gfm.sweep(model, x=x, y=y, paired=True)["u"]
+    assert found == pytest.approx(np.array(list(map(law, x, y))), abs=1e-12)
+    ahead, behind = (law(np.float64(0.7 + h), np.float64(0.4)) for h in (1e-6, -1e-6))
+    assert model.ss("x", "u").D[0, 0] == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
+
+
+def test_a_remainder_is_smooth_at_half_its_period_and_zero_at_a_multiple():
+    assert as_model(WRITTEN_WITH_NUMPY["wrap"], x=0, y=0).ss("x", "u").D[0, 0] == pytest.approx(5)
+    model = as_model(lambda x, y: x % 2, x=0.5, y=0)
+    assert gfm.sweep(model, x=[-4, 2, 6, 1000])["u"] == pytest.approx(0, abs=1e-12)
