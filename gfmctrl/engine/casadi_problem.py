@@ -70,6 +70,7 @@ class Problem:
     dae: Function
     functions: dict[str, Function]  # under the names by which the integrator looks for them
     loops: Function
+    switches: bool  # whether a law changes its formula anywhere
 
 
 class _Law:
@@ -87,6 +88,7 @@ class _Law:
         self._jacobian = Function("slopes", [x, w, a], [_finite(A)], {"cse": True})
         self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
         self._explicit = _explicit(g, w, x, a)
+        self._switches = _compares(self._rates) or _compares(self._residuals)
         self._problems: dict[tuple[int, ...], Problem] = {}
 
     def problem(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
@@ -122,7 +124,7 @@ class _Law:
         slopes |= {"jac_ode_z": MX(n, 0), "jac_alg_z": MX(0, 0)}
         dae = function("dae", rates | {"quad": MX(0, 1), "zero": MX(0, 1)})
         functions = {"daeF": function("daeF", rates), "jacF": function("jacF", slopes)}
-        return Problem(dae, functions, function("loops", {"w": w}))
+        return Problem(dae, functions, function("loops", {"w": w}), self._switches)
 
 
 def solved(residuals: Function, guess: MX, x: MX, a: MX) -> MX:
@@ -144,6 +146,10 @@ def _explicit(g: SX, w: SX, x: SX, a: SX) -> Function | None:
         return None
     solution = -casadi.solve(slopes, casadi.substitute(g, w, SX.zeros(w.numel())))
     return Function("loops", [x, a], [casadi.densify(solution)], {"cse": True})
+
+
+def _compares(function: Function) -> bool:
+    return casadi.OP_LT in map(function.instruction_id, range(function.n_instructions()))
 
 
 def _slopes(f: SX, x: SX) -> SX:

@@ -16,6 +16,8 @@ _SHORTEST_STEP = (
     1e-15  # s, or of a longer span; without it the solver creeps along the edge of a law's domain
 )
 _ROOM_FOR_A_JUMP = 1e4
+# While the states rest, the solver would step over the part of a law that a ramp or a timer crosses.
+_FEWEST_STEPS, _FINE_STEP = 100, 2e-3  # in a span, unless they would be shorter than so many seconds
 _LOOPS_AT_ONCE = 128  # few, as a search that fails takes a hundred times as long
 
 
@@ -42,6 +44,7 @@ class Flow:
         self._coefficients = [c for a in arguments for c in _coefficients(a)]
         sizes = tuple(len(_coefficients(a)) for a in arguments)
         self._problem = problem(rates, len(origin), sizes, self._calls)
+        self._may_skip = self._problem.switches or any(isinstance(a, Curve) and a.slope for a in arguments)
 
     @interruptible()
     def integrate(self, z: np.ndarray, times: np.ndarray, rtol: float, atol: float, max_step: float) -> Path:
@@ -60,6 +63,8 @@ class Flow:
             if not np.isfinite(guess).all():
                 return Path(np.empty((len(z), 0)), "loop")
         p, rows, failure = parameters(guess), np.tile(x, (len(times), 1)), None
+        if self._may_skip:
+            max_step = min(max_step, max(span / _FEWEST_STEPS, _FINE_STEP))
         if n and span:
             options = {
                 "reltol": rtol,

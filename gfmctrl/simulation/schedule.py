@@ -83,6 +83,11 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
 def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
     check, part = target.quantity.check, target.part
     if callable(given):
+        if any(check(name, part(given(t))) != check(name, part(given(t))) for t in (end / 2, end)):
+            raise ParameterError(
+                f"the function for {name} gives different values at the same time, which no solver can follow. "
+                "For noise, draw the samples first and write lambda t: np.interp(t, times, samples)."
+            )
         return lambda t: check(name, part(given(t)))
     if isinstance(given, Event):
         given = [given]

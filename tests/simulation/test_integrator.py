@@ -22,6 +22,7 @@ LAWS = {
     "polar": lambda x: abs(x + 1j * x**2) * np.cos(np.angle(x + 1j * x**2)),
     "overflow": lambda x: 1 / (1 + np.exp(900 * (np.tanh(x) + 2))),
     "power": lambda x: abs(x) ** 1.5,
+    "remainder": lambda x: abs((4 * x + 1) % 2 - 1),
     "arcs": lambda x: np.arcsin(np.clip(x, -1, 1)) + np.arccos(np.clip(2 * x, -1, 1)) + np.arctan(x),
     "smooth": lambda x: np.log(np.cosh(x)) + np.sinh(x) * np.tan(x / 2) + np.sin(x) + 2.0**x,
 }
@@ -136,3 +137,23 @@ def test_the_slip_rule_on_arrays_agrees_with_the_rule_on_single_readings(seed, s
     late, track = slip.follow(track, slip.Readings(*(row[cut:] for row in readings)))
     assert early + late == count and track.last == expected.last
     np.testing.assert_allclose(np.array(track[1:], float), np.array(expected[1:], float), atol=1e-9)
+
+
+@gfm.block(inputs={"u": float}, states={"clock": float, "x": float}, outputs={"y": float}, probes="y")
+def windows(clock, x, u=0.0):
+    """Count the time for which the input, or a clock that it starts, lies in a band."""
+    inside = ((u > 1) & (u < 1.05)) | ((clock > 0.5) & (clock < 0.52))
+    return {"clock": np.where(u < -0.5, 1, -clock), "x": inside - 1e-3 * x}, {"y": x}
+
+
+@pytest.mark.parametrize("u", [gfm.ramp(0.1, 0.9, to=2), -1], ids=["ramp", "clock"])
+def test_a_part_of_a_law_is_not_stepped_over_while_the_states_rest(u):
+    run = gfm.simulate(gfm.Model([windows()]), 1.0, u=u)
+    assert run.status == "completed"
+    assert run["y"][-1] == pytest.approx(0.02, rel=1e-3)
+
+
+def test_noise_that_is_drawn_at_each_call_is_refused():
+    random = np.random.default_rng(0)
+    with pytest.raises(gfm.ParameterError, match="draw the samples first"):
+        gfm.simulate(gfm.schemes.psc(), 1.0, P_ref=lambda t: 0.01 * random.normal())
