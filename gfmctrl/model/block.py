@@ -40,6 +40,10 @@ class Block(Printable):
     values: tuple[float, ...] = ()
     inserted: bool = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # In the first release's pickles, `law`, `values` and `inserted` begin with an underscore.
+        vars(self).update({key.removeprefix("_"): value for key, value in state.items()})
+
     @property
     def parameters(self) -> dict[str, float]:
         """The values of its parameters."""

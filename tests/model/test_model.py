@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import (
     CASES,
+    DATA,
     R_F,
     SCHEMES,
     W1,
@@ -196,3 +197,18 @@ def test_two_algebraic_loops_of_different_sizes_keep_apart(order):
     blocks = [single(k=0.1), double(g=0.1)]
     point = gfm.Model([blocks[k] for k in order], u=1).operating_point()
     assert (point["a"], point["b"]) == pytest.approx((2 / 0.7, 5 / (0.8 - 0.3j)))
+
+
+def test_a_model_pickled_by_the_first_release_loads():
+    old = pickle.loads((DATA / "model_by_release.pickle").read_bytes())
+    new = gfm.schemes.psc_avc_cc(scr=8, P_ref=0.4).insert(gfm.lowpass(w_c=3000), "E")
+    assert old.parameters == new.parameters
+    assert_same_poles(old.poles(), new.poles())
+    assert_same_poles(old.remove("lowpass").poles(), new.remove("lowpass").poles())
+
+
+def test_a_law_pickled_by_value_is_found_where_the_first_release_kept_it():
+    current = pickle.dumps(gfm.delay(1e-4), protocol=0)
+    old = pickle.loads(current.replace(b"cgfmctrl.engine.law\n", b"cgfmctrl.model.law\n"))
+    assert b"cgfmctrl.engine.law\n" in current
+    assert old == gfm.delay(1e-4)
