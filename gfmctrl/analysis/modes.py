@@ -17,7 +17,7 @@ from ..lti.names import axes, grouped
 from ..lti.poles import Timebase, damping, located, verdict
 from ..model.interface import System, is_system
 from .linear import Linear
-from .systems import TWO_PI
+from .systems import TWO_PI, guarded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,6 +190,7 @@ def _finite(model: System) -> dict[str, float]:
     return {name: value for name, value in model.parameters.items() if name != "f1" and np.isfinite(value)}
 
 
+@guarded
 def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     """Return the frequency, damping, kind, participating states and sensitivities of each mode.
 

@@ -81,3 +81,9 @@ def test_the_table_says_what_to_turn():
     model = gfm.schemes.psc_avc_cc(R_f=R_F)
     gain = 100 * (gfm.modes(model.replace(G_a=3.003)).damping[0] - gfm.modes(model).damping[0])
     assert f"ζ: G_a {gain:+.2g}" in str(gfm.modes(model)).splitlines()[1]
+
+
+def test_an_overflow_is_refused_by_name():
+    huge = control.ss(1e308 * np.array([[-1, 1.7], [-1.7, -1]]), [[1], [0]], [[1, 0]], 0)
+    with pytest.raises(gfm.NotApplicableError, match="modes broke down"):
+        gfm.modes(huge)
