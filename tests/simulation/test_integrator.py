@@ -22,7 +22,6 @@ LAWS = {
     "polar": lambda x: abs(x + 1j * x**2) * np.cos(np.angle(x + 1j * x**2)),
     "overflow": lambda x: 1 / (1 + np.exp(900 * (np.tanh(x) + 2))),
     "power": lambda x: abs(x) ** 1.5,
-    "remainder": lambda x: abs((4 * x + 1) % 2 - 1),
     "arcs": lambda x: np.arcsin(np.clip(x, -1, 1)) + np.arccos(np.clip(2 * x, -1, 1)) + np.arctan(x),
     "smooth": lambda x: np.log(np.cosh(x)) + np.sinh(x) * np.tan(x / 2) + np.sin(x) + 2.0**x,
 }
@@ -157,3 +156,12 @@ def test_noise_that_is_drawn_at_each_call_is_refused():
     random = np.random.default_rng(0)
     with pytest.raises(gfm.ParameterError, match="draw the samples first"):
         gfm.simulate(gfm.schemes.psc(), 1.0, P_ref=lambda t: 0.01 * random.normal())
+
+
+def test_a_sawtooth_integrates_to_its_area():
+    @gfm.block(inputs={"u": float}, states={"x": float}, outputs={"y": float}, probes="y")
+    def sawtooth(x, u=0.0):
+        return {"x": (u + 1) % 2 - 1 - 1e-6 * x}, {"y": x}
+
+    run = gfm.simulate(gfm.Model([sawtooth()]), 1.0, u=gfm.ramp(0, 1, to=5))
+    assert run["y"][-1] == pytest.approx(0.5 / 5, rel=1e-4)  # two whole teeth cancel
