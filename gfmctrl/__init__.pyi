@@ -122,5 +122,7 @@ from .studies import black_box as black_box
 from .studies import study as study
 from .symbolic import Derivation as Derivation
 from .symbolic import FirstOrderPoles as FirstOrderPoles
+from .symbolic import Formula as Formula
 from .symbolic import derive as derive
+from .symbolic import explain as explain
 from .widgets import explore as explore

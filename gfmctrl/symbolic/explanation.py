@@ -1,0 +1,168 @@
+"""A short formula for any mode of a model, with its measured error."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .._display import progress_bar
+from ..errors import NotApplicableError, ParameterError
+from ..model.model import Model
+from .formula import Formula, Samples, pole_at
+from .short import findings
+from .short.condition import stability
+from .short.omissions import omissions
+from .short.quantities import OMEGA_1
+from .short.region import Points, Region, misses
+from .short.request import region_of
+from .short.search import STEPS, Choice, Search
+from .short.writing import Writer
+
+_AIMS = (0.97, 0.85, 0.7)  # of the tolerance; the next is tried if fresh points show a larger error
+_FEWEST_POINTS = 2
+
+
+def explain(
+    model: Model,
+    mode: complex | None = None,
+    over: Mapping[str, tuple[float, float]] | None = None,
+    tolerance: float = 0.15,
+    *,
+    row: int | None = None,
+    progress: bool = True,
+) -> Formula:
+    """Find a short formula for one mode in the model's own parameters, and measure its error.
+
+    Every term comes from the blocks' equations, and nothing is fitted. The same call always gives the same formula.
+
+    Parameters
+    ----------
+    model : Model
+        A continuous model, of order 40 at most.
+    mode : float or complex, optional
+        The mode's frequency in Hz, or its pole in rad/s as a complex number. 0 is the rightmost real pole. The
+        default is the least damped mode.
+    over : dict, optional
+        (low, high) for up to 8 parameters or set-points. The default is ±30 % of the four that matter most.
+    tolerance : float
+        The error allowed, as a share. A larger one gives a shorter formula.
+    row : int, optional
+        In place of `mode`, a row of the table that `modes` prints, counted from 0.
+    progress : bool
+        Whether a search of more than two seconds shows a progress bar.
+
+    Returns
+    -------
+    Formula
+        The best that was found. If it misses the tolerance, its `holds` is false and its `caveats` say why.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> formula = explain(gfm.schemes.psc(), mode=50)
+    >>> formula.condition
+    k_p < 2*R_f*omega_1
+    """
+    if isinstance(tolerance, bool) or not isinstance(tolerance, numbers.Real) or not 1e-4 <= tolerance < 1:
+        raise ParameterError(f"tolerance is a share from 0.0001 to below 1, such as 0.15, not {tolerance!r}.")
+    region = region_of(model, mode, row, over)
+    with np.errstate(all="ignore"), progress_bar("explain", STEPS + 1, progress) as bar:
+        known = region.to_build_from()
+        search = Search(region.model, _usable(region, known), _AIMS[0] * tolerance, bar.update)
+        for seed, aim in enumerate(_AIMS, start=1):
+            choice = search.choice(aim * tolerance)
+            formula = _measured(region, search, choice, region.fresh(seed), known, float(tolerance))
+            if formula.error <= tolerance or not known.intact[known.feasible].all():
+                break
+            if seed < len(_AIMS) and search.choice(_AIMS[seed] * tolerance).error > _AIMS[seed] * tolerance:
+                break
+        return formula
+
+
+def _usable(region: Region, points: Points) -> Points:
+    usable = points.clear if points.clear.sum() >= _FEWEST_POINTS else points.feasible & ~points.split
+    if usable.sum() < _FEWEST_POINTS:
+        reasons = " ".join(findings.troubles(region, points))
+        raise NotApplicableError(
+            f"the mode does not exist in these ranges. {reasons} Give ranges near the model's values."
+        )
+    return points.only(usable)
+
+
+def _measured(
+    region: Region, search: Search, choice: Choice, fresh: Points, known: Points, tolerance: float
+) -> Formula:
+    """Write a choice out, and measure what was written."""
+    model, equations = region.model, search.equations
+    writer = Writer(search.algebra, equations, choice)
+    real, imag = writer.real, writer.imag
+    definitions = writer.definitions(real, imag)
+    used = set().union(*(expr.free_symbols for expr in (real, imag, *definitions.values())))
+    every = equations.quantities.sources
+    sources = replace(
+        every,
+        arguments={x: key for x, key in every.arguments.items() if x in used},
+        signals={x: label for x, label in every.signals.items() if x in used},
+    )
+    own = sources.at({"f1": np.array([model.values["f1"]])})
+    points = fresh.only(fresh.feasible)
+    poles = pole_at(real, imag, definitions, sources.at(points.designs))
+    real_misses, frequency_misses = misses(poles, points.poles)
+    bad = ~points.intact | (np.maximum(real_misses, frequency_misses) > tolerance)
+    holds = not bad.any() and bool(known.intact[known.feasible].all())
+    condition, limits = stability(search.algebra, equations, writer, choice.real)
+    ranked = dict.fromkeys([*region.ranges, *sources.arguments.values()])
+    formula = Formula(
+        real=real,
+        imag=imag,
+        definitions=definitions,
+        values={x: float(value[0]) for x, value in own.items() if x in used or x == OMEGA_1},
+        steady=sources.signals,
+        ranges=findings.by_name(region, region.ranges),
+        exact=region.pole,
+        real_error=float(real_misses.max()),
+        frequency_error=float(frequency_misses.max()),
+        right_verdicts=float(np.mean(np.isfinite(poles.real) & ((poles.real < 0) == _decays(points.poles)))),
+        tolerance=tolerance,
+        holds=holds,
+        condition=condition,
+        limits=limits,
+        effects=findings.effects(region, _usable(region, known), ranked),
+        neglected=tuple(omissions(equations, choice.matrices, used)),
+        caveats=(),
+        suggested={} if holds else _suggested(region, points, bad),
+        samples=Samples(
+            {model.names.short[key]: x for key, x in points.designs.items()}, points.poles, poles
+        ),
+        _sources=sources,
+    )
+    troubles = list(
+        findings.troubles(region, fresh if not fresh.intact.all() or known.intact.all() else known)
+    )
+    return replace(formula, caveats=(*model.caveats(), *troubles, *_caveats(formula, region, points)))
+
+
+def _decays(poles: np.ndarray) -> np.ndarray:
+    return poles.real < -1e-10 * abs(poles)
+
+
+def _suggested(region: Region, points: Points, bad: np.ndarray) -> findings.Ranges:
+    """Cut away where the mode is lost, or else where the formula errs most: a new search does the rest."""
+    return findings.narrower(region, points, bad if points.intact.all() else ~points.clear)
+
+
+def _caveats(formula: Formula, region: Region, points: Points) -> Iterator[str]:
+    if not formula.holds:
+        if formula.error > formula.tolerance:
+            yield f"No short formula was found within {100 * formula.tolerance:g} %; this is the best."
+        yield f"Try narrower ranges, such as over={formula.suggested}."
+    if outside := [
+        key for key, (low, high) in region.ranges.items() if not low <= region.model.values[key] <= high
+    ]:
+        names = ", ".join(region.model.names.short[key] for key in outside)
+        yield f"The model's own {names} lies outside the ranges, so the error does not apply to the model itself."
+    if formula.condition.free_symbols and not np.ptp(np.sign(points.poles.real)):
+        yield "The ranges do not reach the limit of stability, so the condition extrapolates: see stability_limit."
+    if formula.steady and formula.limits:
+        yield "The operating point in the condition moves with the parameters."

@@ -1,0 +1,170 @@
+"""Nested sums and products that carry their values at the samples, and their number of operations."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Term(NamedTuple):
+    """A number times powers of nodes, which go by their index."""
+
+    coefficient: float
+    factors: tuple[tuple[int, int], ...] = ()
+
+
+ZERO, ONE = Term(0.0), Term(1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A leaf, a sum of terms, or the square root of one term. `below` holds every node that it is made of."""
+
+    value: np.ndarray
+    operations: int
+    terms: tuple[Term, ...] = ()
+    below: frozenset[int] = frozenset()
+
+    @property
+    def is_root(self) -> bool:
+        return len(self.terms) == 1
+
+
+def node(index: int, exponent: int = 1) -> Term:
+    return Term(1.0, ((index, exponent),))
+
+
+def times(*terms: Term) -> Term:
+    coefficient, exponents = 1.0, dict[int, int]()
+    for term in terms:
+        coefficient *= term.coefficient
+        for index, exponent in term.factors:
+            exponents[index] = exponents.get(index, 0) + exponent
+    return Term(coefficient, tuple(sorted(f for f in exponents.items() if f[1]))) if coefficient else ZERO
+
+
+def raised(term: Term, exponent: int) -> Term:
+    """Raise to a power other than 0. A negative power of zero raises ZeroDivisionError."""
+    return Term(term.coefficient**exponent, tuple((index, k * exponent) for index, k in term.factors))
+
+
+@lru_cache(maxsize=1 << 16)
+def _operations(term: Term) -> int:
+    """Count as `sympy.count_ops` does, but for the sign."""
+    size = abs(term.coefficient)
+    has_divisor = abs(size - round(size)) > 1e-9
+    has_multiplier = size != 1 and not (has_divisor and abs(1 / size - round(1 / size)) < 1e-9)
+    above = has_multiplier + sum(k > 0 for _, k in term.factors)
+    below = has_divisor + sum(k < 0 for _, k in term.factors)
+    return max(above - 1, 0) + below + sum(abs(k) > 1 for _, k in term.factors)
+
+
+class Algebra:
+    """All the nodes of one search. Equal nodes are one, so a group that recurs is evaluated and counted once."""
+
+    def __init__(self, leaves: Iterable[Node]) -> None:
+        self.nodes = list(leaves)
+        self._known: dict[tuple[Term, ...], Term] = {}
+        self._ones = np.ones_like(self.nodes[0].value)
+
+    def value(self, term: Term) -> np.ndarray:
+        result = term.coefficient * self._ones
+        for index, exponent in term.factors:
+            base = self.nodes[index].value
+            for _ in range(abs(exponent)):
+                result = result * base if exponent > 0 else result / base
+        return result
+
+    def used(self, *terms: Term) -> frozenset[int]:
+        direct = [index for term in terms for index, _ in term.factors]
+        return frozenset(direct).union(*(self.nodes[index].below for index in direct))
+
+    def size(self, term: Term, paid: Collection[int] = ()) -> int:
+        """Count the operations, but not those of nodes that are `paid` for elsewhere."""
+        inner = sum(self.nodes[index].operations for index in self.used(term) if index not in paid)
+        return inner + _operations(term) + (term.coefficient < 0)
+
+    def plus(self, terms: Iterable[Term]) -> Term:
+        """Add terms, taking out what they have in common."""
+        merged: dict[tuple[tuple[int, int], ...], float] = {}
+        for coefficient, factors in terms:
+            merged[factors] = merged.get(factors, 0) + coefficient
+        addends = [Term(c, factors) for factors, c in merged.items() if abs(c) > 1e-12]
+        if len(addends) < 2:
+            return addends[0] if addends else ZERO
+        common = _common(addends)
+        inverse = raised(common, -1)
+        rest = sorted((times(term, inverse) for term in addends), key=lambda term: term.factors)
+        sign = 1.0 if rest[0].coefficient > 0 else -1.0
+        key = tuple(Term(round(sign * c, 12), factors) for c, factors in rest)
+        if key not in self._known:
+            value = np.add.reduce([self.value(term) for term in key])
+            flip = -1.0 if value[0] < 0 else 1.0  # a named group reads best if it is positive
+            own = tuple(Term(flip * c, factors) for c, factors in key)
+            self._known[key] = times(Term(flip), self._new(own, flip * value, len(own) - 1))
+        return times(Term(sign), common, self._known[key])
+
+    def root(self, term: Term) -> Term:
+        """Take the square root, from which a whole square steps out."""
+        is_square = all(k % 2 == 0 and (self.nodes[index].value > 0).all() for index, k in term.factors)
+        if is_square and term.coefficient >= 0 and (16 * term.coefficient**0.5).is_integer():
+            return Term(term.coefficient**0.5, tuple((index, k // 2) for index, k in term.factors))
+        if (term,) not in self._known:
+            self._known[term,] = self._new((term,), np.sqrt(self.value(term)), 2)
+        return self._known[term,]
+
+    def new_leaf(self, value: np.ndarray) -> int:
+        self.nodes.append(Node(value, 0))
+        return len(self.nodes) - 1
+
+    def _new(self, terms: tuple[Term, ...], value: np.ndarray, operations: int) -> Term:
+        self.nodes.append(Node(value, operations + sum(map(_operations, terms)), terms, self.used(*terms)))
+        return node(len(self.nodes) - 1)
+
+    def remade(self, index: int, terms: Sequence[Term]) -> Term:
+        """Return a node of the same kind with other terms."""
+        return self.root(terms[0]) if self.nodes[index].is_root else self.plus(terms)
+
+    def edited(self, term: Term, changes: Mapping[int, Sequence[Term]]) -> Term:
+        """Give some nodes other terms, wherever they occur. A leaf becomes the sum of its new terms."""
+        done: dict[int, Term] = {}
+
+        def of_node(index: int) -> Term:
+            if index not in done:
+                own = self.nodes[index]
+                if index in changes or not own.below.isdisjoint(changes):
+                    done[index] = self.remade(index, [of_term(t) for t in changes.get(index, own.terms)])
+                else:
+                    done[index] = node(index)
+            return done[index]
+
+        def of_term(old: Term) -> Term:
+            if all(i not in changes and self.nodes[i].below.isdisjoint(changes) for i, _ in old.factors):
+                return old
+            return times(Term(old.coefficient), *(raised(of_node(i), k) for i, k in old.factors))
+
+        return of_term(term)
+
+    def contributions(self, term: Term) -> dict[tuple[int, int], np.ndarray]:
+        """Return what each term of each sum adds to the value to first order, by node and place."""
+        whole = self.value(term)
+        weights = {index: k * whole for index, k in term.factors}  # by the logarithm of the node
+        found = {}
+        for index in sorted(self.used(term), reverse=True):
+            own = self.nodes[index]
+            for place, addend in enumerate(own.terms):
+                share = weights[index] * (0.5 if own.is_root else self.value(addend) / own.value)
+                if not own.is_root:
+                    found[index, place] = share
+                for inner, k in addend.factors:
+                    weights[inner] = weights.get(inner, 0) + k * share
+        return found
+
+
+def _common(terms: Sequence[Term]) -> Term:
+    shared = dict(terms[0].factors)
+    for term in terms[1:]:
+        shared = {i: min(k, shared[i], key=abs) for i, k in term.factors if shared.get(i, 0) * k > 0}
+    return Term(min(abs(term.coefficient) for term in terms), tuple(shared.items()))

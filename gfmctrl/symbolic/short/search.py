@@ -1,0 +1,123 @@
+"""The whole search: simplify the equations, solve them by several routes, and shorten what they give."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from ...errors import NotApplicableError
+from ...model.model import Model
+from .algebra import ZERO, Algebra, Node, Term, node, times
+from .polynomials import W1, Matrix
+from .pruning import Candidate, Front
+from .quantities import Quantities
+from .reduction import Reduced, Terms
+from .region import Points, real_scale
+from .roots import Real
+from .routes import Guesses, Routes
+from .small_signal import SmallSignal
+
+_BUDGETS = (0.1, 0.35, 0.8)  # of the tolerance, that simplifying the equations may use up
+_LAST_RESORTS = (0.2, 0.5, 1.0)  # errors allowed to the equations, if nothing holds within the tolerance
+STEPS = 3
+
+
+class Choice(NamedTuple):
+    """Both parts of a formula, and the simplified equations that they came from.
+
+    `imag` may hold the leaf `decay`, which stands for −`real`.
+    """
+
+    real: Term
+    imag: Term
+    decay: int
+    error: float
+    matrices: list[Matrix]
+
+
+class Search:
+    """Finds the best formulas of each size for both parts of a pole. Every loop in it is bounded by a count."""
+
+    def __init__(self, model: Model, points: Points, tolerance: float, advance: Callable[[], object]) -> None:
+        self._poles, self._tolerance = points.poles, tolerance
+        quantities = Quantities(model, points.designs)
+        self.equations, self._terms, whole = _linearised(quantities, points.poles)
+        leaves = self.equations.leaves
+        sizes = [int(sympy.count_ops(quantities.sources.definitions.get(leaf, leaf))) for leaf in leaves]
+        self.algebra = Algebra(map(Node, self.equations.values, sizes))
+        self._near_one = frozenset(k for k in range(W1 + 1, len(leaves)) if quantities.is_near_one(leaves[k]))
+        self._routes = Routes(self.algebra, self._terms, points.poles)
+        self._systems, self._guesses = [whole], [Guesses()]
+        self._imag: dict[Term, tuple[Front, int]] = {}
+        self._real = Front(
+            self.algebra, self._poles.real, 1 / real_scale(self._poles), tolerance, self._near_one
+        )
+        self._real.rated(ZERO, 0)
+        system = self._explore(whole, [share * tolerance for share in _BUDGETS])
+        advance()
+        for budget in _LAST_RESORTS:
+            if budget > tolerance and self._real.choice(tolerance).error > budget:
+                system = self._explore(system, [budget])
+        advance()
+        self._real.polish()
+        advance()
+
+    def choice(self, tolerance: float) -> Choice:
+        """Return the best formula for a tolerance near the search's own."""
+        real = self._real.choice(tolerance)
+        imag, decay = real._replace(term=ZERO), -1
+        if self._poles[0].imag:
+            if real.term not in self._imag:
+                self._imag[real.term] = self._imaginary(real)
+            front, decay = self._imag[real.term]
+            imag = front.choice(tolerance)
+        matrices = [self._terms.matrix(self._systems[part.origin]) for part in (real, imag)]
+        return Choice(real.term, imag.term, decay, max(real.error, imag.error), matrices)
+
+    def _explore(self, system: Reduced, budgets: Iterable[float]) -> Reduced:
+        """Simplify the equations further and further, and shorten the real parts that each version gives."""
+        starts: list[Candidate] = []
+        for budget in budgets:
+            system = self._terms.simplified(system, budget, by_axis=False)
+            for simpler in (system, self._terms.simplified(system, budget, by_axis=True)):
+                if not any((simpler.kept == known.kept).all() for known in self._systems[1:]):
+                    self._systems.append(simpler)
+                    self._guesses.append(self._routes.guesses(simpler))
+                    starts += self._promising(self._real, self._guesses[-1].real, len(self._systems) - 1)
+        self._real.descend_from(starts)
+        return system
+
+    def _imaginary(self, real: Candidate) -> tuple[Front, int]:
+        """Search for the imaginary part that goes with a real part, which it may use for nothing, whole or in part."""
+        algebra, exact = self.algebra, self._poles.imag
+        front = Front(algebra, exact, 1 / exact, self._tolerance, self._near_one, algebra.used(real.term))
+        front.rated(node(W1) if abs(exact / algebra.nodes[W1].value - 1).max() < 0.5 else ZERO, real.origin)
+        index = algebra.new_leaf(algebra.value(times(Term(-1.0), real.term)))
+        decay, starts = Real(algebra, node(index) if real.size > 1 else real.term), list[Candidate]()
+        for origin, guesses in enumerate(self._guesses):
+            starts += self._promising(front, guesses.imag, origin)
+            starts += self._promising(front, ((c - decay**2).sqrt() for c in guesses.squared), origin)
+        front.descend_from(starts)
+        front.polish()
+        return front, index
+
+    def _promising(self, front: Front, formulas: Iterable[Real], origin: int) -> Iterator[Candidate]:
+        """Yield the shortest formula that nearly holds, the most accurate one, and the best between them."""
+        rated = [front.rated(term, origin) for term in dict.fromkeys(x.term for x in formulas)]
+        rated = [c for c in rated if c.error < 3]
+        for floor in (self._tolerance, self._tolerance / 10, self._tolerance / 2)[: len(rated)]:
+            yield rated.pop(np.argmin([c.size * max(c.error, floor) for c in rated]))
+
+
+def _linearised(quantities: Quantities, poles: np.ndarray) -> tuple[SmallSignal, Terms, Reduced]:
+    """Prefer the converter's frame. A block that depends on the angle in its own way rules it out."""
+    for turn in (True, False):
+        equations = SmallSignal(quantities, turn)
+        terms = Terms(equations, poles)
+        if system := terms.whole():
+            return equations, terms, system
+    raise NotApplicableError(
+        "the mode cannot be told from the others in these ranges: it is a repeated pole, or a limiter acts in only "
+        "a part of them. Give narrower ranges, or choose another mode."
+    )
