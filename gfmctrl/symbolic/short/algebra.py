@@ -20,12 +20,17 @@ ZERO, ONE = Term(0.0), Term(1.0)
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """A leaf, a sum of terms, or the square root of one term. `below` holds every node that it is made of."""
+    """A leaf, a sum of terms, the square root of one term, or a pole. `below` holds every node that it is made of."""
 
     value: np.ndarray
     operations: int
     terms: tuple[Term, ...] = ()
     below: frozenset[int] = frozenset()
+    is_pole: bool = False
+
+    @property
+    def is_sum(self) -> bool:
+        return len(self.terms) > 1 and not self.is_pole
 
     @property
     def is_root(self) -> bool:
@@ -37,7 +42,8 @@ def node(index: int, exponent: int = 1) -> Term:
 
 
 def times(*terms: Term) -> Term:
-    coefficient, exponents = 1.0, dict[int, int]()
+    coefficient = 1.0
+    exponents: dict[int, int] = {}
     for term in terms:
         coefficient *= term.coefficient
         for index, exponent in term.factors:
@@ -47,6 +53,8 @@ def times(*terms: Term) -> Term:
 
 def raised(term: Term, exponent: int) -> Term:
     """Raise to a power other than 0. A negative power of zero raises ZeroDivisionError."""
+    if exponent == 1:
+        return term
     return Term(term.coefficient**exponent, tuple((index, k * exponent) for index, k in term.factors))
 
 
@@ -67,6 +75,8 @@ class Algebra:
     def __init__(self, leaves: Iterable[Node]) -> None:
         self.nodes = list(leaves)
         self._known: dict[tuple[Term, ...], Term] = {}
+        self._sums: dict[tuple[Term, ...], Term] = {}  # as they were given, before anything was taken out
+        self._poles: dict[tuple[Term, Term], Term] = {}
         self._ones = np.ones_like(self.nodes[0].value)
 
     def value(self, term: Term) -> np.ndarray:
@@ -94,6 +104,11 @@ class Algebra:
         addends = [Term(c, factors) for factors, c in merged.items() if abs(c) > 1e-12]
         if len(addends) < 2:
             return addends[0] if addends else ZERO
+        if (given := tuple(addends)) not in self._sums:
+            self._sums[given] = self._sum(addends)
+        return self._sums[given]
+
+    def _sum(self, addends: Sequence[Term]) -> Term:
         common = _common(addends)
         inverse = raised(common, -1)
         rest = sorted((times(term, inverse) for term in addends), key=lambda term: term.factors)
@@ -115,6 +130,16 @@ class Algebra:
             self._known[term,] = self._new((term,), np.sqrt(self.value(term)), 2)
         return self._known[term,]
 
+    def pole(self, real: Term, squared: Term) -> Term:
+        """Join a pole's real part and its squared size, so that both can be shortened at once."""
+        if (real, squared) in self._poles:
+            return self._poles[real, squared]
+        x = self.value(real)
+        value = x + 1j * np.sqrt(self.value(squared) - x**2)
+        operations = 5 + _operations(real) + _operations(squared)
+        self.nodes.append(Node(value, operations, (real, squared), self.used(real, squared), is_pole=True))
+        return self._poles.setdefault((real, squared), node(len(self.nodes) - 1))
+
     def new_leaf(self, value: np.ndarray) -> int:
         self.nodes.append(Node(value, 0))
         return len(self.nodes) - 1
@@ -123,27 +148,29 @@ class Algebra:
         self.nodes.append(Node(value, operations + sum(map(_operations, terms)), terms, self.used(*terms)))
         return node(len(self.nodes) - 1)
 
-    def remade(self, index: int, terms: Sequence[Term]) -> Term:
+    def _remade(self, index: int, terms: Sequence[Term]) -> Term:
         """Return a node of the same kind with other terms."""
+        if self.nodes[index].is_pole:
+            return self.pole(*terms)
         return self.root(terms[0]) if self.nodes[index].is_root else self.plus(terms)
 
     def edited(self, term: Term, changes: Mapping[int, Sequence[Term]]) -> Term:
         """Give some nodes other terms, wherever they occur. A leaf becomes the sum of its new terms."""
+        reached = self.used(term, *(t for terms in changes.values() for t in terms))
+        touched = {i for i in reached if i in changes or not self.nodes[i].below.isdisjoint(changes)}
         done: dict[int, Term] = {}
 
         def of_node(index: int) -> Term:
             if index not in done:
-                own = self.nodes[index]
-                if index in changes or not own.below.isdisjoint(changes):
-                    done[index] = self.remade(index, [of_term(t) for t in changes.get(index, own.terms)])
-                else:
-                    done[index] = node(index)
+                terms = changes.get(index, self.nodes[index].terms)
+                done[index] = self._remade(index, [of_term(t) for t in terms])
             return done[index]
 
         def of_term(old: Term) -> Term:
-            if all(i not in changes and self.nodes[i].below.isdisjoint(changes) for i, _ in old.factors):
+            if touched.isdisjoint([i for i, _ in old.factors]):
                 return old
-            return times(Term(old.coefficient), *(raised(of_node(i), k) for i, k in old.factors))
+            same = Term(old.coefficient, tuple(f for f in old.factors if f[0] not in touched))
+            return times(same, *[raised(of_node(i), k) for i, k in old.factors if i in touched])
 
         return of_term(term)
 
@@ -155,12 +182,19 @@ class Algebra:
         for index in sorted(self.used(term), reverse=True):
             own = self.nodes[index]
             for place, addend in enumerate(own.terms):
-                share = weights[index] * (0.5 if own.is_root else self.value(addend) / own.value)
-                if not own.is_root:
+                share = weights[index] * _slope(own, place) * self.value(addend) / own.value
+                if own.is_sum:
                     found[index, place] = share
                 for inner, k in addend.factors:
                     weights[inner] = weights.get(inner, 0) + k * share
         return found
+
+
+def _slope(own: Node, place: int) -> np.ndarray | float:
+    """Return the derivative of a node by one of its terms."""
+    if own.is_pole:
+        return 0.5j / own.value.imag if place else 1 - 1j * own.value.real / own.value.imag
+    return 0.5 / own.value if own.is_root else 1.0
 
 
 def _common(terms: Sequence[Term]) -> Term:

@@ -82,7 +82,20 @@ def _monomial(monomial: int, variables: Sequence[Term]) -> Term:
     return times(*(raised(variables[index], k) for index, k in poly.powers(monomial).items()))
 
 
-def refactored(algebra: Algebra, index: int, whole: Collection[int] = ()) -> Term:
+def other_forms(algebra: Algebra, index: int, shared: frozenset[int]) -> set[Term]:
+    """Return terms that equal a sum: factored afresh, with or without its `shared` groups, or scaled by a factor."""
+    terms = algebra.nodes[index].terms
+    forms = {_refactored(algebra, index, whole) for whole in dict.fromkeys([frozenset(), shared])}
+    signed = Counter((inner, 1 if k > 0 else -1) for term in terms for inner, k in term.factors)
+    for (inner, sign), count in signed.items():
+        if 2 * count >= len(terms):
+            forms.add(
+                times(algebra.plus(times(term, node(inner, -sign)) for term in terms), node(inner, sign))
+            )
+    return {form for form in forms if index not in algebra.used(form)}
+
+
+def _refactored(algebra: Algebra, index: int, whole: Collection[int]) -> Term:
     """Multiply a sum out, but for the nodes to be kept `whole`, and factor it afresh. That finds what cancels."""
     places: dict[int, int] = {}
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra import ONE, Algebra, Term, node, raised, times
-from .factoring import refactored
+from .factoring import other_forms
 
 _TRIED = 7  # of the drops that look best to first order, in each step
 _FEW = 30  # terms; with more, the negligible ones go in batches
@@ -31,11 +31,17 @@ class Candidate(NamedTuple):
     origin: int
 
 
+def merit(size: int, error: float, tolerance: float) -> tuple[float, float]:
+    """Rank formulas, the lowest first: by their error until it is within the tolerance, and then by their length."""
+    return max(error, tolerance), size + _HALVING * np.log2(max(error, tolerance / 30))
+
+
 @dataclass
 class Front:
-    """The most accurate formula of each size for one part of the pole.
+    """The most accurate formula of each size for one part of the pole, or for the whole.
 
-    The error is weight·(formula − exact). The leaves in `near_one` may be taken as 1, and the nodes in `paid` cost
+    The error is weight·(formula − exact), and for a whole pole at least that of its frequency.
+    The leaves in `near_one` may be taken as 1, and the nodes in `paid` cost
     nothing, since the other part holds them.
     """
 
@@ -49,15 +55,21 @@ class Front:
     def __post_init__(self) -> None:
         self._best: dict[int, Candidate] = {}
         self._walked: set[Term] = set()
+        self._forms: dict[tuple[int, frozenset[int]], list[Term]] = {}
 
     def rated(self, term: Term, origin: int) -> Candidate:
         """Measure a formula, and remember it if it is the best of its size."""
-        miss = abs(self.algebra.value(term) - self.exact) * self.weight
+        miss = self._weighted(self.algebra.value(term) - self.exact)
         error, typical = (miss.max(), miss.mean()) if np.isfinite(miss.sum()) else (np.inf, np.inf)
         found = Candidate(self.algebra.size(term, self.paid), error, typical, term, origin)
         if found.size not in self._best or error < self._best[found.size].error - 1e-12:
             self._best[found.size] = found
         return found
+
+    def _weighted(self, miss: np.ndarray) -> np.ndarray:
+        if self.exact.dtype != complex:
+            return abs(miss) * self.weight
+        return np.maximum(abs(miss.real) * self.weight, abs(miss.imag / self.exact.imag))
 
     def members(self) -> list[Candidate]:
         """Return those that no shorter one beats, the shortest first."""
@@ -72,7 +84,7 @@ class Front:
         members = self.members()
         within = [c for c in members if c.error <= tolerance]
         if within:
-            return min(within, key=lambda c: c.size + _HALVING * np.log2(max(c.error, tolerance / 30)))
+            return min(within, key=lambda c: merit(c.size, c.error, tolerance))
         return next(c for c in members if c.error <= 1.1 * members[-1].error)
 
     def descend_from(self, starts: Iterable[Candidate]) -> None:
@@ -93,7 +105,7 @@ class Front:
                 tidied_at = current.size
             miss = self.algebra.value(current.term) - self.exact
             shares = self.algebra.contributions(current.term)
-            harm = {at: np.max((abs(miss - x) + 0.5 * abs(x)) * self.weight) for at, x in shares.items()}
+            harm = {at: (self._weighted(miss - x) + self._weighted(x) / 2).max() for at, x in shares.items()}
             edits = [self._dropping([at]) for at in sorted(harm, key=harm.__getitem__)[:_TRIED]]
             edits += [{leaf: [ONE]} for leaf in sorted(self.near_one & self.algebra.used(current.term))]
             shorter = [c for c in self._tried(current, edits) if c.size < current.size]
@@ -102,7 +114,7 @@ class Front:
             current = min(shorter, key=lambda c, old=current: self._price(old, c))  # type: ignore[misc]
 
     def _price(self, old: Candidate, new: Candidate) -> float:
-        change = np.max(abs(self.algebra.value(new.term) - self.algebra.value(old.term)) * self.weight)
+        change = self._weighted(self.algebra.value(new.term) - self.algebra.value(old.term)).max()
         loss = new.error - old.error + new.typical - old.typical + 0.3 * change
         return loss / (old.size - new.size) ** 0.5 if np.isfinite(loss) else np.inf
 
@@ -111,7 +123,7 @@ class Front:
         allowed = max(current.error + 0.15 * self.tolerance, 0.6 * self.tolerance)
         batch = 0.3
         while len(shares := self.algebra.contributions(current.term)) > _FEW and batch * len(shares) >= 2:
-            effect = {at: np.max(abs(share) * self.weight) for at, share in shares.items()}
+            effect = {at: self._weighted(share).max() for at, share in shares.items()}
             ranked = sorted(effect, key=effect.__getitem__)
             largest = set({index: (index, place) for index, place in ranked}.values())
             dropped = [at for at in ranked if at not in largest][: int(batch * len(shares))]
@@ -132,30 +144,37 @@ class Front:
                 yield self.rated(self.algebra.edited(current.term, edit), current.origin)
 
     def _sums(self, term: Term) -> list[int]:
-        return [i for i in sorted(self.algebra.used(term)) if len(self.algebra.nodes[i].terms) > 1]
+        return [i for i in sorted(self.algebra.used(term)) if self.algebra.nodes[i].is_sum]
 
     def _tidied(self, current: Candidate) -> Candidate:
         """Rewrite a formula without changing its value, for as long as that shortens it."""
         while True:
-            best = min(self._tried(current, list(self._rewritings(current.term))), default=current)
-            if best.size >= current.size:
+            edits = self._rewritings(current.term, least_gain=0)[:_TRIED]
+            shorter = next((c for c in self._tried(current, edits) if c.size < current.size), None)
+            if shorter is None:
                 return current
-            current = best
+            current = shorter
 
-    def _rewritings(self, term: Term) -> Iterator[Edit]:
+    def _rewritings(self, term: Term, least_gain: int) -> list[Edit]:
+        """Return other forms of the sums, first those that seem to save most operations."""
         algebra, sums = self.algebra, self._sums(term)
         holders = [term, *(t for index in algebra.used(term) for t in algebra.nodes[index].terms)]
         uses = Counter(index for holder in holders for index, _ in holder.factors)
         shared = {index for index in sums if uses[index] > 1 or index in self.paid}
+        found = []
         for index in sums:
-            own = algebra.nodes[index]
-            forms = [refactored(algebra, index, whole) for whole in {frozenset(), own.below & shared}]
-            signed = Counter((i, 1 if k > 0 else -1) for addend in own.terms for i, k in addend.factors)
-            for (inner, sign), count in signed.items():
-                if 2 * count >= len(own.terms):
-                    rest = algebra.plus(times(addend, node(inner, -sign)) for addend in own.terms)
-                    forms.append(times(rest, node(inner, sign)))
-            yield from ({index: [form]} for form in forms if index not in algebra.used(form))
+            key = index, algebra.nodes[index].below & shared
+            if key not in self._forms:
+                self._forms[key] = list(other_forms(algebra, *key))
+            free = {
+                inner
+                for other in shared - {index}
+                if index not in algebra.nodes[other].below
+                for inner in algebra.used(node(other))
+            }
+            size = algebra.size(node(index), free)
+            found += [(algebra.size(form, free) - size, index, form) for form in self._forms[key]]
+        return [{index: [form]} for loss, index, form in sorted(found) if -loss >= least_gain]
 
     def polish(self) -> None:
         """Try every small change to the formulas nearest the tolerance, and to those that this brings forth."""
@@ -168,7 +187,7 @@ class Front:
                 return
             current = min(waiting, key=lambda c: abs(c.size - aim.size - 2))
             seen.add(current.term)
-            list(self._tried(current, [*self._rewritings(current.term), *self._changes(current.term)]))
+            list(self._tried(current, [*self._rewritings(current.term, -2), *self._changes(current.term)]))
             for changed in self._at_one_use(current.term):
                 self.rated(changed, current.origin)
 
@@ -177,10 +196,8 @@ class Front:
         yield from ({leaf: [ONE]} for leaf in sorted(self.near_one & used))
         for index in sums:
             yield from (self._dropping([(index, place)]) for place in range(len(nodes[index].terms)))
-            # Two groups that share a term may stand for each other.
             for other in [*sums, *sorted(set(self.paid) - used)]:
-                is_akin = not set(nodes[index].terms).isdisjoint(nodes[other].terms)
-                if other != index and is_akin and index not in nodes[other].below:
+                if other != index and index not in nodes[other].below and self._are_akin(index, other):
                     yield {index: [node(other)]}
         for index in sorted(used):
             for place, addend in enumerate(terms := nodes[index].terms):
@@ -188,9 +205,16 @@ class Front:
                     {index: [*terms[:place], t, *terms[place + 1 :]]} for t in self._at_one_use(addend)
                 )
 
+    def _are_akin(self, index: int, other: int) -> bool:
+        """Whether one group may stand for another: they share a term, or are near in value and made of the same."""
+        a, b = self.algebra.nodes[index], self.algebra.nodes[other]
+        own, others = ({i for i in x.below if not self.algebra.nodes[i].terms} for x in (a, b))
+        is_near = b.is_sum and (own <= others or others <= own) and abs(b.value / a.value - 1).max() < 0.5
+        return is_near or not set(a.terms).isdisjoint(b.terms)
+
     def _at_one_use(self, term: Term) -> Iterator[Term]:
         """Yield a term with one factor simplified, which stays as it is elsewhere."""
         for index, k in term.factors:
-            addends = self.algebra.nodes[index].terms
+            addends = self.algebra.nodes[index].terms if self.algebra.nodes[index].is_sum else ()
             for simpler in [ONE] if index in self.near_one else addends if len(addends) == 2 else []:
                 yield times(term, node(index, -k), raised(simpler, k))

@@ -13,7 +13,7 @@ from .factoring import factored
 from .polynomials import W1, J, Matrix, Polynomial, S, TooLongError
 from .reduction import Reduced, Terms, vector_of
 from .region import real_scale
-from .roots import Complex, Real
+from .roots import Complex, Pair, Real
 
 _MOST_TERMS = 260  # of a polynomial that is factored
 _J_W1 = poly.variable(J) + poly.variable(W1)
@@ -22,11 +22,11 @@ _NEAR = 0.3  # of the pole's size
 
 @dataclass
 class Guesses:
-    """Formulas for the real part, for the imaginary part, and for the squared size of the pole."""
+    """Formulas for the real part, for the imaginary part, and pairs that give both."""
 
     real: list[Real] = field(default_factory=list)
     imag: list[Real] = field(default_factory=list)
-    squared: list[Real] = field(default_factory=list)
+    pairs: list[Pair] = field(default_factory=list)
 
 
 class Routes:
@@ -64,7 +64,7 @@ class Routes:
         for b, c in roots.pairs(a, slower):
             found.real.append(-b / 2)
             found.imag += [c.sqrt(), (c - b**2 / 4).sqrt()]
-            found.squared.append(c)
+            found.pairs.append(Pair(b, c))
 
     def _by_complex_factor(self, chi: Polynomial, found: Guesses) -> None:
         """Find a root with s counted from 0, from −jω₁ (the stationary frame), or from jω₁."""

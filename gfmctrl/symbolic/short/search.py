@@ -1,6 +1,7 @@
 """The whole search: simplify the equations, solve them by several routes, and shorten what they give."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ import sympy
 
 from ...errors import NotApplicableError
 from ...model.model import Model
-from .algebra import ZERO, Algebra, Node, Term, node, times
+from .algebra import ZERO, Algebra, Node, Term, node
 from .polynomials import W1, Matrix
-from .pruning import Candidate, Front
+from .pruning import Candidate, Front, merit
 from .quantities import Quantities
 from .reduction import Reduced, Terms
 from .region import Points, real_scale
@@ -20,6 +21,7 @@ from .small_signal import SmallSignal
 
 _BUDGETS = (0.1, 0.35, 0.8)  # of the tolerance, that simplifying the equations may use up
 _LAST_RESORTS = (0.2, 0.5, 1.0)  # errors allowed to the equations, if nothing holds within the tolerance
+_SHORT = 25  # operations, beyond which both parts are also shortened together
 STEPS = 3
 
 
@@ -66,14 +68,41 @@ class Search:
     def choice(self, tolerance: float) -> Choice:
         """Return the best formula for a tolerance near the search's own."""
         real = self._real.choice(tolerance)
-        imag, decay = real._replace(term=ZERO), -1
-        if self._poles[0].imag:
-            if real.term not in self._imag:
-                self._imag[real.term] = self._imaginary(real)
-            front, decay = self._imag[real.term]
-            imag = front.choice(tolerance)
-        matrices = [self._terms.matrix(self._systems[part.origin]) for part in (real, imag)]
-        return Choice(real.term, imag.term, decay, max(real.error, imag.error), matrices)
+        if not self._poles[0].imag:
+            return Choice(real.term, ZERO, -1, real.error, self._matrices(real))
+        if real.term not in self._imag:
+            self._imag[real.term] = self._imaginary(real)
+        front, decay = self._imag[real.term]
+        imag = front.choice(tolerance)
+        error, size = max(real.error, imag.error), real.size + imag.size
+        if (size > _SHORT or error > tolerance) and self._whole_pole:
+            joint = self._whole_pole.choice(tolerance)
+            if merit(joint.size, joint.error, tolerance) < merit(size, error, tolerance):
+                return self._parted(joint)
+        return Choice(real.term, imag.term, decay, error, self._matrices(real, imag))
+
+    def _matrices(self, *parts: Candidate) -> list[Matrix]:
+        return [self._terms.matrix(self._systems[part.origin]) for part in parts]
+
+    @cached_property
+    def _whole_pole(self) -> Front | None:
+        """Shorten both parts at once, which keeps the groups that they share."""
+        front = Front(self.algebra, self._poles, self._real.weight, self._tolerance, self._near_one)
+        starts = []
+        for origin, guesses in enumerate(self._guesses):
+            poles = (Real(self.algebra, self.algebra.pole((-b / 2).term, c.term)) for b, c in guesses.pairs)
+            starts += self._promising(front, poles, origin)
+        if not starts:
+            return None
+        front.descend_from(starts)
+        front.polish()
+        return front
+
+    def _parted(self, joint: Candidate) -> Choice:
+        real, squared = self.algebra.nodes[joint.term.factors[0][0]].terms
+        decay = self.algebra.new_leaf(-self.algebra.value(real))
+        imag = (Real(self.algebra, squared) - Real(self.algebra, node(decay)) ** 2).sqrt()
+        return Choice(real, imag.term, decay, joint.error, self._matrices(joint))
 
     def _explore(self, system: Reduced, budgets: Iterable[float]) -> Reduced:
         """Simplify the equations further and further, and shorten the real parts that each version gives."""
@@ -93,11 +122,11 @@ class Search:
         algebra, exact = self.algebra, self._poles.imag
         front = Front(algebra, exact, 1 / exact, self._tolerance, self._near_one, algebra.used(real.term))
         front.rated(node(W1) if abs(exact / algebra.nodes[W1].value - 1).max() < 0.5 else ZERO, real.origin)
-        index = algebra.new_leaf(algebra.value(times(Term(-1.0), real.term)))
+        index = algebra.new_leaf(-algebra.value(real.term))
         decay, starts = Real(algebra, node(index) if real.size > 1 else real.term), list[Candidate]()
         for origin, guesses in enumerate(self._guesses):
             starts += self._promising(front, guesses.imag, origin)
-            starts += self._promising(front, ((c - decay**2).sqrt() for c in guesses.squared), origin)
+            starts += self._promising(front, ((c - decay**2).sqrt() for _, c in guesses.pairs), origin)
         front.descend_from(starts)
         front.polish()
         return front, index
