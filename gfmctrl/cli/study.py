@@ -27,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="change nominal values, in per unit, as in --set scr=20 P_ref=1",
     )
+    parser.add_argument(
+        "--formula", action="store_true", help="add a short formula for the least damped mode, with its error"
+    )
     outputs.add_arguments(parser, "exit with 1 unless every point in the ranges is feasible and stable")
 
 
@@ -34,21 +37,24 @@ def run(arguments: argparse.Namespace) -> int:
     values = _settings(arguments.set)
     outputs.check(arguments, arguments.file)
     if arguments.file is None:
-        return outputs.present(_of_scheme(arguments.scheme or "psc_avc_cc", values), arguments)
+        return outputs.present(
+            _of_scheme(arguments.scheme or "psc_avc_cc", values, arguments.formula), arguments
+        )
     if arguments.scheme or "f1" in values:
         raise ParameterError("a case file has its own scheme and frequency; change them there.")
     case = gfm.load_case(arguments.file)
     return outputs.present(
-        gfm.study(dataclasses.replace(case, model=case.model.replace(**values))), arguments
+        gfm.study(dataclasses.replace(case, model=case.model.replace(**values)), formula=arguments.formula),
+        arguments,
     )
 
 
-def _of_scheme(name: str, values: dict[str, complex]) -> "gfm.Study":
+def _of_scheme(name: str, values: dict[str, complex], formula: bool) -> "gfm.Study":
     from .._checks import unknown
 
     if name not in gfm.schemes.__all__:
         raise ParameterError(unknown("scheme", name, gfm.schemes.__all__))
-    return gfm.study(getattr(gfm.schemes, name)(**values), title=f"The scheme {name}")
+    return gfm.study(getattr(gfm.schemes, name)(**values), title=f"The scheme {name}", formula=formula)
 
 
 def _settings(assignments: Sequence[str]) -> dict[str, complex]:

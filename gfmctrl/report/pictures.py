@@ -10,6 +10,7 @@ from ..analysis import Margins, Modes, Nyquist, Passivity
 from ..design import Sweep
 from ..plots.responses import plot_admittance
 from ..studies.study_sections import PowerStep
+from ..symbolic import Formula
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ def picture_of(result: object) -> Picture:
     match result:
         case Modes():
             return Picture("The poles in the upper half plane.", result.plot)
+        case Formula():
+            return Picture("The formula's real part against the exact one.", result.plot, (5, 4.4))
         case Margins():
             return Picture("The loop gain, broken at theta.", result.plot, (6.4, 4.4), rows=2)
         case Nyquist():

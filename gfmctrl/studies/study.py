@@ -4,8 +4,10 @@ import contextlib
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from .. import analysis, closed_form
 from .._display import pole, settings
@@ -17,6 +19,9 @@ from ..io import Case, PerUnit
 from ..model.interface import System, require_system
 from .document import Document, Section, jsonable, public_fields
 from .study_sections import sections
+
+if TYPE_CHECKING:
+    from ..symbolic import Formula
 
 T = TypeVar("T")
 
@@ -37,6 +42,8 @@ class Study(Document):
         a sampled model lacks.
     sweep : Sweep or None
         Over the ranges.
+    formula : Formula or None
+        A short formula for the least damped mode, if one was asked for.
     unfollowed : list
         Each `setpoint` that a `signal` does not follow because a `parameter` is 0 or infinite. The reason names them.
     """
@@ -54,6 +61,7 @@ class Study(Document):
     sweep: Sweep | None
     _bases: PerUnit | None
     unfollowed: Sequence[Unfollowed] = ()
+    formula: "Formula | None" = None
 
     @property
     def caveats(self) -> list[str]:
@@ -87,6 +95,7 @@ class Study(Document):
                     "caveats": comparison.caveats,
                 },
                 "rules": self.rules and [public_fields(rule, "holds") for rule in self.rules.rules.values()],
+                **({"formula": self.formula.to_dict()} if self.formula else {}),
                 "modes": public_fields(self.modes, "frequency", "damping"),
                 "margins": public_fields(self.margins),
                 "nyquist": public_fields(self.nyquist),
@@ -104,7 +113,11 @@ class Study(Document):
 
 
 def study(
-    subject: System | Case, over: Mapping[str, Any] | None = None, *, title: str | None = None
+    subject: System | Case,
+    over: Mapping[str, Any] | None = None,
+    *,
+    title: str | None = None,
+    formula: bool = False,
 ) -> Study:
     """Run every analysis on a model or a case. The result prints, and ``.report(path)`` writes it as a page.
 
@@ -114,6 +127,8 @@ def study(
     over : dict, optional
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional
+    formula : bool
+        Whether to add `explain`'s formula for the least damped mode, over the ranges if there are any.
     """
     model: System
     if isinstance(subject, Case):
@@ -122,7 +137,16 @@ def study(
         model, ranges, name, bases = subject, {}, "Design study", None
     require_system(model)
     with _caveats_stated(model):
-        return _study(model, ranges if over is None else over, name if title is None else title, bases)
+        found = _study(model, ranges if over is None else over, name if title is None else title, bases)
+        return replace(found, formula=_formula(model, found.sweep)) if formula else found
+
+
+def _formula(model: System, swept: Sweep | None) -> "Formula":
+    from ..symbolic import explain  # seldom needed, and slow to import
+
+    finite = {name: values[np.isfinite(values)] for name, values in (swept.axes if swept else {}).items()}
+    spans = {name: (x.min(), x.max()) for name, x in finite.items() if len(set(x)) > 1}
+    return explain(model, over=spans or None)
 
 
 def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit | None) -> Study:

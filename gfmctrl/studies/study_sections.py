@@ -32,6 +32,7 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
     ]
     tables = {"Closed form against exact": study.comparison, "Design rules": study.rules}
     pictured = {
+        "A formula for the least damped mode": study.formula,
         "Margins of the loop through theta": study.margins,
         "Nyquist criterion for the converter on its grid": study.nyquist,
         "Passivity of the converter's admittance": study.passivity,

@@ -115,7 +115,7 @@ def derive(
     if (order := len(model.equations.states)) > HIGHEST_ORDER:
         raise NotApplicableError(
             f"the model has order {order}, and formulas are derived up to order {HIGHEST_ORDER}. Leave out its fast "
-            "filters and delays."
+            "filters and delays, or ask gfm.explain for a formula of one mode."
         )
     ends = [label for name in plant for label in model.names.select(name)]
     if len(ends) != 2 or ends[0] == ends[1]:

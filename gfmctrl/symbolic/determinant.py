@@ -9,6 +9,7 @@ from sympy.polys.fields import sfield
 
 from ..errors import NotApplicableError
 from .equations import Rows, S
+from .rendering import balanced
 
 MOST_TERMS = 3000
 _MOST_PRODUCTS = 3_000_000  # of two terms; a few seconds' work
@@ -85,7 +86,7 @@ class Polynomials:
                     coefficient, below = (
                         (coefficient, below * factor.as_expr()) if remainder else (quotient, below)
                     )
-            total += sympy.factor_terms(coefficient.quo_ground(scale).as_expr()) / below * S**power
+            total += balanced(sympy.factor_terms(coefficient.quo_ground(scale).as_expr()) / below) * S**power
         return total.xreplace(self._revealed)
 
     def _product(self, a: Any, b: Any) -> Any:

@@ -100,7 +100,13 @@ class SmallSignal:
         slope = slope.replace(Angle, sympy.atan2)
         slope = slope.replace(Where, lambda c, a, b: a if _is_positive(c.xreplace(self.values)) else b)
         # Innermost first: what is built on a rounded number stays exact, and so still cancels.
-        return slope.replace(_is_inexact, lambda x: sympy.Rational(f"{float(x):.15g}"))
+        return slope.replace(_is_inexact, _rational)
+
+
+def _rational(x: Expr) -> Expr:
+    """Round a number to 15 digits. One that is itself rounding, as cos(π/2) is, becomes zero."""
+    is_noise = abs(x) < (1e-12 if isinstance(x, sympy.Function) else 1e-15)
+    return sympy.S.Zero if is_noise else sympy.Rational(f"{float(x):.15g}")
 
 
 def _is_inexact(x: Expr) -> bool:

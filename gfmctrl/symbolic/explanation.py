@@ -8,7 +8,7 @@ import numpy as np
 
 from .._display import progress_bar
 from ..errors import NotApplicableError, ParameterError
-from ..model.model import Model
+from ..model.interface import System
 from .formula import Formula, Samples, pole_at
 from .short import findings
 from .short.condition import stability
@@ -24,7 +24,7 @@ _FEWEST_POINTS = 2
 
 
 def explain(
-    model: Model,
+    model: System,
     mode: complex | None = None,
     over: Mapping[str, tuple[float, float]] | None = None,
     tolerance: float = 0.15,

@@ -15,7 +15,7 @@ from ..errors import NotApplicableError
 from ..lti.names import axes, vectors
 from .determinant import characteristic
 from .equations import Rows, S
-from .rendering import aligned_latex, rounded
+from .rendering import aligned_latex, balanced, rounded
 
 _SIMPLIFY_UP_TO = 600  # operations; factoring longer expressions can take minutes
 _MISLEADING_ERROR = 0.25
@@ -143,4 +143,4 @@ def _tidy(expr: Expr) -> Expr:
     mirror = den.compose(unit, -unit)
     num, den = ((part * mirror).rem(unit**2 + 1) for part in (num, den))
     re, im = (sympy.factor(num.coeff_wrt(unit, k).as_expr() / den.as_expr()) for k in (0, 1))
-    return re + sympy.I * im
+    return balanced(re) + sympy.I * balanced(im)

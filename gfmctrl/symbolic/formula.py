@@ -139,6 +139,26 @@ class Formula(Printable):
             lines.append(rf"\text{{stable while }} & {sympy.latex(self.condition)}")
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the formula with its expressions as text, as the command's ``--json`` prints it."""
+        plain = (
+            "ranges",
+            "error",
+            "real_error",
+            "frequency_error",
+            "right_verdicts",
+            "holds",
+            "neglected",
+            "caveats",
+        )
+        return {
+            **{name: str(getattr(self, name)) for name in ("real", "imag", "condition")},
+            "definitions": {x.name: str(expr) for x, expr in self.definitions.items()},
+            "values": {x.name: value for x, value in self.values.items()},
+            "latex": self.latex(),
+            **{name: getattr(self, name) for name in plain},
+        }
+
     def parts(self) -> list[Part]:
         rows = [["Re p", "≈", str(self.real)], *([["Im p", "≈", str(self.imag)]] if self.exact.imag else [])]
         rows += [[x.name, "=", str(expr)] for x, expr in self.definitions.items()]
