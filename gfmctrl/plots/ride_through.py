@@ -59,7 +59,9 @@ def power_angle_plot(
 ) -> Axes:
     ax = one_axes(ax)
     for k, (name, power) in enumerate(curves.items()):
-        style = {"color": GREY, "ls": "--"} if name.startswith("without") else {"color": GREEN if k else BLUE}
+        style: dict[str, Any] = (
+            {"color": GREY, "ls": "--"} if name.startswith("without") else {"color": GREEN if k else BLUE}
+        )
         ax.plot(np.degrees(angle), power, lw=1.8, label=literal(name), **style)
     ax.axhline(setpoint, color="black", lw=0.8, ls=":", label="set-point")
     if path is not None:

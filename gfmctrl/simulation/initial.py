@@ -32,5 +32,5 @@ def initial_point(model: System, given: Any) -> dict[str, float]:
         number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
         changed.update(zip(labels, (number.real, number.imag), strict=False))
     unknowns = [{**steady, **changed}.get(name, 0.0) for name in equations.unknowns]
-    labels = list(steady)
-    return dict(zip(labels, equations.probe(labels).scalar([*unknowns, *model.values.values()]), strict=True))
+    signals = equations.probe(list(steady)).scalar([*unknowns, *model.values.values()])
+    return dict(zip(steady, signals, strict=True))

@@ -127,7 +127,7 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
 def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: float) -> _Home | str:
     """Find the steady state at another frequency by creeping there. Only what then stands still counts."""
     slowly = min(_TIME_CONSTANTS / decay, _LONGEST_WAIT)
-    times = 2 * slowly + np.linspace(0, 1, 8)
+    times = slowly + min(10 * slowly, _LONGEST_WAIT) + np.linspace(0, 1, 8)  # it may decay more slowly there
     run = run_course(model, times, {GRID_FREQUENCY: ramp(0, slowly, by=offset)}, PLAIN, _RTOL, None)
     drift = {label: np.ptp(run.by_axis[label]) for label in labels} if run.status == "completed" else {}
     still = [label for label, change in drift.items() if change < min(0.1 * _NEAR, 1e-3 * abs(offset))]
