@@ -1,7 +1,10 @@
 """The islands of tests/data/networks, and small networks that several tests use."""
 
+import functools
 import json
 
+import control
+import numpy as np
 from support import DATA, W1, as_complex
 
 import gfmctrl as gfm
@@ -80,3 +83,55 @@ def microgrid(**values):
         nw.load("town", "B", R=1.25, X=0.2),
     ]
     return gfm.Network(parts, **values)
+
+
+FORMING = [
+    "psc",
+    "psc_avc",
+    "psc_avc_cc",
+    "rfpsc",
+    "droop",
+    "virtual_machine",
+    "oscillator",
+    "observer",
+    "machine",
+]
+
+
+@functools.cache
+def scheme(name):
+    return getattr(gfm.schemes, name)()
+
+
+def random_network(seed, schemes=(*FORMING, "grid_following")):
+    """Two to five buses, meshed at times, with two to four devices. Odd seeds are islands, and many are unstable."""
+    random = np.random.default_rng(seed)
+    buses = [f"b{k}" for k in range(random.integers(2, 6))]
+    pairs = [(buses[random.integers(k)], buses[k]) for k in range(1, len(buses))]
+    pairs += [(buses[0], buses[-1])] * random.integers(2)
+    parts = []
+    for k, ends in enumerate(pairs):
+        X, B, tap = random.uniform(0.03, 0.3), random.choice([0, 0.05]), random.choice([1, 0.97])
+        parts.append(nw.line(f"l{k}", *ends, R=X * random.uniform(0.03, 0.5), X=X, B=B, tap=tap))
+    for k in range(random.integers(2, 5)):
+        model = scheme(random.choice(schemes if k else [name for name in schemes if name in FORMING]))
+        gains = [key for key in ("k_p", "G_a", "eta", "w_pll") if key in model.parameters]
+        changed = {key: model.parameters[key] * np.exp(random.uniform(-1, 1.5)) for key in gains}
+        model = model.replace(P_ref=random.uniform(0, 0.6), **changed)
+        parts.append(nw.device(f"c{k}", model, str(random.choice(buses)), rating=random.uniform(0.4, 1.5)))
+    for k in range(random.integers(1, 3)):
+        R, X = random.uniform(1.5, 5), random.choice([0, 0.5])
+        parts.append(nw.load(f"load{k}", str(random.choice(buses)), R=R, X=X))
+    grid = nw.source("grid", buses[0], scr=random.uniform(2, 10), xr=random.uniform(3, 15))
+    return gfm.Network(parts if seed % 2 else [grid, *parts])
+
+
+def with_scan(net, name, f, noise=0.0):
+    """The network with a device replaced by the fit of its admittance at `f`, with relative noise on each entry."""
+    part, point, w = net.members[name], net.operating_point(), 2 * np.pi * f
+    (bus,), rating = part.buses, part.values["rating"]
+    Y = net.admittance(name)(1j * w) / rating
+    Y *= 1 + noise * np.random.default_rng(0).normal(size=(*Y.shape, 2)) @ [1, 1j] / np.sqrt(2)
+    P, Q = (point[f"{name}.{power}_bus"] / rating for power in "PQ")
+    scan = nw.scan(name, gfm.fit(control.frd(Y, w)), bus, P=P, Q=Q, V=point[f"{bus}.V_abs"], rating=rating)
+    return net.remove(name).add(scan)

@@ -28,6 +28,8 @@ class CompositeEquations:
         A system that can turn as a whole has no isolated equilibrium. For each such part, this names the constraint
         that picks one, and the state that the linear model holds still. That state's rate then fixes an algebraic
         unknown, the speed of the frame.
+    anchors : list of str
+        Algebraic unknowns that the linear model holds still, without the constraints of the same names.
     """
 
     residuals: Sequence[Instance]
@@ -36,6 +38,7 @@ class CompositeEquations:
     algebraic: Sequence[str]
     constraints: Sequence[str]
     frozen: Mapping[str, str]
+    anchors: Collection[str]
     labels: list[str]
     arguments: list[str]
     fixed: Collection[str]
@@ -113,11 +116,12 @@ class CompositeEquations:
 
     def _layout(self) -> Layout:
         held, n = set(self.frozen.values()), len(self.moving)
+        dropped = {*self.frozen, *self.anchors}
         return Layout(
             states=np.flatnonzero([name not in held for name in self.moving]),
             rows=np.array(
-                [k for k, row in enumerate(self._rows) if row in held or (k >= n and row not in self.frozen)],
+                [k for k, row in enumerate(self._rows) if row in held or (k >= n and row not in dropped)],
                 int,
             ),
-            columns=np.arange(n, len(self.unknowns)),
+            columns=n + np.flatnonzero([name not in dropped for name in self.algebraic]),
         )

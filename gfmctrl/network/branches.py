@@ -7,10 +7,8 @@ from ..engine.composite import Sum
 from ..errors import ParameterError
 from ..lti.names import axes
 from . import laws
-from .element import GROUND, Element, Nature, passive
+from .element import FLOWS, GROUND, Element, Nature, passive
 from .parts import Part
-
-FLOWS = (*axes("i"), "P", "Q")
 
 
 def signal_names(part: Part) -> list[str]:
@@ -49,6 +47,8 @@ def elements(part: Part, values: Mapping[str, float]) -> Iterator[Element]:
             yield element("short", laws.short)
         case "capacitor" if values["B"]:
             yield shunt(name, ends[0], {keys["B"]: 1.0}, signals)
+        case "scan" if part.scan:
+            yield part.scan.element(name, ends[0])
         case "power_load":
             yield element("resistor" if values["P"] or values["Q"] else "idle", laws.power_load, **keys)
         case "line" | "transformer" | "load" | "reactor" if values["R"] < math.inf:

@@ -89,7 +89,8 @@ class NetworkCircuit(Circuit):
         passive = [
             one
             for one in self.structure.elements
-            if one.nature == "inductor" and one.owner not in self.structure.devices
+            if one.nature == "inductor"
+            and one.owner not in self.structure.devices.keys() | self.structure.scans
         ]
         own = {*super().states, *(one.name(x) for one in passive for x in one.carriers), *self._charged}
         return [state for state in self.structure.steady.states if state in own]
@@ -118,6 +119,11 @@ class NetworkCircuit(Circuit):
 
     @property
     def in_time(self) -> CompositeEquations:
+        if self.structure.scans:
+            raise NotApplicableError(
+                f"a scan holds only for small changes, so a network with {', '.join(self.structure.scans)} cannot be "
+                "simulated. Use ss() for small steps, or the device's model."
+            )
         return self.structure.in_time
 
     @property

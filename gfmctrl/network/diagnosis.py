@@ -7,11 +7,11 @@ import numpy as np
 from ..engine.composite_equations import CompositeEquations
 from ..engine.equilibrium import at_rest, find, heaviest
 from ..engine.sparse import loose_direction
-from ..errors import GfmError, NoOperatingPointError, SingularError
+from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.names import grouped
 from .element import GROUND
 from .names import NetworkNames
-from .structure import Structure
+from .structure import Island, Structure
 
 _SINGULAR = 1e-13
 _NAMED = 6
@@ -21,6 +21,7 @@ def check_islands(structure: Structure) -> None:
     for island in structure.islands:
         inside = set(island.buses)
         is_loaded = any(one.ends[0] in inside and one.ends[1] == GROUND for one in structure.elements)
+        _check_scans(structure, island)
         if not (island.sources or island.leader) and (is_loaded or len(structure.islands) == 1):
             followers = f" {_listed([one.owner for one in island.devices])} can only follow one." * bool(
                 island.devices
@@ -29,6 +30,20 @@ def check_islands(structure: Structure) -> None:
                 f"nothing forms the voltage of the island of bus {_listed(island.buses)}.{followers} Add a source or a "
                 "grid-forming device, or close a breaker."
             )
+
+
+def _check_scans(structure: Structure, island: Island) -> None:
+    scans = [name for name, one in structure.scanned.items() if one.ends[0] in island.buses]
+    if scans and not (island.sources or island.leader):
+        raise NotApplicableError(
+            f"the voltage and frequency of the island of bus {_listed(island.buses)} would rest on the scan of "
+            f"{_listed(scans)} alone, which says nothing of them. Add a source, or the model of a grid-forming device."
+        )
+    if island.adrift and (rigid := [name for name in scans if structure.scans[name].motion is None]):
+        raise NotApplicableError(
+            f"in an island a device's current must turn with its voltage, but the fit of {_listed(rigid)} does not "
+            "at 0 Hz. Check the signs and the base of its P and Q, and that its d axis is on the voltage."
+        )
 
 
 def solve_network(structure: Structure, names: NetworkNames, arguments: Sequence[float]) -> np.ndarray:

@@ -23,6 +23,7 @@ GROUND = ""
 # Local names that begin with a dot cannot be those of a device's own signals.
 V_A, V_B, W_A, W_B, SLIP = ".V_a", ".V_b", ".W_a", ".W_b", ".slip"
 DRAWS = (*axes(".draw_a"), *axes(".draw_b"))
+FLOWS = (*axes("i"), "P", "Q")
 
 # What ties the voltages at its ends: nothing but its current's rate, its current, their rates, or that they are equal.
 # An idle one draws nothing.

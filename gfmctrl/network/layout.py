@@ -17,6 +17,7 @@ from .element import Element
 from .grid_side import GridSide
 from .names import NetworkNames
 from .parts import QUANTITIES, Part
+from .scanned import MEASURED
 from .structure import Structure
 from .terminal import ANGLE, MAGNITUDE, own_arguments, terminal
 from .topology import groups
@@ -25,6 +26,8 @@ MOST_STATES, MOST_BUSES = 6000, 2000
 _MOST_STRUCTURES = 64
 _SOURCE_AT_REST = {"V_g": 1.0, "theta_g": 0.0}
 _POWER_AT_REST = {"P": 1e-3, "Q": 0.0}  # not 0, since such a load may be all that ties its bus to ground
+_OF_DEVICES = "a network's f1 is that of its devices. Build both again for another frequency."
+_AS_MEASURED = "a scan holds only for the point at which it was measured."
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +51,10 @@ class Layout:
                 raise WiringError(f"{name} names two things. Each part and each bus needs a name of its own.")
         self._check_connections()
         for part in self.parts:
-            if part.model and part.model.values["f1"] != self.f1:
+            f1 = part.model.values["f1"] if part.model else part.scan and part.scan.f1
+            if f1 and f1 != self.f1:
                 raise ParameterError(
-                    f"device {part.name} is built for {part.model.values['f1']:g} Hz, and the network for "
+                    f"{part.kind} {part.name} is built for {f1:g} Hz, and the network for "
                     f"{self.f1:g} Hz. Give both the same f1."
                 )
 
@@ -84,9 +88,12 @@ class Layout:
                     setpoints[full] = resting[key]
                 elif part.kind == "power_load" and key in _POWER_AT_REST:
                     unloaded[full] = _POWER_AT_REST[key]
+                elif part.scan and key in MEASURED:
+                    quantities[full] = _Fixed(value=part.values[key], reason=_AS_MEASURED)
+                    unloaded |= {} if key == "V_scan" else {full: 0.0}
         for bus in self.buses:
             quantities[f"{bus}.fault"], families[f"{bus}.fault"] = QUANTITIES["fault"], "bus.fault"
-        quantities["f1"], families["f1"] = _Fixed(**vars(FREQUENCY), value=self.f1), "f1"
+        quantities["f1"], families["f1"] = _Fixed(**vars(FREQUENCY), value=self.f1, reason=_OF_DEVICES), "f1"
         return NetworkNames(quantities, setpoints, tuple(dict.fromkeys(self._driven())), families, unloaded)
 
     def with_values(self, values: Mapping[str, float]) -> list[Part]:
@@ -118,6 +125,7 @@ class Layout:
             else:
                 elements += branches.elements(part, part.values)
                 shaping -= branches.harmless(part.values)
+                shaping |= set(MEASURED) if part.scan else set()
             fixed.update(f"{part.name}.{key}" for key in shaping)
         for bus in self.buses:
             if (resistance := values[f"{bus}.fault"]) < math.inf:
@@ -125,8 +133,16 @@ class Layout:
             if resistance in (0, math.inf):
                 fixed.add(f"{bus}.fault")
         sources = [part.name for part in self.parts if part.kind == "source"]
+        scans = {part.name: part.scan for part in self.parts if part.scan}
         return Structure(
-            self.buses, elements, terminals, sources, self.names.signals, list(values), frozenset(fixed)
+            self.buses,
+            elements,
+            terminals,
+            scans,
+            sources,
+            self.names.signals,
+            list(values),
+            frozenset(fixed),
         )
 
     def _given(self, part: Part) -> dict[str, float]:
@@ -147,6 +163,7 @@ class Layout:
         devices = [part.model for part in self.parts if part.model]
         inductors = sum(bool(part.values.get("X")) for part in self.parts)
         states = sum(len(model.equations.states) for model in devices) + 2 * (inductors + len(self.buses))
+        states += sum(len(part.scan.states) for part in self.parts if part.scan)
         if states > MOST_STATES or len(self.buses) > MOST_BUSES:
             raise ParameterError(
                 f"the network has {len(self.buses):,} buses and up to {states:,} states, and the limits are "
@@ -173,12 +190,11 @@ class Layout:
 @dataclass(frozen=True)
 class _Fixed(Quantity):
     value: float = 0.0
+    reason: str = ""
 
     def check(self, name: str, value: object) -> float:
         if super().check(name, value) != self.value:
-            raise ParameterError(
-                "a network's f1 is that of its devices. Build both again for another frequency."
-            )
+            raise ParameterError(f"{name} cannot change: {self.reason}")
         return self.value
 
 

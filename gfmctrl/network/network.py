@@ -21,6 +21,7 @@ from ..model.base import Base
 from ..model.block import Block
 from ..model.linear import Connected
 from ..model.names import OneOrMore
+from ..model.solution import Solution
 from ..model.trim import trimmed_setpoints
 from .circuit import NetworkCircuit, wired_devices
 from .diagnosis import check_islands, solve_network
@@ -28,6 +29,7 @@ from .layout import Layout
 from .names import NetworkNames
 from .parts import Part
 from .power_flow import flow_targets
+from .scan_caveats import ScannedSolution
 from .structure import Structure
 from .symmetry import INJECTION
 from .views import Views, labelled
@@ -210,8 +212,15 @@ class Network(Base):
         self.solution.warn()
         return Views(self._structure, self.solution)
 
+    def _solve(self) -> Solution:
+        found = super()._solve()
+        if not self._structure.scans:
+            return found
+        scans = [part for part in self._layout.parts if part.scan]
+        return ScannedSolution(found.equations, found.values, found.blocks, found.z, self._structure, scans)
+
     def _device(self, name: str | None) -> str:
-        devices = list(self._structure.devices)
+        devices = [*self._structure.devices, *self._structure.scans]
         if name is None and len(devices) != 1:
             raise WiringError(f"name a device; the network has {', '.join(devices) or 'none'}.")
         if name is not None and name not in devices:

@@ -1,7 +1,7 @@
 """What a network is made of. Values are per unit on the system's base, and buses are known by name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from .._checks import FINITE, POSITIVE, Quantity
@@ -9,6 +9,7 @@ from ..errors import NotApplicableError, ParameterError, WiringError
 from ..model.model import Model
 from ..model.sampled import SampledModel
 from .grid_side import GridSide
+from .scanned import Fitted, Scan
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ _RATIO = Quantity(above=0, infinite=True)
 QUANTITIES: Mapping[str, Quantity] = {
     **dict.fromkeys(["X", "B", "V_g"], _SIZE),
     **dict.fromkeys(["R", "fault"], _SIZE_OR_OPEN),
-    **dict.fromkeys(["P", "Q"], Quantity("pu")),
+    **dict.fromkeys(["P", "Q", "P_scan", "Q_scan"], Quantity("pu")),
     **dict.fromkeys(["scr", "xr"], _RATIO),
-    **dict.fromkeys(["rating", "V_min"], Quantity("pu", above=0)),
+    **dict.fromkeys(["rating", "V_min", "V_scan"], Quantity("pu", above=0)),
     "tap": POSITIVE,
     "theta_g": Quantity("rad"),
     "w_b": Quantity("rad/s", above=0),
@@ -49,6 +50,8 @@ class Part:
         Its own parameters and set-points.
     model : Model or None
         A device's model.
+    scan : Scan or None
+        A scan's admittance.
     """
 
     kind: str
@@ -56,6 +59,7 @@ class Part:
     buses: tuple[str, ...]
     values: Mapping[str, float]
     model: Model | None = None
+    scan: Scan | None = None
 
 
 def source(
@@ -125,10 +129,31 @@ def device(name: str, model: Model, bus: str, *, rating: float = 1.0) -> Part:
             f"device {name} is sampled, but a network runs in continuous time. Give the continuous model with its "
             f'delay as a block: model.insert(gfm.delay({1.5 * model.T_s:g}), "v").'
         )
+    if hasattr(model, "rms_error"):
+        raise ParameterError(f"a fit needs its operating point: nw.scan({name!r}, fit, bus, P=, Q=, V=).")
     if not isinstance(model, Model):
         raise ParameterError(f"device {name} takes a Model and then its bus, not a {type(model).__name__}.")
     GridSide.of(model, name)
     return _part("device", name, [bus], model, rating=rating)
+
+
+def scan(name: str, fit: Fitted, bus: str, *, P: float, Q: float, V: float, rating: float = 1.0) -> Part:
+    """A device that is known only by a scan of its admittance, for linear studies.
+
+    At rest it gives its bus the measured current, whatever the voltage there. Results say so if that voltage or the
+    frequency departs from the measured one, and which poles lie outside the scanned band.
+
+    Parameters
+    ----------
+    fit : Fit
+        `gfmctrl.fit` of Y in Δi = −Y·ΔE, per unit on the device's base, with the d axis on the steady voltage.
+    P, Q, V : float
+        The power that it gave, and its voltage's magnitude, during the scan. They are on its own base too.
+    rating : float
+        Its rated power over the system's.
+    """
+    part = _part("scan", name, [bus], P_scan=P, Q_scan=Q, V_scan=V, rating=rating)
+    return replace(part, scan=Scan.of(fit, name, complex(P, Q), V))
 
 
 def _part(kind: str, name: str, buses: list[str], model: Model | None = None, /, **values: float) -> Part:

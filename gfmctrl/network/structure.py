@@ -17,6 +17,7 @@ from ..engine.sparse_problem import Seed
 from ..lti.names import axes
 from . import laws
 from .element import GROUND, SLIP, V_A, V_B, W_A, W_B, Element, passive, vector
+from .scanned import Scan
 from .terminal import Terminal
 from .topology import Topology, islands, rate_of, topology
 
@@ -46,6 +47,7 @@ class Structure:
     buses: Sequence[str]
     elements: Sequence[Element]
     terminals: Mapping[str, Terminal]
+    scans: Mapping[str, Scan]
     sources: Sequence[str]
     signals: Sequence[str]
     arguments: Sequence[str]
@@ -56,11 +58,20 @@ class Structure:
         return {one.owner: one for one in self.elements if self._is_device(one)}
 
     @cached_property
+    def scanned(self) -> dict[str, Element]:
+        return {one.owner: one for one in self.elements if one.owner in self.scans}
+
+    @cached_property
     def topology(self) -> Topology:
         # A source's current is the first to follow from the others, as in a single model, and a device's the last.
         ranked = sorted(
             self.elements,
-            key=lambda one: (not one.carriers, one.owner in self.terminals, one.owner not in self.sources),
+            key=lambda one: (
+                not one.carriers,
+                one.owner in self.scans,
+                one.owner in self.terminals,
+                one.owner not in self.sources,
+            ),
         )
         return topology(self.buses, ranked)
 
@@ -120,6 +131,7 @@ class Structure:
         balances = [*map(_balance, self.buses), *map(_cut, dict.fromkeys(graph.cut.values()))]
         balances += [one.name("mismatch") for one in graph.elements if one.nature == "stiff"]
         references = {f"{island.slip} reference": island for island in adrift if is_free}
+        anchors = [one.name(x) for name, one in self.scanned.items() for x in self.scans[name].anchors]
         return CompositeEquations(
             residuals=[
                 *(instance for one in graph.elements for instance in self._residuals(one, reads[one])),
@@ -131,9 +143,10 @@ class Structure:
             ],
             signals=[*self._signals(reads)],
             moving=[*(state for state in states if state not in dependent), *_axes(graph.charged)],
-            algebraic=[*algebraic, *(island.slip for island in references.values())],
-            constraints=[*loops, *_axes(balances), *references],
+            algebraic=[*algebraic, *(island.slip for island in references.values()), *anchors],
+            constraints=[*loops, *_axes(balances), *references, *anchors],
             frozen={row: self.pivot(island.leader) for row, island in references.items() if island.leader},
+            anchors=anchors,
             labels=list(dict.fromkeys([*self.signals, *states, *held])),
             arguments=list(self.arguments),
             fixed=self.fixed,
@@ -164,7 +177,11 @@ class Structure:
             rows = _axes(_cut(cut.get(end, GROUND)) for end in one.ends)
             if rows[:2] != rows[2:]:
                 yield Instance(law.slew, reads, [{row: 1.0} for row in rows])
-        if reads[SLIP] and self._is_device(one) and (symmetry := self.terminals[one.owner].symmetry):
+        if scan := self.scans.get(one.owner):
+            yield Instance(scan.anchoring, reads, [{one.name(x): 1.0} for x in scan.anchors])
+            if reads[SLIP] and scan.motion is not None:  # one that cannot turn is refused with its island
+                yield Instance(scan.slipping, reads, own)
+        elif reads[SLIP] and self._is_device(one) and (symmetry := self.terminals[one.owner].symmetry):
             moves = [-Symbol(SLIP) * move for move in symmetry.motion.values()]
             yield Instance(law.kind(moves), reads, own[: len(moves)])
         elif reads[SLIP] and one.nature == "inductor":
@@ -203,6 +220,7 @@ class Structure:
     def _start(self) -> dict[str, float]:
         """Return a flat start: each voltage to ground is 1 pu."""
         start = {f"{bus}.V_d": 1.0 for bus in self.buses}
+        start |= {one.name(self.scans[name].anchors[0]): 1.0 for name, one in self.scanned.items()}
         for one in self.elements:
             equations = one.law.equations
             start.update(zip(map(one.name, equations.unknowns), equations.start.tolist(), strict=True))

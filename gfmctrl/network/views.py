@@ -41,6 +41,10 @@ class Views:
     def of_device(self, name: str) -> Connected:
         """Return Y, in the frame in which the device is at rest."""
         device = self._plain(name)
+        if scan := self.structure.scans.get(name):
+            (A, B, C, D), rating = scan.Y, self.solution.values[device.name("rating")]
+            states = list(map(device.name, scan.states))
+            return labelled(Matrices(A, B, rating * C, rating * D), axes("E"), axes("i"), states)
         equations, symmetry = device.law.equations, self.structure.terminals[name].symmetry
         known, V = self._known, dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
         values = {
@@ -139,6 +143,8 @@ class Views:
         return real_matrix(V / abs(V) if V else 1.0)
 
     def _plain(self, name: str) -> Element:
+        if name in self.structure.scans:
+            return self.structure.scanned[name]
         if self.structure.terminals[name].holds_capacitor:
             raise NotApplicableError(
                 f"device {name} measures the current of a capacitor that lies on its bus, so it cannot be cut off "

@@ -1,0 +1,179 @@
+"""A fitted admittance as an element of a network.
+
+A scan says how a device answers small changes about one point, and nothing of how that point is found. So at rest the
+element gives its measured current, against its bus's own angle. *Anchors* are unknowns of the operating point that the
+linear model holds still: the bus's steady voltage, and whatever keeps the fit's states at 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import control
+import numpy as np
+import scipy.linalg
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from ..engine.composite import Kind, Sum
+from ..engine.equations import Equations, symbols
+from ..errors import NotApplicableError, ParameterError
+from ..lti.names import axes
+from ..lti.quadruple import Matrices
+from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, Law
+
+MEASURED = ("P_scan", "Q_scan", "V_scan")
+_STEADY = axes(".V_steady")
+_HARMLESS = 2e-3  # a relative change of the response that even the fit of a clean scan may take
+_WORST_CONDITION = 1e8
+
+
+class Fitted(Protocol):
+    """What is used of the result of `gfmctrl.fit`."""
+
+    system: control.StateSpace
+    f: np.ndarray
+    unit: str | None
+    quantity: str | None
+    f1: float | None
+
+    @property
+    def rms_error(self) -> float: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The admittance `Y` of a device, sampled at `f` in Hz.
+
+    `motion` is how its states move when its bus turns by 1 rad. It is None if the fit does not turn with its bus.
+    """
+
+    Y: Matrices
+    f: np.ndarray
+    error: float
+    f1: float | None
+    motion: np.ndarray | None
+
+    @classmethod
+    def of(cls, fit: Fitted, name: str, S: complex, V: float) -> Scan:
+        _check(fit, name)
+        system = fit.system
+        Y = Matrices(system.A, system.B, system.C, system.D).balanced()
+        if not np.linalg.cond(Y.D if Y.D.any() else Y.C @ Y.B) < _WORST_CONDITION:
+            raise NotApplicableError(
+                f"above its band, the fit of scan {name} is neither an inductor nor a resistor on both axes. Scan "
+                "up to the frequencies at which the filter takes over."
+            )
+        s = 1j * math.tau * fit.f
+        turning, motion = _turning(Y, s, S, V)
+        change = np.linalg.norm(turning.at(s) - Y.at(s), axis=(1, 2)) / np.linalg.norm(Y.at(s), axis=(1, 2))
+        if np.sqrt(np.mean(change**2)) <= max(fit.rms_error, _HARMLESS):
+            return cls(turning, fit.f, fit.rms_error, fit.f1, motion)
+        return cls(Y, fit.f, fit.rms_error, fit.f1, None)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return float(self.f[0]), float(self.f[-1])
+
+    @property
+    def states(self) -> list[str]:
+        return [f".x{k}" for k in range(len(self.Y.A))]
+
+    @property
+    def anchors(self) -> list[str]:
+        return [*_STEADY, *(f"{state}_rest" for state in self.states)]
+
+    def element(self, name: str, bus: str) -> Element:
+        reads: dict[str, Sum] = {key: {f"{name}.{key}": 1.0} for key in (*MEASURED, "rating")}
+        reads |= {anchor: {name + anchor: 1.0} for anchor in self.anchors}
+        signals = {label: {f"{name}.{label}": 1.0} for label in FLOWS}
+        if self.Y.D.any():
+            return Element(name, "resistor", (bus, GROUND), self.law, reads, signals, ())
+        order = scipy.linalg.qr(self.Y.C, pivoting=True)[2]
+        carriers = tuple(self.states[k] for k in sorted(order[:2]))
+        return Element(name, "inductor", (bus, GROUND), self.law, reads, signals, carriers)
+
+    @cached_property
+    def law(self) -> Law:
+        A, B, C, D = (Matrix(*part.shape, [value or 0 for value in part.ravel().tolist()]) for part in self.Y)
+        V, steady, x, rest = (Matrix(len(names), 1, symbols(names)) for names in self._vectors)
+        P, Q, measured, rating = symbols([*MEASURED, "rating"])
+        size, u, own, i = Symbol(".size"), *(Matrix(symbols(axes(name))) for name in (".u", ".own", "i"))
+        turn = Matrix([[steady[0], -steady[1]], [steady[1], steady[0]]]) / size
+        # The q axis is the angle times the measured magnitude, so that the fit turns with its bus at any voltage.
+        change = sympy.diag(1, measured / size) * turn.T * (V - steady)
+        definitions: dict[Symbol, Expr] = {size: sympy.sqrt(steady.dot(steady))}
+        for names, values in [
+            (u, change),
+            (own, Matrix([P, -Q]) / measured - C * x - D * u),
+            (i, rating * turn * own),
+            (symbols(DRAWS), [*-i, sympy.S.Zero, sympy.S.Zero]),
+            (symbols(["P", "Q"]), [V.dot(i), V[1] * i[0] - V[0] * i[1]]),
+        ]:
+            definitions.update(zip(names, values, strict=True))
+        rates = dict(zip(self.states, A * x + B * u + rest, strict=True))
+        inputs = (*axes(V_A), SLIP, *self.anchors)
+        start = dict.fromkeys(rates, 0.0)
+        return Law(Equations(rates, start, definitions, FLOWS, [*inputs, *MEASURED, "rating"], ()), inputs)
+
+    @cached_property
+    def anchoring(self) -> Kind:
+        """What is 0 at rest, for each anchor."""
+        V, steady, x, _ = map(symbols, self._vectors)
+        return self.law.kind([V[0] - steady[0], V[1] - steady[1], *x])
+
+    @cached_property
+    def slipping(self) -> Kind:
+        """What a frame that is faster by the slip adds to the states' rates."""
+        assert self.motion is not None
+        return self.law.kind([-Symbol(SLIP) * move for move in self.motion.tolist()])
+
+    @property
+    def _vectors(self) -> list[Sequence[str]]:
+        return [axes(V_A), _STEADY, self.states, self.anchors[2:]]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scan) and all(map(np.array_equal, (*self.Y, self.f), (*other.Y, other.f)))
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Scan, (self.Y, self.f, self.error, self.f1, self.motion)
+
+
+def _check(fit: Fitted, name: str) -> None:
+    if not all(hasattr(fit, member) for member in ("system", "f", "rms_error")):
+        raise ParameterError(
+            f"scan {name} takes gfm.fit(samples) and then its bus, not a {type(fit).__name__}."
+        )
+    if fit.system.D.shape != (2, 2):
+        raise ParameterError(f"scan {name} must be a 2×2 admittance in the dq frame.")
+    if fit.quantity == "impedance":
+        raise ParameterError(f"scan {name} is an impedance. Fit the admittance: gfm.fit(samples**-1).")
+    if fit.unit != "pu":
+        raise ParameterError(
+            f"scan {name} is in {'SI' if fit.unit else 'an unknown unit'}, and must be per unit on the device's base. "
+            "Read its file with the option bases, or with unit='pu' if it is so already."
+        )
+
+
+def _turning(Y: Matrices, s: np.ndarray, S: complex, V: float) -> tuple[Matrices, np.ndarray]:
+    """Return the nearest admittance whose current turns with its voltage at 0 Hz, and its states' motion ξ.
+
+    That asks for A·ξ + B_q·V = 0 and C·ξ + D_q·V = −j·i. The first gives B_q, and the second leaves a choice of ξ.
+    """
+    A, B, C, D = Y
+    n, turned = len(A), -1j * S.conjugate() / V
+    motion = np.linalg.lstsq(C, [turned.real, turned.imag] - D[:, 1] * V)[0]
+    free = scipy.linalg.null_space(C)
+    by_B = (
+        Matrices(A, np.eye(n), C, np.zeros((2, n))).at(s)
+        / np.linalg.norm(Y.at(s), axis=(1, 2))[:, None, None]
+    )
+    weights = np.vstack([*by_B.real, *by_B.imag])
+    motion = motion - free @ np.linalg.lstsq(weights @ A @ free, weights @ (A @ motion + B[:, 1] * V))[0]
+    if not np.allclose(C @ motion + D[:, 1] * V, [turned.real, turned.imag], atol=1e-6):
+        return Matrices(A, B, C, D + np.inf), motion  # too few states
+    return Matrices(A, np.column_stack([B[:, 0], -A @ motion / V]), C, D), motion

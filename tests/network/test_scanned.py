@@ -1,0 +1,100 @@
+"""Fitted scans as devices, against the models that were scanned."""
+
+import pickle
+
+import control
+import numpy as np
+import pytest
+from network_cases import microgrid, on_source, with_scan
+from support import W1, assert_same_poles, with_conjugates
+
+import gfmctrl as gfm
+from gfmctrl import network as nw
+
+F = np.geomspace(0.2, 2000, 60)
+
+
+def fitted(system, f=F, **record):
+    samples = control.frd(system, 2 * np.pi * f)
+    vars(samples).update(record)
+    return gfm.fit(samples)
+
+
+def coil(R, X):
+    return gfm.lti.complex_tf(1, [X / W1, R + 1j * X], inputs="E", outputs="i")
+
+
+def island():
+    return microgrid(main__closed=0).dispatch({"c1": {"V": 1.0}, "c2": {"P": 0.3, "Q": 0.05}})
+
+
+@pytest.mark.parametrize("build", [microgrid, island])
+def test_a_scan_in_place_of_its_model_keeps_the_point_and_the_modes(build):
+    net = build()
+    clean, noisy = (with_scan(net, "c2", F, noise) for noise in (0, 0.01))
+    assert clean.operating_point()["B.V"] == pytest.approx(net.operating_point()["B.V"], abs=1e-10)
+    assert clean.operating_point()["c2.P"] == pytest.approx(net.operating_point()["c2.P_bus"])
+    assert_same_poles(clean.poles(), net.poles(), rtol=1e-7)
+    assert_same_poles(noisy.poles(), net.poles(), rtol=0.01)
+    assert_same_poles(control.feedback(clean.minor_loop("c2"), np.eye(2)).poles(), net.poles(), rtol=1e-7)
+    np.testing.assert_allclose(clean.admittance("c2")(70j), net.admittance("c2")(70j), rtol=1e-7)
+    np.testing.assert_allclose(clean.impedance("A")(70j), net.impedance("A")(70j), rtol=1e-7)
+    assert pickle.loads(pickle.dumps(clean)) == clean != noisy
+
+
+def test_a_scan_with_an_integrator_on_a_weak_grid():
+    # The integrator makes the fit singular at 0 Hz, and at this load constant P and Q would find another voltage.
+    net = on_source(gfm.schemes.psc_avc_cc(P_ref=0.9, scr=1.1, xr=10))
+    assert_same_poles(with_scan(net, "c1", F).poles(), net.poles(), rtol=1e-6)
+
+
+def test_a_scanned_resistor_and_coil_count_by_their_rating():
+    grid = nw.source("grid", "A", scr=5)
+    V = abs(1 / (1 + 0.2j * 3 / 4))
+    resistor = nw.scan(
+        "r", fitted(control.ss([], [], [], np.eye(2) / 4)), "A", P=-(V**2) / 4, Q=0, V=V, rating=3
+    )
+    assert_same_poles(gfm.Network([grid, resistor]).poles(), with_conjugates(-W1 * (4 / 3 / 0.2 + 1j)))
+
+    V = abs((1 + 0.5j) / (1 + 0.7j))
+    S = -(V**2) / (2 - 1j)
+    net = gfm.Network([grid, nw.scan("coil", fitted(coil(2, 1)), "A", P=S.real, Q=S.imag, V=V, rating=2)])
+    assert_same_poles(net.poles(), with_conjugates(-W1 * (1 / 0.7 + 1j)))
+
+
+def test_departures_and_poles_beyond_the_band_are_flagged():
+    scanned = with_scan(island(), "c2", F)
+    with pytest.warns(UserWarning, match=r"c2 was measured at .* 50 Hz, but its bus is at .* 50\.\d+ Hz"):
+        scanned.replace(c1__P_ref=scanned.value("c1.P_ref") + 0.1).poles()
+    scanned = with_scan(microgrid(), "c2", F)
+    assert "its bus is at 1.0" in str(gfm.modes(scanned.replace(V_g=1.1)))
+    narrow = with_scan(microgrid(), "c2", np.geomspace(0.2, 30, 40))
+    assert "cover 0.2 to 30 Hz, and are extrapolated for 6 poles" in narrow.caveats()[0]
+    assert "verdict may be wrong" in narrow.replace(k_p=100).caveats()[0]
+
+
+def test_what_a_scan_cannot_tell_is_refused():
+    scanned = with_scan(microgrid(), "c2", F)
+    with pytest.raises(gfm.NotApplicableError, match="c2 cannot be simulated"):
+        gfm.simulate(scanned, 0.1)
+    with pytest.raises(gfm.NotApplicableError, match="scan of c2 alone"):
+        scanned.remove("c1").replace(main__closed=0).poles()
+    with pytest.raises(gfm.ParameterError, match="point at which it was measured"):
+        scanned.replace(c2__P_scan=0.5)
+    wrong_sign = nw.scan("coil", fitted(coil(2, 1)), "B", P=0.4, Q=0.2, V=1)
+    with pytest.raises(gfm.NotApplicableError, match="Check the signs"):
+        island().add(wrong_sign).poles()
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        ({"unit": "SI"}, "is in SI"),
+        ({"unit": None}, "unknown unit"),
+        ({"quantity": "impedance"}, "is an impedance"),
+        ({"f1": 60.0}, "built for 60 Hz"),
+    ],
+)
+def test_a_scan_must_be_an_admittance_per_unit(record, message):
+    with pytest.raises(gfm.ParameterError, match=message):
+        microgrid().add(nw.scan("coil", fitted(coil(2, 1), **record), "B", P=-0.4, Q=-0.2, V=1))
