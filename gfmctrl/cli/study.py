@@ -9,7 +9,7 @@ import gfmctrl as gfm
 from ..errors import ParameterError
 from . import outputs
 
-SUMMARY = "analyse a converter on its grid"
+SUMMARY = "analyse a converter on its grid, or a network"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,8 @@
-"""Case files: a converter, its controls and the conditions to check, in TOML. They never run code."""
+"""Case files: a converter or a network, and the conditions to check, in TOML. They never run code."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
 
@@ -12,16 +12,23 @@ from .._display import Part, Printable, number
 from ..errors import FileError, GfmError
 from ..model.model import Model
 from ..model.sampled import SampledModel
+from ..network import Network
+from . import case_network
 from .case_model import argument, build_model, dotted
 from .case_sampling import sampled
 from .case_text import NOT_UNICODE, refuse_response_file, toml_tables
-from .case_values import Converter, matched, physical
+from .case_values import matched, ratings
 from .files import AnyPath, as_path, is_unicode, naming, read_bytes
 from .per_unit import PerUnit
 
-VERSION = 1
+VERSION = 2  # which added networks; a single converter's file means the same in both
 MEGABYTES, MOST_POINTS = 1, 1_000_000
 _TABLES = ["version", "title", "ratings", "circuit", "control", "blocks", "sampling", "setpoints", "ranges"]
+_NETWORK_TABLES = ["version", "title", "ratings", *case_network.TABLES, "ranges"]
+
+Convert = Callable[
+    [str, Any, str], float
+]  # from an argument's name, its value in the file and its place there
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,18 +38,21 @@ class Case(Printable):
     Attributes
     ----------
     title : str
-    model : Model
+    model : Model, SampledModel or Network
         At the nominal grid and load; sampled, if the file has a [sampling] table.
     ranges : dict
         The values to check, ready for ``sweep(case.model, **case.ranges)``.
     bases : PerUnit or None
-        If the file has ratings.
+        If the file has ratings, and is that of a single converter.
+    bases_at : dict
+        For a network, the `PerUnit` of each bus, on the system's power, and of each device, on its own.
     """
 
     title: str
-    model: Model | SampledModel
+    model: Model | SampledModel | Network
     ranges: dict[str, np.ndarray]
     bases: PerUnit | None
+    bases_at: dict[str, PerUnit] = field(default_factory=dict)
 
     def parts(self) -> list[Part]:
         ranges = ", ".join(
@@ -70,54 +80,57 @@ def example() -> str:
 
 
 def _case(tables: dict[str, Any], default_title: str) -> Case:
-    units = _ratings(tables.get("ratings", {}))
-    continuous, title = build_model(tables, units), tables.get("title", default_title)
-    model = sampled(continuous, tables["sampling"], units) if "sampling" in tables else continuous
+    title, ranges = tables.get("title", default_title), tables.get("ranges", {})
     if not isinstance(title, str):
         raise FileError("title must be a text in quotes.")
-    return Case(title, model, _ranges(tables.get("ranges", {}), model, units), units.bases)
+    if tables.keys() & case_network.TABLES:
+        built = case_network.build_network(tables)
+        given = case_network.named_ranges(ranges, built.network)
+        return Case(title, built.network, _ranges(given, built.argument), None, built.bases)
+    units = ratings(tables.get("ratings", {}))
+    continuous = build_model(tables, units)
+    model = sampled(continuous, tables["sampling"], units) if "sampling" in tables else continuous
+    names = [n for n in dict.fromkeys([*model.names.short.values(), *model.names.quantities]) if n != "f1"]
+    given = matched(dotted(ranges, model), names, "[ranges]")
+    values = _ranges(given, lambda name, value, where: argument(model, name, value, where, units))
+    return Case(title, model, values, units.bases)
 
 
 def _versioned(document: dict[str, Any]) -> dict[str, Any]:
     version = next((value for key, value in document.items() if key.lower() == "version"), None)
     if type(version) is int and version > VERSION:
         raise FileError(f"it has version {version}, and this gfmctrl reads up to {VERSION}. Upgrade gfmctrl.")
-    tables = matched(document, _TABLES, "the top level")
+    is_network = any(key.lower() in case_network.TABLES for key in document)
+    needed = 2 if is_network else 1
+    try:
+        tables = matched(
+            document,
+            *((_NETWORK_TABLES, "a network's top level") if is_network else (_TABLES, "the top level")),
+        )
+    except FileError as error:
+        raise FileError(f"{error} Upgrade gfmctrl if the file was written for a later release.") from None
     if isinstance(version, str | float):
         extra = "quotes" if isinstance(version, str) else "a decimal point"
-        raise FileError(f"the version is a whole number without {extra}, as in: version = {VERSION}")
-    if type(version) is not int or version < 1:
-        raise FileError(f"it must start with the line: version = {VERSION}")
+        raise FileError(f"the version is a whole number without {extra}, as in: version = {needed}")
+    if type(version) is not int or version < needed:
+        raise FileError(f"{'a network' if is_network else 'it'} must start with the line: version = {needed}")
     return tables
 
 
-def _ratings(table: Any) -> Converter:
-    units = {"power": "VA", "line_voltage": "Vll", "frequency": "Hz", "dc_voltage": "Vdc"}
-    given = {
-        k: physical(f"[ratings] {k}", v, units[k]) for k, v in matched(table, units, "[ratings]").items()
-    }
-    needed = ["power", "line_voltage", "frequency"] if given.keys() - {"frequency"} else ["frequency"]
-    if lacking := [key for key in needed if key not in given]:
-        raise FileError(f"[ratings] lacks {' and '.join(lacking)}.")
-    f1 = given.pop("frequency")
-    return Converter(PerUnit(**given, f1=f1) if given else None, f1)
-
-
-def _ranges(table: Any, model: Model | SampledModel, units: Converter) -> dict[str, np.ndarray]:
-    wiring = model.names
-    names = [name for name in dict.fromkeys([*wiring.short.values(), *wiring.quantities]) if name != "f1"]
-    given = matched(dotted(table, model), names, "[ranges]")
-    intervals = sum(
-        isinstance(spec, Mapping) or (isinstance(spec, list) and len(spec) == 2) for spec in given.values()
-    )
+def _ranges(given: Mapping[str, Any], convert: Convert) -> dict[str, np.ndarray]:
+    intervals = sum(isinstance(spec, Mapping) or _is_interval(spec) for spec in given.values())
     points = 41 if intervals <= 2 else 21 if intervals == 3 else 9
-    ranges = {name: _range(model, name, spec, points, units) for name, spec in given.items()}
+    ranges = {name: _range(name, spec, points, convert) for name, spec in given.items()}
     if (size := math.prod(map(len, ranges.values()))) > MOST_POINTS:
         raise FileError(f"[ranges] makes {size:,} points, and the limit is {MOST_POINTS:,}.")
     return ranges
 
 
-def _range(model: Model | SampledModel, name: str, spec: Any, points: int, units: Converter) -> np.ndarray:
+def _is_interval(spec: Any) -> bool:
+    return isinstance(spec, list) and len(spec) == 2 and not isinstance(spec[0], bool)
+
+
+def _range(name: str, spec: Any, points: int, convert: Convert) -> np.ndarray:
     where = f"[ranges] {name}"
     if isinstance(spec, Mapping):
         keys = matched(spec, ["from", "to", "points"], where)
@@ -127,8 +140,8 @@ def _range(model: Model | SampledModel, name: str, spec: Any, points: int, units
         spec = [keys["from"], keys["to"]]
     if not isinstance(spec, list) or not 0 < len(spec) <= 10_000:
         raise FileError(f"{where} must be [lowest, highest], or a list of 1 to 10,000 values.")
-    values = np.array([argument(model, name, value, where, units) for value in spec])
-    if len(values) != 2:
+    values = np.array([convert(name, value, where) for value in spec])
+    if not _is_interval(spec):
         return values
     if np.isinf(values).any():
         raise FileError(f"{where}: an interval must be finite. To include inf, list three or more values.")

@@ -34,7 +34,11 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
     for k, entry in enumerate(entries, start=1):
         blocks = {b.name: b for b in _with_block(blocks, entry, f"block {k}", units)}
     model = Model(hardware.with_dc_side(blocks), f1=units.f1)
-    setpoints = matched(tables.get("setpoints", {}), model.names.setpoints, "[setpoints]")
+    return with_setpoints(model, tables.get("setpoints", {}), units)
+
+
+def with_setpoints(model: Model, table: Any, units: Converter) -> Model:
+    setpoints = matched(table, model.names.setpoints, "[setpoints]")
     return model.replace(
         **{n: argument(model, n, v, f"[setpoints] {n}", units) for n, v in setpoints.items()}
     )

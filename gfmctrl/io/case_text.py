@@ -11,7 +11,9 @@ from .formats import ZIP
 
 NOT_UNICODE = "The file is not UTF-8, and was read as Windows-1252; save it as UTF-8."
 
-_CASE_LINE = re.compile(r"^[ \t]*(?:version[ \t]*=|\[(?:ratings|circuit)\])", re.IGNORECASE | re.MULTILINE)
+_CASE_LINE = re.compile(
+    r"^[ \t]*(?:version[ \t]*=|\[(?:ratings|circuit|buses)\])", re.IGNORECASE | re.MULTILINE
+)
 _SAMPLE_LINE = re.compile(r"^[ \t\"(,;]*[-+]?\.?\d[^=\n]*$", re.MULTILINE)
 _STRING_OR_COMMENT = re.compile(r"""("[^"\n]*"|'[^'\n]*')|#.*""")
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")

@@ -127,3 +127,15 @@ def physical(where: str, given: Any, example: str) -> float:
         return Quantity(above=0).check("it", number) * (unit.scale / wanted.scale)
     except GfmError as error:
         raise FileError(f"{where}: {error}") from None
+
+
+def ratings(table: Any) -> Converter:
+    units = {"power": "VA", "line_voltage": "Vll", "frequency": "Hz", "dc_voltage": "Vdc"}
+    given = {
+        k: physical(f"[ratings] {k}", v, units[k]) for k, v in matched(table, units, "[ratings]").items()
+    }
+    needed = ["power", "line_voltage", "frequency"] if given.keys() - {"frequency"} else ["frequency"]
+    if lacking := [key for key in needed if key not in given]:
+        raise FileError(f"[ratings] lacks {' and '.join(lacking)}.")
+    f1 = given.pop("frequency")
+    return Converter(PerUnit(**given, f1=f1) if given else None, f1)

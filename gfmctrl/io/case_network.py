@@ -1,0 +1,210 @@
+"""The network that the tables of a case file describe."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import network as nw
+from .. import schemes
+from ..errors import FileError, GfmError
+from ..model.model import Model
+from .case_model import argument, build_model, dotted, with_setpoints
+from .case_parts import KINDS, convert
+from .case_values import Converter, choice, matched, physical, ratings
+from .per_unit import PerUnit
+
+TABLES = ["buses", *KINDS, "device", "flow"]
+MOST_PARTS = 5000
+_OF_A_DEVICE = ["bus", "like", "ratings", "circuit", "control", "blocks", "sampling", "setpoints"]
+_OF_A_GRID = ("scr", "xr", "x_g", "l_g", "r_g")
+
+
+@dataclass(frozen=True)
+class NetworkCase:
+    """A network, with the bases of each bus and the ratings of each device."""
+
+    network: nw.Network
+    bases: dict[str, PerUnit]
+
+    def argument(self, name: str, given: Any, where: str) -> float:
+        """Convert a value for one of the network's arguments, which may be that of several parts."""
+        first, *others = (self._converted(key, given, where) for key in self.network.names.keys(name))
+        if not all(math.isclose(first, other) for other in others):
+            raise FileError(f"{where}: {given!r} is not the same in per unit for each part; name one part.")
+        return first
+
+    @cached_property
+    def _members(self) -> dict[str, nw.Part]:
+        return self.network.members
+
+    def _converted(self, key: str, given: Any, where: str) -> float:
+        owner, _, own = key.partition(".")
+        part = self._members.get(owner)
+        if part and part.model and own != "rating":
+            bases = self.bases[owner]
+            return argument(part.model, own, given, where, Converter(bases, bases.f1))
+        value = convert(own, given, self.bases[part.buses[-1] if part else owner], where)
+        return self.network.names.quantities[key].check(where, value)
+
+
+def build_network(tables: Mapping[str, Any]) -> NetworkCase:
+    buses = _buses(tables)
+    named = {kind: _named(tables[kind], kind) for kind in tables if kind in (*KINDS, "device")}
+    if (size := sum(map(len, named.values()))) > MOST_PARTS:
+        raise FileError(f"it has {size:,} parts, and the limit is {MOST_PARTS:,}.")
+    parts, rated = [], {}
+    for kind, entries in named.items():
+        for name, table in entries.items():
+            if kind == "device":
+                part, rated[name] = _device(name, entries, buses)
+            else:
+                part = KINDS[kind].read(kind, name, table, buses)
+            parts.append(part)
+    if unused := [bus for bus in buses if not any(bus in part.buses for part in parts)]:
+        raise FileError(f"[buses] lists {unused[0]}, but no part is connected to it.")
+    network = nw.Network(parts, next(iter(buses.values())).f1)
+    if "flow" in tables:
+        network = _dispatched(network, tables["flow"], buses)
+    return NetworkCase(network, buses | rated)
+
+
+def named_ranges(table: Any, network: nw.Network) -> dict[str, Any]:
+    """Return the entries of [ranges] under the network's names. TOML reads part.name as a table within a table."""
+    names = network.names
+    known = [*names.short.values(), *names.quantities, *names.families.values()]
+    known += [name.rpartition(".")[2] for name in known]
+    found = {}
+    for name, spec in _flattened(_table({"ranges": table}, "ranges")):
+        same = {one for one in known if one.lower() == name.lower()}
+        spelt = same.pop() if len(same) == 1 else name
+        try:
+            if names.keys(spelt) == ["f1"]:
+                raise FileError("f1 is set in [ratings].")
+        except GfmError as error:
+            raise FileError(f"[ranges]: {error}") from None
+        if spelt in found:
+            raise FileError(f"[ranges] gives {spelt} twice.")
+        found[spelt] = spec
+    return found
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, spec in table.items():
+        if isinstance(spec, Mapping) and spec and not {"from", "to", "points"} & set(map(str.lower, spec)):
+            yield from _flattened(spec, f"{prefix}{key}.")
+        else:
+            yield prefix + key, spec
+
+
+def _buses(tables: Mapping[str, Any]) -> dict[str, PerUnit]:
+    units = {"power": "VA", "frequency": "Hz"}
+    given = matched(tables.get("ratings", {}), units, "a network's [ratings]")
+    if lacking := [key for key in units if key not in given]:
+        raise FileError(f"[ratings] lacks {' and '.join(lacking)}.")
+    power, f1 = (physical(f"[ratings] {key}", given[key], unit) for key, unit in units.items())
+    table = tables.get("buses")
+    if not isinstance(table, Mapping) or not table:
+        raise FileError('a network needs [buses], with the nominal voltage of each, as in town = "400 V".')
+    return {bus: PerUnit(power, physical(f"[buses] {bus}", V, "Vll"), f1) for bus, V in table.items()}
+
+
+def _named(table: Any, kind: str) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping) or not all(isinstance(entry, Mapping) for entry in table.values()):
+        raise FileError(f"each {kind} is a table with its name in the heading, as in [{kind}.name].")
+    return table
+
+
+def _device(name: str, devices: Mapping[str, Any], buses: Mapping[str, PerUnit]) -> tuple[nw.Part, PerUnit]:
+    where = f"[device.{name}]"
+    tables = _inherited(name, devices)
+    if "bus" not in tables:
+        raise FileError(f"{where} lacks bus.")
+    bus = choice(tables["bus"], buses, "bus", f"{where} bus")
+    try:
+        bases = _device_ratings(tables.get("ratings", {}), bus, buses[bus])
+        model = _model(tables, Converter(bases, bases.f1))
+        return nw.device(name, model, bus, rating=bases.power / buses[bus].power), bases
+    except GfmError as error:
+        raise FileError(f"in {where}, {error}") from None
+
+
+def _inherited(name: str, devices: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a device's tables. Those that it lacks come whole from the device that it is `like`."""
+    tables = matched(devices[name], _OF_A_DEVICE, f"[device.{name}]")
+    if "like" not in tables:
+        return tables
+    other = choice(tables["like"], devices, "device", f"[device.{name}] like")
+    pattern = matched(devices[other], _OF_A_DEVICE, f"[device.{other}]")
+    if "like" in pattern:
+        raise FileError(f"[device.{name}] is like {other}, which has a like too; name one that has none.")
+    return {key: table for key, table in pattern.items() if key != "bus"} | tables
+
+
+def _device_ratings(table: Any, bus: str, system: PerUnit) -> PerUnit:
+    given = matched(table, ["power", "line_voltage", "frequency", "dc_voltage"], "[ratings]")
+    if "power" not in given:
+        raise FileError("[ratings] lacks power.")
+    bases = ratings({"line_voltage": f"{system.line_voltage} V", "frequency": system.f1} | given).bases
+    assert bases
+    if not math.isclose(bases.f1, system.f1):
+        raise FileError(f"[ratings] gives {bases.f1:g} Hz, but the network runs at {system.f1:g} Hz.")
+    if not math.isclose(bases.line_voltage, system.line_voltage):
+        raise FileError(
+            f"[ratings] gives {bases.line_voltage:g} V, but bus {bus} has {system.line_voltage:g} V. Give the "
+            "device a bus of its own voltage, and join the two with a transformer."
+        )
+    return bases
+
+
+def _model(tables: Mapping[str, Any], units: Converter) -> Model:
+    if "sampling" in tables:
+        raise FileError(
+            '[sampling] cannot be used, since a network runs in continuous time. Add a block of type = "delay" '
+            'with insert = "v" and T_d of 1.5 periods.'
+        )
+    circuit, control = (_table(tables, key) for key in ("circuit", "control"))
+    if grid := [key for key in circuit if key.lower() in _OF_A_GRID]:
+        raise FileError(f"[circuit] gives {grid[0]}, but the network is this device's grid; leave it out.")
+    if any(
+        key.lower() == "scheme" and str(word).strip().lower() == "machine" for key, word in control.items()
+    ):
+        return _machine(tables, units)
+    return build_model({**tables, "circuit": {**circuit, "scr": 10}}, units)  # `device` drops this grid
+
+
+def _table(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = tables.get(key, {})
+    if not isinstance(table, Mapping):
+        raise FileError(f"[{key}] must be a table of keys and values.")
+    return table
+
+
+def _machine(tables: Mapping[str, Any], units: Converter) -> Model:
+    """Return a machine, whose [circuit] is its windings and not a filter."""
+    if "blocks" in tables:
+        raise FileError("a machine takes no [[blocks]].")
+    model = schemes.machine(f1=units.f1)
+    windings = [name for name in model.circuit.stage().block.parameters if name not in _OF_A_GRID]
+    controls = [name for name in model.parameters if name not in (*windings, *_OF_A_GRID, "f1")]
+    values = {
+        name: argument(model, name, given, f"[{key}] {name}", units)
+        for key, known in (("circuit", windings), ("control", ["scheme", *controls]))
+        for name, given in matched(dotted(tables.get(key, {}), model), known, f"[{key}]").items()
+        if name != "scheme"
+    }
+    return with_setpoints(model.replace(**values), tables.get("setpoints", {}), units)
+
+
+def _dispatched(network: nw.Network, table: Any, buses: Mapping[str, PerUnit]) -> nw.Network:
+    devices = {name: part for name, part in network.members.items() if part.model}
+    flow = {}
+    for name, wanted in matched(table, devices, "[flow]").items():
+        bases = buses[devices[name].buses[0]]
+        given = matched(wanted, ["P", "Q", "V"], f"[flow] {name}")
+        flow[name] = {key: convert(key, x, bases, f"[flow] {name}.{key}") for key, x in given.items()}
+    try:
+        return network.dispatch(flow)
+    except GfmError as error:
+        raise FileError(f"[flow]: {error}") from None
