@@ -1,5 +1,6 @@
 """Sliders for a notebook."""
 
+import contextlib
 import html
 import io
 from collections.abc import Sequence
@@ -9,12 +10,13 @@ from matplotlib.figure import Figure
 
 from ._checks import interval, optional_module
 from ._display import pole
-from .analysis.modes import modes
+from .analysis.modes import Modes, modes
 from .design.points import Points
-from .errors import GfmError, ParameterError
+from .errors import GfmError, NotApplicableError, ParameterError
 from .model.interface import System, require_system
+from .network import Network
 from .plots.style import BLUE, VERMILION
-from .simulation.probe import has_power_loop, power_step
+from .simulation.probe import disturb, has_power_loop, power_step
 
 _STEPS = 200
 _DURATION = 1.0  # s; the same for every setting, so that they can be compared
@@ -27,7 +29,8 @@ def explore(model: System, /, *names: str, **ranges: Sequence[float]) -> Any:
 
     Parameters
     ----------
-    model : Model or SampledModel
+    model : Model, SampledModel or Network
+        A network shows its one-line diagram, and its devices' power after a small disturbance.
     *names : str
         Parameters or set-points whose sliders run from a third to three times their present value.
     **ranges : (float, float)
@@ -81,10 +84,13 @@ def explore(model: System, /, *names: str, **ranges: Sequence[float]) -> Any:
 def _view(model: System) -> tuple[str, bytes]:
     result, has_step = modes(model), has_power_loop(model)
     figure, content = Figure((9, 3.6), layout="constrained"), io.BytesIO()
-    axes = figure.subplots(1, 1 + has_step, squeeze=False)[0]
-    result.plot(axes[0])
-    if has_step:
-        power_step(model, _DURATION)[0].plot("P", ax=axes[1])
+    if isinstance(model, Network):
+        _draw_network(figure, model, result)
+    else:
+        axes = figure.subplots(1, 1 + has_step, squeeze=False)[0]
+        result.plot(axes[0])
+        if has_step:
+            power_step(model, _DURATION)[0].plot("P", ax=axes[1])
     figure.savefig(content, format="png", dpi=100)
     detail = ""
     if len(result.poles):
@@ -96,6 +102,20 @@ def _view(model: System) -> tuple[str, bytes]:
     return _message(
         f"{result.verdict.capitalize()}.", detail, BLUE if result.stable else VERMILION
     ), content.getvalue()
+
+
+def _draw_network(figure: Figure, network: Network, result: Modes) -> None:
+    figure.set_size_inches(9, 7)
+    axes = figure.subplot_mosaic([["poles", "step"], ["diagram", "diagram"]])
+    result.plot(axes["poles"])
+    with contextlib.suppress(NotApplicableError):  # too large
+        result.plot_network(ax=axes["diagram"])
+    try:
+        run, description = disturb(network, _DURATION)
+        run.plot("*.P_bus" if network.circuit.stages else "*.V_abs", ax=axes["step"])
+        axes["step"].set_xlabel(f"Time (s). {description}")
+    except NotApplicableError:
+        axes["step"].set_axis_off()
 
 
 def _message(headline: str, detail: str, colour: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -80,6 +81,13 @@ class Modes(Printable):
         return damping(self.poles)
 
     @property
+    def critical(self) -> int:
+        """The index of the mode that decides: the least damped if all decay, and otherwise the rightmost."""
+        if not len(self.poles):
+            raise NotApplicableError("the system has no states.")
+        return int(self.damping.argmin()) if self.stable else 0
+
+    @property
     def caveats(self) -> list[str]:
         """Sentences that qualify the verdict."""
         if self.verdict != "marginal" or not clearly_decaying(self.poles):
@@ -109,10 +117,20 @@ class Modes(Printable):
         return pole_map(self, ax)
 
     def plot_participation(self, ax: Axes | None = None) -> Axes:
-        """Draw the share of each state in each mode."""
+        """Draw the share of each state in each mode; for a network, of the main parts in the least damped."""
         from ..plots.modes import participation_map
 
         return participation_map(self, ax)
+
+    def plot_network(self, mode: int | None = None, ax: Axes | None = None) -> Axes:
+        """Draw a network's one-line diagram, coloured by each part's share in a mode; the `critical` one by default."""
+        from ..plots.modes import mode_diagram
+
+        return mode_diagram(self._model, self, self.critical if mode is None else mode).draw(ax)
+
+    def oscillates(self, k: int) -> bool:
+        """Return whether a mode is one of a complex pair."""
+        return not _is_real(self.poles[k])
 
     def distinct(self) -> list[int]:
         """Return the modes that are not the mirror image of another."""
@@ -134,36 +152,53 @@ class Modes(Printable):
             totals[part] = totals.get(part, 0) + self.participation[state.replace(".", "_")]
         return totals
 
-    def _levers(self, k: int) -> str:
-        """Return the parameters with the most effect on a mode, for an increase of 10 %."""
-        assert self._model is not None
+    def main_parts(self, k: int) -> str:
+        """Name the parts of a network with the largest shares in a mode."""
+        return _leading(self.by_part, k)
+
+    def effects(self, k: int) -> dict[str, float]:
+        """Return what 10 % more of each parameter does to a mode's damping ratio, or to a real pole in 1/s.
+
+        They hold to first order. Parameters without a known effect are left out.
+        """
+        if self._model is None:
+            return {}
         p, is_real = self.poles[k], _is_real(self.poles[k])
         moves = {
             name: 0.1 * value * self.sensitivity[name][k] for name, value in _finite(self._model).items()
         }
-        effects = {
+        return {
             name: move.real if is_real else p.imag * (p.real * move.imag - p.imag * move.real) / abs(p) ** 3
             for name, move in moves.items()
             if abs(move) > 1e-9 * abs(p)
         }
+
+    def _levers(self, k: int) -> str:
+        """Return the parameters with the most effect on a mode."""
+        effects, is_real = self.effects(k), _is_real(self.poles[k])
         strongest = sorted(effects, key=lambda name: -abs(effects[name]))[:_SHOWN]
         listed = ", ".join(f"{name} {effects[name]:+.2g}" for name in strongest)
         return f"{'pole' if is_real else 'ζ'}: {listed}" if listed else "-"
 
-    def parts(self) -> list[Part]:
+    def table(self, which: Sequence[int]) -> Table:
+        """Return the rows that printing shows, for some of the modes."""
         columns = {"main parts": self.by_part, "main states": self.shares()}
         columns = {title: shares for title, shares in columns.items() if shares or title == "main states"}
-        distinct, rows = self.distinct(), []
-        for k in distinct[:_MOST_ROWS]:
+        rows = []
+        for k in which:
             figures = [pole(self.poles[k]), number(self.frequency[k], 4), number(self.damping[k], 3)]
             leading = [_leading(shares, k) for shares in columns.values()]
             rows.append([self.labels[k], *figures, *leading, *([self._levers(k)] if self._model else [])])
         header = ["mode", "pole (rad/s)", "f (Hz)", "ζ", *columns]
         header += ["effect of +10 %"] if self._model else []
+        return Table(header, rows)
+
+    def parts(self) -> list[Part]:
+        distinct = self.distinct()
         left_out = self.damping[distinct[_MOST_ROWS:]]
         more = f"{len(left_out)} more modes decay faster; their lowest ζ is {left_out.min(initial=1):.3g}."
         return [
-            Table(header, rows),
+            self.table(distinct[:_MOST_ROWS]),
             *self.model_caveats,
             *([more] if len(left_out) else []),
             f"The system is {self.verdict}.",
@@ -173,7 +208,8 @@ class Modes(Printable):
 
 def _leading(shares: dict[str, np.ndarray], k: int) -> str:
     largest = sorted(shares, key=lambda name: -shares[name][k])[:_SHOWN]
-    return ", ".join(f"{name} {shares[name][k]:.0%}" for name in largest if shares[name][k] >= 0.05)
+    shown = [name for name in largest if shares[name][k] >= 0.05] or largest  # a mode may be spread thinly
+    return ", ".join(f"{name} {shares[name][k]:.0%}" for name in shown)
 
 
 def clearly_decaying(poles: np.ndarray) -> bool:

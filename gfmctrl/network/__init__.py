@@ -1,5 +1,6 @@
 """Converters, machines and loads on a network whose every branch is dynamic."""
 
+from .flows import PowerFlow
 from .matpower import from_matpower
 from .network import Network
 from .parts import (
@@ -20,6 +21,7 @@ from .parts import (
 __all__ = [
     "Network",
     "Part",
+    "PowerFlow",
     "breaker",
     "capacitor",
     "device",

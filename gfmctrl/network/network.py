@@ -25,6 +25,7 @@ from ..model.solution import Solution
 from ..model.trim import trimmed_setpoints
 from .circuit import NetworkCircuit, wired_devices
 from .diagnosis import check_islands, solve_network
+from .flows import PowerFlow
 from .layout import Layout
 from .names import NetworkNames
 from .parts import Part
@@ -130,6 +131,16 @@ class Network(Base):
         return self.trim(
             *flow_targets(self._structure, self.names, flow, self.values["f1"] if f is None else f)
         )
+
+    def power_flow(self) -> PowerFlow:
+        """Return the operating point as each bus's voltage and frequency, and each part's power."""
+        return PowerFlow.at(self.operating_point(), self.members, self._structure.islands, self.values["f1"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the one-line diagram, of up to 300 buses. `Modes.plot_network` colours it by a mode."""
+        from ..plots.one_line import OneLine
+
+        return OneLine(list(self.members.values())).draw(ax)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """As `Model.ss`, with ``_`` for the dots in its labels. An island's angles are against its first converter."""

@@ -17,6 +17,7 @@ class Panel(NamedTuple):
     unit: str
     curves: Mapping[str, np.ndarray]
     predicted: Sequence[np.ndarray]
+    is_family: bool = False  # its curves are parts of a network, so even a lone one is named
 
 
 def time_plot(time: np.ndarray, panels: Sequence[Panel], alarm: str, ax: Any) -> np.ndarray:
@@ -33,7 +34,9 @@ def time_plot(time: np.ndarray, panels: Sequence[Panel], alarm: str, ax: Any) ->
 
 def _draw(ax: Axes, time: np.ndarray, panel: Panel, is_first: bool) -> None:
     for k, (part, values) in enumerate(panel.curves.items()):
-        ax.plot(time, values, color=colour(k), lw=1.4, label=part or ("simulated" if is_first else None))
+        ax.plot(
+            time, values, color=colour(k), lw=1.4, label=literal(part) or ("simulated" if is_first else None)
+        )
     if panel.predicted:
         low, high = ax.get_ylim()
         for k, values in enumerate(panel.predicted):
@@ -41,8 +44,11 @@ def _draw(ax: Axes, time: np.ndarray, panel: Panel, is_first: bool) -> None:
         # A prediction that runs away must not flatten the simulation.
         room = (high - low) / 2
         ax.set_ylim(max(ax.get_ylim()[0], low - room), min(ax.get_ylim()[1], high + room))
-    if len(ax.get_legend_handles_labels()[1]) > 1:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize=8, ncols=3, frameon=False, borderpad=0)
+    if len(ax.get_legend_handles_labels()[1]) > 1 or panel.is_family:
+        columns = 4 if panel.is_family else 3
+        ax.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), fontsize=8, ncols=columns, frameon=False, borderpad=0
+        )
     label(ax, y=literal(f"{panel.name} ({panel.unit})" if panel.unit else panel.name))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.margins(x=0)

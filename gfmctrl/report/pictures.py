@@ -8,7 +8,11 @@ import control
 
 from ..analysis import Margins, Modes, Nyquist, Passivity
 from ..design import Sweep
+from ..plots.modes import mode_diagram
+from ..plots.one_line import OneLine
 from ..plots.responses import plot_admittance
+from ..simulation.probe import Disturbance
+from ..studies.network_study import Diagram
 from ..studies.study_sections import PowerStep
 from ..symbolic import Formula
 
@@ -45,6 +49,17 @@ def picture_of(result: object) -> Picture:
         case PowerStep(run, change):
             caption = f"P after P_ref steps by {change:+g} pu."
             return Picture(caption, lambda ax: run.plot("P", ax=ax), (6.4, 3.2))
+        case Diagram(network, modes, k):
+            diagram = (
+                OneLine(list(network.members.values())) if k is None else mode_diagram(network, modes, k)
+            )
+            caption = (
+                "Each part's share in the mode. A bus's is that of its capacitors; dotted parts are open."
+            )
+            return Picture("The network." if k is None else caption, diagram.draw, diagram.size)
+        case Disturbance(run, description):
+            rows = len(run.overview)
+            return Picture(description, lambda ax: run.plot(ax=ax), (6.4, 0.6 + 1.5 * rows), rows)
         case control.FrequencyResponseData():
             caption = "The admittance Y in Δi = −Y·ΔE."
             return Picture(caption, lambda ax: plot_admittance(result, ax=ax), (8, 6.4), rows=4, columns=2)

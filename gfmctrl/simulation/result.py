@@ -16,6 +16,7 @@ from ..errors import NotApplicableError
 from ..model.gauges import Frame
 from ..model.interface import System
 from ..model.operating_point import Signals, resolve
+from .families import OVERVIEW, family, members, moving_most
 from .prediction import predict
 from .schedule import Stretch
 from .stepping import Tolerances
@@ -120,7 +121,8 @@ class Simulation(Printable, Signals):
     def plot(self, signals: str | Iterable[str] | None = None, *, linear: bool = True, ax: Any = None) -> Any:
         """Draw signals against time, one to a panel, with the linear prediction dashed.
 
-        By default they are P, Q and the magnitudes of the PCC's voltage and current. ``"|i|"`` is a magnitude,
+        By default they are P, Q and the magnitudes of the PCC's voltage and current. In a network, ``"*.P_bus"``
+        is that signal of every part that has it, or of the six that move most. ``"|i|"`` is a magnitude,
         and ``"i_abc"`` the phase waveforms. `ax` holds one axes for each signal; the axes are returned.
         """
         from ..plots.time import time_plot
@@ -133,12 +135,21 @@ class Simulation(Printable, Signals):
         """Return what `plot` draws."""
         from ..plots.time import Panel
 
-        names = self._headline() if signals is None else [signals] if isinstance(signals, str) else signals
+        names = self.overview if signals is None else [signals] if isinstance(signals, str) else signals
         predicted = None
         with contextlib.suppress(NotApplicableError):
             predicted = self.linear if linear else None
 
         def panel(name: str) -> Panel:
+            if name.startswith("*."):
+                curves = family(self, name)
+                dashed = [] if predicted is None else [predicted[part + name[1:]] for part in curves]
+                shown = (
+                    f"{name[2:]}, {len(curves)} of {n}"
+                    if (n := len(members(self, name))) > len(curves)
+                    else name[2:]
+                )
+                return Panel(shown, self._unit(next(iter(curves)) + name[1:]), curves, dashed, is_family=True)
             if name.endswith("_abc") and name not in self:
                 return Panel(name, "pu", dict(zip("abc", self.abc(name[:-4]), strict=True)), [])
             dashed = [] if predicted is None else list(_curves(predicted, name).values())
@@ -154,6 +165,12 @@ class Simulation(Printable, Signals):
         is_state = name in self and {name, f"{name}_d"}.isdisjoint(self._model.names.signals)
         return "" if is_state else "pu"
 
+    @property
+    def overview(self) -> list[str]:
+        """What `plot` draws unless it is told otherwise."""
+        circuit = self._model.circuit
+        return [name for name in OVERVIEW if members(self, name)] if circuit.owners else circuit.headline
+
     def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
         return {
@@ -163,10 +180,14 @@ class Simulation(Printable, Signals):
 
     def parts(self) -> list[Part]:
         shown = self._headline()
-        for frame in self._frames:
-            shown[f"load angle {frame.angle} (°)"] = np.degrees(
-                self[frame.angle] - (self[frame.grid] if frame.grid else 0)
-            )
+        shown |= moving_most(
+            {
+                f"load angle {frame.angle} (°)": np.degrees(
+                    self[frame.angle] - (self[frame.grid] if frame.grid else 0)
+                )
+                for frame in self._frames
+            }
+        )
         rows = [
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()

@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .. import analysis, closed_form
-from .._display import pole, settings
+from .._display import Part, pole, settings
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
 from ..errors import NotApplicableError, WiringError
 from ..io import Case, PerUnit
 from ..model.interface import System, require_system
+from ..network import Network
 from .document import Document, Section, jsonable, public_fields
+from .network_study import NetworkFindings, unfollowed_in
 from .study_sections import sections
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ class Study(Document):
     verdict, reason : str
         "stable" only if the model is, at its own values and at every point of the ranges. Otherwise "unstable",
         "infeasible" or "marginal", whichever comes first in this order.
-    model : Model
+    model : Model, SampledModel or Network
     modes, comparison, rules, margins, nyquist, passivity
         At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop, which
         a sampled model lacks.
@@ -46,6 +48,8 @@ class Study(Document):
         A short formula for the least damped mode, if one was asked for.
     unfollowed : list
         Each `setpoint` that a `signal` does not follow because a `parameter` is 0 or infinite. The reason names them.
+    network : NetworkFindings or None
+        For a network: its power flow, its critical modes, what to retune, and the margins at each device.
     """
 
     title: str
@@ -62,6 +66,7 @@ class Study(Document):
     _bases: PerUnit | None
     unfollowed: Sequence[Unfollowed] = ()
     formula: "Formula | None" = None
+    network: NetworkFindings | None = None
 
     @property
     def caveats(self) -> list[str]:
@@ -71,6 +76,12 @@ class Study(Document):
     def sections(self, for_page: bool = False) -> list[Section]:
         with _caveats_stated(self.model):
             return sections(self, self._bases, for_page)
+
+    def parts(self) -> list[Part]:
+        title, *body, verdict = super().parts()
+        if self.network:  # its tables are long
+            return [title, verdict, *body, f"\nVerdict: {self.verdict}."]
+        return [title, *body, verdict]
 
     def to_dict(self) -> dict[str, Any]:
         comparison, ranges = self.comparison, self.sweep
@@ -96,10 +107,11 @@ class Study(Document):
                 },
                 "rules": self.rules and [public_fields(rule, "holds") for rule in self.rules.rules.values()],
                 **({"formula": self.formula.to_dict()} if self.formula else {}),
-                "modes": public_fields(self.modes, "frequency", "damping"),
+                "modes": self._modes_dict(),
                 "margins": public_fields(self.margins),
                 "nyquist": public_fields(self.nyquist),
                 "passivity": public_fields(self.passivity, "passive", "caveats"),
+                **({"network": self.network.to_dict()} if self.network else {}),
                 "ranges": ranges
                 and {
                     "points": ranges.stable.size,
@@ -111,6 +123,12 @@ class Study(Document):
             }
         )
 
+    def _modes_dict(self) -> dict[str, Any]:
+        found = public_fields(self.modes, "frequency", "damping") or {}
+        # These grow with the square of a network's size.
+        left_out = ("participation", "sensitivity", "shapes") if self.network else ()
+        return {name: value for name, value in found.items() if name not in left_out}
+
 
 def study(
     subject: System | Case,
@@ -119,11 +137,11 @@ def study(
     title: str | None = None,
     formula: bool = False,
 ) -> Study:
-    """Run every analysis on a model or a case. The result prints, and ``.report(path)`` writes it as a page.
+    """Run every analysis on a model, a network or a case. The result prints, and ``.report(path)`` writes it as a page.
 
     Parameters
     ----------
-    subject : Model, SampledModel or Case
+    subject : Model, SampledModel, Network or Case
     over : dict, optional
         Lists of values at which it must also be stable, as for `sweep`. A case brings its own.
     title : str, optional
@@ -136,8 +154,11 @@ def study(
     else:
         model, ranges, name, bases = subject, {}, "Design study", None
     require_system(model)
+    bases_at = subject.bases_at if isinstance(subject, Case) else {}
     with _caveats_stated(model):
-        found = _study(model, ranges if over is None else over, name if title is None else title, bases)
+        found = _study(
+            model, ranges if over is None else over, name if title is None else title, bases, bases_at
+        )
         return replace(found, formula=_formula(model, found.sweep)) if formula else found
 
 
@@ -149,12 +170,20 @@ def _formula(model: System, swept: Sweep | None) -> "Formula":
     return explain(model, over=spans or None)
 
 
-def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit | None) -> Study:
-    has_one_port = len(model.circuit.stages) < 2  # of several, each has its own admittance
+def _study(
+    model: System,
+    ranges: Mapping[str, Any],
+    title: str,
+    bases: PerUnit | None,
+    bases_at: Mapping[str, PerUnit],
+) -> Study:
+    # Of several stages, or in a network, each has its own admittance.
+    has_one_port = len(model.circuit.stages) < 2 and not isinstance(model, Network)
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
-    verdict, reason = _judge(modes, swept)
-    losses = unfollowed([model])
+    network = NetworkFindings.of(model, modes, bases_at) if isinstance(model, Network) else None
+    verdict, reason = _judge(modes, swept, network)
+    losses = unfollowed_in(model) if isinstance(model, Network) else unfollowed([model])
     causes = {(loss.setpoint, loss.parameter) for loss in losses}
     losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
     return Study(
@@ -171,6 +200,7 @@ def _study(model: System, ranges: Mapping[str, Any], title: str, bases: PerUnit 
         swept,
         bases,
         losses,
+        network,
     )
 
 
@@ -194,8 +224,9 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
         return None
 
 
-def _judge(modes: analysis.Modes, swept: Sweep | None) -> tuple[str, str]:
-    reason = f"At its nominal point the model is {modes.verdict}{_deciding_mode(modes)}."
+def _judge(modes: analysis.Modes, swept: Sweep | None, network: NetworkFindings | None) -> tuple[str, str]:
+    nominal = f"At its nominal point the {'network' if network else 'model'} is {modes.verdict}"
+    reason = " ".join([f"{nominal}{_deciding_mode(modes)}.", *(network.remarks() if network else [])])
     if swept is None:
         return modes.verdict, f"{reason} No other grid or load was checked."
     reason += f" The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"
@@ -211,7 +242,7 @@ def _judge(modes: analysis.Modes, swept: Sweep | None) -> tuple[str, str]:
 def _deciding_mode(modes: analysis.Modes) -> str:
     if not len(modes.poles):
         return ""
-    which, k = ("least damped", int(modes.damping.argmin())) if modes.stable else ("worst", 0)
+    which, k = "least damped" if modes.stable else "worst", modes.critical
     kind = modes.labels[k]
     if kind != "non-oscillatory":
         kind = f"a {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"

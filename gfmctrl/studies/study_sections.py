@@ -25,6 +25,10 @@ class PowerStep(NamedTuple):
 
 def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Section]:
     model, modes = study.model, study.modes
+    if study.network:
+        ranges = _stability_map(study, for_page) if study.sweep else []
+        formula = [Section.of("A formula for the least damped mode", study.formula)] if study.formula else []
+        return [*study.network.sections(for_page), *formula, *ranges, Section("Parts (pu)", model.parts())]
     found = [
         Section("Parameters", [*model.parts(), *(bases.parts() if bases else [])]),
         Section("Operating point (pu, rad)", model.operating_point().parts()),

@@ -1,0 +1,251 @@
+"""What a study adds for a network: its power flow, the modes that matter, what to retune, and each device's margins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import analysis
+from .._display import Part, Table, count, number
+from ..design.open_loops import Unfollowed, unfollowed
+from ..errors import GfmError
+from ..io import PerUnit
+from ..network import Network, PowerFlow
+from ..simulation.probe import Disturbance, disturb
+from .document import Section, public_fields
+
+_MOST_MODES = 5  # of each kind in the table
+_MOST_DRAWN = 300  # buses
+# Margins take a time that grows with the cube of the order. This allows for 15 devices at order 100, or 1 at 245.
+_MARGIN_WORK = 1.5e7
+_FELT = (
+    1e-3  # the least change of a damping ratio, or of a real pole over its size, that is worth retuning for
+)
+
+
+class Diagram(NamedTuple):
+    """The one-line diagram in the colours of a mode, or plain."""
+
+    network: Network
+    modes: analysis.Modes
+    mode: int | None
+
+
+@dataclass(frozen=True)
+class Retuning:
+    """The control parameter with the most effect on a mode.
+
+    Attributes
+    ----------
+    device, parameter : str
+    change : float
+        The relative change that damps the mode: 0.1 or −0.1.
+    effect : float
+        What that does, to first order: to the damping ratio, or to a real pole in 1/s.
+    """
+
+    device: str
+    parameter: str
+    change: float
+    effect: float
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkFindings:
+    """The `network` of a `Study`.
+
+    Attributes
+    ----------
+    flow : PowerFlow
+    critical : tuple of int
+        The modes that matter, as indices into the study's `modes`. The first is the critical one.
+    retuning : Retuning or None
+        For the critical mode, if any control moves it.
+    margins : dict
+        The `Margins` of the minor loop at each device, or else a sentence that says why there are none.
+    """
+
+    flow: PowerFlow
+    critical: tuple[int, ...]
+    retuning: Retuning | None
+    margins: dict[str, analysis.Margins | str]
+    _network: Network
+    _modes: analysis.Modes
+    _bases: Mapping[str, PerUnit]
+
+    @classmethod
+    def of(cls, network: Network, modes: analysis.Modes, bases: Mapping[str, PerUnit]) -> NetworkFindings:
+        flow, critical = network.power_flow(), _modes_that_matter(modes)
+        shares = {part: share[critical[0]] for part, share in modes.by_part.items()} if critical else {}
+        devices = sorted(flow.loading, key=lambda name: -shares.get(name, 0))
+        retuning = _retuning(network, modes, critical[0]) if critical else None
+        return cls(flow, critical, retuning, _margins(network, devices), network, modes, bases)
+
+    def remarks(self) -> list[str]:
+        """Return the sentences that belong beside the verdict."""
+        flow, found = self.flow, [self._advice(self.critical[0])] if self.critical else []
+        frequencies = {number(f): None for f in flow.frequency.values() if not np.isnan(f)}
+        if frequencies:
+            found.append(f"It runs at {' and '.join(frequencies)} Hz.")
+        if over := [f"{name} ({x:.0%})" for name, x in flow.loading.items() if x > 1.005]:
+            found.append(f"Loaded beyond the rating: {_listed(over)}.")
+        off = [f"{bus} ({abs(V):.3g} pu)" for bus, V in flow.voltage.items() if abs(abs(V) - 1) > 0.1005]
+        return found + ([f"More than 10 % from the nominal voltage: {_listed(off)}."] if off else [])
+
+    def sections(self, for_page: bool) -> list[Section]:
+        network, modes, bases = self._network, self._modes, self._bases
+        volts = {bus: bases[bus].line_voltage for bus in network.buses if bus in bases}
+        in_SI = (bases[network.buses[0]].power, volts) if len(volts) == len(network.buses) else ()
+        found = self._diagrams() if for_page else []
+        found.append(Section("Power flow", self.flow.tables(*in_SI)))
+        if self.critical:
+            note = f"These are the least damped and the slowest of {count(len(modes.distinct()), 'mode')}."
+            found.append(Section("Critical modes", [modes.table(self.critical), note], modes))
+        if self.margins:
+            found.append(Section("Margins of the minor loop at each device", self._margin_parts()))
+        return found + ([self._disturbance()] if for_page and self.critical else [])
+
+    def to_dict(self) -> dict[str, Any]:
+        modes, by_part = self._modes, self._modes.by_part
+        return {
+            "flow": public_fields(self.flow),
+            "critical": [
+                {
+                    "mode": k,
+                    "pole": modes.poles[k],
+                    "by_part": {part: share[k] for part, share in by_part.items()},
+                    "retuning": public_fields(_retuning(self._network, modes, k)),
+                }
+                for k in self.critical
+            ],
+            "margins": {
+                name: {"skipped": m} if isinstance(m, str) else public_fields(m)
+                for name, m in self.margins.items()
+            },
+        }
+
+    def _advice(self, k: int) -> str:
+        where = f"That mode lies in {self._modes.main_parts(k)}."
+        if best := _retuning(self._network, self._modes, k):
+            what = "its damping ratio" if self._modes.oscillates(k) else "its pole (in 1/s)"
+            return (
+                f"{where} The controls of {best.device} move it most: {best.parameter} {best.change:+.0%} changes "
+                f"{what} by about {best.effect:+.2g}."
+            )
+        if not self._modes.effects(k):
+            return f"{where} Its sensitivities are not known, so sweep the gains there."
+        return f"{where} No single control parameter moves it much."
+
+    def _diagrams(self) -> list[Section]:
+        network, modes = self._network, self._modes
+        if len(network.buses) > _MOST_DRAWN:
+            return [Section("One-line diagram", [f"None is drawn for more than {_MOST_DRAWN} buses."])]
+        found = [Section("One-line diagram", [], Diagram(network, modes, next(iter(self.critical), None)))]
+        for k in [k for k in _swings(modes)[:1] if k != self.critical[0]]:
+            found.append(
+                Section("The least damped slow swing", [self._advice(k)], Diagram(network, modes, k))
+            )
+        return found
+
+    def _margin_parts(self) -> list[Part]:
+        rows = [
+            [
+                name,
+                _factor("×", m.gain_margin),
+                _factor("÷", m.gain_margin_down),
+                "unlimited" if np.isinf(m.phase_margin) else f"{m.phase_margin:.3g}°",
+                number(m.disk_margin, 3),
+                number(m.f_disk_margin, 4),
+            ]
+            for name, m in self.margins.items()
+            if not isinstance(m, str)
+        ]
+        header = ["device", "gain margin, up", "down", "phase margin", "disk margin", "at (Hz)"]
+        skipped: dict[str, list[str]] = {}
+        for name, reason in self.margins.items():
+            if isinstance(reason, str):
+                skipped.setdefault(reason, []).append(name)
+        notes = [f"None for {_listed(names)}: {reason}" for reason, names in skipped.items()]
+        about = (
+            "Each loop is Z_g·Y: the device against all the rest, whose impedance the margins scale and turn."
+        )
+        return [Table(header, rows), about, *notes] if rows else [*notes]
+
+    def _disturbance(self) -> Section:
+        try:
+            found: Disturbance = disturb(self._network)
+        except GfmError as error:
+            return Section("Disturbance", [f"None was simulated: {error}"])
+        return Section("Disturbance", [f"{found.description} {found.run.ending()}"], found)
+
+
+def unfollowed_in(network: Network) -> list[Unfollowed]:
+    """Ask each kind of device on its own, which takes far less time than asking the network about each."""
+    known: dict[object, list[Unfollowed]] = {}
+    found = []
+    for name, part in network.members.items():
+        if model := part.model:
+            kind = (model.equations, *model.parameters.values())
+            if kind not in known:
+                known[kind] = unfollowed([model])
+            for loss in known[kind]:
+                names = {key: f"{name}.{getattr(loss, key)}" for key in ("setpoint", "signal", "parameter")}
+                together = {f"{name}.{key}": value for key, value in loss.together.items()}
+                found.append(replace(loss, **names, together=together))
+    return found
+
+
+def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
+    if not (distinct := modes.distinct()):
+        return ()
+    damping = modes.damping
+    growing = [k for k in distinct if modes.poles[k].real >= 0]
+    least_damped = sorted((k for k in distinct if modes.oscillates(k)), key=lambda k: damping[k])
+    kinds = ([modes.critical], growing, least_damped, _swings(modes), distinct[:1])
+    return tuple(dict.fromkeys(k for kind in kinds for k in kind[:_MOST_MODES]))
+
+
+def _swings(modes: analysis.Modes) -> list[int]:
+    slow = [k for k in modes.distinct() if modes.labels[k] == "sub-synchronous resonance"]
+    return sorted(slow, key=modes.damping.__getitem__)
+
+
+def _retuning(network: Network, modes: analysis.Modes, k: int) -> Retuning | None:
+    controls = {
+        network.names.short[f"{block.name}.{name}"]
+        for block in network.wired
+        if not block.law.port
+        for name in block.parameters
+    }
+    effects = {name: effect for name, effect in modes.effects(k).items() if name in controls}
+    name = max(effects, key=lambda name: abs(effects[name]), default="")
+    if not name or abs(effects[name]) < _FELT * (1 if modes.oscillates(k) else abs(modes.poles[k])):
+        return None
+    sign = float(np.sign(effects[name])) * (1 if modes.oscillates(k) else -1)
+    return Retuning(name.partition(".")[0], name, 0.1 * sign, effects[name] * sign)
+
+
+def _margins(network: Network, devices: list[str]) -> dict[str, analysis.Margins | str]:
+    if (verdict := network.solution.verdict) != "stable":
+        return dict.fromkeys(devices, f"the network is {verdict}.")
+    order = len(network.equations.states)
+    found: dict[str, analysis.Margins | str] = dict.fromkeys(
+        devices, f"at order {order} they take long. Ask for one with gfm.margins(net.minor_loop(name))."
+    )
+    for name in devices[: min(int(_MARGIN_WORK / max(order, 1) ** 3), 20)]:
+        try:
+            found[name] = analysis.margins(network.minor_loop(name))
+        except GfmError as error:
+            found[name] = str(error)
+    return found
+
+
+def _factor(sign: str, margin: float) -> str:
+    return "unlimited" if np.isinf(margin) else f"{sign}{margin:.3g}"
+
+
+def _listed(names: list[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
