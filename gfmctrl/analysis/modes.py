@@ -180,10 +180,10 @@ class Modes(Printable):
         listed = ", ".join(f"{name} {effects[name]:+.2g}" for name in strongest)
         return f"{'pole' if is_real else 'ζ'}: {listed}" if listed else "-"
 
-    def table(self, which: Sequence[int]) -> Table:
+    def table(self, which: Sequence[int], states: bool = True) -> Table:
         """Return the rows that printing shows, for some of the modes."""
-        columns = {"main parts": self.by_part, "main states": self.shares()}
-        columns = {title: shares for title, shares in columns.items() if shares or title == "main states"}
+        columns = {"main parts": by_part} if (by_part := self.by_part) else {}
+        columns |= {"main states": self.shares()} if states else {}
         rows = []
         for k in which:
             figures = [pole(self.poles[k]), number(self.frequency[k], 4), number(self.damping[k], 3)]

@@ -79,6 +79,6 @@ def mode_diagram(network: object, modes: Modes, k: int) -> OneLine:
     if not isinstance(k, numbers.Integral) or not 0 <= k < len(modes.poles):
         raise ParameterError(f"mode is an index into poles, from 0 to {len(modes.poles) - 1}, not {k!r}.")
     figures = f"{modes.frequency[k]:.4g} Hz, ζ = {modes.damping[k]:.3g}, " if modes.oscillates(k) else ""
-    title = f"{modes.labels[k].capitalize()}: {figures}σ = {modes.poles[k].real:.3g} 1/s"
+    title = f"{modes.labels[k].capitalize()}: {figures}σ = {modes.poles[k].real:.5g} 1/s"
     shares = {part: float(share[k]) for part, share in modes.by_part.items()}
     return OneLine(list(network.members.values()), shares, title)

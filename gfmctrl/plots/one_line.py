@@ -122,7 +122,7 @@ class _Pen:
         self._stroke([centre + REACH * way, end, second.at], ls=_dashes(part))
         self._symbol(part, centre, way_up)
         if is_named or self.shares.get(part.name, 0) >= _LEAST:
-            beside = -1j * way_up * (0.03 if part.kind == "line" else 0.12)
+            beside = -1j * way_up * (0.03 if part.kind == "line" else 0.14)
             is_level = abs(way.real) > 0.9
             self._text(
                 self._label(part.name),
@@ -138,6 +138,9 @@ class _Pen:
             outline = centre + way * np.asarray(face)
             self.ax.fill(outline.real, outline.imag, fc=self._colour(part.name), lw=0, zorder=3)
             self._stroke(outline, zorder=4)
+        for solid in symbol.solids:
+            outline = centre + way * np.asarray(solid)
+            self.ax.fill(outline.real, outline.imag, fc="black", lw=0, zorder=4)
         if not symbol.faces and len(part.buses) == 1:
             self._glow(part.name, [centre - 0.05 * way, centre + 0.05 * way], 18)
         for stroke in symbol.strokes:

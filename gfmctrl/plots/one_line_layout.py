@@ -125,7 +125,11 @@ def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres:
     sides = {name: 1 if way.imag > 0.4 else -1 for name, way in heading.items()}
     shunts = [part for part in members if len(part.buses) == 1]
     sides |= {part.name: 1 if part.kind in _FEEDS else -1 for part in shunts}
-    order = {name: way.real / abs(way) or 1e-9 for name, way in heading.items()}
+    order = {name: way.real / abs(way) for name, way in heading.items()}
+    # An upright branch keeps to the outer ends of both its bars.
+    middle = np.mean(list(centres.values())).real
+    for name in [name for name, slope in order.items() if abs(slope) < 0.15]:
+        order[name] = math.copysign(0.15, (centre + heading[name] / 2).real - middle)
     # A steep branch would pass over its neighbours' symbols, so they take the other side if it is free.
     steep = {sides[name] for name, slope in order.items() if abs(slope) < 0.75}
     if len(steep) == 1 and len(shunts) == 1:

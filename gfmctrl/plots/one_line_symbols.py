@@ -12,11 +12,12 @@ REACH = 0.15  # from a symbol's centre to either lead
 
 @dataclass(frozen=True)
 class Symbol:
-    """Outlines that take the part's colour, strokes that turn with the leads, and marks that stay upright."""
+    """Outlines that take the part's colour, strokes that turn with the leads, marks that stay upright, and solids."""
 
     faces: tuple[ArrayLike, ...] = ()
     strokes: tuple[ArrayLike, ...] = ()
     marks: tuple[ArrayLike, ...] = ()
+    solids: tuple[ArrayLike, ...] = ()
 
 
 def _circle(radius: float, centre: float = 0.0) -> np.ndarray:
@@ -58,7 +59,7 @@ _SYMBOLS = {
     "line": Symbol(strokes=([-REACH, REACH],)),
     "transformer": Symbol((_circle(0.095, -0.055), _circle(0.095, 0.055))),
     "series_capacitor": Symbol(strokes=_PLATES),
-    "closed": Symbol((_circle(0.02, -0.1), _circle(0.02, 0.1)), ([-REACH, REACH],), ()),
+    "closed": Symbol(strokes=([-REACH, REACH],), solids=(_box(0.05, 0.05),)),
     "open": Symbol((_circle(0.02, -0.1), _circle(0.02, 0.1)), (*_leads(0.1), [-0.1, 0.07 + 0.13j])),
 }
 

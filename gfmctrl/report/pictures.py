@@ -57,9 +57,14 @@ def picture_of(result: object) -> Picture:
                 "Each part's share in the mode. A bus's is that of its capacitors; dotted parts are open."
             )
             return Picture("The network." if k is None else caption, diagram.draw, diagram.size)
-        case Disturbance(run, description):
+        case Disturbance(run):
             rows = len(run.overview)
-            return Picture(description, lambda ax: run.plot(ax=ax), (6.4, 0.6 + 1.5 * rows), rows)
+            return Picture(
+                "Each device's frequency and powers, and each bus's voltage.",
+                lambda ax: run.plot(ax=ax),
+                (6.4, 0.6 + 1.5 * rows),
+                rows,
+            )
         case control.FrequencyResponseData():
             caption = "The admittance Y in Δi = −Y·ΔE."
             return Picture(caption, lambda ax: plot_admittance(result, ax=ax), (8, 6.4), rows=4, columns=2)

@@ -16,14 +16,12 @@ from ..io import PerUnit
 from ..network import Network, PowerFlow
 from ..simulation.probe import Disturbance, disturb
 from .document import Section, public_fields
+from .retuning import Retuning, advice, retuning
 
 _MOST_MODES = 5  # of each kind in the table
 _MOST_DRAWN = 300  # buses
 # Margins take a time that grows with the cube of the order. This allows for 15 devices at order 100, or 1 at 245.
 _MARGIN_WORK = 1.5e7
-_FELT = (
-    1e-3  # the least change of a damping ratio, or of a real pole over its size, that is worth retuning for
-)
 
 
 class Diagram(NamedTuple):
@@ -32,25 +30,6 @@ class Diagram(NamedTuple):
     network: Network
     modes: analysis.Modes
     mode: int | None
-
-
-@dataclass(frozen=True)
-class Retuning:
-    """The control parameter with the most effect on a mode.
-
-    Attributes
-    ----------
-    device, parameter : str
-    change : float
-        The relative change that damps the mode: 0.1 or −0.1.
-    effect : float
-        What that does, to first order: to the damping ratio, or to a real pole in 1/s.
-    """
-
-    device: str
-    parameter: str
-    change: float
-    effect: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +42,7 @@ class NetworkFindings:
     critical : tuple of int
         The modes that matter, as indices into the study's `modes`. The first is the critical one.
     retuning : Retuning or None
-        For the critical mode, if any control moves it.
+        For the critical mode, if one was found.
     margins : dict
         The `Margins` of the minor loop at each device, or else a sentence that says why there are none.
     """
@@ -81,12 +60,13 @@ class NetworkFindings:
         flow, critical = network.power_flow(), _modes_that_matter(modes)
         shares = {part: share[critical[0]] for part, share in modes.by_part.items()} if critical else {}
         devices = sorted(flow.loading, key=lambda name: -shares.get(name, 0))
-        retuning = _retuning(network, modes, critical[0]) if critical else None
-        return cls(flow, critical, retuning, _margins(network, devices), network, modes, bases)
+        best = retuning(network, modes, critical[0]) if critical else None
+        return cls(flow, critical, best, _margins(network, devices), network, modes, bases)
 
     def remarks(self) -> list[str]:
         """Return the sentences that belong beside the verdict."""
-        flow, found = self.flow, [self._advice(self.critical[0])] if self.critical else []
+        flow = self.flow
+        found = [advice(self._network, self._modes, k, self.retuning) for k in self.critical[:1]]
         frequencies = {number(f): None for f in flow.frequency.values() if not np.isnan(f)}
         if frequencies:
             found.append(f"It runs at {' and '.join(frequencies)} Hz.")
@@ -103,7 +83,7 @@ class NetworkFindings:
         found.append(Section("Power flow", self.flow.tables(*in_SI)))
         if self.critical:
             note = f"These are the least damped and the slowest of {count(len(modes.distinct()), 'mode')}."
-            found.append(Section("Critical modes", [modes.table(self.critical), note], modes))
+            found.append(Section("Critical modes", [modes.table(self.critical, states=False), note], modes))
         if self.margins:
             found.append(Section("Margins of the minor loop at each device", self._margin_parts()))
         return found + ([self._disturbance()] if for_page and self.critical else [])
@@ -117,27 +97,15 @@ class NetworkFindings:
                     "mode": k,
                     "pole": modes.poles[k],
                     "by_part": {part: share[k] for part, share in by_part.items()},
-                    "retuning": public_fields(_retuning(self._network, modes, k)),
                 }
                 for k in self.critical
             ],
+            "retuning": public_fields(self.retuning),
             "margins": {
                 name: {"skipped": m} if isinstance(m, str) else public_fields(m)
                 for name, m in self.margins.items()
             },
         }
-
-    def _advice(self, k: int) -> str:
-        where = f"That mode lies in {self._modes.main_parts(k)}."
-        if best := _retuning(self._network, self._modes, k):
-            what = "its damping ratio" if self._modes.oscillates(k) else "its pole (in 1/s)"
-            return (
-                f"{where} The controls of {best.device} move it most: {best.parameter} {best.change:+.0%} changes "
-                f"{what} by about {best.effect:+.2g}."
-            )
-        if not self._modes.effects(k):
-            return f"{where} Its sensitivities are not known, so sweep the gains there."
-        return f"{where} No single control parameter moves it much."
 
     def _diagrams(self) -> list[Section]:
         network, modes = self._network, self._modes
@@ -145,9 +113,8 @@ class NetworkFindings:
             return [Section("One-line diagram", [f"None is drawn for more than {_MOST_DRAWN} buses."])]
         found = [Section("One-line diagram", [], Diagram(network, modes, next(iter(self.critical), None)))]
         for k in [k for k in _swings(modes)[:1] if k != self.critical[0]]:
-            found.append(
-                Section("The least damped slow swing", [self._advice(k)], Diagram(network, modes, k))
-            )
+            remedy = advice(network, modes, k, retuning(network, modes, k))
+            found.append(Section("The least damped slow swing", [remedy], Diagram(network, modes, k)))
         return found
 
     def _margin_parts(self) -> list[Part]:
@@ -211,21 +178,6 @@ def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
 def _swings(modes: analysis.Modes) -> list[int]:
     slow = [k for k in modes.distinct() if modes.labels[k] == "sub-synchronous resonance"]
     return sorted(slow, key=modes.damping.__getitem__)
-
-
-def _retuning(network: Network, modes: analysis.Modes, k: int) -> Retuning | None:
-    controls = {
-        network.names.short[f"{block.name}.{name}"]
-        for block in network.wired
-        if not block.law.port
-        for name in block.parameters
-    }
-    effects = {name: effect for name, effect in modes.effects(k).items() if name in controls}
-    name = max(effects, key=lambda name: abs(effects[name]), default="")
-    if not name or abs(effects[name]) < _FELT * (1 if modes.oscillates(k) else abs(modes.poles[k])):
-        return None
-    sign = float(np.sign(effects[name])) * (1 if modes.oscillates(k) else -1)
-    return Retuning(name.partition(".")[0], name, 0.1 * sign, effects[name] * sign)
 
 
 def _margins(network: Network, devices: list[str]) -> dict[str, analysis.Margins | str]:
