@@ -36,3 +36,12 @@ def test_sliders_change_the_verdict_and_the_picture():
 def test_bad_sliders(names, ranges, message):
     with pytest.raises(gfm.ParameterError, match=message):
         gfm.explore(gfm.schemes.psc(), *names, **ranges)
+
+
+def test_a_network():
+    nw, model = gfm.network, gfm.schemes.psc()
+    network = gfm.Network([nw.source("grid", "A", 5, 10), nw.device("c1", model, "A")])
+    box = gfm.explore(network, c1__k_p=(1, 200))
+    assert "Stable" in box.children[-2].value and bytes(box.children[-1].value).startswith(b"\x89PNG")
+    box.sliders["c1__k_p"].value = 200
+    assert "Unstable" in box.children[-2].value

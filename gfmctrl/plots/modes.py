@@ -33,7 +33,8 @@ def pole_map(modes: Modes, ax: Axes | None) -> Axes:
         )
         shown = np.append(shown, approximate)
     frame_poles(ax, shown)
-    ax.legend(loc="best")
+    if not modes.by_part:  # a network has no closed form to tell apart
+        ax.legend(loc="best")
     footnote(ax, modes.model_caveats)
     return ax
 

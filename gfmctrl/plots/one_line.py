@@ -42,7 +42,7 @@ class OneLine:
         ends = np.array(list(self._placement.bars.values()))
         longest = max(map(len, self._placement.bars))
         self._x = (ends.real.min() - 0.3, ends.real.max() + 0.3 + 0.07 * longest)
-        self._y = (ends.imag.min() - _MARGIN, ends.imag.max() + _MARGIN)
+        self._y = (ends.imag.min() - _MARGIN - (0.2 if shares else 0), ends.imag.max() + _MARGIN)
         self._frame = 0.9 if shares else 0.1  # for the title and the colour bar
         self.size = (max(np.ptp(self._x) + 0.1, 5.5 if shares else 2), np.ptp(self._y) + self._frame)
 
@@ -115,20 +115,21 @@ class _Pen:
         ]
         if first.side == second.side:  # branches in parallel would lie on one another
             start, end = (bend + 0.4j * first.side * twins.index(part.name) for bend in (start, end))
-        centre, way = (start + end) / 2, (end - start) / abs(end - start)
+        way = (end - start) / abs(end - start)
+        # Off the middle, where two long branches would cross.
+        centre = start + (end - start) * (0.5 if abs(end - start) < 1.5 else 0.4)
         way_up = way if way.real >= 0 else -way
         self._glow(part.name, [first.at, start, end, second.at], 6)
         self._stroke([first.at, start, centre - REACH * way], ls=_dashes(part))
         self._stroke([centre + REACH * way, end, second.at], ls=_dashes(part))
         self._symbol(part, centre, way_up)
         if is_named or self.shares.get(part.name, 0) >= _LEAST:
-            beside = -1j * way_up * (0.03 if part.kind == "line" else 0.14)
-            is_level = abs(way.real) > 0.9
+            beside = -1j * way_up * (0.14 if symbol_of(part).faces or part.kind != "line" else 0.03)
             self._text(
                 self._label(part.name),
                 centre + beside,
                 ha="center" if abs(way.imag) < 0.1 else "left" if beside.real > 0 else "right",
-                va="top" if is_level else "center",
+                va="top" if abs(way.real) > 0.2 else "center",
                 color=GREY if part.kind == "line" and self.shares.get(part.name, 0) < _LEAST else "black",
             )
 

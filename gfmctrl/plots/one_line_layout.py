@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import networkx as nx
@@ -17,6 +17,7 @@ _HEIGHT = 1.5  # of a bus with a symbol on each side
 _PAGE = 8.5  # the width at which a long network is folded
 _CHARACTER = 0.07  # the width of one, in a label
 _LEAD = 0.16  # the room that a branch takes on a bar
+_STRETCHES = (1, 1.1, 1.2, 1.35, 1.5, 1.75, 2)
 _FEEDS = ("source", "device")
 
 
@@ -40,8 +41,8 @@ def place(parts: Sequence[Part]) -> Placement:
     for part in parts:
         for bus in part.buses:
             joined[bus].append(part)
-    widest = max(_width(members) + _CHARACTER * len(bus) for bus, members in joined.items())
-    centres = _centres(parts, list(joined), complex(max(widest + 0.2, 1.15), _HEIGHT))
+    widths = {bus: _width(members) + _CHARACTER * len(bus) + 0.2 for bus, members in joined.items()}
+    centres = _centres(parts, widths)
     placement = Placement({}, {})
     for bus, members in joined.items():
         _place_bus(placement, bus, members, centres)
@@ -59,19 +60,25 @@ def _width(members: Sequence[Part]) -> float:
     return leads + max(feeding, sum(map(_room, members)) - feeding - leads)
 
 
-def _centres(parts: Sequence[Part], buses: list[str], cell: complex) -> dict[str, complex]:
-    graph = nx.Graph()
+def _centres(parts: Sequence[Part], widths: dict[str, float]) -> dict[str, complex]:
+    buses, graph = list(widths), nx.Graph()
     graph.add_nodes_from(buses)
     graph.add_edges_from(part.buses for part in parts if len(part.buses) == 2)
     # Islands are laid out as if they were joined, which puts them side by side.
     islands = [sorted(island, key=buses.index) for island in nx.connected_components(graph)]
     graph.add_edges_from((one[-1], other[0]) for one, other in pairwise(islands))
-    points = _in_cells(graph)
-    columns = max(4, int(_PAGE / cell.real), math.isqrt(len(buses)) - 2)
-    points = _apart(_folded(points, columns))
-    return {
-        bus: complex(z.real * cell.real, z.imag * cell.imag) for bus, z in zip(graph, points, strict=True)
-    }
+    sizes = np.maximum(list(widths.values()), 1.15)
+    usual = float(np.median(sizes))
+    cells = _folded(_in_cells(graph), columns=max(4, int(_PAGE / usual), math.isqrt(len(buses)) - 2))
+    points = _apart(usual * cells.real + 1j * _HEIGHT * cells.imag, sizes)
+    if np.ptp(points.real) > _PAGE and np.ptp(cells.imag) < np.ptp(cells.real):  # upright, it may fit a page
+        upright = _apart(usual * cells.imag - 1j * _HEIGHT * cells.real, sizes)
+        points = (
+            upright
+            if np.ptp(upright.real) < 0.85 * np.ptp(points.real) and np.ptp(cells.imag) > 2
+            else points
+        )
+    return dict(zip(buses, points.tolist(), strict=True))
 
 
 def _in_cells(graph: nx.Graph) -> np.ndarray:
@@ -102,16 +109,19 @@ def _folded(points: np.ndarray, columns: int) -> np.ndarray:
     return np.where(row % 2, columns - along, along) + 1j * (y - row * (np.ptp(y) + 1))
 
 
-def _apart(points: np.ndarray) -> np.ndarray:
-    """Give each bus a cell to itself: by a little stretching, or else by moving it to a free cell nearby."""
-    gaps = points[:, None] - points
-    nearest = (np.maximum(abs(gaps.real), abs(gaps.imag)) + np.diag(np.full(len(points), np.inf))).min()
-    if nearest > 0.7:
-        return points / min(nearest, 1)
-    points = 1.2 * points
-    margin = range(-2, 3)
-    cells = np.unique(points.round()[:, None] + [complex(x, y) for x in margin for y in margin])
-    return cells[linear_sum_assignment(abs(points[:, None] - cells) ** 2)[1]]
+def _apart(points: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Give each bus its room: by the least stretching, or else by moving it to a free place on a grid."""
+    first, second = np.triu_indices(len(points), 1)
+    gaps = points[first] - points[second]
+    across, up = abs(gaps.real) / ((widths[first] + widths[second]) / 2), abs(gaps.imag) / _HEIGHT
+    # A page has more height to spare than width.
+    for x, y in sorted(product(_STRETCHES, repeat=2), key=lambda xy: xy[0] ** 2 * xy[1]):
+        if (np.maximum(x * across, y * up) > 0.97).all():
+            return x * points.real + 1j * y * points.imag
+    wanted = 1.2 * (points.real / np.median(widths) + 1j * points.imag / _HEIGHT)
+    cells = np.unique(wanted.round()[:, None] + [complex(*xy) for xy in product(range(-3, 4), repeat=2)])
+    cells = cells[linear_sum_assignment(abs(wanted[:, None] - cells) ** 2)[1]]
+    return widths.max() * cells.real + 1j * _HEIGHT * cells.imag
 
 
 def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres: dict[str, complex]) -> None:

@@ -70,4 +70,4 @@ def symbol_of(part: Part) -> Symbol:
     if part.kind == "device":
         turns = part.model and any(block.law.name == "machine_stage" for block in part.model.wired)
         return _SYMBOLS["machine" if turns else "converter"]
-    return _SYMBOLS[part.kind]
+    return _SYMBOLS[part.kind if part.values.get("tap", 1) == 1 else "transformer"]

@@ -59,7 +59,9 @@ def retuning(network: Network, modes: Modes, k: int) -> Retuning | None:
 
 def advice(network: Network, modes: Modes, k: int, found: Retuning | None) -> str:
     """Say where a mode lies, and what to do about it."""
-    where, p = f"That mode lies mainly in {modes.main_parts(k)}", modes.poles[k]
+    is_spread = max(share[k] for share in modes.by_part.values()) < 0.2
+    how = "is spread over many parts, led by" if is_spread else "lies mainly in"
+    where, p = f"That mode {how} {modes.main_parts(k)}", modes.poles[k]
     if found:
         outcome = f"moves it to {pole(found.pole)} rad/s"
         if modes.oscillates(k):
