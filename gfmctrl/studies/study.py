@@ -200,7 +200,7 @@ def _study(
         swept,
         bases,
         losses,
-        network,
+        network=network,
     )
 
 
