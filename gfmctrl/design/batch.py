@@ -13,6 +13,7 @@ from ..engine.equilibrium import Equilibria, find
 from ..engine.newton import select
 from ..engine.problem import Solvable
 from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
+from ..lti.realisation import Matrices
 from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]
@@ -58,6 +59,21 @@ def signals_at(model: System, designs: Designs, labels: Sequence[str]) -> np.nda
         values = probe.batch([*equilibria.z, *group.arguments], len(group.places))
         signals[np.ix_(np.array(rows, int), group.places)] = np.where(equilibria.found, values, np.nan)
     return signals
+
+
+def state_spaces(
+    model: System, designs: Designs, inputs: Sequence[str], outputs: Sequence[str]
+) -> Iterator[tuple[np.ndarray, Matrices, Timebase]]:
+    """Yield the places of some feasible designs, with their responses to the set-points `inputs`."""
+    for variant, group in _variants(model, designs):
+        equilibria = group.equilibria()
+        if not (found := equilibria.found).any():
+            continue
+        arguments = select(group.arguments, found)
+        z = group.problem.linearise(equilibria.z[:, found], arguments).z  # beside a corner, if it is on one
+        values = dict(zip(model.values, arguments, strict=True))
+        matrices = variant.equations.linear_batch(inputs, outputs, z, values)
+        yield group.places[found], matrices, group.problem.timebase(arguments)
 
 
 def grouped_designs(model: System, designs: Designs) -> list[Group]:

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..lti.realisation import Matrices
 from .composite import Instance, Slopes, Values, stacked
 from .corners import aside
+from .equations import state_spaces
 from .sparse_problem import Layout, Seed, SparseProblem, reduced
 
 
@@ -45,6 +47,7 @@ class CompositeEquations:
     start: Mapping[str, float]
     seeds: Callable[[Sequence[str]], Sequence[Seed]]
     _probes: dict[tuple[str, ...], Values] = field(default_factory=dict, init=False)
+    _linear: dict[tuple[tuple[str, ...], ...], Slopes] = field(default_factory=dict, init=False)
 
     @cached_property
     def states(self) -> list[str]:
@@ -90,6 +93,15 @@ class CompositeEquations:
         rows, columns = ([*layout.states, *range(m, m + len(extra))] for extra in (outputs, inputs))
         J, n = reduced(found.slopes.matrix(), layout, rows, columns), len(self.states)
         return Matrices(J[:n, :n], J[:n, n:], J[n:, :n], J[n:, n:])
+
+    def linear_batch(
+        self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, Any]
+    ) -> Matrices:
+        """As `Equations.linear_batch`."""
+        if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
+            self._linear[key] = self._slopes(outputs, inputs)
+        point = stacked([*z, *(values[name] for name in inputs), *values.values()], z.shape[1])
+        return state_spaces(self._linear[key](point).slopes.dense(), *self._layout(), len(z))
 
     @property
     def _rows(self) -> list[str]:

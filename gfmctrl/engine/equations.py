@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -109,9 +110,7 @@ class Equations:
         self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, float]
     ) -> Matrices:
         """Return the small-signal model at `z`. An input that is no argument is zero there."""
-        if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
-            self._linear[key] = self.differentiated(symbols(outputs), inputs)
-        evaluate, arguments = self._linear[key], list(values.values())
+        evaluate, arguments = self._slopes(inputs, outputs), list(values.values())
         point = np.array([*z, *(values.get(name, 0.0) for name in inputs)])[:, None]
         local = evaluate(point, arguments)
         if local.tied[0]:
@@ -121,6 +120,20 @@ class Equations:
         if loops.size:
             J = J - J[:, loops] @ np.linalg.solve(J[np.ix_(loops, loops)], J[loops])
         return Matrices(J[:n, :n], J[:n, len(z) :], J[len(z) :, :n], J[len(z) :, len(z) :])
+
+    def linear_batch(
+        self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, Any]
+    ) -> Matrices:
+        """Return `linear` for each column of `z`, along the first axis. The inputs are arguments."""
+        point = np.vstack([z, *(np.broadcast_to(values[name], z.shape[1]) for name in inputs)])
+        slopes = self._slopes(inputs, outputs)(point, list(values.values())).slopes
+        loops = np.arange(len(self.states), len(z))
+        return state_spaces(slopes, np.arange(len(self.states)), loops, loops, len(z))
+
+    def _slopes(self, inputs: Sequence[str], outputs: Sequence[str]) -> Residuals:
+        if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
+            self._linear[key] = self.differentiated(symbols(outputs), inputs)
+        return self._linear[key]
 
     @cached_property
     def angles(self) -> set[str]:
@@ -139,6 +152,19 @@ class Equations:
 
     def compile(self, results: Sequence[Expr]) -> Compiled:
         return Compiled(self.program, symbols(self.unknowns + self.arguments), results)
+
+
+def state_spaces(
+    slopes: np.ndarray, states: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_unknowns: int
+) -> Matrices:
+    """Split Jacobians whose outputs and inputs follow the unknowns. `rows` fix the algebraic ones at `columns`."""
+    J = slopes.transpose(2, 0, 1)
+    if len(rows):
+        J = J - J[:, :, columns] @ np.linalg.solve(J[:, rows[:, None], columns], J[:, rows])
+    rates, outputs = J[:, states], J[:, n_unknowns:]
+    return Matrices(
+        rates[..., states], rates[..., n_unknowns:], outputs[..., states], outputs[..., n_unknowns:]
+    )
 
 
 def _stand_in(k: int) -> Symbol:
