@@ -117,8 +117,10 @@ from .simulation import simulate as simulate
 from .simulation import step as step
 from .simulation import withstand as withstand
 from .studies import BlackBox as BlackBox
+from .studies import Screening as Screening
 from .studies import Study as Study
 from .studies import black_box as black_box
+from .studies import screen as screen
 from .studies import study as study
 from .symbolic import Derivation as Derivation
 from .symbolic import FirstOrderPoles as FirstOrderPoles

@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..errors import GfmError, NoOperatingPointError, ParameterError, SingularError
-from . import console, example, scan, study
+from . import console, example, scan, study, test
 
-_COMMANDS = {"study": study, "scan": scan, "example": example}
+_COMMANDS = {"study": study, "test": test, "scan": scan, "example": example}
 _NOT_STABLE, _FAILED, _INTERRUPTED = 1, 2, 130
 
 
@@ -30,7 +30,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status.
 
-    That is 0, 1 if --require-stable is not met, 2 for bad input or a failed write, and 130 after Ctrl-C.
+    That is 0, 1 if --require-stable is not met or a test fails, 2 for bad input or a failed write, 3 if a test is
+    inconclusive, and 130 after Ctrl-C.
     """
     arguments = argparse.Namespace(require_stable=False)
     try:

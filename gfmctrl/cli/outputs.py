@@ -10,10 +10,11 @@ from ..errors import ParameterError
 from . import console
 
 
-def add_arguments(parser: argparse.ArgumentParser, requirement: str) -> None:
+def add_arguments(parser: argparse.ArgumentParser, requirement: str | None = None) -> None:
     parser.add_argument("--report", metavar="PAGE.html", help="also write the study as one HTML page")
     parser.add_argument("--json", action="store_true", help="print JSON in place of tables")
-    parser.add_argument("--require-stable", action="store_true", help=requirement)
+    if requirement:
+        parser.add_argument("--require-stable", action="store_true", help=requirement)
 
 
 def check(arguments: argparse.Namespace, *inputs: str | None) -> None:

@@ -134,6 +134,11 @@ class SampledModel(Base):
         return self.values[PERIOD]
 
     @property
+    def timing(self) -> Timing:
+        """The `delay` in periods, whether there is an `advance`, and the `analogue` and `tustin` blocks."""
+        return self._options.timing(self.blocks)
+
+    @property
     def blocks(self) -> dict[str, Block]:
         """The blocks, by name."""
         return self.continuous.blocks

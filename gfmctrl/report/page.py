@@ -29,7 +29,7 @@ def render(document: Document) -> str:
 def _image(picture: Picture) -> str:
     """Draw outside pyplot, so that no window opens and the user's figures stay as they are."""
     figure, content = Figure(picture.size, layout="constrained"), io.BytesIO()
-    picture.draw(figure.subplots(picture.rows, picture.columns, sharex=True))
+    picture.draw(figure.subplots(picture.rows, picture.columns, sharex=picture.shared))
     for ax in figure.axes:
         for line in ax.lines:
             is_dotted = line.get_marker() == "."  # each dot is a shape, whereas a line is simplified

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import control
 
@@ -11,8 +11,11 @@ from ..design import Sweep
 from ..plots.modes import mode_diagram
 from ..plots.one_line import OneLine
 from ..plots.responses import plot_admittance
+from ..plots.screening import SIZE
 from ..simulation.probe import Disturbance
 from ..studies.network_study import Diagram
+from ..studies.screening.effective import Effective
+from ..studies.screening.outcome import Outcome
 from ..studies.study_sections import PowerStep
 from ..symbolic import Formula
 
@@ -26,6 +29,7 @@ class Picture:
     size: tuple[float, float] = (6.4, 3.8)
     rows: int = 1
     columns: int = 1
+    shared: Literal["all", "col"] = "all"  # the axes that share their x axis
 
 
 def picture_of(result: object) -> Picture:
@@ -65,6 +69,11 @@ def picture_of(result: object) -> Picture:
                 (6.4, 0.6 + 1.5 * rows),
                 rows,
             )
+        case Outcome(deciding=reading) if reading:
+            caption = f"The run with the step that decides the test: {reading.where}. The close-up's span is shaded."
+            return Picture(caption, result.plot, SIZE, rows=3, columns=2, shared="col")
+        case Effective():
+            return Picture("The power after the grid's frequency falls by 0.02 %.", result.plot, (6.4, 3.0))
         case control.FrequencyResponseData():
             caption = "The admittance Y in Δi = −Y·ΔE."
             return Picture(caption, lambda ax: plot_admittance(result, ax=ax), (8, 6.4), rows=4, columns=2)

@@ -30,6 +30,7 @@ class Document(Printable):
     title: str
     verdict: str
     reason: str
+    footer = ""  # of its page, in place of the one on small-signal stability
 
     @property
     def stable(self) -> bool:

@@ -1,0 +1,5 @@
+"""Operators' tests: from a suite to experiments, to measurements, to verdicts."""
+
+from .result import Screening, screen
+
+__all__ = ["Screening", "screen"]
