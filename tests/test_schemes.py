@@ -36,3 +36,14 @@ def test_decoupling_and_estimates_follow_the_filter_unless_given():
     assert gfm.schemes.observer(X_f=0.12, X_2=0.08).value("X_hat") == pytest.approx(0.3)
     with pytest.raises(gfm.ParameterError, match="X_f"):
         gfm.schemes.grid_following(X_f="large")
+
+
+def test_at_60_hz_the_damping_follows_the_resonance_over_the_sampling_frequency():
+    def lowest(T_s, **hardware):
+        digital = gfm.schemes.observer(f1=60, **hardware).sampled(T_s)
+        grids = {"scr": [1.5, 30], "xr": [3, 1e9]}
+        return np.nanmin(gfm.sweep(digital, P_ref=[-1, 0, 1], **grids).damping)
+
+    assert 0.05 < lowest(100e-6) < 0.15
+    assert lowest(100e-6, X_f=0.12, B_c=0.06, X_2=0.06) > 0.15
+    assert lowest(83e-6) > 0.15

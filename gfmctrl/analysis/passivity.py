@@ -17,6 +17,7 @@ from .._display import Part, Printable, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
 from ..model.interface import System, is_system
+from ..model.sampled_admittance import SampledAdmittance
 from .linear import Linear
 from .passivity_index import BandLimitedIndex, Index, smallest_hermitian
 from .systems import (
@@ -35,6 +36,11 @@ if TYPE_CHECKING:
 
 Band = tuple[float, float]
 
+_STIFF_BUS = (
+    "the bus is stiff. A grid returns images of each frequency to a sampled controller, so a passive band does not "
+    "prove stability there; use modes, or sweep the grid."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Passivity(Printable):
@@ -49,11 +55,13 @@ class Passivity(Printable):
     reasons : tuple of str
         Why the system is not passive; empty if it is.
     assumptions : tuple of str
-        What a verdict from samples takes for granted.
+        What a verdict from samples, or on a sampled converter, takes for granted.
     band : (float, float)
         The frequencies that were judged, in Hz.
     holds_below : float
         The frequency in Hz beyond which a Padé delay in the model no longer holds; infinite without one.
+    grid_dependent : list of (float, float), or None
+        For a sampled converter, where the index has the other sign on the model's own grid, in Hz.
     """
 
     nonpassive_bands: list[tuple[float, float]]
@@ -64,6 +72,7 @@ class Passivity(Printable):
     _source: Linear | BandLimited | tuple[np.ndarray, np.ndarray]
     band: Band = (0.0, math.inf)
     holds_below: float = math.inf
+    grid_dependent: list[tuple[float, float]] | None = None
 
     @property
     def passive(self) -> bool:
@@ -72,7 +81,14 @@ class Passivity(Printable):
 
     @property
     def caveats(self) -> list[str]:
-        """Sentences on the parts of the result that lie where a Padé delay no longer holds."""
+        """Sentences on what the result leaves out: a sampler's images, or the error of a Padé delay."""
+        return [*self._image_caveats(), *self._delay_caveats()]
+
+    def _image_caveats(self) -> list[str]:
+        bands = self.grid_dependent
+        return [f"On the model's own grid the index has the other sign {band_text(bands)}."] if bands else []
+
+    def _delay_caveats(self) -> list[str]:
         limit = self.holds_below
         if self.band[1] <= limit:
             return []
@@ -115,7 +131,9 @@ class Passivity(Printable):
         return passivity_plot(self, ax)
 
     def parts(self) -> list[Part]:
-        is_whole = self.band == (0, math.inf) or self.assumptions  # which name the band of samples
+        is_whole = self.band == (0, math.inf) or isinstance(
+            self._source, tuple
+        )  # assumptions name the samples' band
         return [
             *([] if is_whole else [f"Judged {band_text([self.band])}."]),
             f"The lowest passivity index is {self.worst:.4g}, at {self.f_worst:.5g} Hz.",
@@ -155,7 +173,20 @@ def passivity(system: control.LTI | System, band: Sequence[float] | None = None)
         result = _judged(BandLimitedIndex(Y), Y, _within(band, 0.0, Y.f_max))
     else:
         result = _from_rational(Y, band)
+    if isinstance(Y, SampledAdmittance):
+        result = replace(result, assumptions=(_STIFF_BUS,), grid_dependent=_grid_dependent(Y, result.band))
     return replace(result, holds_below=getattr(Y, "holds_below", math.inf))
+
+
+def _grid_dependent(Y: SampledAdmittance, band: Band) -> list[Band]:
+    """Return where the images that the grid returns change the index's sign, in steps of at most 2 %."""
+    f = np.geomspace(max(band[0], band[1] / 1000), band[1], 351)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        on_bus, on_grid = Y.at(1j * TWO_PI * f), Y.on_grid(1j * TWO_PI * f)
+        indices = np.array([smallest_hermitian(on_bus), smallest_hermitian(on_grid)])
+        noise = 1e-9 * abs(on_bus).max(axis=(1, 2))
+    differs = (indices < -noise).sum(axis=0) == 1
+    return [(float(f"{f[a]:.3g}"), float(f"{f[b]:.3g}")) for a, b in runs(differs) if b > a]
 
 
 def _within(band: Sequence[float] | None, first: float, last: float) -> Band:

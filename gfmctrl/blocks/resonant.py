@@ -12,14 +12,16 @@ Order = Annotated[float, Quantity(above=0)]
 
 
 @block(
-    inputs={"i_ref": complex, "i": complex, "theta": float},
+    inputs={"i_ref": complex, "i": complex, "theta": float, "T_warp": float},
     states={"a": complex, "b": complex},
     outputs={"v": complex},
+    optional=["T_warp"],
 )
 def resonant(
     i_ref: complex,
     i: complex,
     theta: Angle,
+    T_warp: float,
     a: complex,
     b: complex,
     *,
@@ -33,7 +35,8 @@ def resonant(
 
     Here s belongs to the stationary frame. Add it to ``cc(R_a)``, once for each harmonic and each with its own
     ``name=``. Its states are kept in the frame that turns at ω₁, where they have an equilibrium. In a sampled model
-    it needs Tustin's rule, since forward Euler makes it unstable.
+    it needs Tustin's rule, since forward Euler makes it unstable. Both sequences are then prewarped, by the
+    period that arrives at `T_warp`, so the peaks stay at the harmonic.
 
     Parameters
     ----------
@@ -48,6 +51,14 @@ def resonant(
     """
     to_grid = np.exp(1j * theta)
     error = (i_ref - i) * to_grid
-    # d/dt in the stationary frame is d/dt + jω₁ here.
-    rates = {"a": error - 2 * w_r * a - h * w1 * b - 1j * w1 * a, "b": h * w1 * a - 1j * w1 * b}
+    # d/dt in the stationary frame is d/dt + jω₁ here. Unwarped, w_h is h·ω₁ and w_frame is ω₁.
+    positive, negative = _prewarped((h - 1) * w1, T_warp), _prewarped(-(h + 1) * w1, T_warp)
+    w_h, w_frame = (positive - negative) / 2, -(positive + negative) / 2
+    rates = {"a": error - 2 * w_r * a - w_h * b - 1j * w_frame * a, "b": w_h * a - 1j * w_frame * b}
     return rates, {"v": k_r * (a * np.cos(phi) - b * np.sin(phi)) * to_grid.conjugate()}
+
+
+def _prewarped(w: float, T: float) -> float:
+    """Return (2/T)·tan(w·T/2) by a Padé form, which has no 0/0 at T = 0. It maps back to w within 2e-7 of it."""
+    x = (w * T / 2) ** 2
+    return w * (10395 - 1260 * x + 21 * x**2) / (10395 - 4725 * x + 210 * x**2 - x**3)

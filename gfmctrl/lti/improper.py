@@ -64,6 +64,8 @@ class _Growing(BandLimited):
         self._parts = response
 
     def __mul__(self, other: control.LTI) -> control.StateSpace:
+        if isinstance(other, BandLimited):
+            return NotImplemented
         A, B, C, D = matrices(other)
         if D.any():
             raise NotApplicableError("the product is improper, since its second factor does not fall off.")

@@ -58,6 +58,11 @@ def frame_inputs(block: Block, trace: Trace, names: Names) -> list[str]:
     return [label for label in angles if label != grid and label in names.signals]
 
 
+def angle_states(block: Block, trace: Trace) -> list[str]:
+    """Return a block's own states that enter a sine or a cosine."""
+    return [label for label in _angles(block, trace) if label not in block.input_labels]
+
+
 def gauges(solution: Solution, names: Names) -> tuple[Gauge, ...]:
     """Return a gauge for each power stage. A frame whose voltage is not found stands for that voltage."""
     blocks = solution.blocks

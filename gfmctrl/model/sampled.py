@@ -6,7 +6,7 @@ import dataclasses
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -16,15 +16,14 @@ import numpy as np
 from .._checks import Quantity, unknown
 from .._display import Part, count
 from ..engine.periodic import PERIOD, PeriodicEquations
-from ..errors import NotApplicableError, ParameterError, WiringError
-from ..lti.band_limited import BandLimited
+from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError, WiringError
 from ..lti.loops import opened
 from ..lti.realisation import Matrices, state_space
 from .base import Base
 from .block import Block
 from .lti_block import as_block
 from .names import Names, OneOrMore
-from .sampled_admittance import continuous_admittance
+from .sampled_admittance import SampledAdmittance, continuous_response, ratio_at_port, refuse_minor_loop
 from .sampling import DELAY_LINE, Timing, assemble_sampled, injection, speed_of
 from .trim import trimmed_setpoints
 from .wiring import wire
@@ -187,6 +186,18 @@ class SampledModel(Base):
         """As `Model.trim`, for the signals at the sampling instants."""
         return self.replace(**trimmed_setpoints(self, targets, by))
 
+    def equilibrium(self, arguments: list[float]) -> np.ndarray:
+        try:
+            return super().equilibrium(arguments)
+        except (NoOperatingPointError, SingularError):
+            values = dict(zip(self.values, arguments, strict=True))
+            if values[PERIOD] * values["f1"] < 0.5:
+                raise
+        raise NoOperatingPointError(
+            f"a period of {values[PERIOD]:g} s cannot make a voltage of {values['f1']:g} Hz, so there is no "
+            "operating point. T_s is in seconds, as in 100e-6."
+        )
+
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""
         ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
@@ -212,20 +223,29 @@ class SampledModel(Base):
         sensitivity = self._linear(list(map(injection, cuts)), cuts)
         return self._discrete(opened(sensitivity), labels, labels)
 
-    def admittance(self, stage: str | None = None) -> BandLimited:
+    def admittance(self, stage: str | None = None) -> SampledAdmittance:
         """Return Y of the continuous current, as `Model.admittance` defines it, up to half the sampling frequency.
 
         It is exact at every frequency but not rational. Call it as ``Y(2j * pi * f)``, or pass it to `passivity`,
-        `plot_admittance` or ``control.frd``.
+        `plot_admittance` or ``control.frd``. It is that on a stiff bus: a grid also returns images of each frequency.
         """
         on_bus = self.on_stiff_bus(stage)
         probe = self.equations.probe(on_bus.equations.unknowns)
         z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
         self.solution.warn()
-        Y = continuous_admittance(
-            on_bus.equations, on_bus.values, z, _BUS, self.circuit.stage(stage).signal("current")
+        current = self.circuit.stage(stage).signal("current")
+        Y = continuous_response(on_bus.equations, on_bus.values, z, _BUS, current)
+        return self._with_validity(SampledAdmittance(Y.at, partial(self._on_grid, stage), Y.poles(), Y.f_max))
+
+    def _on_grid(self, stage: str | None, s: np.ndarray) -> np.ndarray:
+        cut = self.circuit.stage(stage)
+        source = [cut.signal("magnitude"), cut.signal("angle")]
+        current, voltage = (
+            continuous_response(self.equations, self.values, self.solution.z, source, cut.signal(role))
+            for role in ("current", "voltage")
         )
-        return self._with_validity(Y)
+        lead = np.angle(self.operating_point()[cut.signal("voltage")]) - self.values[source[1]]
+        return ratio_at_port(current, voltage, lead, s)
 
     def on_stiff_bus(self, stage: str | None = None) -> SampledModel:
         """Return it with the grid replaced by a source of the steady voltage at the port."""
@@ -246,10 +266,7 @@ class SampledModel(Base):
 
     def minor_loop(self, stage: str | None = None) -> control.StateSpace:
         """Refused: Z_g·Y leaves out the images that sampling folds back, so its verdict could be wrong."""
-        raise NotApplicableError(
-            "a sampled model has no exact minor loop, since the grid returns images of each frequency. Use poles() "
-            'or loop("v"), which are exact.'
-        )
+        refuse_minor_loop()
 
     def _continuous_only(self, *_: object, **__: object) -> NoReturn:
         """Refused, since it would leave the sampling out."""

@@ -4,15 +4,21 @@ Under a voltage U·exp(s·t) every small signal is exp(s·t) times something tha
 the circuit's equations shifted by s, jumps as the controller says at each instant, and has the admittance as its mean.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import NoReturn
+
+import control
 import numpy as np
 
 from ..engine.equations import symbols
 from ..engine.flow import exponential_mean
 from ..engine.periodic import PERIOD, PeriodicEquations
-from ..errors import NotApplicableError
+from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
@@ -20,15 +26,79 @@ from ..lti.poles import Timebase
 
 _PIECES = 16  # of a period, within each of which a nonlinear circuit's slopes are taken as constant
 
+Response = Callable[[np.ndarray], np.ndarray]
 
-def continuous_admittance(
+
+class SampledAdmittance(BandLimited):
+    """A sampled converter's admittance on a stiff bus. It can be scaled, and added to another admittance.
+
+    Attributes
+    ----------
+    on_grid : callable
+        Like `at`, but for the ratio of current to voltage on the model's own grid, which returns images.
+    """
+
+    holds_below = math.inf  # in Hz, for an analogue Padé delay
+
+    def __init__(self, on_bus: Response, on_grid: Response, poles: np.ndarray, f_max: float) -> None:
+        super().__init__(on_bus, poles, f_max, inputs=list(axes("E")), outputs=list(axes("i")))
+        self.on_grid = on_grid
+
+    def __add__(self, other: object) -> SampledAdmittance:
+        is_exact = isinstance(other, SampledAdmittance | control.StateSpace | control.TransferFunction)
+        if not (is_exact and isinstance(other, control.LTI) and other.shape == (2, 2) and other.isctime()):
+            raise ParameterError("only a 2×2 admittance of continuous voltages and currents can be added.")
+        if isinstance(other, SampledAdmittance):
+            on_bus, on_grid, f_max = other.at, other.on_grid, min(self.f_max, other.f_max)
+        else:
+            on_bus = on_grid = lambda s: np.moveaxis(other(s), -1, 0)
+            f_max = self.f_max
+        total = SampledAdmittance(
+            lambda s: self.at(s) + on_bus(s),
+            lambda s: self.on_grid(s) + on_grid(s),
+            np.append(self.poles(), other.poles()),
+            f_max,
+        )
+        total.holds_below = min(self.holds_below, getattr(other, "holds_below", math.inf))
+        return total
+
+    def __mul__(self, factor: object) -> SampledAdmittance:
+        if not isinstance(factor, Real):
+            refuse_minor_loop()
+        k = float(factor)
+        scaled = SampledAdmittance(
+            lambda s: k * self.at(s), lambda s: k * self.on_grid(s), self.poles(), self.f_max
+        )
+        scaled.holds_below = self.holds_below
+        return scaled
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def refuse_minor_loop() -> NoReturn:
+    raise NotApplicableError(
+        "a sampled model has no exact minor loop, since the grid returns images of each frequency. Use poles() "
+        'or loop("v"), which are exact.'
+    )
+
+
+def ratio_at_port(current: BandLimited, voltage: BandLimited, angle: float, s: np.ndarray) -> np.ndarray:
+    """Return Y from the port's responses to the grid's source, in a frame that leads the source's by `angle`."""
+    turn = real_matrix(np.exp(1j * angle))
+    return -turn.T @ current.at(s) @ np.linalg.inv(voltage.at(s)) @ turn
+
+
+def continuous_response(
     equations: PeriodicEquations,
     values: Mapping[str, float],
     z: np.ndarray,
     source: Sequence[str],
-    current: str,
+    vector: str,
 ) -> BandLimited:
-    """Return Y of a model on a stiff bus, whose magnitude and angle are the set-points `source`."""
+    """Return minus a port's `vector` over the voltage whose magnitude and angle are the set-points `source`.
+
+    For the current on a stiff bus, that is Y.
+    """
     arguments, T = list(values.values()), values[PERIOD]
     size, angle = (values[label] for label in source)
     instant = equations.at_instant([], source)(np.append(z, [size, angle])[:, None], arguments)
@@ -40,23 +110,21 @@ def continuous_admittance(
     middles = T * (np.arange(pieces) + 0.5) / pieces
     starts = np.tile(start, pieces)
     path = starts + middles * flow.mean(starts, arguments, middles).rates
-    slopes = equations.flow(symbols(axes(current)), source)(path, arguments).slopes.transpose(2, 0, 1)
+    slopes = equations.flow(symbols(axes(vector)), source)(path, arguments).slopes.transpose(2, 0, 1)
     A = equations.linear([], [], z, values).A
     if not (np.isfinite(slopes).all() and np.isfinite(A).all()):
-        raise NotApplicableError("the converter has no linear model on a stiff bus.")
+        raise NotApplicableError("the converter has no linear model at this voltage.")
     envelope = _Envelope(
         instant.slopes[..., 0],
         slopes,
         len(equations.between.continuous),
         len(equations.states),
         T,
-        from_dq=np.diag([1, 1 / size]),
+        from_dq=np.diag([1, 1 / size if size else np.nan]),
         to_dq=-real_matrix(np.exp(-1j * angle)),
     )
     poles = Timebase(T).poles(np.linalg.eigvals(A))
-    return BandLimited(
-        envelope, poles[np.isfinite(poles)], 0.5 / T, inputs=list(axes("E")), outputs=list(axes("i"))
-    )
+    return BandLimited(envelope, poles[np.isfinite(poles)], 0.5 / T, inputs=2, outputs=2)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """From wired blocks to the equations of a continuous circuit under a sampled controller."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import sympy
@@ -15,12 +15,15 @@ from ..engine.trace import W1, Trace
 from ..errors import NotApplicableError
 from ..lti.names import axes, grouped
 from .assembly import NOMINAL_SPEED, Placed, assemble, place
-from .gauges import frame_inputs
+from .block import Block
+from .gauges import angle_states, frame_inputs
 from .wiring import Wiring
 
 T = Symbol(PERIOD)
 ZERO = sympy.S.Zero
 DELAY_LINE = "delay_line"  # in the place of a block's name, for the commands that wait or are held
+WARP = "T_warp"  # an input of this name that nothing drives gets the period, in a block that runs by Tustin's rule
+_WARP_PERIOD = Symbol(".T_warp")  # a name that no parameter of such a block can have
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class _Split:
         names, circuit, controller = self.wiring.names, self.circuit, self.controller
         rates, definitions = self._controller_at_instant()
         holds, commanded = self._delay_line()
-        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED
+        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED | {_WARP_PERIOD: T}
         return PeriodicEquations(
             dict.fromkeys(circuit.rates, ZERO) | rates | holds,
             circuit.start | controller.start | dict.fromkeys(holds, 0.0),
@@ -98,7 +101,18 @@ class _Split:
         blocks = self.wiring.blocks
         chosen = [k for k, block in enumerate(blocks) if (block.name in self.timing.analogue) == analogue]
         connected = self._connected if analogue else self.wiring.names.signals
-        return place([blocks[k] for k in chosen], [self.traces[k] for k in chosen], connected)
+        return place([blocks[k] for k in chosen], [self._warped(k) for k in chosen], connected)
+
+    def _warped(self, k: int) -> Trace:
+        block, trace = self.wiring.blocks[k], self.traces[k]
+        if block.name not in self.timing.tustin or WARP not in {*block.input_labels} - self._connected:
+            return trace
+        period = {trace.inputs[block.input_labels.index(WARP)]: _WARP_PERIOD}
+        return replace(
+            trace,
+            derivatives=tuple(rate.xreplace(period) for rate in trace.derivatives),
+            outputs=tuple(value.xreplace(period) for value in trace.outputs),
+        )
 
     @cached_property
     def frame_of(self) -> dict[str, str]:
@@ -108,7 +122,9 @@ class _Split:
             if block.name in self.timing.analogue:
                 angles = frame_inputs(block, trace, self.wiring.names)
                 usable = [angle for angle in angles if angle not in self.circuit.outputs]
-                if len(usable) > 1 or (block.law.port and angles and not usable):
+                if not usable:
+                    self._require_still_frame(block, trace, angles)
+                if len(usable) > 1:
                     raise NotApplicableError(
                         f"block {block.name} turns by {' and '.join(angles)}, but a sampled model needs one frame, "
                         "whose angle the sampled controller sets."
@@ -116,6 +132,22 @@ class _Split:
                 if usable:
                     found[block.name] = usable[0]
         return found
+
+    def _require_still_frame(self, block: Block, trace: Trace, angles: list[str]) -> None:
+        """Refuse a vector command in a frame that the circuit turns, where it could be neither held nor advanced."""
+        commanded = [label for label in block.input_labels if label in self.controller.outputs]
+        vectors = [name for name, kind in grouped(block.input_labels).items() if kind is complex]
+        if not any(axis in commanded for name in vectors for axis in axes(name)):
+            return
+        on_axes = {axis for name in vectors for axis in axes(name)}
+        steering = {Symbol(label) for label in commanded if label not in on_axes}
+        own = [x for x in angle_states(block, trace) if self.circuit.rates[x].free_symbols & steering]
+        if own or (angles and (block.law.port or "theta" in angles)):
+            raise NotApplicableError(
+                f"block {block.name} turns by {(own or angles)[0]}, which is part of the continuous circuit. The "
+                "controller must know that angle to hold its command in the stationary frame, so integrate it in "
+                "a block of the controller, and let the circuit read it as an input."
+            )
 
     @cached_property
     def frames(self) -> list[str]:

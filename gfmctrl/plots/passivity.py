@@ -21,6 +21,10 @@ def passivity_plot(result: Passivity, ax: Axes | None) -> Axes:
     if result.holds_below < f[-1]:
         hatch = {"fill": False, "hatch": "//", "color": GREY, "lw": 0, "alpha": 0.5}
         ax.axvspan(max(result.holds_below, f[0]), f[-1], label="Padé delay does not hold", **hatch)  # type: ignore[arg-type]
+    if result.grid_dependent:
+        spans = [(low, high - low) for low, high in result.grid_dependent]
+        marks = {"fc": "none", "ec": GREY, "hatch": "\\\\", "lw": 0, "label": "other sign on its own grid"}
+        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **marks)  # type: ignore[arg-type]
     typical = np.nanmedian(abs(np.interp(np.geomspace(f[0], f[-1], 200), f, index)))
     if np.nanmax(abs(index)) > 30 * typical > 1e-9:  # a pole would flatten all else
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))

@@ -145,10 +145,12 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
         [Patch(color=_INFEASIBLE, label="no operating point")] if np.isnan(damping).any() else []
     )
     handles += _mark_open_loops(result, dict(zip(varied, (x, y), strict=False)), ax)
-    boundaries = [(result.decay, "-", "exact limit")]
-    boundaries += [] if approximate is None else [(-approximate.real.max(axis=-1), "--", "closed-form limit")]
-    for decay, dashes, text in boundaries:
-        level = np.ma.masked_invalid(worst(decay))
+    # Not the decay rate: a slow mode sets that on the stable side, which drags the line to the last stable point.
+    boundaries = [(result.damping, "-", "limit, interpolated")]
+    if approximate is not None:
+        boundaries.append((-np.cos(np.angle(approximate)).max(axis=-1), "--", "closed-form limit"))
+    for ratios, dashes, text in boundaries:
+        level = np.ma.masked_invalid(worst(ratios))
         if min(level.shape) > 1 and level.count() and level.min() < 0 < level.max():
             ax.contour(x, y, level, [0], colors="black", linestyles=dashes, linewidths=1.4)
             handles.append(Line2D([], [], color="black", ls=dashes, label=text))
