@@ -1,35 +1,67 @@
-"""The verdict on a sampled admittance on a grid, and the grid strength at which it changes."""
+"""The grid strength at which the verdict on a scan changes, and the frequency that rings there."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
-from .._display import Part, Printable, Table, count, number
-from .black_box_grid import Grid
-from .interaction import SampledLoop, Stretch, has_integrator, unstable_resonances
-from .nyquist import Nyquist
+from .._display import Part, Printable, Table, number
+from .scan_modes import within
+from .scan_verdict import Evidence
 
 _WEAKEST, _STIFFEST = 0.5, 100.0  # the short-circuit ratios that are searched
 _WIDEST_FACTOR = 10.0  # where the grid's own is unknown
+_FACTORS = 40  # at which a verdict is sought
+_MOST_CROSSINGS = 20  # between which one is sought too
+
+
+class Stretch(NamedTuple):
+    """A range of a factor on the grid's impedance, all with one verdict."""
+
+    low: float
+    high: float
+    verdict: str
+
+
+class Limit(NamedTuple):
+    """A factor at which stability is lost or gained, and the frequency in Hz that rings there, with their doubts."""
+
+    factor: float
+    factor_uncertainty: float
+    frequency: float
+    frequency_uncertainty: float
 
 
 @dataclass(frozen=True, repr=False)
 class Strengths(Printable):
     """The verdicts along a factor on the impedance of a grid, whose own `scr` may be unknown.
 
-    `critical_factor` is the limit nearest to 1. Without one, `suspected_factor` is the nearest factor that puts an
+    `limit` is the one nearest to 1. Without one, `suspected_factor` is the nearest factor that puts an
     eigenlocus through −1.
     """
 
     scr: float | None
     stretches: Sequence[Stretch]
-    critical_factor: float | None
+    limit: Limit | None
     suspected_factor: float | None
 
     @property
     def critical_scr(self) -> float | None:
-        return self.scr / self.critical_factor if self.scr and self.critical_factor else None
+        return self.scr / self.limit.factor if self.scr and self.limit else None
+
+    @property
+    def summary(self) -> str:
+        """A sentence on the limit, or nothing."""
+        if not self.limit:
+            return ""
+        factor, doubt, *ringing = self.limit
+        rings = f"where it rings at {within(*ringing)} Hz"
+        if scr := self.critical_scr:
+            return f"The critical scr is {within(scr, scr * doubt / factor)}, {rings}."
+        return f"The limit is at {within(factor, doubt)} times this grid's impedance, {rings}."
 
     def parts(self) -> list[Part]:
         name, stretches = "factor on the impedance", self.stretches
@@ -38,6 +70,7 @@ class Strengths(Printable):
             stretches = [Stretch(scr / s.high, scr / s.low, s.verdict) for s in reversed(stretches)]
         rows = [[f"{number(s.low, 4)} to {number(s.high, 4)}", s.verdict] for s in stretches]
         parts: list[Part] = [Table([name, "verdict"], rows)] if rows else []
+        parts += [self.summary] if self.limit else []
         parts.append(
             "The grid's impedance is scaled and the admittance held as measured; under load the operating point "
             "would move. Outside these stretches the samples are inconclusive."
@@ -50,54 +83,56 @@ class Strengths(Printable):
         return parts
 
 
-@dataclass(frozen=True)
-class OnGrid:
-    """What the samples show of a converter on one grid."""
-
-    grid: Grid
-    nyquist: Nyquist
-    strengths: Strengths
-
-    @property
-    def reason(self) -> str:
-        outcome = {
-            "stable": "the eigenloci show no unstable pole, provided that the converter's own poles are as assumed",
-            "unstable": f"the eigenloci show {count(self.nyquist.closed_loop_unstable or 0, 'unstable pole')}",
-            "inconclusive": "the samples do not settle the Nyquist criterion",
-        }[self.nyquist.verdict]
-        reason = f"On {self.grid.description}, {outcome}."
-        if scr := self.strengths.critical_scr:
-            return f"{reason} The critical scr is {scr:.4g}."
-        if factor := self.strengths.critical_factor:
-            return f"{reason} The limit is at {factor:.4g} times this grid's impedance."
-        return reason
-
-
-def on_grid(
-    f: np.ndarray, Y: np.ndarray, grid: Grid, unstable: int | None, f_poles: Sequence[float] | None
-) -> OnGrid:
-    """Judge the admittance `Y` at `f` in Hz. What is None of its poles is inferred from the samples."""
-    f, Y = f[grid.covered], Y[grid.covered]
-    if f_poles is None:
-        f_poles = [0.0] if has_integrator(f, Y) else []
-    loop = SampledLoop(
-        f,
-        grid.Z @ Y,
-        unstable=(unstable or 0) + grid.unstable,
-        f_poles=sorted({*f_poles, *grid.f_poles}),
-        unresolved=grid.unresolved,
-        suspects=unstable_resonances(f, Y) if unstable is None else [],
-    )
-    return OnGrid(grid, loop.nyquist(), _strengths(loop, grid.scr))
-
-
-def _strengths(loop: SampledLoop, scr: float | None) -> Strengths:
+def strengths(evidence: Evidence, scr: float | None) -> Strengths:
+    """Judge weaker and stiffer grids than the one whose short-circuit ratio is `scr`."""
     low, high = 1 / _WIDEST_FACTOR, _WIDEST_FACTOR
     if scr:
         low, high = min(scr / _STIFFEST, 1), max(scr / _WEAKEST, 1)
-    stretches = loop.stretches(low, high)
-    critical = _nearest_to_one(loop.limits(stretches))
-    return Strengths(scr, stretches, critical, None if critical else _nearest_to_one(loop.crossings))
+    crossings = replace(evidence.sampled, L=evidence.smooth).crossings
+    crossings = crossings[(crossings > low) & (crossings < high)]
+    stretches = _stretches(evidence, np.concatenate([[low], crossings[:_MOST_CROSSINGS], [high]]))
+    limits = [
+        _limit(evidence, below.high, above.low)
+        for below, above in pairwise(stretches)
+        if below.verdict != above.verdict
+    ]
+    found = {limit.factor: limit for limit in limits if limit}
+    nearest = _nearest_to_one(found)
+    if nearest:
+        return Strengths(scr, stretches, found[nearest], None)
+    return Strengths(scr, stretches, None, _nearest_to_one(crossings))
+
+
+def _stretches(evidence: Evidence, edges: np.ndarray) -> list[Stretch]:
+    """Return the ranges of the factor in which the verdict is settled. It can change only near the `edges`."""
+    middles, inner = np.sqrt(edges[1:] * edges[:-1]), edges[1:-1]
+    spread = np.geomspace(edges[0], edges[-1], _FACTORS)
+    factors = np.unique([1, *spread, *middles, *inner / 1.01, *inner * 1.01]).tolist()
+    found = []
+    for verdict, group in groupby(factors, evidence.verdict):
+        alike = list(group)
+        if verdict != "inconclusive":
+            found.append(Stretch(alike[0], alike[-1], verdict))
+    return found
+
+
+def _limit(evidence: Evidence, low: float, high: float) -> Limit | None:
+    """Return where the fit's rightmost mode in the band crosses the axis, if it does so between the two factors."""
+
+    def growth(factor: float) -> float:
+        poles = evidence.fitted.poles(factor)
+        return poles.real[evidence.in_band(poles)].max(initial=-1e9)
+
+    if growth(low) * growth(high) >= 0:
+        return None
+    factor = brentq(growth, low, high, rtol=1e-7)
+    modes = evidence.fitted.modes(factor)
+    k = np.where(modes.in_band, modes.poles.real, -np.inf).argmax()
+    if abs(modes.damping[k]) > 1e-4:  # it came in from outside the band, and crossed the axis there
+        return None
+    rate = abs(growth(1.001 * factor) - growth(factor / 1.001)) / (0.002 * factor)
+    doubt = modes.real_uncertainty[k] / rate
+    return Limit(factor, float(doubt), float(modes.frequency[k]), float(modes.frequency_uncertainty[k]))
 
 
 def _nearest_to_one(factors: Iterable[float]) -> float | None:

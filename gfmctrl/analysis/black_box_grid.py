@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control
@@ -11,21 +11,31 @@ import numpy as np
 from .. import schemes
 from .._checks import POSITIVE
 from ..errors import ParameterError
+from ..lti.complex_vector import complex_tf
 from ..lti.poles import sides
+from ..lti.realisation import matrices
+from ..lti.refits import Refits, Response
+from .fit import FEWEST_SAMPLES, fitted_to
 from .interaction import on_frequencies
 from .recorded import record_of
 from .systems import samples
 
 _NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
+_LOSSLESS = 1e-4  # the damping ratio below which a measured grid's resonance is taken to be on the axis
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Its impedance at the `covered` frequencies, and what is known about it."""
+    """Its impedance at the `covered` frequencies, and what is known about it.
+
+    `refits` hold the same impedance as a system, and `smooth` is that at the `covered` frequencies.
+    """
 
     description: str
     covered: np.ndarray
     Z: np.ndarray
+    smooth: np.ndarray
+    refits: Refits
     scr: float | None
     assumptions: Sequence[str] = ()
     unstable: int = 0
@@ -81,7 +91,19 @@ def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
     values = np.moveaxis(Z(1j * math.tau * f[covered]), -1, 0)
     # Scaling the impedance would scale a filter capacitor too, which is no change of scr.
     scr = None if poles.size else _strength(Z(0))
-    return Grid(description, covered, values, scr, (), int((side > 0).sum()), on_axis, unresolved)
+    refits = Refits(_response(Z, f, abs(poles) / math.tau))
+    return Grid(
+        description, covered, values, values, refits, scr, (), int((side > 0).sum()), on_axis, unresolved
+    )
+
+
+def _response(Z: control.LTI, f: np.ndarray, corners: np.ndarray) -> Response:
+    """Realise a modelled impedance. A transfer function may be improper, and exact samples of it give its fit."""
+    if isinstance(Z, control.StateSpace):
+        return Response(matrices(Z), np.zeros((2, 2)))
+    span = np.concatenate([f, corners])
+    wide = np.geomspace(span[span > 1e-6].min() / math.e, math.e * span.max(), 60 + 20 * len(corners))
+    return Response.of(fitted_to(wide, np.moveaxis(Z(1j * math.tau * wide), -1, 0)).best.fit)
 
 
 def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
@@ -97,4 +119,54 @@ def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
     is_known = record.unit == "pu" and f_grid[0] <= _NEARLY_STEADY
     notes = [f"in the grid's file, {text}." for text in record.conventions]
     scr = _strength(Z[0]) if is_known else None
-    return Grid("the measured grid", placed.covered, placed.Z, scr, notes, unresolved=placed.unresolved)
+    f_fitted, Z_fitted = (f_grid, Z) if len(f_grid) >= FEWEST_SAMPLES else (f[placed.covered], placed.Z)
+    fitted = fitted_to(f_fitted, Z_fitted)
+    fit = fitted.best.fit
+    resonances = fit.poles[(fit.poles.imag > math.tau * f_grid[1]) & (fit.poles.imag < math.tau * f_grid[-2])]
+    on_axis = resonances[abs(resonances.real) < _LOSSLESS * abs(resonances)].imag / math.tau
+    smooth = fit.at(1j * math.tau * f[placed.covered])
+    f_poles = _between_samples(on_axis, f[placed.covered])
+    return Grid(
+        "the measured grid",
+        placed.covered,
+        placed.Z,
+        smooth,
+        Refits.of(fitted),
+        scr,
+        notes,
+        0,
+        f_poles,
+        placed.unresolved,
+    )
+
+
+def _between_samples(f_poles: np.ndarray, f: np.ndarray) -> list[float]:
+    distinct = {float(f"{pole:.6g}") for pole in f_poles}
+    return sorted(pole for pole in distinct if f[1] < pole < f[-2] and pole not in f)
+
+
+def compensated(grid: Grid, share: float, f1: float, f: np.ndarray) -> Grid:
+    """Add a series capacitor whose reactance at `f1` is `share` of the grid's."""
+    steady = grid.refits.best.proper.at(np.zeros(1))[0].real
+    X = (steady[1, 0] - steady[0, 1]) / 2
+    if not (X > 0 and np.allclose(grid.smooth[:, 1, 0], X, rtol=0.2)):
+        raise ParameterError(
+            "compensation needs a grid that is a resistor and an inductor. For any other, put the capacitor into the "
+            "impedance that you give as the grid."
+        )
+    if not f[grid.covered][1] < f1 < f[grid.covered][-2]:
+        raise ParameterError(
+            f"a series capacitor resonates at {f1:g} Hz, so the scan needs samples on both sides."
+        )
+    capacitor = matrices(complex_tf(share * X * math.tau * f1, [1, 1j * math.tau * f1]))
+    is_kept = ~np.isclose(f, f1, rtol=1e-9, atol=0)
+    added, rows = capacitor.at(1j * math.tau * f[grid.covered & is_kept]), is_kept[grid.covered]
+    return replace(
+        grid,
+        description=f"{grid.description} and {100 * share:.4g} % series compensation",
+        covered=grid.covered & is_kept,
+        Z=grid.Z[rows] + added,
+        smooth=grid.smooth[rows] + added,
+        refits=grid.refits.plus(capacitor),
+        f_poles=[*grid.f_poles, f1],
+    )

@@ -1,32 +1,20 @@
-"""A sampled admittance on a grid, and how far that grid may change."""
+"""A sampled admittance on a grid: their loop, and the frequencies that they share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.signal import find_peaks
 
 from ..errors import ParameterError
 from .loci import eigenloci
 from .nyquist import Nyquist, from_samples
-from .systems import band_text, runs
+from .systems import runs
 
 _INTEGRATOR_SLOPE = -0.7  # of log ‖Y‖ against log f at the band's low end
-_FAINTEST_PEAK, _LEAST_RISE = 1.1, np.radians(20)  # well above the noise of a usable scan
 _UNRESOLVED = 0.25  # the share of the grid's impedance that interpolation may miss
-_MOST_CROSSINGS = 100  # between which a verdict is sought; noise can make thousands
-
-
-class Stretch(NamedTuple):
-    """A range of a factor on the grid's impedance, all with one verdict."""
-
-    low: float
-    high: float
-    verdict: str
 
 
 class Placed(NamedTuple):
@@ -46,45 +34,10 @@ class SampledLoop:
     unstable: int
     f_poles: Sequence[float]
     unresolved: Sequence[tuple[float, float]] = ()
-    suspects: Sequence[float] = ()
 
     def nyquist(self, factor: float = 1.0) -> Nyquist:
-        """Judge the loop with the grid's impedance multiplied by `factor`."""
-        result = from_samples(self.f, factor * self.L, self.unstable, list(self.f_poles))
-        doubts = []
-        if self.unresolved:
-            doubts.append(f"Add samples {band_text(self.unresolved)}: the grid has a feature that they miss.")
-        # Unstable poles that were left out only add to the count, so "unstable" would stand.
-        if self.suspects and result.verdict != "unstable":
-            doubts.append(
-                f"The admittance's phase rises through its resonance at {self.suspects[0]:.4g} Hz, as it does at an "
-                f"unstable pair of poles. Give open_loop_unstable, which is {2 * len(self.suspects)} if so."
-            )
-        return result.doubted(doubts, self.unresolved) if doubts else result
-
-    def stretches(self, low: float, high: float) -> list[Stretch]:
-        """Return the ranges of the factor, from `low` to `high`, in which the samples settle the verdict."""
-        inside = self.crossings[(self.crossings > low) & (self.crossings < high)]
-        edges = np.concatenate([[low], inside[:_MOST_CROSSINGS], [high]])
-        middles = np.sqrt(edges[1:] * edges[:-1])
-        factors = np.unique([1, *np.geomspace(low, high, 60), *middles]).tolist()
-        found = []
-        for verdict, group in groupby(factors, lambda factor: self.nyquist(factor).verdict):
-            alike = list(group)
-            if verdict != "inconclusive":
-                found.append(Stretch(alike[0], alike[-1], verdict))
-        return found
-
-    def limits(self, stretches: Sequence[Stretch]) -> list[float]:
-        """Return the factors between `stretches` at which stability is lost or gained."""
-        found = []
-        for below, above in pairwise(stretches):
-            # Next to a crossing the samples never settle the side; the crossing itself is well known.
-            between = self.crossings[(self.crossings >= below.high) & (self.crossings <= above.low)]
-            if below.verdict != above.verdict and between.size:
-                next_to_stable = between[0] if below.verdict == "stable" else between[-1]
-                found.append(float(next_to_stable))
-        return found
+        """Judge the bare samples with the grid's impedance multiplied by `factor`."""
+        return from_samples(self.f, factor * self.L, self.unstable, list(self.f_poles))
 
     @cached_property
     def crossings(self) -> np.ndarray:
@@ -115,21 +68,6 @@ def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
     with np.errstate(all="ignore"):
         slope = np.log(np.linalg.norm(Y[k]) / np.linalg.norm(Y[0])) / np.log(f[k] / f[0])
     return bool(slope < _INTEGRATOR_SLOPE)
-
-
-def unstable_resonances(f: np.ndarray, Y: np.ndarray) -> list[float]:
-    """Return the frequencies of the peaks through which the phase rises. Through a stable one it falls."""
-    left, sizes, right = np.linalg.svd(Y)
-    with np.errstate(all="ignore"):
-        peaks, found = find_peaks(np.log(sizes[:, 0]), prominence=np.log(_FAINTEST_PEAK), width=0)
-    suspects = []
-    for k, low, high in zip(peaks, found["left_ips"], found["right_ips"], strict=True):
-        around_peak = Y[int(low) : int(np.ceil(high)) + 1]
-        in_its_direction = left[k, :, 0].conj() @ around_peak @ right[k, 0].conj()
-        rise = np.angle(in_its_direction[1:] * in_its_direction[:-1].conj()).sum()
-        if rise > _LEAST_RISE:
-            suspects.append(float(f[k]))
-    return suspects
 
 
 def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> Placed:

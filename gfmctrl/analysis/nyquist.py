@@ -98,6 +98,22 @@ class Nyquist(Printable):
             _doubts=(*self._doubts, *doubts),
         )
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why samples are inconclusive, and what to do about it."""
+        return self._doubts
+
+    def settled(self, closed_loop_unstable: int) -> Nyquist:
+        """Return this result with the count that a fit through its samples gives."""
+        return replace(
+            self,
+            verdict="unstable" if closed_loop_unstable else "stable",
+            encirclements=closed_loop_unstable - self.open_loop_unstable,
+            closed_loop_unstable=closed_loop_unstable,
+            refine=(),
+            _doubts=(),
+        )
+
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray]:
         return sample(self._source) if isinstance(self._source, Linear) else self._source
@@ -174,7 +190,7 @@ def assumed_poles(unstable: int, f_poles: Sequence[float]) -> tuple[int, list[fl
 
 
 def from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[float]) -> Nyquist:
-    winding = wind(f, L, f_poles)
+    winding = wind(f, L, f_poles, unstable)
     on_axis = ", ".join(f"{where:g} Hz (order {order})" for where, order in winding.orders.items())
     assumptions = (
         f"the open loop has {count(unstable, 'unstable pole')} (open_loop_unstable).",

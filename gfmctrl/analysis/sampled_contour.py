@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import ParameterError
+from .local_rational import turn_between
 from .systems import runs
 
 _LARGEST_STEP = 1.0  # of log det(I + L) between samples: 57°, or a factor of 2.7
@@ -19,6 +21,8 @@ _ORDER_SPAN = (
     1.5  # the ratio of distances from a pole over which its order is judged, so that noise cannot set it
 )
 _ORDERS = (1, 2, 3, 4)
+_NEAR_TURNS = 6  # intervals within which two fast turns are interpolated as one
+_MOST_FAST_TURNS = 12  # that are interpolated; more come from noise
 
 
 class Doubt(NamedTuple):
@@ -38,8 +42,11 @@ class Winding:
     doubts: list[Doubt]
 
 
-def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float]) -> Winding:
-    """Follow det(I + L) over the samples, right of the poles at `f_poles` and back along its mirror image."""
+def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float], unstable: int = 0) -> Winding:
+    """Follow det(I + L) over the samples, right of the poles at `f_poles` and back along its mirror image.
+
+    L has `unstable` poles, and no interpolation between its samples may use more.
+    """
     _require_samples(f, f_poles)
     difference = np.eye(L.shape[1]) + L
     determinant = np.linalg.det(difference)
@@ -49,20 +56,41 @@ def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float]) -> Winding:
 
     # The phase gained on the upper half of the contour, piece by piece. The lower half gains as much.
     below_band = np.angle(g[0] * np.copysign(1, g[0].real))  # from the real value at 0 Hz
-    in_band = steps.imag.sum()
+    in_band, too_fast = _phase_gained(f, g, steps, unstable)
     round_poles = -sum(order * (np.pi if pole else np.pi / 2) for pole, order in orders.items())
     above_band = -np.angle(ends).sum()
     turns = -(below_band + in_band + round_poles + above_band) / np.pi
 
     doubts = []
-    if f[0] and (abs(below_band) > np.pi / 4 or not _settles_below(f, steps)):
+    if f[0] and (abs(below_band) > np.pi / 4 or not settles_below(f, g)):
         advice = "" if 0 in f_poles else " (for an integrator, give f_poles=[0])"
         doubts.append(Doubt(0.0, float(f[0]), f"the loop has not settled{advice}"))
-    for first, last in runs((abs(steps) > _LARGEST_STEP) | _narrow_resonances(f, g)):
+    for first, last in too_fast:
         doubts.append(Doubt(float(f[first]), float(f[last + 1]), "the loop turns too fast for its samples"))
-    if not _settles_above(f, difference, ends):
+    if not settles_above(f, difference):
         doubts.append(Doubt(float(f[-1]), np.inf, "the loop has neither rolled off nor settled right of −1"))
     return Winding(round(turns), orders, doubts)
+
+
+def _phase_gained(
+    f: np.ndarray, g: np.ndarray, steps: np.ndarray, unstable: int
+) -> tuple[float, list[tuple[int, int]]]:
+    """Return the phase that g gains over the band, and the runs of intervals in which that stays open."""
+    phase, too_fast = steps.imag.sum(), []
+    is_fast = (abs(steps) > _LARGEST_STEP) | _narrow_resonances(f, g)
+    fast = runs(is_fast)
+    if len(fast) > _MOST_FAST_TURNS:
+        return phase, fast
+    for (_, end), (start, _) in pairwise(fast):  # a whole turn can hide between two fast ones
+        is_fast[end:start] |= start - end <= _NEAR_TURNS
+    for first, last in runs(is_fast):
+        turn = turn_between(f, g, first, last + 1)
+        if turn is None or 2 * turn.unstable_poles > unstable:
+            too_fast.append((first, last))
+        else:
+            phase += turn.phase - steps[first : last + 1].imag.sum()
+            unstable -= 2 * turn.unstable_poles
+    return phase, too_fast
 
 
 def _require_samples(f: np.ndarray, f_poles: Sequence[float]) -> None:
@@ -132,14 +160,15 @@ def _narrow_resonances(f: np.ndarray, g: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(len(f) - 1), interval[is_inside & is_narrow & is_wide_circle & is_above_noise])
 
 
-def _settles_below(f: np.ndarray, steps: np.ndarray) -> bool:
-    """Whether log g, which moves by `steps`, is at rest at the low end of the band."""
+def settles_below(f: np.ndarray, g: np.ndarray) -> bool:
+    """Whether log g is at rest at the low end of the band."""
     k = min(np.searchsorted(f, _END_SPAN * f[0]), len(f) - 1)
-    return bool(abs(steps[:k].sum()) <= _SETTLED_SLOPE * np.log(f[k] / f[0]))
+    return bool(abs(np.log(g[1 : k + 1] / g[:k]).sum()) <= _SETTLED_SLOPE * np.log(f[k] / f[0]))
 
 
-def _settles_above(f: np.ndarray, difference: np.ndarray, ends: np.ndarray) -> bool:
+def settles_above(f: np.ndarray, difference: np.ndarray) -> bool:
     """Whether each eigenlocus ends inside the unit circle, or comes to rest right of −1."""
+    ends = np.linalg.eigvals(difference[-1])
     if (abs(ends - 1) < 1).all():
         return True
     k = max(np.searchsorted(f, f[-1] / _END_SPAN) - 1, 1)

@@ -15,6 +15,7 @@ from . import outputs
 
 SUMMARY = "check a measured admittance"
 
+_STUDY_OPTIONS = ("scr", "xr", "f1", "compensation", "converters", "open_loop_unstable", "f_poles")
 _READER_OPTIONS = [*CHOICES, "columns", "sheet", "variable"]
 _READER_OPTION = re.compile(rf"the (?:reading |grid's )?option ({'|'.join(_READER_OPTIONS)})\b")
 # As a word of its own, and not as part of a file's name.
@@ -34,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scr", type=float, help="the grid's short-circuit ratio")
     add("--xr", type=float, help="its X/R; lossless by default")
     add("--grid", metavar="FILE", help="in place of --scr: the grid's scan, or a .toml case file")
+    add("--compensation", type=float, default=0, metavar="SHARE", help="a series capacitor, as in 0.3 of X")
+    add("--converters", type=int, default=1, metavar="N", help="equal converters that share the grid")
     add("--f1", type=float, metavar="HZ", help="the nominal frequency; 50 by default")
     add("--power", help="the rating that turns SI into per unit, as in 5kW")
     add("--line-voltage", metavar="VOLTAGE", help="the rated line-to-line RMS voltage, as in 400V")
@@ -55,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     grid = case.model if case else None
     if arguments.grid and not case:
         grid = _read(arguments.grid, arguments, "grid_", bases=bases, as_impedance=True)
-    given = {name: getattr(arguments, name) for name in ("scr", "xr", "f1", "open_loop_unstable", "f_poles")}
+    given = {name: getattr(arguments, name) for name in _STUDY_OPTIONS}
     with _asking_for_flags():
         result = gfm.black_box(Y, grid, title=os.path.basename(arguments.file), **given)
     return outputs.present(result, arguments, _with_flags)

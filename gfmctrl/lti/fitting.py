@@ -4,6 +4,7 @@ Vector fitting adds poles until the error stops falling. The terms that the samp
 and each unstable pole is moved out of the right half-plane unless that spoils the fit.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .least_squares import Candidate
 from .partial_fractions import PartialFractions
 from .vector_fitting import with_another_pair, with_poles
-from .weighted import EXACT, Weighted, rms, spikes, stands_out
+from .weighted import EXACT, SYSTEMATIC, Weighted, rms, spikes, stands_out
 
 MOST_POLES = 40  # distinct ones
 _MOST_SAMPLES = 600  # that are fitted at first; the others are added where that fit misses them
@@ -47,31 +48,55 @@ def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:
     return Fitted(best, rivals, ~fitted & stands_out(errors))
 
 
-def grown(data: Weighted) -> Candidate:
-    """Add pairs of poles until two in a row bring nothing, or four while the error is well above the noise."""
-    latest = best = Candidate(data, with_poles(data, np.zeros(0, complex)))
-    noise, in_vain = data.noise(), 0
+def grown(data: Weighted) -> list[Candidate]:
+    """Add pairs of poles until two in a row bring little, or four while the error is well above the noise.
+
+    Return the fit after the last pair that brought much, and a later one if that is better by a term's price.
+    """
+    latest = best = lean = Candidate(data, with_poles(data, np.zeros(0, complex)))
+    noise, in_vain, price = data.noise(), 0, 2 * latest.fit.size * _price(data)
     for _ in range(min(MOST_POLES, len(data.s) - 2) // 2):
         if best.is_exact or in_vain >= (2 if best.cost < 2 * noise**2 else 4):
             break
-        latest = Candidate(data, with_another_pair(data, latest.fit))
-        if latest.evidence_over(best) > 2 * _price(data) * latest.fit.size:
-            best, in_vain = latest, 0
-        else:
-            in_vain += 1
-    return best
+        latest, in_vain = Candidate(data, with_another_pair(data, latest.fit)), in_vain + 1
+        gain = latest.evidence_over(best)
+        if gain > price:
+            best = latest
+        if gain > 3 * price or latest.is_exact:
+            best = lean = latest
+            in_vain = 0
+    if best.is_exact:
+        return [best]
+    # A time step or a window leaves faint, smooth errors. Poles that follow them lie anywhere, on the right too.
+    floored = replace(data, floor=min(10 * np.sqrt(best.cost), SYSTEMATIC))
+    return [Candidate(floored, found.fit) for found in dict.fromkeys([lean, best])]
 
 
-def simplest(start: Candidate) -> tuple[Candidate, list[PartialFractions]]:
+def simplest(starts: list[Candidate]) -> tuple[Candidate, list[PartialFractions]]:
     """Return the fit without the terms and the unstable poles that it can spare, and the fits that hint at them."""
-    best, rivals = _without_faint_terms(start).polished(), []
+    pruned = [_pruned(_without_faint_terms(start).polished()) for start in starts]
+    seen = [candidate for smallest, larger in pruned for candidate in (smallest, *larger[-2:])]
+    free = min(
+        (smallest for smallest, _ in pruned),
+        key=lambda found: _price(found.data) * found.fit.n_parameters + seen[0].evidence_over(found),
+    )
+    best = stabilised(free)
+    rivals = [stabilised(other).fit for other in seen if other.evidence_over(free) > _DEMANDED]
+    if free.evidence_over(best) > _HINTED:
+        rivals.append(free.fit)
+    if best is not free and (smaller := _pruned(best)[0]) is not best:  # a term has lost its use on the way
+        best = stabilised(smaller)
+    return best, rivals
+
+
+def _pruned(start: Candidate) -> tuple[Candidate, list[Candidate]]:
+    """Return the fit in which each term earns its price, and the larger ones whose last term nearly did."""
+    best, larger = start, []
     while simpler := _one_term_fewer(best):
         if best.evidence_over(simpler) > _DEMANDED:
-            rivals.append(best)
+            larger.append(best)
         best = simpler
-    stable = stabilised(best)
-    hinted = [best.fit] if best.evidence_over(stable) > _HINTED else []
-    return stable, [*hinted, *(stabilised(rival).fit for rival in rivals[-2:])]
+    return best, larger
 
 
 def stabilised(candidate: Candidate) -> Candidate:
@@ -87,7 +112,7 @@ def stabilised(candidate: Candidate) -> Candidate:
             poles = np.where(np.arange(len(best.fit.poles)) == term, place, best.fit.poles)
             if np.isin(place, best.data.s):
                 continue
-            trial = _refitted(best, replace(best.fit, poles=poles))
+            trial = refitted(best, replace(best.fit, poles=poles))
             is_fewer = (trial.fit.poles.real > 0).sum() <= (poles.real > 0).sum()
             if is_fewer and best.evidence_over(trial) < (_DEMANDED if pole.real > 0 else _HINTED):
                 best = trial
@@ -100,7 +125,8 @@ def _price(data: Weighted) -> float:
     return float(np.log(data.n_numbers))
 
 
-def _refitted(former: Candidate, fit: PartialFractions) -> Candidate:
+def refitted(former: Candidate, fit: PartialFractions) -> Candidate:
+    """Descend from `fit`, for as long as it may come to match `former`."""
     trial = Candidate(former.data, fit).with_best_outputs()
     return trial.polished(hopeless=former.cost * 4)
 
@@ -118,19 +144,29 @@ def _without_faint_terms(start: Candidate) -> Candidate:
 
 
 def _one_term_fewer(candidate: Candidate) -> Candidate | None:
-    fit, price = candidate.fit, _price(candidate.data)
-    significances = candidate.significances()
+    for smaller in _smaller_fits(candidate):
+        saved = _price(candidate.data) * (candidate.fit.n_parameters - smaller.n_parameters)
+        trial = refitted(candidate, smaller)
+        if candidate.evidence_over(trial) < saved or trial.is_exact:
+            return trial
+    return None
+
+
+def _smaller_fits(candidate: Candidate) -> Iterator[PartialFractions]:
+    """Yield the fit without each of its least significant parts, and with a real pole for a pair that is nearly one."""
+    fit, significances = candidate.fit, candidate.significances()
     for term in np.argsort(significances)[:3]:
         if term == len(fit.poles):
             smaller = replace(fit, polynomial=fit.polynomial[:-1])
         else:
             smaller = fit.keeping(np.arange(len(fit.poles)) != term)
-        saved = price * (fit.n_parameters - smaller.n_parameters)
-        if significances[term] < 3 * saved:
-            trial = _refitted(candidate, smaller)
-            if candidate.evidence_over(trial) < saved or trial.is_exact:
-                return trial
-    return None
+        if significances[term] < 2 * _price(candidate.data) * (fit.n_parameters - smaller.n_parameters):
+            yield smaller
+    for term in np.flatnonzero(fit.is_pair & (abs(fit.poles.imag) < 0.1 * abs(fit.poles.real))):
+        poles, outputs, inputs = fit.poles.copy(), fit.outputs.copy(), fit.inputs.copy()
+        left, sizes, right = np.linalg.svd(fit.residues[term].real)
+        poles[term], outputs[term], inputs[term] = poles[term].real, left[:, 0] * sizes[0], right[0]
+        yield PartialFractions(poles, outputs, inputs, fit.polynomial)
 
 
 def _term(fit: PartialFractions, k: int, data: Weighted) -> np.ndarray:

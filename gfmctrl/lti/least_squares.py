@@ -11,6 +11,7 @@ from .weighted import EXACT, Weighted, memory
 
 _RIDGE = 1e-13  # keeps the normal equations regular where parameters are redundant
 _MOST_STEPS = 12
+_SYSTEMATIC_NUMBERS = 30  # errors at the floor are smooth, so more samples do not average them out
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,8 @@ class Candidate:
 
     @cached_property
     def cost(self) -> float:
-        """The mean square error, which stops falling once the fit is exact."""
-        return float(np.nan_to_num(np.mean(abs(self.errors) ** 2), nan=np.inf)) + EXACT**2
+        """The mean square error, which stops falling at the data's floor."""
+        return float(np.nan_to_num(np.mean(abs(self.errors) ** 2), nan=np.inf)) + self.data.floor**2
 
     @property
     def is_exact(self) -> bool:
@@ -37,7 +38,8 @@ class Candidate:
     def n_independent(self) -> float:
         """How many independent numbers the errors amount to."""
         left = max(self.data.n_numbers - self.fit.n_parameters, 1)
-        return left if self.is_exact else left / memory(self.errors)
+        systematic = self.data.floor**2 / self.cost  # its share of the cost
+        return 1 / ((1 - systematic) * memory(self.errors) / left + systematic / _SYSTEMATIC_NUMBERS)
 
     def evidence_over(self, other: "Candidate") -> float:
         """Return how much better this fits than `other`, as a χ²."""
@@ -99,7 +101,7 @@ class Candidate:
         """
         best, damping = self, 1e-9
         for _ in range(_MOST_STEPS):
-            if best.cost < 1.01 * EXACT**2 or not np.isfinite(best.cost):
+            if best.cost < 1.001 * self.data.floor**2 or not np.isfinite(best.cost):
                 break
             step = best.step_for(best.errors, damping, held=best.fit.poles.real == 0)
             trial = Candidate(self.data, best.fit.moved(step))

@@ -5,35 +5,48 @@ from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 EXACT = 1e-8  # the relative error below which a fit is not improved
+SYSTEMATIC = 2e-4  # errors of a scan below this may be smooth, and its scatter says nothing of them
 _SMALL_ENTRY = 0.1  # an entry below this share of its matrix is taken to be no more accurate for it
-_NOISE_WINDOW = 41  # samples
-_NOISE_RANGE = 10.0  # how far the local noise may raise or lower a weight
+_LONG_WINDOW, _SHORT_WINDOW = 41, 9  # samples over which the noise is measured
+_ROUGH_PATCH = 3.0  # how much more the short window must show to be believed
+_NOISE_LEVELS = (0.1, 1000.0)  # the range of the local noise, against the typical one
 _LONGEST_MEMORY = 10.0  # the most samples that count as one, where the errors are alike
 _SPIKE = 6.0  # times the errors round it
 
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """The matrices `values` at the points `s`. An error times its entry of `weights` is about a relative one."""
+    """The matrices `values` at the points `s`. An error times its entry of `weights` is about a relative one.
+
+    An error well below the `floor` is not worth removing.
+    """
 
     s: np.ndarray
     values: np.ndarray
     weights: np.ndarray
+    floor: float = EXACT
 
     @classmethod
     def of(cls, s: np.ndarray, values: np.ndarray) -> Self:
         """Weigh each entry by its size, and by how much it scatters near each frequency."""
         weights = relative_weights(values)
-        scatter = abs(_surprises(s, values)) * weights
-        local = median_filter(scatter, size=(min(_NOISE_WINDOW, len(s)), 1, 1), mode="mirror") + EXACT
+        scatter = _scatter(s, values, weights) + SYSTEMATIC
+        wide, narrow = (
+            median_filter(scatter, size=(min(n, len(s)), 1, 1), mode="mirror")
+            for n in (_LONG_WINDOW, _SHORT_WINDOW)
+        )
+        wide = np.exp(uniform_filter1d(np.log(wide), _LONG_WINDOW // 2, axis=0))
+        # The last sample of a rough patch passes for a resonance, so the patch is widened.
+        rough = maximum_filter1d(np.where(narrow > _ROUGH_PATCH * wide, narrow, 0), 5, axis=0)
+        local = np.maximum(wide, rough)
         level = local / np.median(local.max(axis=(1, 2)))
-        return cls(s, values, weights / level.clip(1 / _NOISE_RANGE, _NOISE_RANGE))
+        return cls(s, values, weights / level.clip(*_NOISE_LEVELS))
 
     def __getitem__(self, kept: np.ndarray | slice) -> Self:
-        return type(self)(self.s[kept], self.values[kept], self.weights[kept])
+        return type(self)(self.s[kept], self.values[kept], self.weights[kept], self.floor)
 
     @property
     def n_numbers(self) -> int:
@@ -85,13 +98,32 @@ def spikes(s: np.ndarray, values: np.ndarray) -> np.ndarray:
     return flagged
 
 
-def _surprises(s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return how far each five samples lie from a cubic, scaled so that white noise keeps its size."""
-    if len(s) < 5:
-        return np.zeros_like(values)
+def _fourth_differences(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each five frequencies, and the coefficients of length 1 that cancel any cubic on them."""
     w = sliding_window_view(s.imag, 5)
     gaps = (w[:, :, None] - w[:, None, :]) / (w[:, -1] - w[:, 0])[:, None, None]
-    difference = 1 / (gaps + np.eye(5)).prod(axis=2)  # the fourth divided difference
-    difference /= np.linalg.norm(difference, axis=1, keepdims=True)
-    inner = np.einsum("kijn,kn->kij", sliding_window_view(values, 5, axis=0), difference)
+    coefficients = 1 / (gaps + np.eye(5)).prod(axis=2)
+    return w, coefficients / np.linalg.norm(coefficients, axis=1, keepdims=True)
+
+
+def _filtered(values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    inner = np.einsum("kijn,kn->kij", sliding_window_view(values, 5, axis=0), coefficients)
     return np.pad(inner, [(2, 2), (0, 0), (0, 0)], mode="edge")
+
+
+def _surprises(s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return how far each five samples lie from a cubic, scaled so that white noise keeps its size."""
+    return _filtered(values, _fourth_differences(s)[1])
+
+
+def _scatter(s: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the size of the weighted surprises, less what one resonance explains, which is no noise.
+
+    With a pole at the frequency p, (w − p)·values is smooth. Each three windows in a row estimate p together.
+    """
+    w, coefficients = _fourth_differences(s)
+    plain, times_w = (_filtered(values, c) * weights for c in (coefficients, coefficients * w))
+    products = [(plain.conj() * other).sum(axis=(1, 2)) for other in (times_w, plain)]
+    moment, power = (np.convolve(product[2:-2], np.ones(3))[1:-1] for product in products)
+    notched = coefficients * (w - (moment / np.where(power == 0, 1, power))[:, None])
+    return abs(_filtered(values, notched / np.linalg.norm(notched, axis=1, keepdims=True))) * weights

@@ -1,13 +1,16 @@
-"""A fit beside its samples."""
+"""A fit beside its samples, and the modes that it gives."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..analysis.fit import Fit
+from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import TWO_PI, display_frequencies, square
 from . import style
-from .style import GREY, VERMILION, axes_grid, colour, decibels
+from .plane import frame_poles
+from .style import BLUE, GREY, VERMILION, axes_grid, colour, decibels, one_axes
 
 _MOST_DOTS = 400  # for each entry
 
@@ -45,3 +48,17 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     style.label(phase, y="Phase (°)")
     style.label(error, "Frequency (Hz)", "Error (%)")
     return axes
+
+
+def scan_modes_plot(modes: ScanModes, ax: Axes | None = None) -> Axes:
+    ax = one_axes(ax)
+    for name, kind, look in (("in the band", modes.in_band, BLUE), ("extrapolated", ~modes.in_band, GREY)):
+        shown = kind & (modes.poles.imag >= 0)
+        if shown.any():
+            poles, bars = modes.poles[shown], 2 * np.array([modes.imag_uncertainty, modes.real_uncertainty])
+            marker = "x" if look == BLUE else "+"
+            ax.errorbar(poles.real, poles.imag, *bars[:, shown], marker, color=look, ms=8, lw=1, label=name)
+    frame_poles(ax, modes.poles)
+    if modes.poles.size:
+        ax.legend(loc="best")
+    return ax

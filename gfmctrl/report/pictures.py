@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import control
 
-from ..analysis import Margins, Modes, Nyquist, Passivity
+from ..analysis import Fit, Margins, Modes, Nyquist, Passivity
+from ..analysis.scan_modes import ScanModes
 from ..design import Sweep
 from ..plots.modes import mode_diagram
 from ..plots.one_line import OneLine
@@ -38,6 +39,10 @@ def picture_of(result: object) -> Picture:
             return Picture("The poles in the upper half plane.", result.plot)
         case Formula():
             return Picture("The formula's real part against the exact one.", result.plot, (5, 4.4))
+        case ScanModes():
+            return Picture("The modes, with bars of two standard deviations.", result.plot)
+        case Fit():
+            return Picture("The fit, and its error at each sample.", result.plot, (6.4, 6.4), rows=3)
         case Margins():
             return Picture("The loop gain, broken at theta.", result.plot, (6.4, 4.4), rows=2)
         case Nyquist():

@@ -1,26 +1,35 @@
 """A converter that is known only by its measured admittance."""
 
 import math
+import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import control
+import numpy as np
 
 from .. import analysis
-from .._checks import FREQUENCY
+from .._checks import FREQUENCY, Quantity
 from .._display import count
-from ..analysis.black_box import Strengths, on_grid
-from ..analysis.black_box_grid import grid_for
+from ..analysis.black_box import Strengths, strengths
+from ..analysis.black_box_grid import Grid, compensated, grid_for
+from ..analysis.fit import described, fitted_to
 from ..analysis.nyquist import assumed_poles
 from ..analysis.recorded import names_unit, record_of
+from ..analysis.scan_evidence import Converter, gathered
+from ..analysis.scan_modes import ScanModes
+from ..analysis.scan_verdict import Judgement
 from ..analysis.systems import samples
 from ..errors import ParameterError
 from ..io.files import AnyPath
 from ..io.response_reader import read_frequency_response
 from ..model.model import Model
 from .document import Document, Section, jsonable, public_fields
+
+_OF_MODES = ("frequency", "frequency_uncertainty", "damping", "damping_uncertainty", "in_band")
+_OF_FIT = ("order", "rms_error", "spoilt")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +43,7 @@ class BlackBox(Document):
         "stable", "unstable" or "inconclusive" on the given grid, or "not checked" without one.
     passivity : Passivity
     nyquist : Nyquist or None
+        The eigenloci of the samples and their count. Where they turn too fast for the samples, the fit gives the count.
     critical_scr : float or None
         The short-circuit ratio nearest to the grid's own at which stability is lost or gained, if there is one
         from 0.5 to 100. The admittance is held as measured, although under load the operating point would move.
@@ -41,6 +51,17 @@ class BlackBox(Document):
         The same limit as a factor on the grid's impedance. It is known for data in SI too.
     assumptions : tuple of str
         What the verdict takes for granted.
+    band : (float, float)
+        The frequencies in Hz that the verdict rests on.
+    modes : ScanModes or None
+        The closed loop's `poles`, with their `frequency` and `damping` and the uncertainty of each. None without a
+        grid, or if the fit does not match the samples.
+    critical_frequency : float or None
+        The frequency in Hz, in the dq frame, that rings at the limit.
+    advice : tuple of str
+        What to measure next, if the verdict is "inconclusive".
+    fit : Fit or None
+        The converter's fitted admittance. None without a grid.
     """
 
     title: str
@@ -53,6 +74,11 @@ class BlackBox(Document):
     assumptions: tuple[str, ...]
     _admittance: control.FrequencyResponseData
     _strengths: Strengths | None
+    band: tuple[float, float] = (math.nan, math.nan)
+    modes: ScanModes | None = None
+    critical_frequency: float | None = None
+    advice: tuple[str, ...] = ()
+    fit: analysis.Fit | None = None
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the eigenloci, or the passivity index if there is no grid."""
@@ -68,8 +94,15 @@ class BlackBox(Document):
             if text not in getattr(self.nyquist, "assumptions", ())
         ]
         found = [Section("Data", facts, Y)]
+        if self.advice:
+            found.append(Section("What to measure next", self.advice))
+        if self.fit:
+            found.append(Section.of("Fit to the converter's admittance", self.fit))
+        if self.modes:
+            found.append(Section.of("Modes of the converter on its grid", self.modes))
         if self.nyquist and self._strengths:
-            found.append(Section.of("Nyquist criterion for the converter on its grid", self.nyquist))
+            counts = [part for part in self.nyquist.parts() if part not in self.advice]
+            found.append(Section("Nyquist criterion for the converter on its grid", counts, self.nyquist))
             found.append(Section("Other grid strengths", self._strengths.parts()))
         return [*found, Section.of("Passivity of the converter's admittance", self.passivity)]
 
@@ -77,6 +110,8 @@ class BlackBox(Document):
         results = {
             "passivity": public_fields(self.passivity, "passive"),
             "nyquist": public_fields(self.nyquist),
+            "modes": public_fields(self.modes, *_OF_MODES),
+            "fit": self.fit and {name: getattr(self.fit, name) for name in _OF_FIT},
         }
         return jsonable({**(public_fields(self, "stable") or {}), **results})
 
@@ -88,11 +123,16 @@ def black_box(
     scr: float | None = None,
     xr: float | None = None,
     f1: float | None = None,
+    compensation: float = 0.0,
+    converters: int = 1,
     open_loop_unstable: int | None = None,
     f_poles: Sequence[float] | None = None,
     title: str = "Black-box study",
 ) -> BlackBox:
     """Check a measured admittance for passivity and for stability on a grid, and find the critical `scr`.
+
+    The verdict comes from a rational fit and the sampled Nyquist criterion together. It is "inconclusive", with what
+    to measure next, if they or the refits disagree.
 
     Parameters
     ----------
@@ -105,10 +145,13 @@ def black_box(
     scr, xr : float, optional
         In place of `grid`, a resistor and an inductor; lossless by default.
     f1 : float, optional
-        The nominal frequency for `scr`, in Hz. It is 50 unless the file or its bases say otherwise.
+        The nominal frequency for `scr` and `compensation`, in Hz. It is 50 unless the file or its bases say otherwise.
+    compensation : float
+        Adds a series capacitor with this share of the grid's reactance, 0.3 for 30 %. `scr` is that without it.
+    converters : int
+        The number of equal converters that share the grid at one bus. `scr` is on the rating of one.
     open_loop_unstable : int, optional
-        The converter's unstable poles on an infinitely strong grid. By default there are taken to be none, and a
-        resonance that looks unstable makes the verdict inconclusive.
+        The converter's unstable poles on an infinitely strong grid. By default the fit finds them.
     f_poles : list of float, optional
         Where the loop has poles on the axis, in Hz. By default, 0 if the admittance grows like 1/f at its low end.
     title : str
@@ -129,9 +172,23 @@ def black_box(
     passivity = analysis.passivity(Y)
     notes = tuple(f"in the converter's file, {text}." for text in record.conventions)
     bands = "is passive in its band" if passivity.passive else f"is not passive: {passivity.reasons[0]}"
-    if grid is None and scr is None and xr is None:
+    compensation = Quantity(at_least=0).check("compensation", compensation)
+    _check_connection(grid, compensation, converters)
+    if grid is None and scr is None and xr is None and not compensation:
         reason = f"No grid was given. The converter {bands}."
-        return BlackBox(title, "not checked", reason, passivity, None, None, None, notes, Y, None)
+        return BlackBox(
+            title,
+            "not checked",
+            reason,
+            passivity,
+            None,
+            None,
+            None,
+            notes,
+            Y,
+            None,
+            (float(f[0]), float(f[-1])),
+        )
 
     if (grid is None) == (scr is None) or (grid is not None and xr is not None):
         raise ParameterError("describe the grid once: by scr and xr, or as a model or a file.")
@@ -141,25 +198,73 @@ def black_box(
         if isinstance(data, control.FrequencyResponseData) and not names_unit(data):
             notes += (f"the {whose}'s samples, which name no unit, are in per unit.",)
     nominal = FREQUENCY.check("f1", (record.f1 or 50.0) if f1 is None else f1)
-    found = on_grid(
-        f,
-        values,
-        grid_for(grid, scr, xr, nominal, f, record.unit),
+    seen = grid_for(grid, scr, xr, nominal, f, record.unit)
+    if compensation:
+        seen = compensated(seen, compensation, nominal, f)
+    fitted = fitted_to(f, values)
+    converter = Converter(
+        described(fitted, f, values, Y),
+        fitted,
+        nominal,
+        int(converters),
         unstable=None if open_loop_unstable is None else unstable,
         f_poles=None if f_poles is None else poles,
     )
+    evidence = gathered(converter, seen)
+    judgement, others = evidence.judge(), strengths(evidence, seen.scr)
+    counted, limit = judgement.nyquist, others.limit
+    sentences = [
+        _reason(judgement, seen, converters, evidence.fitted.band),
+        others.summary,
+        f"The converter {bands}.",
+    ]
     return BlackBox(
         title,
-        found.nyquist.verdict,
-        f"{found.reason} The converter {bands}.",
+        counted.verdict,
+        " ".join(filter(None, sentences)),
         passivity,
-        found.nyquist,
-        found.strengths.critical_scr,
-        found.strengths.critical_factor,
-        (*notes, *found.grid.assumptions, *found.nyquist.assumptions),
+        counted,
+        others.critical_scr,
+        limit.factor if limit else None,
+        (*notes, *seen.assumptions, *counted.assumptions),
         Y,
-        found.strengths,
+        others,
+        band=evidence.fitted.band,
+        modes=judgement.modes,
+        critical_frequency=limit.frequency if limit else None,
+        advice=counted.doubts,
+        fit=converter.fit,
     )
+
+
+def _check_connection(grid: Any, compensation: float, converters: int) -> None:
+    if compensation >= 1:
+        raise ParameterError(f"compensation is a share below 1, such as 0.3 for 30 %, not {compensation:g}.")
+    if (
+        isinstance(converters, bool)
+        or not isinstance(converters, numbers.Integral)
+        or not 1 <= converters <= 10**6
+    ):
+        raise ParameterError("converters must be a whole number from 1 to 1,000,000.")
+    if converters > 1 and hasattr(grid, "grid_impedance") and grid.grid_impedance().poles().size:
+        raise ParameterError(
+            "the model's grid holds the filter capacitor of one converter. For several, give an impedance that holds "
+            "the capacitors of all."
+        )
+
+
+def _reason(judgement: Judgement, grid: Grid, converters: int, band: tuple[float, float]) -> str:
+    counted, modes = judgement
+    shared = f", shared by {converters} converters" if converters > 1 else ""
+    start = f"On {grid.description}{shared}, the samples from {band[0]:.5g} to {band[1]:.5g} Hz"
+    if counted.verdict == "inconclusive":
+        return f"{start} do not settle the verdict. {counted.doubts[0]}"
+    unstable = counted.closed_loop_unstable
+    reason = f"{start} show {count(unstable, 'unstable pole') if unstable else 'no unstable pole'}."
+    if modes is None or not modes.in_band.any():
+        return reason
+    least = int(np.where(modes.in_band, modes.damping, np.inf).argmin())
+    return f"{reason} The least damped is {modes.describe(least)}."
 
 
 def _converter(admittance: control.FrequencyResponseData | AnyPath) -> control.FrequencyResponseData:

@@ -53,7 +53,7 @@ def test_a_converter_that_is_unstable_alone_is_not_called_stable(noise):
     Y = sampled(model.admittance())
     Y.frdata *= 1 + noise * np.random.default_rng(0).normal(size=Y.frdata.shape)
     assumed, told = (gfm.black_box(Y, model, open_loop_unstable=n) for n in (None, 2))
-    assert assumed.verdict == "inconclusive" and "open_loop_unstable, which is 2" in repr(assumed)
+    assert assumed.verdict == "unstable" and assumed.nyquist.open_loop_unstable == 2
     assert told.verdict == gfm.modes(model).verdict == "unstable"
 
 

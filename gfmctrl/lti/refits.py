@@ -1,0 +1,90 @@
+"""The other fits that the same samples allow, by which the doubt in a fit is measured."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .fitting import Fitted, refitted
+from .least_squares import Candidate
+from .partial_fractions import PartialFractions
+from .quadruple import Matrices
+from .weighted import EXACT, memory
+
+NUDGE = (
+    1e-5  # the share of its way that each resampled fit is moved, so that what follows from it stays linear
+)
+_RESAMPLINGS = 16
+_FAINT = 1e-3  # the RMS error that may be a scan's own, whatever its scatter
+
+
+class Response(NamedTuple):
+    """proper(s) + s·slope."""
+
+    proper: Matrices
+    slope: np.ndarray
+
+    @classmethod
+    def of(cls, fit: PartialFractions) -> Self:
+        return cls(fit.proper, fit.coefficient(1))
+
+    def plus(self, other: Matrices) -> Self:
+        A, B, C, D = self.proper
+        gap = np.zeros((len(A), len(other.A)))
+        both = np.block([[A, gap], [gap.T, other.A]])
+        proper = Matrices(both, np.vstack([B, other.B]), np.hstack([C, other.C]), D + other.D)
+        return type(self)(proper, self.slope)
+
+
+@dataclass(frozen=True)
+class Refits:
+    """A `best` response, and its refits.
+
+    Those `resampled` have the errors' signs drawn anew, and are moved by `NUDGE` of what that would move them.
+    The `others` have another order, another side for a pole, or half of the samples. An exact response has none.
+    """
+
+    best: Response
+    resampled: tuple[Response, ...] = ()
+    others: tuple[Response, ...] = ()
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> Self:
+        best = fitted.best
+        with np.errstate(all="ignore"):
+            others = [*fitted.rivals, *_on_halves(best), *_all_stable(best)]
+            resampled = _resampled(best)
+        return cls(Response.of(best.fit), *(tuple(map(Response.of, fits)) for fits in (resampled, others)))
+
+    def plus(self, other: Matrices) -> Self:
+        resampled, others = (tuple(r.plus(other) for r in group) for group in (self.resampled, self.others))
+        return type(self)(self.best.plus(other), resampled, others)
+
+
+def _resampled(best: Candidate) -> list[PartialFractions]:
+    """A wild bootstrap, which keeps each error at its frequency. Errors that are alike change sign together."""
+    n, rng = len(best.data.s), np.random.default_rng(0)
+    block = np.arange(n) // round(2 * memory(best.errors) - 1)
+    left = max(1 - best.fit.n_parameters / best.data.n_numbers, 0.05)  # the fit has absorbed the rest
+    # A fit follows the few samples on a narrow peak, so their own errors understate their noise.
+    errors = [
+        best.errors * rng.choice([-1, 1], n)[block, None, None]
+        + rng.normal(size=(*best.errors.shape, 2)) @ [1, 1j] * max(np.median(abs(best.errors)) / 2, EXACT)
+        for _ in range(_RESAMPLINGS)
+    ]
+    return [best.fit.moved(NUDGE * best.step_for(drawn / np.sqrt(left))) for drawn in errors]
+
+
+def _on_halves(best: Candidate) -> list[PartialFractions]:
+    if best.data.n_numbers < 4 * best.fit.n_parameters:
+        return []
+    return [Candidate(best.data[start::2], best.fit).polished().fit for start in (0, 1)]
+
+
+def _all_stable(best: Candidate) -> list[PartialFractions]:
+    """Return the fit with its unstable poles mirrored, if a scan's own errors could account for the difference."""
+    poles = best.fit.poles
+    if best.is_exact or not (poles.real > 0).any():
+        return []
+    mirrored = refitted(best, replace(best.fit, poles=-abs(poles.real) + 1j * poles.imag))
+    return [mirrored.fit] if mirrored.cost < max(1.5 * best.cost, _FAINT**2) else []
