@@ -56,6 +56,9 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
             "angle, so its synchronising mode may lie below the band."
         )
         blind.append(Doubt(text, ((SLOWEST_SWING, band[0]),)))
+    if 0 not in f_poles and (poles == 0).any() and has_integrator(f, smooth):
+        text = f"Scan below {band[0]:.5g} Hz, where the admittance still grows (for an integrator, give f_poles=[0])."
+        blind.append(Doubt(text, ((0.0, band[0]),)))
     if band[1] < (needed := 2 * converter.f1):
         text = f"Scan up to {needed:g} Hz at least: the synchronous resonance lies near {converter.f1:g} Hz."
         blind.append(Doubt(text, ((band[1], needed),)))

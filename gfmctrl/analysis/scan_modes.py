@@ -101,7 +101,7 @@ class ScanModes(Printable):
         ]
         return [
             Table(["f (Hz)", "damping ratio", "real part (1/s)", ""], rows),
-            "Frequencies are in the dq frame. Each ± is one standard deviation, and is left out where it is negligible.",
+            "Frequencies are in the dq frame. Each ± is one standard deviation, left out where negligible.",
         ]
 
 
