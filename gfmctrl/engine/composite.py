@@ -200,8 +200,10 @@ def _examine(code: Differentiated, local: Local, z: np.ndarray, arguments: list[
 def stacked(values: Sequence[Any], n: int, dtype: type = float) -> np.ndarray:
     """Return numbers and arrays as rows, followed by the row of `ONE`."""
     y: np.ndarray = np.ones((len(values) + 1, n), dtype)
-    for k, value in enumerate(values):
-        y[k] = value
+    # A network has thousands of arguments, nearly all of them plain numbers.
+    y[:-1] = np.array([value if type(value) is float else 0.0 for value in values])[:, None]
+    for k in [k for k, value in enumerate(values) if type(value) is not float]:
+        y[k] = values[k]
     return y
 
 

@@ -116,7 +116,7 @@ class SparseProblem:
             held = np.repeat(z[:, None], n, axis=1).astype(complex)
             moved = held - 1j * factors.solve(self.evaluate(held, stepped).values.imag)  # type: ignore[union-attr]
             changes = self.evaluate(moved, stepped).slopes.entries.imag / STEP
-            moves[first : first + n, :_MOST_MODES] = changes.T @ weights
+            moves[first : first + n, :_MOST_MODES] = (changes.T @ weights.view(float)).view(complex)
         return moves
 
     def _weights(self, slopes: Sparse, left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -174,6 +174,6 @@ def _turning(Y: Matrices, s: np.ndarray, S: complex, V: float) -> tuple[Matrices
     )
     weights = np.vstack([*by_B.real, *by_B.imag])
     motion = motion - free @ np.linalg.lstsq(weights @ A @ free, weights @ (A @ motion + B[:, 1] * V))[0]
-    if not np.allclose(C @ motion + D[:, 1] * V, [turned.real, turned.imag], atol=1e-6):
-        return Matrices(A, B, C, D + np.inf), motion  # too few states
+    if D.any():  # there may be too few states to give the current
+        D = np.column_stack([D[:, 0], ([turned.real, turned.imag] - C @ motion) / V])
     return Matrices(A, np.column_stack([B[:, 0], -A @ motion / V]), C, D), motion

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import finite_array
 from ..analysis.linear import Linear
+from ..analysis.recorded import record_of
 from ..analysis.systems import TWO_PI, display_frequencies, require_in_band, samples_in_band
 from ..errors import NotApplicableError
 from ..lti.band_limited import BandLimited
@@ -42,7 +43,7 @@ def plot_bode(
 def plot_admittance(
     Y: control.LTI, f: ArrayLike | None = None, ax: Any = None, label: str | None = None
 ) -> np.ndarray:
-    """Draw the magnitude and phase of each entry of a 2×2 admittance.
+    """Draw the magnitude and phase of each entry of a 2×2 admittance, or of an impedance.
 
     Parameters
     ----------
@@ -65,9 +66,10 @@ def plot_admittance(
     require_2x2(Y)
     axes = axes_grid(ax, 4, 2, (8, 7))
     letters = "pn" if Y.input_labels == ["p", "n"] else "dq"
+    symbol = "Z" if record_of(Y).quantity == "impedance" else "Y"
     for row, column in np.ndindex(2, 2):
         gain, phase = pair = axes[2 * row : 2 * row + 2, column]
-        name = f"$Y_{{{letters[row]}{letters[column]}}}$"
+        name = f"${symbol}_{{{letters[row]}{letters[column]}}}$"
         _draw(Y, frequencies, values[:, row, column], pair, label)
         style.label(gain, y=f"|{name}| (dB)")
         style.label(phase, "Frequency in the dq frame (Hz)" if row else "", f"∠{name} (°)")

@@ -24,13 +24,17 @@ from network_cases import converter, on_source, random_network, reference, schem
 CONVERTER = reference("three_converters")["devices"][0]
 
 
-def chain(n):
-    """An island in which each converter differs a little from the others, and has a load and a line to the next."""
+def chain(n, length=None):
+    """An island in which each converter differs a little from the others, and has a load and a line to the next.
+
+    With a `length`, chains of that many converters start from the first bus.
+    """
     model, parts = converter(CONVERTER), []
     for k in range(n):
         own = model.replace(P_ref=0.5 + 0.1 * np.sin(k), k_p=6 + np.cos(k))
         parts += [nw.device(f"c{k}", own, f"b{k}"), nw.load(f"load{k}", f"b{k}", R=2, X=0.2)]
-        parts += [nw.line(f"line{k}", f"b{k - 1}", f"b{k}", R=0.02, X=0.1, B=0.04)] if k else []
+        before = k - 1 if k % (length or n) else 0
+        parts += [nw.line(f"line{k}", f"b{before}", f"b{k}", R=0.02, X=0.1, B=0.04)] if k else []
     return gfm.Network(parts)
 
 
@@ -48,6 +52,8 @@ def speed():
             f"{n:10}  {len(A):6}  {set_up:6.2f}  {alone:7.2f}  {set_up + alone:5.2f}  {1.5 * alone + 2:7.2f}"
         )
     print(f"set-up of 200: {timed(lambda: chain(200).solution.A)[1]:.2f} s")
+    for n in [25, 50, 100, 200]:  # the angles stay small, so Newton's method needs no more steps
+        print(f"set-up of {n} in feeders of 25: {timed(lambda n=n: chain(n, 25).solution.A)[1]:.2f} s")
     print(f"modes of 100, with its table: {timed(lambda: str(gfm.modes(chain(100))))[1]:.1f} s")
 
 
@@ -102,7 +108,8 @@ def scans():
             errors.append(max(abs(found / p - 1).min() for p in dominant))
             is_right = scanned.solution.verdict == net.solution.verdict
             tally["right" if is_right else "wrong, flagged" if scanned.caveats() else "wrong"] += 1
-        within = f"{(np.array(errors) < 0.01).sum()} within 1 %, median {np.median(errors):.0e}, worst {max(errors):.0e}"
+        close = (np.array(errors) < 0.01).sum()
+        within = f"{close} within 1 %, median {np.median(errors):.0e}, worst {max(errors):.0e}"
         print(f"{low} to {high} Hz, noise {noise}: {within}; verdicts {dict(tally)}")
 
 

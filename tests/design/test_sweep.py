@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import R_F, W1, X_F, assert_same_poles, elaborate_model
 
 import gfmctrl as gfm
+from gfmctrl import network as nw
 from gfmctrl.engine.elimination import solve
 
 
@@ -159,6 +160,16 @@ def check_executor(executor):
     result = gfm.sweep(gfm.schemes.psc(k_p=0).add(local(R_x=0)), R_x=R_x, scr=scr, executor=executor)
     np.testing.assert_allclose(result.decay, W1 * np.outer(R_F + R_x, 1 / (X_F + 1 / scr)))
     np.testing.assert_allclose(result["i"], 0, atol=1e-12)
+
+    # Alone in an island, a converter feeds R + jX through its filter, and that current decays at ω₁·R/X.
+    converter = gfm.schemes.psc(k_p=1e-9, X_f=0.1, R_f=0.02)
+    net = gfm.Network([nw.device("c1", converter, "A"), nw.load("town", "A", R=1, X=0.2)])
+    R, X = np.linspace(1, 3, 100), np.linspace(0.1, 1, 100)
+    swept = gfm.sweep(net, town__R=R, town__X=X, executor=executor)
+    np.testing.assert_allclose(swept.decay, W1 * np.outer(R + 0.02, 1 / (X + 0.1)), rtol=1e-8)
+    np.testing.assert_allclose(
+        swept["c1.P"], R[:, None] / abs(R[:, None] + 0.02 + 1j * (X + 0.1)) ** 2, rtol=1e-8
+    )
 
 
 def test_a_process_pool():
