@@ -83,6 +83,8 @@ def stability_limit(model: System, name: str, between: Sequence[float], *, dampi
     poles = evaluate(model, {name: np.array([before])}).poles[0]
     if doubt := _too_fast(name, before, poles, np.nanmin(abs(ends.poles[0]), initial=np.inf)):
         raise doubt
+    if model.circuit.is_scanned:
+        model.replace(**{name: before}).solution.warn()
     return limit
 
 

@@ -90,6 +90,7 @@ class Tuning(Printable):
                 for name in self._search.vanishing(self.gains)
             ),
             *(str(loss) for loss in unfollowed([self.model]) if not loss.gain),
+            *(self.model.caveats() if self.model.circuit.is_scanned else []),
         ]
 
     def _requirement_parts(self) -> list[Part]:

@@ -43,6 +43,11 @@ class Circuit:
         return [self.names.key(angle) for angle in portless[:1] or [self.stage().signal("angle")]]
 
     @property
+    def is_scanned(self) -> bool:
+        """Whether a part of it is known only by a fitted scan, which qualifies every result."""
+        return False
+
+    @property
     def owners(self) -> dict[str, str]:
         """In a network, the part or bus that each state belongs to."""
         return {}

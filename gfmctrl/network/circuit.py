@@ -101,6 +101,10 @@ class NetworkCircuit(Circuit):
         return [state for state in self.structure.steady.states if state in own]
 
     @property
+    def is_scanned(self) -> bool:
+        return bool(self.structure.scans)
+
+    @property
     def owners(self) -> dict[str, str]:
         return {state: state.partition(".")[0] for state in self.structure.steady.states}
 

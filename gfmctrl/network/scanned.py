@@ -151,7 +151,9 @@ def _check(fit: Fitted, name: str) -> None:
     if fit.system.D.shape != (2, 2):
         raise ParameterError(f"scan {name} must be a 2×2 admittance in the dq frame.")
     if fit.quantity == "impedance":
-        raise ParameterError(f"scan {name} is an impedance. Fit the admittance: gfm.fit(samples**-1).")
+        raise ParameterError(
+            f"scan {name} is an impedance. Fit the admittance, which read_frequency_response returns by default."
+        )
     if fit.unit != "pu":
         raise ParameterError(
             f"scan {name} is in {'SI' if fit.unit else 'an unknown unit'}, and must be per unit on the device's base. "

@@ -18,7 +18,7 @@ _PAGE = 8.5  # the width at which a long network is folded
 _CHARACTER = 0.07  # the width of one, in a label
 _LEAD = 0.16  # the room that a branch takes on a bar
 _STRETCHES = (1, 1.1, 1.2, 1.35, 1.5, 1.75, 2)
-_FEEDS = ("source", "device")
+_FEEDS = ("source", "device", "scan")
 
 
 class Tap(NamedTuple):

@@ -51,6 +51,7 @@ _MESH = ([-REACH, REACH * 1j, REACH, -REACH * 1j, -REACH], _SQUARE[[0, 2]], _SQU
 _SYMBOLS = {
     "source": Symbol((_SQUARE,), marks=_MESH),
     "converter": Symbol((_SQUARE,), marks=(_SQUARE[[0, 2]], *_DC, _wave(0.05, 0.065 - 0.08j))),
+    "scan": Symbol((_SQUARE,), marks=(_wave(0.09),)),
     "machine": Symbol((_circle(REACH),), marks=(_wave(0.09),)),
     "load": Symbol((_ARROW,), ([-REACH, -0.06],)),
     "power_load": Symbol((_ARROW,), ([-REACH, -0.06], [-0.1 - 0.1j, -0.1 + 0.1j])),

@@ -4,6 +4,7 @@ Name the parts to run: speed, largest, schemes, nyquist, scans or matpower (with
 holds case9.m and case14.m).
 """
 
+import itertools
 import os
 import sys
 import time
@@ -73,15 +74,24 @@ def schemes():
         print(f"{name}: {errors.shape} poles differ by {errors[linear_sum_assignment(errors)].max():.0e}")
 
 
-def nyquist():
-    tally = Counter()
-    for seed in range(200):
+def solvable(n):
+    """Yield random networks that have an operating point. In the others, two integrators fight over a bus."""
+    for seed in itertools.count():
         net = random_network(seed)
         try:
-            unstable = (net.poles().real > 0).sum()
+            net.operating_point()
         except gfm.GfmError as error:
             print(seed, error)
             continue
+        yield seed, net
+        if not (n := n - 1):
+            return
+
+
+def nyquist():
+    tally = Counter()
+    for seed, net in solvable(200):
+        unstable = (net.poles().real > 0).sum()
         tally["island" if seed % 2 else "on a grid", net.solution.verdict] += 1
         for name in (name for name, part in net.members.items() if part.model):
             found = gfm.nyquist(net.minor_loop(name))
@@ -93,9 +103,9 @@ def nyquist():
 def scans():
     """Replace a device by its scan. The dominant modes are the three rightmost within the band."""
     warnings.simplefilter("ignore")
-    nets = [random_network(seed) for seed in range(40)]
+    nets = [net for _, net in solvable(20)]
     nets = [net if "grid" in net.members else net.trim({"f": 50}, by="c0.P_ref") for net in nets]
-    for low, high, noise in [(0.1, 3000, 0), (1, 1000, 0), (1, 1000, 0.01), (5, 200, 0.01)]:
+    for low, high, noise in [(1, 1000, 0), (1, 1000, 0.01), (5, 200, 0.01)]:
         errors, tally = [], Counter()
         for net in nets:
             try:

@@ -71,6 +71,15 @@ def test_departures_and_poles_beyond_the_band_are_flagged():
     narrow = with_scan(microgrid(), "c2", np.geomspace(0.2, 30, 40))
     assert "cover 0.2 to 30 Hz, and are extrapolated for 6 poles" in narrow.caveats()[0]
     assert "verdict may be wrong" in narrow.replace(k_p=100).caveats()[0]
+    with pytest.warns(UserWarning, match="extrapolated"):
+        gfm.stability_limit(narrow, "k_p", (2, 200))
+    assert "extrapolated" in str(gfm.tune(narrow, {"k_p": (2, 20)}))
+    assert "extrapolated" in gfm.study(narrow).caveats[0]
+
+
+def test_a_report_draws_a_scan(tmp_path):
+    gfm.study(with_scan(microgrid(), "c2", F)).report(tmp_path / "report.html")
+    assert "P_scan" in (tmp_path / "report.html").read_text()
 
 
 def test_what_a_scan_cannot_tell_is_refused():
