@@ -199,8 +199,7 @@ def _power_load(e: Entry) -> nw.Part:
 
 
 def _breaker(e: Entry) -> nw.Part:
-    _ = e.bases  # refuses two voltages
-    return nw.breaker(e.name, *e.ends, **e.optional("closed"))
+    return nw.breaker(e.name, *e.ends, closed=e.value("closed", default=1, bases=e.bases))
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,9 @@ class PowerFlow(Printable):
     frequency : dict
         Each bus's in Hz; NaN where nothing feeds it.
     power : dict
-        P + jQ by part: what a source or a device gives its bus, and what any other part takes at its first bus.
+        P + jQ by part: what a source, a device or a scan gives its bus, and what any other part takes at its first bus.
     loading : dict
-        Each device's apparent power at its bus, over its rating.
+        Each device's or scan's apparent power at its bus, over its rating.
     """
 
     voltage: dict[str, complex]
@@ -43,11 +43,11 @@ class PowerFlow(Printable):
         for name, part in members.items():
             suffix = "_bus" if part.kind == "device" else ""
             power[name] = complex(point[f"{name}.P{suffix}"], point[f"{name}.Q{suffix}"])
-        frequency = {}
+        frequency: dict[str, float] = {}
         for island in islands:
             f = point[f"{island.leader.owner}.f"].real if island.leader else math.nan
             frequency |= dict.fromkeys(island.buses, f1 if island.sources else f)
-        devices = {name: part for name, part in members.items() if part.kind == "device"}
+        devices = {name: part for name, part in members.items() if "rating" in part.values}
         return cls(
             {bus: complex(point[f"{bus}.V"]) for bus in frequency},
             frequency,
@@ -79,7 +79,7 @@ class PowerFlow(Printable):
             S = self.power[name]
             figures = [number(round(x, 6) * scale, 4) for x in (S.real, S.imag)]
             row = [name, part.kind.replace("_", " "), " → ".join(part.buses), *figures]
-            if part.kind in ("source", "device"):
+            if part.kind == "source" or name in self.loading:
                 feeding.append([*row, f"{self.loading[name]:.0%}" if name in self.loading else "-"])
             else:
                 taking.append(row)

@@ -76,7 +76,7 @@ class OneLine:
 
 def _room(ax: Axes) -> tuple[float, float]:
     """Return the inches that an axes has, with its margins."""
-    spec, (width, height) = ax.get_subplotspec(), ax.figure.bbox.size / ax.figure.dpi
+    spec, (width, height) = ax.get_subplotspec(), np.divide(ax.figure.bbox.size, ax.figure.dpi)
     if spec is None:
         return width * ax.get_position().width, height * ax.get_position().height
     rows, columns = spec.get_gridspec().get_geometry()

@@ -46,12 +46,13 @@ _ARROW = [-0.06 - 0.1j, REACH, -0.06 + 0.1j, -0.06 - 0.1j]
 _TURNS = np.linspace(0, 3, 37)
 _COIL = -0.12 + 0.06 * (np.floor(_TURNS) + (1 - np.exp(-1j * np.pi * (_TURNS % 1))) / 2)
 _DC = tuple(np.array([-0.11, -0.02]) + 1j * y for y in (0.06, 0.095))
+_Y = [-0.07 + 0.09j, 0, 0.07 + 0.09j, 0, -0.09j]
 _MESH = ([-REACH, REACH * 1j, REACH, -REACH * 1j, -REACH], _SQUARE[[0, 2]], _SQUARE[[1, 3]])
 
 _SYMBOLS = {
     "source": Symbol((_SQUARE,), marks=_MESH),
     "converter": Symbol((_SQUARE,), marks=(_SQUARE[[0, 2]], *_DC, _wave(0.05, 0.065 - 0.08j))),
-    "scan": Symbol((_SQUARE,), marks=(_wave(0.09),)),
+    "scan": Symbol((_SQUARE,), marks=(_Y,)),
     "machine": Symbol((_circle(REACH),), marks=(_wave(0.09),)),
     "load": Symbol((_ARROW,), ([-REACH, -0.06],)),
     "power_load": Symbol((_ARROW,), ([-REACH, -0.06], [-0.1 - 0.1j, -0.1 + 0.1j])),

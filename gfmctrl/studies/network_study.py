@@ -159,7 +159,9 @@ def unfollowed_in(network: Network) -> list[Unfollowed]:
             if kind not in known:
                 known[kind] = unfollowed([model])
             for loss in known[kind]:
-                names = {key: f"{name}.{getattr(loss, key)}" for key in ("setpoint", "signal", "parameter")}
+                names: dict[str, Any] = {
+                    key: f"{name}.{getattr(loss, key)}" for key in ("setpoint", "signal", "parameter")
+                }
                 together = {f"{name}.{key}": value for key, value in loss.together.items()}
                 found.append(replace(loss, **names, together=together))
     return found

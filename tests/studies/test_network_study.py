@@ -4,6 +4,7 @@ import math
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from network_cases import with_scan
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
@@ -94,3 +95,14 @@ def test_the_example_from_the_command_line(tmp_path, capsys):
     assert sum(result["network"]["critical"][0]["by_part"].values()) == pytest.approx(1)
     text = page.read_text("utf-8")
     assert all(words in text for words in ("One-line diagram", "P (kW)", ">100<", "“homes” steps up"))
+
+
+def test_a_scanned_device():
+    point = ISLAND.operating_point()
+    scanned = with_scan(ISLAND, "c2", np.geomspace(0.05, 3000, 120))
+    result = gfm.study(scanned)
+    assert result.network.flow.power["c2"].real == pytest.approx(point["c2.P_bus"])
+    assert result.network.margins.keys() == {"c1", "c2"}
+    sections = {section.title: section for section in result.sections(for_page=True)}
+    assert "cannot be simulated" in sections["Disturbance"].parts[0]
+    plt.close(scanned.plot().figure)
