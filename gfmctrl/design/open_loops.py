@@ -11,6 +11,7 @@ from ..lti.names import axes, vectors
 from ..model.block import Block
 from ..model.interface import System
 from ..model.views import Stage
+from ..network import Network
 
 _EXACT = 1e-7  # of a steady gain
 _NEARLY = {0.0: 1e-3, np.inf: 1e3}  # an integrator's steady state is the same at any gain
@@ -46,18 +47,47 @@ class Unfollowed:
         return f"{cause}, {self.setpoint} is not followed exactly: {self.signal} has a steady gain of {self.gain:.3g}."
 
 
+class _OfDevice(Unfollowed):
+    def __str__(self) -> str:
+        return f"{super().__str__()} That is the device on its own grid; others like it are not listed."
+
+
 def unfollowed(models: Iterable[System]) -> list[Unfollowed]:
     """Return the set-points that are not followed in any of these variants of a model, once for each cause."""
     found: dict[tuple[str, frozenset[tuple[str, float]]], Unfollowed] = {}
-    for model in models:
+    for device, model in _converters(models):
         for block, name, value in _extremes(model):
             if model.names.key(name) not in model.equations.fixed:  # it leaves the equations as they are
                 continue
             with contextlib.suppress(GfmError, np.linalg.LinAlgError):  # no steady state to compare
                 for loss in _losses(model, block, name, value):
                     causes = frozenset({**loss.together, name: value}.items())
-                    found.setdefault((loss.setpoint, causes), loss)
+                    found.setdefault((loss.setpoint, causes), _in_network(loss, device) if device else loss)
     return list(found.values())
+
+
+def _converters(models: Iterable[System]) -> Iterator[tuple[str, System]]:
+    """Yield each model without a name. Of a network, yield one device of each kind, which is far quicker to ask."""
+    kinds = set()
+    for model in models:
+        if not isinstance(model, Network):
+            yield "", model
+            continue
+        for name, part in model.members.items():
+            if (
+                part.model
+                and (kind := (part.model.equations, *(x[1:] for x in _extremes(part.model)))) not in kinds
+            ):
+                kinds.add(kind)
+                yield name, part.model
+
+
+def _in_network(loss: Unfollowed, device: str) -> Unfollowed:
+    setpoint, signal, parameter = (
+        f"{device}.{name}" for name in (loss.setpoint, loss.signal, loss.parameter)
+    )
+    together = {f"{device}.{name}": value for name, value in loss.together.items()}
+    return _OfDevice(setpoint, signal, parameter, loss.value, loss.gain, together)
 
 
 def _extremes(model: System) -> Iterator[tuple[Block, str, float]]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import analysis
 from .._display import Part, Table, count, number
-from ..design.open_loops import Unfollowed, unfollowed
 from ..errors import GfmError
 from ..io import PerUnit
 from ..network import Network, PowerFlow
@@ -147,24 +146,6 @@ class NetworkFindings:
         except GfmError as error:
             return Section("Disturbance", [f"None was simulated: {error}"])
         return Section("Disturbance", [f"{found.description} {found.run.ending()}"], found)
-
-
-def unfollowed_in(network: Network) -> list[Unfollowed]:
-    """Ask each kind of device on its own, which takes far less time than asking the network about each."""
-    known: dict[object, list[Unfollowed]] = {}
-    found = []
-    for name, part in network.members.items():
-        if model := part.model:
-            kind = (model.equations, *model.parameters.values())
-            if kind not in known:
-                known[kind] = unfollowed([model])
-            for loss in known[kind]:
-                names: dict[str, Any] = {
-                    key: f"{name}.{getattr(loss, key)}" for key in ("setpoint", "signal", "parameter")
-                }
-                together = {f"{name}.{key}": value for key, value in loss.together.items()}
-                found.append(replace(loss, **names, together=together))
-    return found
 
 
 def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:

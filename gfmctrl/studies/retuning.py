@@ -15,6 +15,8 @@ _MOST_TRIED = 3  # each costs the network's poles once more
 _FELT = (
     1e-3  # the least change of a damping ratio, or of a real pole over its size, that is worth retuning for
 )
+# What no setting changes, though it lies outside the power stage.
+_HARDWARE = {"T_d", "H_dc", "V_max", "rotor.H", "rotor.D", "T_sv", "T_ch", "K_E", "T_E", "T_A"}
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ def _felt(network: Network, modes: Modes, k: int) -> dict[str, float]:
         for block in network.wired
         if not block.law.port
         for name in block.parameters
+        if _HARDWARE.isdisjoint({name, f"{block.law.name}.{name}"})
     }
     least = _FELT * (1 if modes.oscillates(k) else abs(modes.poles[k]))
     return {name: x for name, x in modes.effects(k).items() if name in controls and abs(x) >= least}

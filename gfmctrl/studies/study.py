@@ -19,7 +19,7 @@ from ..io import Case, PerUnit
 from ..model.interface import System, require_system
 from ..network import Network
 from .document import Document, Section, jsonable, public_fields
-from .network_study import NetworkFindings, unfollowed_in
+from .network_study import NetworkFindings
 from .study_sections import sections
 
 if TYPE_CHECKING:
@@ -183,7 +183,7 @@ def _study(
     swept = sweep(model, **ranges) if ranges else None
     network = NetworkFindings.of(model, modes, bases_at) if isinstance(model, Network) else None
     verdict, reason = _judge(modes, swept, network)
-    losses = unfollowed_in(model) if isinstance(model, Network) else unfollowed([model])
+    losses = unfollowed([model])
     causes = {(loss.setpoint, loss.parameter) for loss in losses}
     losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
     return Study(

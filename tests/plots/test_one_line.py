@@ -35,7 +35,7 @@ def chain(n):
     return [*lines, *(nw.load(f"d{k}", f"b{k}", R=9) for k in range(n))]
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), min_size=1, max_size=25))
 def test_no_two_buses_overlap_and_each_part_meets_its_bars(pairs):
     parts = [

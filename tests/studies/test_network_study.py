@@ -106,3 +106,16 @@ def test_a_scanned_device():
     sections = {section.title: section for section in result.sections(for_page=True)}
     assert "cannot be simulated" in sections["Disturbance"].parts[0]
     plt.close(scanned.plot().figure)
+
+
+def test_a_delay_is_no_control_to_retune():
+    delayed = CONVERTER.insert(gfm.delay(150e-6), "v")
+    result = gfm.study(gfm.Network([nw.source("grid", "A", 10, 10), nw.device("c1", delayed, "A")]))
+    effects = result.modes.effects(result.modes.critical)
+    assert abs(effects["c1.T_d"]) > abs(effects[result.network.retuning.parameter])
+
+
+def test_a_set_point_that_like_devices_ignore_is_named_once():
+    model = gfm.schemes.psc_avc_cc(k_i=0)
+    parts = [nw.source("grid", "A", 5, 5), nw.device("c1", model, "A"), nw.device("c2", model, "A")]
+    assert [loss.setpoint for loss in gfm.study(gfm.Network(parts)).unfollowed] == ["c1.V_ref"]
