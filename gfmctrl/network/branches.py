@@ -52,13 +52,14 @@ def elements(part: Part, values: Mapping[str, float]) -> Iterator[Element]:
         case "power_load":
             yield element("resistor" if values["P"] or values["Q"] else "idle", laws.power_load, **keys)
         case "line" | "transformer" | "load" | "reactor" if values["R"] < math.inf:
+            tap, scale = keys.get("tap", 1.0), keys.get("scale", 1.0)
             if values["X"]:
-                yield element("inductor", laws.inductor, R=keys["R"], X=keys["X"], tap=keys.get("tap", 1.0))
+                yield element("inductor", laws.inductor, R=keys["R"], X=keys["X"], tap=tap, scale=scale)
             elif values.get("tap", 1) != 1:
                 raise ParameterError(f"{name} has a tap, so it needs a reactance X above 0.")
             else:
                 yield (
-                    element("resistor", laws.resistor, R=keys["R"])
+                    element("resistor", laws.resistor, R=keys["R"], scale=scale)
                     if values["R"]
                     else element("short", laws.short)
                 )
@@ -85,5 +86,7 @@ def fault(bus: str, resistance: float) -> Element:
     """Return a balanced fault to ground, whose current is the bus's signal `i`."""
     signals = {label: {f"{bus}.{label}": 1.0} for label in axes("i")}
     if resistance:
-        return Element(bus, "resistor", (bus, GROUND), *passive(laws.resistor, R=f"{bus}.fault"), signals)
+        return Element(
+            bus, "resistor", (bus, GROUND), *passive(laws.resistor, R=f"{bus}.fault", scale=1.0), signals
+        )
     return Element(bus, "short", (bus, GROUND), *passive(laws.short), signals)

@@ -92,8 +92,8 @@ def _overload(
     equations, keys, no_load = structure.steady, list(names.quantities), names.no_load
     if is_passive:
         return NoOperatingPointError(
-            "no operating point exists even with every set-point at no load. The impedance loads may be more than the "
-            f"branches or the limiters of {_listed(list(structure.devices))} allow."
+            "no operating point exists even at no load. The shunts, faults or differences of voltage may be more than "
+            f"the branches or the limiters of {_listed(list(structure.devices))} allow."
         )
     result = find(equations.problem, arguments, no_load, 1)
     limits = {

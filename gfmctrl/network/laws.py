@@ -28,14 +28,14 @@ def _delivered(V_a: complex, i: complex) -> Outputs:
 
 @block(inputs=_ENDS, states={"i": complex}, outputs=_FLOWS)
 def inductor(
-    V_a: complex, V_b: complex, i: complex, *, R: float, X: float, tap: float, w1: float
+    V_a: complex, V_b: complex, i: complex, *, R: float, X: float, tap: float, scale: float, w1: float
 ) -> tuple[Outputs, Outputs]:
-    return {"i": w1 / X * (V_a / tap - V_b - (R + 1j * X) * i)}, _flows(V_a, i, tap)
+    return {"i": w1 / X * (scale * (V_a / tap - V_b) - (R + 1j * X) * i)}, _flows(V_a, i, tap)
 
 
 @block(inputs=_ENDS, outputs=_FLOWS)
-def resistor(V_a: complex, V_b: complex, *, R: float) -> Outputs:
-    return _flows(V_a, (V_a - V_b) / R)
+def resistor(V_a: complex, V_b: complex, *, R: float, scale: float) -> Outputs:
+    return _flows(V_a, scale * (V_a - V_b) / R)
 
 
 @block(inputs={"V_a": complex, "W_a": complex}, outputs=_FLOWS)

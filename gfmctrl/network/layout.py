@@ -25,7 +25,8 @@ from .topology import groups
 MOST_STATES, MOST_BUSES = 6000, 2000
 _MOST_STRUCTURES = 64
 _SOURCE_AT_REST = {"V_g": 1.0, "theta_g": 0.0}
-_POWER_AT_REST = {"P": 1e-3, "Q": 0.0}  # not 0, since such a load may be all that ties its bus to ground
+# Loads start small and not at 0, since one may be all that ties its bus to ground.
+_LOADS_AT_REST = {"P": 1e-3, "Q": 0.0, "scale": 1e-3}
 _OF_DEVICES = "a network's f1 is that of its devices. Build both again for another frequency."
 _AS_MEASURED = "a scan holds only for the point at which it was measured."
 
@@ -86,8 +87,8 @@ class Layout:
                 families[full] = f"{part.kind}.{key}" if is_own else key
                 if key in resting:
                     setpoints[full] = resting[key]
-                elif part.kind == "power_load" and key in _POWER_AT_REST:
-                    unloaded[full] = _POWER_AT_REST[key]
+                elif part.kind.endswith("load") and key in _LOADS_AT_REST:
+                    unloaded[full] = _LOADS_AT_REST[key]
                 elif part.scan and key in MEASURED:
                     quantities[full] = _Fixed(value=part.values[key], reason=_AS_MEASURED)
                     unloaded |= {} if key == "V_scan" else {full: 0.0}

@@ -29,7 +29,7 @@ QUANTITIES: Mapping[str, Quantity] = {
     **dict.fromkeys(["P", "Q", "P_scan", "Q_scan"], Quantity("pu")),
     **dict.fromkeys(["scr", "xr"], _RATIO),
     **dict.fromkeys(["rating", "V_min", "V_scan"], Quantity("pu", above=0)),
-    "tap": POSITIVE,
+    **dict.fromkeys(["tap", "scale"], POSITIVE),
     "theta_g": Quantity("rad"),
     "w_b": Quantity("rad/s", above=0),
     "closed": _Switch(),
@@ -99,9 +99,12 @@ def reactor(name: str, bus: str, *, X: float, R: float = 0.0) -> Part:
     return _part("reactor", name, [bus], R=R, X=X)
 
 
-def load(name: str, bus: str, *, R: float, X: float = 0.0) -> Part:
-    """An impedance load, R + jX in series. An infinite `R` disconnects it; for leading current add a `capacitor`."""
-    return _part("load", name, [bus], R=R, X=X)
+def load(name: str, bus: str, *, R: float, X: float = 0.0, scale: float = 1.0) -> Part:
+    """An impedance load, R + jX in series. `scale` multiplies its current, and an infinite `R` disconnects it.
+
+    For a leading current, add a `capacitor`.
+    """
+    return _part("load", name, [bus], R=R, X=X, scale=scale)
 
 
 def power_load(name: str, bus: str, *, P: float, Q: float = 0.0, w_b: float, V_min: float = 0.5) -> Part:

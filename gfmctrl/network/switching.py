@@ -128,7 +128,8 @@ def _branch(inductor: Element, point: Mapping[str, float], values: Mapping[str, 
             [-1.0, 0.0],
         )
     else:
-        X, taps = _value(reads[".X"], values), [1 / _value(reads[".tap"], values), -1.0]
+        X = _value(reads[".X"], values) / _value(reads[".scale"], values)
+        taps = [1 / _value(reads[".tap"], values), -1.0]
     draws = np.kron(np.array(taps)[:, None], np.eye(2))
     moves = math.tau * values["f1"] / X * draws.T
     return _Inductor(inductor.ends, draws @ [point.get(x, 0.0) for x in states], states, moves, draws @ moves)

@@ -210,3 +210,15 @@ def regulator():
 def test_faults_are_explained_by_name(parts, message):
     with pytest.raises(gfm.GfmError, match=message):
         gfm.Network(parts()).poles()
+
+
+def test_loads_rise_with_the_converters_that_feed_them():
+    # The weak tie could never carry this load, which it would have to if the converter started alone from no load.
+    parts = [
+        nw.source("grid", "A", scr=0.3),
+        nw.device("c1", gfm.schemes.psc(P_ref=1), "A"),
+        nw.load("town", "A", R=2, X=0.1, scale=2),
+    ]
+    point = gfm.Network(parts).operating_point()
+    assert point["town.P"] == pytest.approx(2 * point["A.V_abs"] ** 2 * (1 / (2 + 0.1j)).real)
+    assert point["grid.P"] == pytest.approx(point["town.P"] - 1)
