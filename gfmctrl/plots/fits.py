@@ -9,6 +9,7 @@ from ..analysis.fit import Fit
 from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import TWO_PI, display_frequencies, square
 from . import style
+from .phase import continuous_phase, frame_phase, onto
 from .plane import frame_poles
 from .style import BLUE, GREY, VERMILION, axes_grid, colour, decibels, one_axes
 
@@ -19,7 +20,8 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     """Draw the samples as dots and the fit as lines, above the error."""
     gain, phase, error = axes = axes_grid(ax, 3, 1, (6.4, 6.4))[:, 0]
     shown = np.flatnonzero(fit.f > 0)[:: 1 + len(fit.f) // (_MOST_DOTS + 1)]
-    low, high = fit.f[shown[0]], fit.f[-1]
+    f_dots = fit.f[shown]
+    low, high = f_dots[0], fit.f[-1]
     f = display_frequencies(fit.system.poles(), TWO_PI * np.array([low, high])) / TWO_PI
     f = f[(f >= low) & (f <= high)]
     fitted, size = square(fit.system).at(1j * TWO_PI * f), fit.system.ninputs
@@ -28,19 +30,17 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     for k, (row, column) in enumerate(np.ndindex(size, size)):
         samples, curve = fit.values[shown, row, column], fitted[:, row, column]
         dots: dict[str, Any] = {"color": colour(k), "ls": "", "marker": ".", "ms": 4, "alpha": 0.35}
-        angle = np.angle(curve, deg=True)
-        angle[1:][abs(np.diff(angle)) > 180] = np.nan
-        gain.semilogx(fit.f[shown], decibels(samples), **dots)
+        gain.semilogx(f_dots, decibels(samples), **dots)
         gain.semilogx(f, decibels(curve), color=colour(k), lw=1, label=letters[row] + letters[column])
-        phase.semilogx(fit.f[shown], np.angle(samples, deg=True), **dots)
-        phase.semilogx(f, angle, color=colour(k), lw=1)
+        line = phase.semilogx(f, continuous_phase(f, curve), color=colour(k), lw=1)
+        phase.semilogx(f_dots, onto(f_dots, continuous_phase(f_dots, samples), line), **dots)
     if 1 < size < 4:
         gain.legend(fontsize=8, ncols=size)
     gain.set_title(f"Samples (dots) and the fit of order {fit.order} (lines)", fontsize=10)
-    phase.set(ylim=(-195, 195), yticks=range(-180, 181, 90))
+    frame_phase(phase)
 
     percent, is_spoilt = 100 * np.maximum(fit.error, 1e-16), np.isin(fit.f, fit.spoilt)
-    error.loglog(fit.f[shown], percent[shown], ".", color=GREY, ms=3)
+    error.loglog(f_dots, percent[shown], ".", color=GREY, ms=3)
     if fit.spoilt:
         error.loglog(fit.f[is_spoilt], percent[is_spoilt], "x", color=VERMILION, label="left out")
         error.legend(fontsize=8)

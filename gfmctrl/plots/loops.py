@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from ..analysis.margins import Margins
 from ..analysis.nyquist import Nyquist
+from .phase import continuous_phase, frame_phase, whole_turns
 from .style import GREEN, GREY, ORANGE, PINK, VERMILION, axes_grid, colour, decibels, label, one_axes
 
 
@@ -15,13 +16,13 @@ def bode(margins: Margins, ax: Any) -> np.ndarray:
     f, loci = margins.response()
     for k, locus in enumerate(loci.T):
         level = decibels(locus)
-        # Wrapped to centre on −180°, where the margins are read; the jumps are left open.
-        angle = np.where(np.isnan(level), np.nan, np.degrees(np.angle(-locus)) - 180)
-        angle[1:][abs(np.diff(angle)) > 180] = np.nan
+        angle = continuous_phase(f, locus)
+        if np.isfinite(angle).any():  # on the turn where margins are usually read
+            angle -= whole_turns(np.nanmedian(angle) + 135)
         gain.semilogx(f, level, color=colour(k), label=f"eigenvalue {k + 1}" if loci.shape[1] > 1 else None)
         phase.semilogx(f, angle, color=colour(k))
     gain.axhline(0, color=GREY, lw=0.8)
-    phase.axhline(-180, color=GREY, lw=0.8)
+    _mark_half_turns(phase)
     marks = [
         (margins.f_gain_margin, f"gain margin ×{margins.gain_margin:.4g}", GREEN, "--"),
         (margins.f_gain_margin_down, f"gain margin ÷{margins.gain_margin_down:.4g}", ORANGE, ":"),
@@ -36,10 +37,18 @@ def bode(margins: Margins, ax: Any) -> np.ndarray:
     gain.set_title(f"The closed loop is {margins.verdict}" + ("" if margins.stable else ": no margins"))
     if gain.get_legend_handles_labels()[0]:
         gain.legend(fontsize=8)
-    phase.set(ylim=(-370, 10), yticks=range(-360, 1, 90))
     label(gain, y="Loop gain (dB)")
     label(phase, "Frequency (Hz)", "Phase (°)")
     return axes
+
+
+def _mark_half_turns(phase: Axes) -> None:
+    """Draw −180°, and each other phase in view at which the loop gain is negative."""
+    phase.axhline(-180, color=GREY, lw=0.8)
+    frame_phase(phase)
+    low, high = phase.get_ylim()
+    levels = np.arange(whole_turns(low) + 180, high, 360)
+    phase.hlines(levels[levels != -180], 0, 1, transform=phase.get_yaxis_transform(), color=GREY, lw=0.8)
 
 
 def _compressed(z: np.ndarray) -> np.ndarray:
@@ -75,7 +84,7 @@ def nyquist_plot(result: Nyquist, ax: Axes | None) -> Axes:
     ax.set_xticks(ticks, texts)
     ax.set_yticks(ticks, texts)
     ax.axhline(0, color=GREY, lw=0.5)
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlim=(-reach, reach), ylim=(-reach, 1.2 * reach), aspect="equal")  # with room for the legend
     ax.set(xlabel="Real part (radius logarithmic beyond 1)", ylabel="Imaginary part")
     counts = (
         f": N = {result.encirclements}, P = {result.open_loop_unstable}"
@@ -83,7 +92,7 @@ def nyquist_plot(result: Nyquist, ax: Axes | None) -> Axes:
         else ""
     )
     ax.set_title(result.verdict.capitalize() + counts, color="black" if result.stable else VERMILION)
-    ax.legend(fontsize=8, loc="upper right")
+    ax.legend(fontsize=8, loc="upper center", ncols=3, frameon=False, columnspacing=1, handlelength=1.5)
     return ax
 
 

@@ -14,6 +14,7 @@ from ..errors import NotApplicableError
 from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import require_2x2
 from . import style
+from .phase import beside, continuous_phase, frame_phase, onto
 from .style import axes_grid, colour, decibels
 from .text import literal, typeset
 
@@ -92,11 +93,10 @@ def _response(G: control.LTI, f: ArrayLike | None) -> tuple[np.ndarray, np.ndarr
 
 def _draw(G: control.LTI, f: np.ndarray, values: np.ndarray, axes: np.ndarray, label: str | None) -> None:
     gain, phase = axes
-    angle, k = np.where(np.isnan(decibels(values)), np.nan, np.angle(values, deg=True)), len(gain.lines)
-    look = {"color": colour(k), "ls": "", "marker": "."}
-    if not isinstance(G, control.FrequencyResponseData):
-        look |= {"ls": _DASHES[k % len(_DASHES)], "marker": ""}
-        angle[1:][abs(np.diff(angle)) > 180] = np.nan
-    gain.semilogx(f, decibels(values), label=label and literal(label), **look)
-    phase.semilogx(f, angle, **look)
-    phase.set(ylim=(-195, 195), yticks=range(-180, 181, 90))
+    angle, k = continuous_phase(f, values), len(gain.lines)
+    are_samples = isinstance(G, control.FrequencyResponseData)
+    angle = (onto if are_samples else beside)(f, angle, phase.lines)
+    look = {"ls": "", "marker": "."} if are_samples else {"ls": _DASHES[k % len(_DASHES)]}
+    gain.semilogx(f, decibels(values), color=colour(k), label=label and literal(label), **look)
+    phase.semilogx(f, angle, color=colour(k), **look)
+    frame_phase(phase)

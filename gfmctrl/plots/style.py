@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..errors import ParameterError
 
@@ -40,6 +41,11 @@ def axes_grid(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np
 def label(ax: Axes, x: str = "", y: str = "") -> None:
     ax.set(xlabel=x, ylabel=y)
     ax.grid(True, alpha=0.25)
+
+
+def round_ticks(most: int = 6) -> MaxNLocator:
+    """Return a locator with steps of 1, 2 or 5, which keep the labels short."""
+    return MaxNLocator(most, steps=[1, 2, 5, 10])
 
 
 def decibels(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from ..design.sweep_result import Sweep
 from ..errors import NotApplicableError
 from .plane import frame_poles
-from .style import BLUE, GREY, VERMILION, label, one_axes
+from .style import BLUE, GREY, VERMILION, label, one_axes, round_ticks
 from .text import footnote, literal, typeset
 
 _MOST_LOCUS_POINTS, _MOST_MARKERS = 1000, 12
@@ -93,7 +93,8 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, f_max: float
         shown = np.append(shown, circles)
     frame_poles(ax, shown)
     _legend_above(ax, handles)
-    _plain_ticks(ax.figure.colorbar(colours, ax=ax, label=_title(result, name)).ax.yaxis, x)
+    ticks = None if _is_logarithmic(x) else round_ticks(8)
+    _plain_ticks(ax.figure.colorbar(colours, ax=ax, label=_title(result, name), ticks=ticks).ax.yaxis, x)
     return ax
 
 
@@ -137,10 +138,13 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
     mesh = ax.pcolormesh(x, y, damping, cmap="RdBu", norm=norm, shading="nearest", rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax, label="Lowest damping ratio")
     if bottom < 0:
-        ticks = [bottom, bottom / 2, 0, top / 2, top]
-        bar.set_ticks(ticks, labels=[f"{tick:.2g}".replace("-", "−") for tick in ticks])
+        # Each half of the bar has a scale of its own.
+        ticks = np.union1d(round_ticks(4).tick_values(bottom, 0), round_ticks(4).tick_values(0, top))
+        ticks = ticks[(ticks >= bottom) & (ticks <= top)]
+        bar.set_ticks(ticks.tolist(), labels=[f"{tick:g}".replace("-", "−") for tick in ticks])
     else:
         bar.ax.set_ylim(0, top)
+        bar.set_ticks(round_ticks())
     handles: list[Any] = (
         [Patch(color=_INFEASIBLE, label="no operating point")] if np.isnan(damping).any() else []
     )
@@ -160,6 +164,8 @@ def _map(result: Sweep, varied: list[str], approximate: np.ndarray | None, ax: A
         bar.set_label(literal(f"Lowest damping ratio over {', '.join(varied[2:])}"))
     ax.set(xlabel=_title(result, varied[0]), ylabel=_title(result, varied[1]))
     for axis, values, limit in ((ax.xaxis, x, ax.set_xlim), (ax.yaxis, y, ax.set_ylim)):
+        if not _is_logarithmic(values):
+            axis.set_major_locator(round_ticks(7))
         _plain_ticks(axis, values)
         if len(values) > 10:
             limit(values[0], values[-1])
