@@ -57,6 +57,7 @@ class Equations:
         self.start = np.array([start.get(name, _LOOP_START) for name in self.unknowns], float)
         self._probes: dict[tuple[str, ...], Compiled] = {}
         self._linear: dict[tuple[tuple[str, ...], ...], Residuals] = {}
+        self._trimming: dict[tuple[tuple[str, ...], ...], Residuals] = {}
 
     def probe(self, labels: Sequence[str]) -> Compiled:
         """Return the code for some of the `labels`: signals and states."""
@@ -86,8 +87,10 @@ class Equations:
         The free arguments follow the unknowns, and the wanted values take their place among the arguments.
         """
         misses = [Symbol(target) - _stand_in(k) for k, target in enumerate(targets)]
+        if (key := (tuple(targets), tuple(free))) not in self._trimming:
+            self._trimming[key] = self.differentiated(misses, free)
         return Problem(
-            self.differentiated(misses, free),
+            self._trimming[key],
             np.append(self.start, np.zeros(len(free))),
             np.array([name in self.angles for name in [*self.unknowns, *free]], bool),
             len(self.states),

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,7 +11,7 @@ from ..errors import NotApplicableError
 from ..studies.screening.effective import Effective
 from ..studies.screening.outcome import Outcome
 from ..studies.screening.readings import Reading
-from .style import BLUE, GREEN, GREY, VERMILION, label, one_axes
+from .style import BLUE, GREEN, GREY, VERMILION, axes_grid, label, one_axes
 from .text import literal, typeset
 
 SIZE = (8.6, 5.6)
@@ -19,15 +20,13 @@ _THRESHOLD: dict[str, Any] = {"color": VERMILION, "ls": "--", "lw": 1.1}
 
 
 def plot_outcome(outcome: Outcome, ax: Any = None) -> np.ndarray:
-    import matplotlib.pyplot as plt
-
     if outcome.deciding is None:
         raise NotApplicableError(f"there is no run to draw. {outcome.reason}")
     reading = outcome.deciding
     assert reading.trace is not None
     if ax is None:
         ax = plt.subplots(3, 2, sharex="col", figsize=SIZE, layout="constrained")[1]
-    whole, close = np.reshape(ax, (3, 2)).T
+    whole, close = axes_grid(ax, 3, 2, SIZE).T
     time, curves, kind = reading.trace.time, reading.trace.curves, outcome.test.kind
     _draw(whole, time, curves, "Time (s)")
     whole[0].set_title(literal(f"The whole run at {reading.conditions}"), fontsize=9, loc="left")

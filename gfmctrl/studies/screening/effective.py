@@ -22,7 +22,7 @@ from ...simulation import ramp, simulate
 from .plant import Converter
 
 FALL, RAMP = 2e-4, 0.05  # pu of frequency, and s; so small that the response is linear
-_WITHOUT_INERTIA, _WORST_MISFIT = 0.03, 0.10
+_WITHOUT_INERTIA, _WORST_MISFIT = 0.03, 0.05  # shares of the peak
 _NO_RESPONSE = 1.0  # pu of power per pu of frequency; a droop of 100 %
 _SAMPLES = 2000
 
@@ -60,13 +60,15 @@ class Effective(Printable):
             "none" if math.isinf(self.droop) else number(100 * self.droop, 3),
         ]
         if math.isnan(self.H):
-            remark = f"No machine responds like this: the nearest misses by {self.misfit:.0%} of the peak."
+            remark = (
+                "No swing equation with a positive inertia matches the response, so only the droop is given."
+            )
         elif self.H == self.D == 0:
             remark = "The power hardly responds to the frequency."
         else:
-            subject = "This machine" if self.H else "The response shows no inertia: a droop alone"
-            remark = f"{subject} matches it within {self.misfit:.1%} of the peak."
-        return [Table(["inertia H (s)", "damping D (pu)", "droop (%)"], [values]), remark.replace("%", " %")]
+            subject = "This machine" if self.H else "A droop without inertia"
+            remark = f"{subject} matches the response within {100 * self.misfit:.1f} % of the peak."
+        return [Table(["inertia H (s)", "damping D (pu)", "droop (%)"], [values]), remark]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the response and the machine's."""

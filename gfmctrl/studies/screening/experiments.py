@@ -17,7 +17,8 @@ from ...simulation.schedule import GRID_FREQUENCY
 from .plant import Plant
 
 FIRST = 0.1  # s; when the first step comes
-_LEAD_IN, _TIME_CONSTANTS, _LONGEST_HOLD = 0.5, 7, 60.0  # of the way to a ramp's start; the times are in s
+_LEAD_IN = 0.3  # s, in which the grid is brought to the frequency that a ramp starts from
+_LONGEST_HOLD = 100.0  # s
 
 
 class Plan(NamedTuple):
@@ -62,6 +63,16 @@ class Experiment:
     moments: Sequence[Moment]
     signals: Signals
 
+    @property
+    def end(self) -> float:
+        """When the last event is over."""
+        return max(event.end for events in self.inputs.values() for event in events)
+
+    @property
+    def ends_off_nominal(self) -> bool:
+        ramps = self.inputs.get(GRID_FREQUENCY)
+        return bool(ramps and ramps[-1].to != self.system.values["f1"])
+
 
 def plans(test: Procedure) -> Iterator[Plan]:
     numbered = dict(enumerate(test.steps, 1))
@@ -94,13 +105,13 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
     first = plan.steps[min(plan.steps)]
     if plan.P is None:
         return _island(plant, plan.scr, test.xr, first)
-    model, stage, scale = plant.on_grid(plan.scr, test.xr, plan.P), plant.stage, plant.f1 / frequency
+    model, stage = plant.on_grid(plan.scr, test.xr, plan.P), plant.stage
     angle, magnitude, scr = stage.signal("angle"), stage.signal("magnitude"), plant.key("scr")
     inputs: dict[str, list[Event]] = defaultdict(list)
     begin, voltage, moments = FIRST, model.value(magnitude), []
     if test.kind == "frequency_ramp" and first["from"] != frequency:
-        inputs[GRID_FREQUENCY].append(ramp(0, _LEAD_IN, to=scale * first["from"]))
-        begin = _LEAD_IN + _settling_time(model)
+        inputs[GRID_FREQUENCY].append(ramp(0, _LEAD_IN, to=first["from"] / frequency * plant.f1))
+        begin = _LEAD_IN + settling_time(model, 7)
 
     for k, given in enumerate(plan.steps.values()):
         start = begin + k * (test.interval or 0)
@@ -117,7 +128,7 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                 inputs[magnitude].append(step(start, by=size))
             case "frequency_ramp":
                 size = (given["to"] - given["from"]) / frequency
-                inputs[GRID_FREQUENCY].append(ramp(start, end, to=scale * given["to"]))
+                inputs[GRID_FREQUENCY].append(ramp(start, end, to=given["to"] / frequency * plant.f1))
             case "scr_jump":
                 lasting[scr] = given["to"]
                 inputs[scr].append(step(end, to=given["to"]))
@@ -150,6 +161,7 @@ def _current(plant: Plant) -> str:
     return block.signals["i"] if block.law.outputs.get("i") is complex else plant.stage.signal("current")
 
 
-def _settling_time(model: System) -> float:
+def settling_time(model: System, time_constants: float) -> float:
+    """Return a multiple of the slowest time constant, in whole tenths of a second."""
     decay = -model.solution.poles.real.max()
-    return math.ceil(10 * min(_TIME_CONSTANTS / decay, _LONGEST_HOLD)) / 10 if decay > 0 else FIRST
+    return math.ceil(10 * min(time_constants / decay, _LONGEST_HOLD)) / 10 if decay > 0 else FIRST

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..._display import Part, Printable, Table, count
 from ...io.suite import BAND_UNITS, KINDS, MEASURES, Procedure, Requirement, Suite
+from .measures import STILL
 from .readings import FAILED, INCONCLUSIVE, PASSED, UNREACHED, Reading
 
 _ORDER = [FAILED, INCONCLUSIVE, PASSED]
@@ -67,7 +68,12 @@ class Check(NamedTuple):
 
     def sentence(self) -> str:
         if self.verdict == INCONCLUSIVE:
-            return f"At {self.reading.where}, the {self.label} cannot be measured, since there is no such change."
+            cause = (
+                f", since that changes by less than {STILL:g} pu"
+                if self.requirement.measure.endswith("_rise")
+                else ""
+            )
+            return f"At {self.reading.where}, the {self.label} has no value{cause}."
         return f"At {self.reading.where}, the {self.label} is {self.measured}, and must be {self.threshold}."
 
 
@@ -113,12 +119,22 @@ class Outcome(Printable):
                 others = f" It is the first of {len(alike)} {verdict} steps." if alike[1:] else ""
                 sentences.append(f"At {alike[0].where}, the model {alike[0].ending.words}.{others}")
         unmeasured = [c for c in self.checks if c.verdict == INCONCLUSIVE and c.reading not in unsteady]
-        sentences += [check.sentence() for check in unmeasured]
+        sentences = sentences or [check.sentence() for check in unmeasured]
         if sentences:
             return " ".join(sentences)
         if self.checks:
             return "It meets every threshold, and settles after every step."
-        return "It settles after every step. No number is stated, so nothing else is judged."
+        return f"It settles after every step. No number is stated, so nothing else is judged.{self._doubt}"
+
+    @property
+    def _doubt(self) -> str:
+        """What an operator would object to in a test that is passed without a number."""
+        if any(reading.values.get("droop") == math.inf for reading in self.readings):
+            return " Its power does not follow the frequency, so it shows no droop."
+        change = max((reading.values.get("power_change", 0.0) for reading in self.readings), key=abs)
+        if self.test.kind == "scr_jump" and abs(change) > STILL:
+            return f" One step changes its power for good, by {change:+.2g} pu."
+        return ""
 
     @property
     def deciding(self) -> Reading | None:

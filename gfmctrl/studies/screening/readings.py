@@ -12,14 +12,18 @@ import numpy as np
 from ...errors import GfmError, NoOperatingPointError
 from ...io.suite import KINDS, Procedure
 from ...model.interface import System
-from ...simulation import Simulation, simulate
+from ...simulation import Simulation
 from ...simulation.recovery import RETURNS, UNDECIDED, trial
+from ...simulation.run import run_course
+from ...simulation.steppers import period_of
+from ...simulation.trajectory import PLAIN
 from . import measures
-from .experiments import Experiment, Moment, Plan, described, experiment
+from .experiments import Experiment, Moment, Plan, described, experiment, settling_time
 from .measures import STILL, Trace
 from .plant import Converter, Plant
 
 PASSED, FAILED, INCONCLUSIVE = "passed", "failed", "inconclusive"
+_AT_REST = 2e-4  # pu
 _SHOWN = 2.0  # s after the last step, of a run that has nothing to return to
 
 
@@ -68,15 +72,32 @@ def read(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> list[Re
     return [Reading(plan.conditions, k, step, ending) for k, step in steps.items()]
 
 
+def _run(setup: Experiment) -> tuple[str, Simulation]:
+    """Return what the plant does in the end, in the words of `trial`, and a run that shows it."""
+    if (
+        setup.ends_off_nominal
+    ):  # there a trial takes a long run to find the steady state, which is mostly plain
+        run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
+        if run.stopped_at is not None:
+            return run.status, run
+        if Trace.of(run, setup.signals).window(setup.end, math.inf).movement() < _AT_REST:
+            return RETURNS, run
+    outcome, tried = trial(setup.system, setup.inputs, None, None)
+    return outcome, _plain_run(setup, _SHOWN, 2e-4) if tried is None else tried
+
+
+def _plain_run(setup: Experiment, hold: float, spacing: float) -> Simulation:
+    end = setup.end + hold
+    times = np.linspace(0, end, 1 + min(round(end / spacing), 50_000))
+    if period := period_of(setup.system):  # between its instants a sampled model ripples
+        times = np.unique(np.round(times / period)) * period
+    return run_course(setup.system, times, setup.inputs, PLAIN, 1e-6, None)
+
+
 def _readings(
     plant: Plant, test: Procedure, setup: Experiment, conditions: str, steps: Mapping[int, str]
 ) -> list[Reading]:
-    outcome, run = trial(setup.system, setup.inputs, None, None)
-    if run is None:
-        end = max(event.end for events in setup.inputs.values() for event in events) + _SHOWN
-        run = simulate(
-            setup.system, np.linspace(0, end, 1 + min(round(end / 2e-4), 50_000)), rtol=1e-6, **setup.inputs
-        )
+    outcome, run = _run(setup)
     trace, readings = Trace.of(run, setup.signals), []
     ends = [moment.start for moment in setup.moments[1:]] + [math.inf]
     for (number, step), moment, end in zip(steps.items(), setup.moments, ends, strict=True):

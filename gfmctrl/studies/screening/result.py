@@ -103,7 +103,8 @@ class Screening(Document):
         if self.effective is None:
             return Section(title, [f"They cannot be measured: {self._why_no_effective}"])
         method = (
-            "They are fitted to the power after a small fall of frequency, at the model's own grid and load."
+            "They are fitted to the power after a small fall of frequency, at the model's own grid and load. Inner "
+            "loops and filters count in them, so they can differ from the model's parameters."
         )
         return Section(title, [method, *self.effective.parts()], self.effective)
 
