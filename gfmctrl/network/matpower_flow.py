@@ -64,7 +64,8 @@ def _holder(generators: list[Generator]) -> Generator:
 
 def _guess(case: Tables, slacks: list[Generator]) -> dict[int, complex]:
     """Return the file's voltages, with each island turned so that its reference has the angle 0."""
-    guess, pairs = {}, [(str(one.first), str(one.second)) for one in case.branches]
+    guess: dict[int, complex] = {}
+    pairs = [(str(one.first), str(one.second)) for one in case.branches]
     for island in groups(list(map(str, case.buses)), pairs):
         references = [one.bus for one in slacks if str(one.bus) in island]
         if len(references) != 1:
