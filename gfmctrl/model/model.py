@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import control
 
@@ -25,6 +25,9 @@ from .sampled import Options, SampledModel
 from .solution import Solution
 from .trim import trimmed_setpoints
 from .wiring import Wiring, wire
+
+if TYPE_CHECKING:
+    from ..diagrams import Diagram
 
 
 class Model(Base):
@@ -176,6 +179,12 @@ class Model(Base):
         array([-26.34  +0.j  , -32.59+323.87j, -32.59-323.87j, -60.1   +0.j  ])
         """
         return SampledModel(self, T_s, Options.of(delay, method, analogue, advance))
+
+    def diagram(self) -> Diagram:
+        """Return the block diagram, as SVG. Unread probes and idle set-points are left out."""
+        from ..diagrams import Diagram
+
+        return Diagram.of(self)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the small-signal model at the operating point, with all its states.

@@ -29,6 +29,7 @@ from .trim import trimmed_setpoints
 from .wiring import wire
 
 if TYPE_CHECKING:
+    from ..diagrams import Diagram
     from .model import Model
 
 LONGEST_DELAY = 10  # periods
@@ -186,6 +187,7 @@ class SampledModel(Base):
         """As `Model.trim`, for the signals at the sampling instants."""
         return self.replace(**trimmed_setpoints(self, targets, by))
 
+<<<<<<< HEAD
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
         try:
             return super().equilibrium(arguments)
@@ -197,6 +199,15 @@ class SampledModel(Base):
             f"a period of {values[PERIOD]:g} s cannot make a voltage of {values['f1']:g} Hz, so there is no "
             "operating point. T_s is in seconds, as in 100e-6."
         )
+=======
+    def diagram(self) -> Diagram:
+        """As `Model.diagram`, with the boundary between the controller and the circuit."""
+        from ..diagrams import Diagram, Sampling
+
+        timing = self._options.timing(self.blocks)
+        sampling = Sampling(self.T_s, timing.delay, frozenset(self.equations.between.frames))
+        return Diagram.of(self.continuous, timing.analogue, sampling)
+>>>>>>> 8a20a70 (Draw a model's block diagram from its wiring)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""
