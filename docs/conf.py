@@ -1,7 +1,12 @@
 """Build with: sphinx-build -W docs docs/_build"""
 
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+
 project = "gfmctrl"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "figures"]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "gfmctrl"

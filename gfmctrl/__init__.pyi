@@ -81,6 +81,7 @@ from .design import design_rules as design_rules
 from .design import stability_limit as stability_limit
 from .design import sweep as sweep
 from .design import tune as tune
+from .diagrams import BlockDiagram as BlockDiagram
 from .engine.law import Port as Port
 from .errors import BlockError as BlockError
 from .errors import FileError as FileError

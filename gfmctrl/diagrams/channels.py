@@ -53,7 +53,9 @@ def slots(risers: list[Riser]) -> dict[Riser, int]:
         if a.top < b.bottom + 2 * _CLEAR and b.top < a.bottom + 2 * _CLEAR
     ]
     add_without_cycles(before, sorted(pairs, key=lambda pair: _crossings(pair) - _crossings(pair[::-1])))
-    return {riser: k for k, generation in enumerate(nx.topological_generations(before)) for riser in generation}
+    return {
+        riser: k for k, generation in enumerate(nx.topological_generations(before)) for riser in generation
+    }
 
 
 def _needed(risers: list[Riser]) -> nx.DiGraph:

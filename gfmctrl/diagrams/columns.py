@@ -53,7 +53,8 @@ class Columns:
         self.boundary: int | None = self.of.pop(_BOUNDARY, None)
         self.count = len(generations)
         self.nodes = graph.nodes
-        self.number = {wire: k for k, wire in enumerate(graph.wires)}
+        by_reach = sorted(graph.wires, key=lambda w: -max((self.of[r.node] for r in w.readers), default=0))
+        self.number = {wire: k for k, wire in enumerate(by_reach)}
         self.lanes: list[Lane] = []
         self.inputs: dict[Node, list[Pin]] = {node: [] for node in graph.nodes}
         self.outputs: dict[Node, list[Pin]] = {node: [] for node in graph.nodes}

@@ -15,7 +15,7 @@ MOST_BLOCKS = 60
 
 
 @dataclass(frozen=True, repr=False)
-class Diagram:
+class BlockDiagram:
     """A model's block diagram. A notebook shows it, and `save` writes it to a file.
 
     Attributes
@@ -27,7 +27,9 @@ class Diagram:
     svg: str
 
     @classmethod
-    def of(cls, model: Model, analogue: Collection[str] = (), sampling: Sampling | None = None) -> Diagram:
+    def of(
+        cls, model: Model, analogue: Collection[str] = (), sampling: Sampling | None = None
+    ) -> BlockDiagram:
         if len(model.wired) > MOST_BLOCKS:
             raise NotApplicableError(
                 f"a diagram shows at most {MOST_BLOCKS} blocks, and this model has {len(model.wired)}. "

@@ -18,11 +18,11 @@ _HOLD = 62  # the width of its box
 
 
 class Sampling(NamedTuple):
-    """The period in seconds, the delay in periods, and the angles of frames, which turn on and are not held."""
+    """The period in seconds, the delay in periods, and the signals that are not delayed, such as a frame's angle."""
 
     period: float
     delay: int
-    angles: frozenset[str]
+    immediate: frozenset[str]
 
 
 class Drawing:
@@ -37,7 +37,8 @@ class Drawing:
         self._top, self._bottom = min(levels), max(levels)
         self._content = Element("g")
         self._wires = {
-            wire: svg.add(self._content, "g", class_="wire", data_signal=wire.signal.name) for wire in graph.wires
+            wire: svg.add(self._content, "g", class_="wire", data_signal=wire.signal.name)
+            for wire in graph.wires
         }
         x = self._channel(0, 0)
         for k in range(columns.count):
@@ -50,7 +51,9 @@ class Drawing:
     def _channel(self, k: int, start: float) -> float:
         """Draw a channel from `start`, and return where it ends."""
         passages = self._columns.channels[k]
-        placed = slots([Riser(w, [self._y[e] for e in left], [self._y[e] for e in right]) for w, left, right in passages])
+        placed = slots(
+            [Riser(w, [self._y[e] for e in left], [self._y[e] for e in right]) for w, left, right in passages]
+        )
         widest = max((slot + 1 for riser, slot in placed.items() if riser.top < riser.bottom), default=0)
         end = start + _SLOT * widest
         at = {riser: min(start + _SLOT * (slot + 0.5), end) for riser, slot in placed.items()}
@@ -72,7 +75,9 @@ class Drawing:
     def _column(self, k: int, start: float) -> float:
         columns = self._columns
         nodes = [node for node in columns.nodes if columns.of[node] == k]
-        before = max(_width(node) / 2 + _room(map(self._input_label, columns.inputs[node]), 28) for node in nodes)
+        before = max(
+            _width(node) / 2 + _room(map(self._input_label, columns.inputs[node]), 28) for node in nodes
+        )
         after = max(_width(node) / 2 + _room(map(_output_label, columns.outputs[node]), 14) for node in nodes)
         centre, end = start + before, start + before + after
         for lane in columns.lanes:
@@ -110,7 +115,11 @@ class Drawing:
         svg.add(group, "path", d=f"M{centre - 5:g} {middle:g}h10m-5 -5v10", stroke=svg.INK, stroke_width=1.3)
         for pin in inputs:
             y = self._y[pin]
-            path = [(centre - RADIUS, y)] if pin in level else [(centre, y), (centre, top if y < top else bottom)]
+            path = (
+                [(centre - RADIUS, y)]
+                if pin in level
+                else [(centre, y), (centre, top if y < top else bottom)]
+            )
             self._input(pin, start, centre - RADIUS, *path)
 
     def _input(self, pin: Pin, start: float, edge: float, *path: svg.Point) -> None:
@@ -120,7 +129,16 @@ class Drawing:
             start = edge - _room((_term(p) for p in self._columns.inputs[pin.node] if not p.wire.source), 18)
         svg.arrow(group, is_vector, (start, y), *path)
         if pin.wire.source is None:
-            svg.add(group, "circle", cx=start, cy=y, r=3, fill="white", stroke=svg.colour(is_vector), stroke_width=1.2)
+            svg.add(
+                group,
+                "circle",
+                cx=start,
+                cy=y,
+                r=3,
+                fill="white",
+                stroke=svg.colour(is_vector),
+                stroke_width=1.2,
+            )
         if label:
             svg.write(group, label, (edge - 13, y - 7), "end", svg.colour(is_vector))
 
@@ -157,7 +175,7 @@ class Drawing:
                 self._along(lane, start, centre - 11)
                 self._along(lane, centre + 11, end)
                 _sampler(group, (centre, y), lane.wire.signal)
-            elif lane.wire.signal.name in sampling.angles:
+            elif lane.wire.signal.name in sampling.immediate:
                 self._along(lane, start, end)
             else:
                 svg.arrow(self._wires[lane.wire], is_vector, (start, y), (centre - _HOLD / 2, y))

@@ -82,7 +82,8 @@ def graph_of(model: Model, analogue: Collection[str] = ()) -> Graph:
         if [term.signal for term in terms] == [signal]:
             wires.append(Wire(signal, terms[0].source, ends, terms[0].is_probe))
             continue
-        in_circuit = any(term.source and term.source.is_circuit for term in terms)
+        has_circuit_term = any(term.source and term.source.is_circuit for term in terms)
+        in_circuit = has_circuit_term and (not ends or any(end.node.is_circuit for end in ends))
         sums.append(total := Node(name, is_sum=True, is_circuit=in_circuit))
         for k, term in enumerate(terms):
             ends_at = (Reader(total, term.signal),)

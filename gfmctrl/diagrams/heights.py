@@ -30,12 +30,16 @@ class _Programme:
     def apart(self, upper: Hashable, lower: Hashable, least: float) -> None:
         self._limits.append(({self._at(upper): 1, self._at(lower): -1}, -least))
 
-    def near(self, these: list[Hashable], those: list[Hashable], weight: float, is_bend: bool = False) -> None:
+    def near(
+        self, these: list[Hashable], those: list[Hashable], weight: float, is_bend: bool = False
+    ) -> None:
         """Draw the mean of some heights towards the mean of others."""
         size = self._at(object())
         self._costs[size] = weight
         self._bends += [size] * is_bend
-        row = {self._at(key): 1 / len(these) for key in these} | {self._at(key): -1 / len(those) for key in those}
+        row = {self._at(key): 1 / len(these) for key in these} | {
+            self._at(key): -1 / len(those) for key in those
+        }
         for sign in (1, -1):
             self._limits.append(({k: sign * value for k, value in row.items()} | {size: -1}, 0))
 

@@ -9,7 +9,9 @@ from .graph import Node, Signal
 
 LINE = 17
 SUBSCRIPT = 0.72  # of the size of its symbol
-_NAMES = "alpha beta gamma delta epsilon zeta eta theta kappa mu rho sigma tau phi psi omega Delta Omega speed"
+_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa mu rho sigma tau phi psi omega Delta Omega speed"
+)
 _GREEK = dict(zip(_NAMES.split(), "αβγδεζηθκμρστφψωΔΩω", strict=True))
 
 

@@ -33,7 +33,9 @@ class Order:
         crossings, detours = 0, 0
         for channel in self.columns.channels:
             left = sorted((self._place[end], k) for k, passage in enumerate(channel) for end in passage.left)
-            right = sorted((self._place[end], k) for k, passage in enumerate(channel) for end in passage.right)
+            right = sorted(
+                (self._place[end], k) for k, passage in enumerate(channel) for end in passage.right
+            )
             crossings += _crossings(tuple(k for _, k in left + right[::-1]))
         for lane in self.columns.lanes:
             if lane.is_feedback:
@@ -67,7 +69,9 @@ def best_order(columns: Columns) -> Order:
     above, below = _first_order(columns, -1), _first_order(columns, 1)
     shuffled = [Random(seed).sample(below, len(below)) for seed in range(_SHUFFLES)]
     trials = iter(range(_MOST_WORK // len(below)))
-    return min((_sifted(Order(columns, items), trials) for items in (above, below, *shuffled)), key=Order.cost)
+    return min(
+        (_sifted(Order(columns, items), trials) for items in (above, below, *shuffled)), key=Order.cost
+    )
 
 
 def _first_order(columns: Columns, side: int) -> list[Item]:

@@ -27,7 +27,7 @@ from .trim import trimmed_setpoints
 from .wiring import Wiring, wire
 
 if TYPE_CHECKING:
-    from ..diagrams import Diagram
+    from ..diagrams import BlockDiagram
 
 
 class Model(Base):
@@ -180,11 +180,11 @@ class Model(Base):
         """
         return SampledModel(self, T_s, Options.of(delay, method, analogue, advance))
 
-    def diagram(self) -> Diagram:
+    def diagram(self) -> BlockDiagram:
         """Return the block diagram, as SVG. Unread probes and idle set-points are left out."""
-        from ..diagrams import Diagram
+        from ..diagrams import BlockDiagram
 
-        return Diagram.of(self)
+        return BlockDiagram.of(self)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the small-signal model at the operating point, with all its states.

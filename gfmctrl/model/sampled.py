@@ -29,7 +29,7 @@ from .trim import trimmed_setpoints
 from .wiring import wire
 
 if TYPE_CHECKING:
-    from ..diagrams import Diagram
+    from ..diagrams import BlockDiagram
     from .model import Model
 
 LONGEST_DELAY = 10  # periods
@@ -187,7 +187,6 @@ class SampledModel(Base):
         """As `Model.trim`, for the signals at the sampling instants."""
         return self.replace(**trimmed_setpoints(self, targets, by))
 
-<<<<<<< HEAD
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
         try:
             return super().equilibrium(arguments)
@@ -199,15 +198,14 @@ class SampledModel(Base):
             f"a period of {values[PERIOD]:g} s cannot make a voltage of {values['f1']:g} Hz, so there is no "
             "operating point. T_s is in seconds, as in 100e-6."
         )
-=======
-    def diagram(self) -> Diagram:
+
+    def diagram(self) -> BlockDiagram:
         """As `Model.diagram`, with the boundary between the controller and the circuit."""
-        from ..diagrams import Diagram, Sampling
+        from ..diagrams import BlockDiagram, Sampling
 
         timing = self._options.timing(self.blocks)
-        sampling = Sampling(self.T_s, timing.delay, frozenset(self.equations.between.frames))
-        return Diagram.of(self.continuous, timing.analogue, sampling)
->>>>>>> 8a20a70 (Draw a model's block diagram from its wiring)
+        sampling = Sampling(self.T_s, timing.delay, frozenset(self.equations.between.handed))
+        return BlockDiagram.of(self.continuous, timing.analogue, sampling)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""

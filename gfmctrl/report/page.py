@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from .._version import __version__
 from ..studies.document import Document
-from .pictures import Picture, picture_of
+from .pictures import Drawn, Picture, picture_of
 
 _MOST_SHAPES = 1000  # of one curve or collection; more become pixels, which keep every sample in a small page
 
@@ -26,7 +26,12 @@ def render(document: Document) -> str:
     )
 
 
-def _image(picture: Picture) -> str:
+def _image(picture: Picture | Drawn) -> str:
+    content = picture.svg.encode() if isinstance(picture, Drawn) else _plotted(picture)
+    return f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
+
+
+def _plotted(picture: Picture) -> bytes:
     """Draw outside pyplot, so that no window opens and the user's figures stay as they are."""
     figure, content = Figure(picture.size, layout="constrained"), io.BytesIO()
     picture.draw(figure.subplots(picture.rows, picture.columns, sharex=picture.shared))
@@ -39,4 +44,4 @@ def _image(picture: Picture) -> str:
                 shapes.set_rasterized(len(shapes.get_paths()) > _MOST_SHAPES)
     with matplotlib.rc_context({"agg.path.chunksize": 5000}):  # a long noisy curve overflows Agg
         figure.savefig(content, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
-    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return content.getvalue()

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import control
 
 from ..analysis import Fit, Margins, Modes, Nyquist, Passivity
 from ..analysis.scan_modes import ScanModes
 from ..design import Sweep
+from ..diagrams import BlockDiagram
 from ..plots.modes import mode_diagram
 from ..plots.one_line import OneLine
 from ..plots.responses import plot_admittance
@@ -33,8 +34,18 @@ class Picture:
     shared: Literal["all", "col"] = "all"  # the axes that share their x axis
 
 
-def picture_of(result: object) -> Picture:
+class Drawn(NamedTuple):
+    """A figure that is SVG already."""
+
+    caption: str
+    svg: str
+    size: tuple[float, float] = (8, 3)
+
+
+def picture_of(result: object) -> Picture | Drawn:
     match result:
+        case BlockDiagram():
+            return Drawn("Thick lines carry vectors, and open circles are set-points.", result.svg)
         case Modes():
             return Picture("The poles in the upper half plane.", result.plot)
         case Formula():

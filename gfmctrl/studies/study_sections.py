@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..design.sweep import sweep
+from ..errors import NotApplicableError
 from ..io import PerUnit
 from ..simulation import Simulation
 from ..simulation.probe import has_power_loop, power_step
@@ -30,6 +31,7 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
         formula = [Section.of("A formula for the least damped mode", study.formula)] if study.formula else []
         return [*study.network.sections(for_page), *formula, *ranges, Section("Parts (pu)", model.parts())]
     found = [
+        *(_diagram(model) if for_page else []),
         Section("Parameters", [*model.parts(), *(bases.parts() if bases else [])]),
         Section("Operating point (pu, rad)", model.operating_point().parts()),
         Section("Modes", modes.parts(), modes if len(modes.poles) else None),
@@ -47,6 +49,13 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
         step = PowerStep(*power_step(model))
         found.append(Section("Step response", [step.run.ending()], step))
     return found + _stability_map(study, for_page)
+
+
+def _diagram(system: object) -> list[Section]:
+    try:
+        return [Section("Block diagram", [], system.diagram())] if hasattr(system, "diagram") else []
+    except NotApplicableError as error:
+        return [Section("Block diagram", [f"Not drawn: {error}"])]
 
 
 def _stability_map(study: Study, for_page: bool) -> list[Section]:
