@@ -56,16 +56,18 @@ class Drawing:
         )
         widest = max((slot + 1 for riser, slot in placed.items() if riser.top < riser.bottom), default=0)
         end = start + _SLOT * widest
-        at = {riser: min(start + _SLOT * (slot + 0.5), end) for riser, slot in placed.items()}
+        at = {riser: start + _SLOT * (slot + 0.5) for riser, slot in placed.items()}
         for riser, x in at.items():
             group, is_vector = self._wires[riser.wire], riser.wire.signal.is_vector
             halves = [at[other] for other in at if other.wire is riser.wire]
             left = max((other for other in halves if other < x), default=start)
             right = min((other for other in halves if other > x), default=end)
-            if riser.top < riser.bottom:
-                svg.line(group, is_vector, (x, riser.top), (x, riser.bottom))
+            if riser.top == riser.bottom:
+                svg.line(group, is_vector, (start, riser.top), (end, riser.top))
+                continue
+            svg.line(group, is_vector, (x, riser.top), (x, riser.bottom))
             for edge, levels in ((left, riser.left), (right, riser.right)):
-                for y in levels if edge != x else ():
+                for y in levels:
                     svg.line(group, is_vector, (edge, y), (x, y))
             for y in riser.junctions():
                 svg.add(group, "circle", cx=x, cy=y, r=4 if is_vector else 2.8, fill=svg.colour(is_vector))
