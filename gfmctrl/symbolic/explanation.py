@@ -13,7 +13,6 @@ from .formula import Formula, Samples, pole_at
 from .short import findings
 from .short.condition import stability
 from .short.omissions import omissions
-from .short.quantities import OMEGA_1
 from .short.region import Points, Region, misses
 from .short.request import region_of
 from .short.search import STEPS, Choice, Search
@@ -67,15 +66,16 @@ def explain(
     if isinstance(tolerance, bool) or not isinstance(tolerance, numbers.Real) or not 1e-4 <= tolerance < 1:
         raise ParameterError(f"tolerance is a share from 0.0001 to below 1, such as 0.15, not {tolerance!r}.")
     region = region_of(model, mode, row, over)
-    with np.errstate(all="ignore"), progress_bar("explain", STEPS + 1, progress) as bar:
+    with np.errstate(all="ignore"), progress_bar("explain", STEPS, progress) as bar:
         known = region.to_build_from()
         search = Search(region.model, _usable(region, known), _AIMS[0] * tolerance, bar.update)
         for seed, aim in enumerate(_AIMS, start=1):
             choice = search.choice(aim * tolerance)
-            formula = _measured(region, search, choice, region.fresh(seed), known, float(tolerance))
-            if formula.error <= tolerance or not known.intact[known.feasible].all():
+            if seed > 1 and choice.error > aim * tolerance:
                 break
-            if seed < len(_AIMS) and search.choice(_AIMS[seed] * tolerance).error > _AIMS[seed] * tolerance:
+            bar.update(seed == 1)
+            formula = _measured(region, search, choice, region.fresh(seed), known, float(tolerance))
+            if formula.holds or choice.error > aim * tolerance or not known.intact[known.feasible].all():
                 break
         return formula
 
@@ -99,13 +99,7 @@ def _measured(
     real, imag = writer.real, writer.imag
     definitions = writer.definitions(real, imag)
     used = set().union(*(expr.free_symbols for expr in (real, imag, *definitions.values())))
-    every = equations.quantities.sources
-    sources = replace(
-        every,
-        arguments={x: key for x, key in every.arguments.items() if x in used},
-        signals={x: label for x, label in every.signals.items() if x in used},
-    )
-    own = sources.at({"f1": np.array([model.values["f1"]])})
+    sources = equations.quantities.sources.only(used)
     points = fresh.only(fresh.feasible)
     poles = pole_at(real, imag, definitions, sources.at(points.designs))
     real_misses, frequency_misses = misses(poles, points.poles)
@@ -117,7 +111,7 @@ def _measured(
         real=real,
         imag=imag,
         definitions=definitions,
-        values={x: float(value[0]) for x, value in own.items() if x in used or x == OMEGA_1},
+        values={x: float(value[0]) for x, value in sources.at({}).items()},
         steady=sources.signals,
         ranges=findings.by_name(region, region.ranges),
         exact=region.pole,
@@ -131,38 +125,47 @@ def _measured(
         effects=findings.effects(region, _usable(region, known), ranked),
         neglected=tuple(omissions(equations, choice.matrices, used)),
         caveats=(),
-        suggested={} if holds else _suggested(region, points, bad),
+        suggested={} if holds else _suggested(region, points, known, bad),
         samples=Samples(
             {model.names.short[key]: x for key, x in points.designs.items()}, points.poles, poles
         ),
         _sources=sources,
     )
-    troubles = list(
-        findings.troubles(region, fresh if not fresh.intact.all() or known.intact.all() else known)
-    )
-    return replace(formula, caveats=(*model.caveats(), *troubles, *_caveats(formula, region, points)))
+    troubles = findings.troubles(region, known if fresh.intact.all() and not known.intact.all() else fresh)
+    failure = () if holds else _failure(formula, points)
+    return replace(formula, caveats=(*model.caveats(), *troubles, *failure, *_caveats(formula, region)))
 
 
 def _decays(poles: np.ndarray) -> np.ndarray:
     return poles.real < -1e-10 * abs(poles)
 
 
-def _suggested(region: Region, points: Points, bad: np.ndarray) -> findings.Ranges:
+def _suggested(region: Region, points: Points, known: Points, bad: np.ndarray) -> findings.Ranges:
     """Cut away where the mode is lost, or else where the formula errs most: a new search does the rest."""
-    return findings.narrower(region, points, bad if points.intact.all() else ~points.clear)
+    lost = points if not points.intact.all() else known.only(known.feasible)
+    if lost.intact.all():
+        return findings.narrower(region, points, bad)
+    return findings.narrower(region, lost, ~lost.clear)
 
 
-def _caveats(formula: Formula, region: Region, points: Points) -> Iterator[str]:
-    if not formula.holds:
-        if formula.error > formula.tolerance:
-            yield f"No short formula was found within {100 * formula.tolerance:g} %; this is the best."
+def _failure(formula: Formula, points: Points) -> Iterator[str]:
+    if formula.error > formula.tolerance:
+        yield f"No short formula was found within {100 * formula.tolerance:g} %; this is the best."
+    if (clear := points.clear).any() and not clear.all():
+        error = np.max(misses(formula.samples.formula[clear], points.poles[clear]))
+        yield f"Away from where the mode splits or swaps, the formula errs by {100 * error:.3g} %."
+    if formula.suggested != formula.ranges:
         yield f"Try narrower ranges, such as over={formula.suggested}."
-    if outside := [
-        key for key, (low, high) in region.ranges.items() if not low <= region.model.values[key] <= high
-    ]:
-        names = ", ".join(region.model.names.short[key] for key in outside)
-        yield f"The model's own {names} lies outside the ranges, so the error does not apply to the model itself."
-    if formula.condition.free_symbols and not np.ptp(np.sign(points.poles.real)):
+
+
+def _caveats(formula: Formula, region: Region) -> Iterator[str]:
+    model, decays = region.model, _decays(np.array(region.pole))
+    if (formula().real < 0) != decays:
+        yield f"At the model's own values the formula's verdict is wrong: the mode does {'not ' * (not decays)}decay."
+    for key, (low, high) in region.ranges.items():
+        if not low <= model.values[key] <= high:
+            yield f"The model's own {model.names.short[key]} lies outside its range, where the error is not measured."
+    if formula.condition.free_symbols and not np.ptp(np.sign(formula.samples.exact.real)):
         yield "The ranges do not reach the limit of stability, so the condition extrapolates: see stability_limit."
-    if formula.steady and formula.limits:
+    if formula.condition.free_symbols & formula.steady.keys():
         yield "The operating point in the condition moves with the parameters."

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
-from .._display import Part, Printable, Table, number, pole
+from .._display import Part, Printable, Table, number, pole, settings
 from ..errors import ParameterError
 from .short.findings import Effect
 from .short.quantities import Sources, numbers
@@ -117,7 +117,7 @@ class Formula(Printable):
         for end in (np.min, np.max):
             model.names.all_checked({name: end(array) for name, array in zip(values, arrays, strict=True)})
         designs = {model.names.key(name): array.ravel() for name, array in zip(values, arrays, strict=True)}
-        found = self._sources.at(designs or {"f1": np.array([model.values["f1"]])})
+        found = self._sources.at(designs)
         return {x: found[x].reshape(shape)[()] for x in found}
 
     def __call__(self, **values: ArrayLike) -> Any:
@@ -174,6 +174,8 @@ class Formula(Printable):
         ranges = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in self.ranges.items()}
         right = np.floor(1000 * self.right_verdicts) / 10
         verdict = f"while {self.condition}" if self.condition.free_symbols else "throughout the ranges"
+        setpoints = self._sources.model.setpoints
+        held = settings({x: value for x, value in setpoints.items() if x not in self.ranges and x[:2] in ("P_", "Q_")})
         return [
             *([f"At the operating point, {steady}."] if steady else []),
             f"By the formula, this mode is {'not ' * (self.condition is sympy.false)}stable {verdict}.",
@@ -186,6 +188,7 @@ class Formula(Printable):
                     for x, e in self.effects.items()
                 ],
             ),
+            f"What has no range stays as in the model{f', with {held}' * bool(held)}.",
             *([f"Neglected: {'; '.join(self.neglected)}."] if self.neglected else []),
             *(f"Note: {caveat}" for caveat in self.caveats),
         ]

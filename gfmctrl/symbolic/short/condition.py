@@ -27,15 +27,17 @@ def stability(algebra: Algebra, equations: SmallSignal, writer: Writer, real: Te
     leaves, sources = equations.leaves, equations.quantities.sources
     used = [index for index in sorted(algebra.used(margin)) if W1 < index < len(leaves)]
     stages = {stage.block.name for stage in sources.model.circuit.stages}
+    is_loaded = any(leaves[index].free_symbols & sources.signals.keys() for index in used)
     ranked = []
     for index in used:
         x = leaves[index]
         is_inside_another = any(leaves[other].has(x) for other in used if other != index)
         is_free = x.is_Symbol and x not in sources.signals and not is_inside_another
-        if is_free and (solved := _solved(algebra, margin, index)):
+        is_control = x in sources.arguments and sources.arguments[x].partition(".")[0] not in stages
+        # The circuit sets the operating point, so a bound on it that holds the operating point says little.
+        if is_free and (is_control or not is_loaded) and (solved := _solved(algebra, margin, index)):
             bound, is_lower = solved
             limit = (sympy.Gt if is_lower else sympy.Lt)(x, writer.expression(bound))
-            is_control = x in sources.arguments and sources.arguments[x].partition(".")[0] not in stages
             is_varied = np.ptp(equations.values[index]) > 0
             binds = bool((algebra.value(bound) > 0).all())
             ranked.append(((not binds, not is_control, not is_varied, algebra.size(bound), index), limit))

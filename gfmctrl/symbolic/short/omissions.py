@@ -49,13 +49,12 @@ def omissions(
             )
         if block.law.name not in _KINDS:
             yield from _instantaneous(block, matrices, read)
-    if steady := sorted(
-        x.name for x in absent if x in sources.signals or sources.arguments.get(x) in model.names.setpoints
-    ):
-        is_all = not any(x in sources.signals for x in used)
-        yield f"the operating point{'' if is_all else ' in part'} ({', '.join(steady)})"
+    steady = {*sources.signals, *(x for x, key in sources.arguments.items() if key in model.names.setpoints)}
+    if absent & steady:
+        yield "the rest of the operating point" if steady.intersection(used) else "the operating point"
     for expr in equations.at_one:
-        yield f"any change of {expr}, which is taken as 1"
+        if not expr.free_symbols & steady:
+            yield f"any change of {expr}, which is taken as 1"
 
 
 def _without(block: Block, parameters: list[str], matrices: Collection[Matrix]) -> str:

@@ -1,6 +1,6 @@
 """The symbols that a formula may hold, with their values at any design."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,8 +41,13 @@ class Sources:
             name += "_"
         return Symbol(name)
 
+    def only(self, used: Collection[Symbol]) -> "Sources":
+        arguments, signals = ({x: own[x] for x in own if x in used} for own in (self.arguments, self.signals))
+        return Sources(self.model, arguments, signals)
+
     def at(self, designs: Designs) -> dict[Symbol, np.ndarray]:
-        """Return the arguments, ω₁ and the operating point at each design."""
+        """Return the arguments, ω₁ and the operating point at each design, or without any at the model's own."""
+        designs = designs or {"f1": np.array([self.model.values["f1"]])}
         ones = np.ones(len(next(iter(designs.values()))))
         given = {key: value * ones for key, value in (self.model.values | dict(designs)).items()}
         values = {OMEGA_1: 2 * np.pi * given["f1"]} | {x: given[key] for x, key in self.arguments.items()}

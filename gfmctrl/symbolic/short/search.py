@@ -22,7 +22,7 @@ from .small_signal import SmallSignal
 _BUDGETS = (0.1, 0.35, 0.8)  # of the tolerance, that simplifying the equations may use up
 _LAST_RESORTS = (0.2, 0.5, 1.0)  # errors allowed to the equations, if nothing holds within the tolerance
 _SHORT = 25  # operations, beyond which both parts are also shortened together
-STEPS = 3
+STEPS = len(_BUDGETS) + 4  # of progress; the last two are the imaginary part and the measurement
 
 
 class Choice(NamedTuple):
@@ -56,12 +56,11 @@ class Search:
             self.algebra, self._poles.real, 1 / real_scale(self._poles), tolerance, self._near_one
         )
         self._real.rated(ZERO, 0)
-        system = self._explore(whole, [share * tolerance for share in _BUDGETS])
+        system = self._explore(whole, [share * tolerance for share in _BUDGETS], advance)
         advance()
         for budget in _LAST_RESORTS:
             if budget > tolerance and self._real.choice(tolerance).error > budget:
-                system = self._explore(system, [budget])
-        advance()
+                system = self._explore(system, [budget], lambda: None)
         self._real.polish()
         advance()
 
@@ -104,7 +103,7 @@ class Search:
         imag = (Real(self.algebra, squared) - Real(self.algebra, node(decay)) ** 2).sqrt()
         return Choice(real, imag.term, decay, joint.error, self._matrices(joint))
 
-    def _explore(self, system: Reduced, budgets: Iterable[float]) -> Reduced:
+    def _explore(self, system: Reduced, budgets: Iterable[float], advance: Callable[[], object]) -> Reduced:
         """Simplify the equations further and further, and shorten the real parts that each version gives."""
         starts: list[Candidate] = []
         for budget in budgets:
@@ -114,6 +113,7 @@ class Search:
                     self._systems.append(simpler)
                     self._guesses.append(self._routes.guesses(simpler))
                     starts += self._promising(self._real, self._guesses[-1].real, len(self._systems) - 1)
+            advance()
         self._real.descend_from(starts)
         return system
 
