@@ -75,8 +75,8 @@ def scheme_of(model: System) -> Scheme:
     if scheme is None:
         raise NotApplicableError(
             f"the model ({', '.join(b.name for b in model.wired)}) is none of the paper's schemes psc, psc_avc and "
-            "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. gfm.explain(model) finds a short "
-            "formula for any of its modes, and gfm.derive(model) gives its characteristic polynomial."
+            "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. gfm.explain(model) finds "
+            "a short formula for any of its modes, and gfm.derive(model) gives its characteristic polynomial."
         )
     return scheme
 

@@ -18,7 +18,7 @@ from .short.request import region_of
 from .short.search import STEPS, Choice, Search
 from .short.writing import Writer
 
-_AIMS = (0.97, 0.85, 0.7)  # of the tolerance; the next is tried if fresh points show a larger error
+_AIMS = (0.9, 0.8, 0.65)  # of the tolerance; the next is tried if fresh points show a larger error
 _FEWEST_POINTS = 2
 
 

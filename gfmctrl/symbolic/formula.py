@@ -175,7 +175,9 @@ class Formula(Printable):
         right = np.floor(1000 * self.right_verdicts) / 10
         verdict = f"while {self.condition}" if self.condition.free_symbols else "throughout the ranges"
         setpoints = self._sources.model.setpoints
-        held = settings({x: value for x, value in setpoints.items() if x not in self.ranges and x[:2] in ("P_", "Q_")})
+        held = settings(
+            {x: value for x, value in setpoints.items() if x not in self.ranges and x[:2] in ("P_", "Q_")}
+        )
         return [
             *([f"At the operating point, {steady}."] if steady else []),
             f"By the formula, this mode is {'not ' * (self.condition is sympy.false)}stable {verdict}.",

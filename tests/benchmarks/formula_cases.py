@@ -49,6 +49,16 @@ def damped():
     return schemes.psc(scr=3, xr=10, P_ref=0.7).add(gfm.active_resistance(R_v=0.15, w_hp=30))
 
 
+def crowded():
+    circuit = gfm.lcl_stage(X_f=0.1, R_f=0.01, B_c=0.05, X_2=0.05, R_2=0.005, scr=5, xr=10, R_d=0.1)
+    outer = [gfm.vsm(H=4, D=100), gfm.reactive_droop(k_q=0.03), gfm.active_resistance(R_v=0.1, w_hp=30)]
+    inner = [gfm.avc(G_a=1, k_i=60), gfm.cc(R_a=0.6, k_c=20), gfm.vff()]
+    model = gfm.Model([circuit, *outer, *inner], P_ref=0.5).insert(gfm.delay(100e-6, order=3), "v")
+    for signal, w_c in {"P": 300, "Q": 100, "E": 8000, "i": 12000, "i_ref": 9000}.items():
+        model = model.insert(gfm.lowpass(w_c, name=f"{signal}_filter"), signal)
+    return model
+
+
 PAPERS_MODES = {
     "Scheme 1, synchronous resonance, full load": (lambda: schemes.psc(scr=2, P_ref=1), 50, None),
     "Scheme 2, synchronous resonance": (schemes.psc_avc, 50, None),
@@ -78,4 +88,13 @@ OTHER_MODES = {
     "PLL in a weak grid, loaded": (following, 8, None),
     "Active resistance, synchronous resonance, loaded": (damped, 50, None),
     "Scheme 3, sub-synchronous resonance, loaded": (lambda: schemes.psc_avc_cc(scr=5, P_ref=0.8), 3, None),
+    "`schemes.droop`, filter resonance": (schemes.droop, None, None),
+    "`schemes.virtual_machine`, slowest real pole, loaded": (
+        lambda: schemes.virtual_machine(scr=3, P_ref=0.5),
+        0,
+        None,
+    ),
+    "`schemes.observer`, filter resonance": (schemes.observer, None, None),
+    "`schemes.machine`, rotor swing, loaded": (lambda: schemes.machine(P_ref=0.7), 1, None),
+    "Virtual machine over PI loops, with five filters and a delay, loaded": (crowded, None, None),
 }

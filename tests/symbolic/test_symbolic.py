@@ -121,3 +121,14 @@ def test_notebooks_get_mathematics():
 def test_refusals(call, message):
     with pytest.raises(gfm.GfmError, match=message):
         call()
+
+
+def test_rounding_leaves_no_terms_and_no_huge_factors():
+    model = gfm.Model(
+        [gfm.power_stage(0.1298, 0.026, 5, 10), gfm.dvoc(eta=9.42, alpha=5), gfm.voltage_source()]
+    )
+    formulas = gfm.derive(model, keep=["eta", "alpha"], symbolic_point=False)
+    numbers = (formulas.plant * formulas.characteristic).atoms(sympy.Rational)
+    assert all(1e-4 < abs(x) < 1e4 for x in numbers)
+    roots = sympy.Poly(formulas.characteristic.subs(formulas.values)).nroots()
+    np.testing.assert_allclose(np.sort_complex(np.array(roots, complex)), np.sort_complex(model.poles()))

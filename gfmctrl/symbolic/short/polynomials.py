@@ -12,6 +12,7 @@ Polynomial = dict[int, float]  # from monomial to coefficient
 Matrix = dict[str, dict[str, Polynomial]]  # by row, then by column
 
 S, J, W1 = range(3)  # the first variables: Laplace's, the imaginary unit and ω₁
+_MOST_TERMS = 5000
 _MOST_PRODUCTS = 150_000  # of two terms, in one determinant
 
 
@@ -120,6 +121,8 @@ def determinant(matrix: Matrix) -> Polynomial:
 
     columns = tuple(dict.fromkeys(column for row in rows for column in row))
     result = minor(columns) if len(columns) == len(rows) else {}
+    if len(result) > _MOST_TERMS:
+        raise TooLongError
     lowest = min(by_power(S, result), default=0)
     return product(result, {variable(S, -lowest): 1.0})
 

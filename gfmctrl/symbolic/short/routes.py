@@ -154,8 +154,6 @@ class Routes:
         """Return the coefficient of each power of s. A long polynomial first loses the terms that matter least."""
         real, imaginary = poly.real_and_imaginary(chi)
         chi = real | poly.product(imaginary, {poly.variable(J): 1.0})
-        if len(chi) > 20 * _MOST_TERMS:
-            raise TooLongError
         if len(chi) > _MOST_TERMS:
             values = self._values(chi, poles)
             slope = sum(poly.exponent_of(S, m) * value for m, value in values.items()) / poles

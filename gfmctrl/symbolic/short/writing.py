@@ -38,7 +38,11 @@ class Writer:
 
     def expression(self, term: Term) -> Expr:
         coefficient = sympy.Rational(term.coefficient).limit_denominator(10**6)
-        factors = sympy.Mul(*(self._factor(index) ** k for index, k in term.factors))
+        powers = [self._factor(index) ** k for index, k in term.factors]
+        for k, power in enumerate(powers):
+            if coefficient < 0 and power.is_Add and any(x.could_extract_minus_sign() for x in power.args):
+                coefficient, powers[k] = -coefficient, -power  # b − a reads better than −(a − b)
+        factors = sympy.Mul(*powers)
         if factors.is_Add and abs(coefficient) != 1:  # SymPy would multiply each term
             return sympy.Mul(coefficient, factors, evaluate=False)
         return coefficient * factors
