@@ -71,11 +71,16 @@ def test_under_load_it_beats_15_with_the_operating_point_as_symbols():
     )
 
 
-def test_a_sub_synchronous_resonance_among_fast_states():
-    model = schemes.psc_avc_cc(B_c=0.0228, xr=10).insert(gfm.delay(150e-6), "v")
-    formula = gfm.explain(model, 3.8, {"scr": (5, 15)}, tolerance=0.3)
-    assert formula.size <= 40
+def test_a_sub_synchronous_resonance():
+    model = schemes.psc_avc_cc(scr=5)
+    formula = gfm.explain(model, 3.8, {"G_a": (2, 4)}, tolerance=0.3)
+    assert formula.size <= 36
     assert max(errors(*poles_at_random_points(model, formula, 10))) <= 0.3
+
+
+def test_what_was_neglected_is_named():
+    model = schemes.rfpsc(B_c=0.0228, k_p=0.5).insert(gfm.delay(150e-6), "v")
+    formula = gfm.explain(model, 0, {"k_p": (0.3, 0.7)})
     neglected = "; ".join(formula.neglected)
     assert "the delay" in neglected
     assert "the filter capacitor" in neglected

@@ -70,7 +70,8 @@ def negated(a: Polynomial) -> Polynomial:
 
 def quotient(a: Polynomial, b: Polynomial) -> Polynomial | None:
     """Return a/b, or None if the division leaves a remainder."""
-    result, lead = {}, max(b)
+    result: Polynomial = {}
+    lead = max(b)
     for _ in range(2 * len(a) + 1):
         if not a:
             return result

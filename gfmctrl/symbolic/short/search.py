@@ -87,7 +87,7 @@ class Search:
     def _whole_pole(self) -> Front | None:
         """Shorten both parts at once, which keeps the groups that they share."""
         front = Front(self.algebra, self._poles, self._real.weight, self._tolerance, self._near_one)
-        starts = []
+        starts: list[Candidate] = []
         for origin, guesses in enumerate(self._guesses):
             poles = (Real(self.algebra, self.algebra.pole((-b / 2).term, c.term)) for b, c in guesses.pairs)
             starts += self._promising(front, poles, origin)
