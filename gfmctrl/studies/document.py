@@ -43,6 +43,10 @@ class Document(Printable):
 
         write_whole(page_path(path), render(self).encode(errors="replace"))
 
+    def remarks(self) -> list[str]:
+        """Return the sentences that are listed under the verdict."""
+        return []
+
     def sections(self, for_page: bool = False) -> list[Section]:
         """Return what the study found. A page has room for more, which is worked out now."""
         raise NotImplementedError

@@ -5,12 +5,13 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from .. import analysis, closed_form
-from .._display import Part, pole, settings
+from .._display import Part, count, pole, settings
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
@@ -20,6 +21,8 @@ from ..model.interface import System, require_system
 from ..network import Network
 from .document import Document, Section, jsonable, public_fields
 from .network_study import NetworkFindings
+from .objections import Objection
+from .review import Review
 from .study_sections import sections
 
 if TYPE_CHECKING:
@@ -73,15 +76,30 @@ class Study(Document):
         """Sentences that qualify the verdict, such as that the operating point lies on a kink."""
         return _caveats(self.model, self.modes)
 
+    @cached_property
+    def review(self) -> Review:
+        """The `warnings`, the nearest limits in ``scr`` and the change that helps most, worked out when first read."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the caveats of designs that are only tried
+            return Review.of(self.model, self.sweep)
+
+    @property
+    def warnings(self) -> tuple[Objection, ...]:
+        """What an engineer would object to, even if the verdict is "stable"."""
+        return self.review.warnings
+
+    def remarks(self) -> list[str]:
+        return [*(f"Warning: {one.message}" for one in self.warnings), *self.review.remarks()]
+
     def sections(self, for_page: bool = False) -> list[Section]:
         with _caveats_stated(self.model):
             return sections(self, self._bases, for_page)
 
     def parts(self) -> list[Part]:
         title, *body, verdict = super().parts()
-        if self.network:  # its tables are long
-            return [title, verdict, *body, f"\nVerdict: {self.verdict}."]
-        return [title, *body, verdict]
+        tally = f", with {count(len(self.warnings), 'warning')} above" if self.warnings else ""
+        remarks = [f"- {remark}" for remark in self.remarks()]
+        return [title, verdict, *remarks, *body, f"\nVerdict: {self.verdict}{tally}."]
 
     def to_dict(self) -> dict[str, Any]:
         comparison, ranges = self.comparison, self.sweep
@@ -92,6 +110,7 @@ class Study(Document):
                 "verdict": self.verdict,
                 "reason": self.reason,
                 "stable": self.stable,
+                **self.review.to_dict(),
                 "caveats": self.caveats,
                 "unfollowed": [public_fields(loss) for loss in self.unfollowed],
                 "parameters": self.model.parameters,

@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._display import Part, Table
 from ..design.sweep import sweep
 from ..errors import NotApplicableError
 from ..io import PerUnit
+from ..model.interface import System
 from ..simulation import Simulation
 from ..simulation.probe import has_power_loop, power_step
 from .document import Section
 
 if TYPE_CHECKING:
     from .study import Study
+
+_MAIN_SIGNALS = ("P", "Q", "E", "i", "v", "theta")
 
 
 class PowerStep(NamedTuple):
@@ -33,7 +37,7 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
     found = [
         *(_diagram(model) if for_page else []),
         Section("Parameters", [*model.parts(), *(bases.parts() if bases else [])]),
-        Section("Operating point (pu, rad)", model.operating_point().parts()),
+        Section("Operating point (pu, rad)", _operating_point(model, for_page)),
         Section("Modes", modes.parts(), modes if len(modes.poles) else None),
     ]
     tables = {"Closed form against exact": study.comparison, "Design rules": study.rules}
@@ -56,6 +60,21 @@ def _diagram(system: object) -> list[Section]:
         return [Section("Block diagram", [], system.diagram())] if hasattr(system, "diagram") else []
     except NotApplicableError as error:
         return [Section("Block diagram", [f"Not drawn: {error}"])]
+
+
+def _operating_point(model: System, for_page: bool) -> list[Part]:
+    """Return every signal for a page, and for a terminal those of the converter's circuit."""
+    parts = model.operating_point().parts()
+    table, stages = parts[0], model.circuit.stages
+    if for_page or not stages or not isinstance(table, Table):
+        return parts
+    shown = {stage.block.signals.get(name) for stage in stages for name in _MAIN_SIGNALS}
+    if len(shown - {None}) < 4:  # a stage of one's own, with other names
+        shown |= {
+            stage.signal(role) for stage in stages for role in ("active", "reactive", "voltage", "current")
+        }
+    main = Table(table.header, [row for row in table.rows if row[0] in shown])
+    return [main, "The report and the JSON list every signal and state.", *parts[1:]]
 
 
 def _stability_map(study: Study, for_page: bool) -> list[Section]:
