@@ -34,9 +34,9 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
         ranges = _stability_map(study, for_page) if study.sweep else []
         formula = [Section.of("A formula for the least damped mode", study.formula)] if study.formula else []
         return [*study.network.sections(for_page), *formula, *ranges, Section("Parts (pu)", model.parts())]
+    parameters = [*model.parts(), *(bases.parts() if bases else [])]
     found = [
-        *(_diagram(model) if for_page else []),
-        Section("Parameters", [*model.parts(), *(bases.parts() if bases else [])]),
+        Section("Parameters", parameters, _diagram(model) if for_page else None),
         Section("Operating point (pu, rad)", _operating_point(model, for_page)),
         Section("Modes", modes.parts(), modes if len(modes.poles) else None),
     ]
@@ -55,26 +55,11 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
     return found + _stability_map(study, for_page)
 
 
-def _diagram(system: object) -> list[Section]:
+def _diagram(system: object) -> object:
     try:
-        return [Section("Block diagram", [], system.diagram())] if hasattr(system, "diagram") else []
-    except NotApplicableError as error:
-        return [Section("Block diagram", [f"Not drawn: {error}"])]
-
-
-def _operating_point(model: System, for_page: bool) -> list[Part]:
-    """Return every signal for a page, and for a terminal those of the converter's circuit."""
-    parts = model.operating_point().parts()
-    table, stages = parts[0], model.circuit.stages
-    if for_page or not stages or not isinstance(table, Table):
-        return parts
-    shown = {stage.block.signals.get(name) for stage in stages for name in _MAIN_SIGNALS}
-    if len(shown - {None}) < 4:  # a stage of one's own, with other names
-        shown |= {
-            stage.signal(role) for stage in stages for role in ("active", "reactive", "voltage", "current")
-        }
-    main = Table(table.header, [row for row in table.rows if row[0] in shown])
-    return [main, "The report and the JSON list every signal and state.", *parts[1:]]
+        return system.diagram() if hasattr(system, "diagram") else None
+    except NotApplicableError:  # too many blocks; the table has them all
+        return None
 
 
 def _stability_map(study: Study, for_page: bool) -> list[Section]:

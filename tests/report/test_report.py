@@ -52,7 +52,7 @@ def test_the_page_is_complete_self_contained_and_escaped(case, tmp_path, capsys)
     images = [base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")) for source in page.sources]
     assert [ElementTree.fromstring(image).tag[-3:] for image in images] == [
         "svg"
-    ] * 6 and not plt.get_fignums()
+    ] * 7 and not plt.get_fignums()
 
 
 @pytest.mark.parametrize(
