@@ -62,6 +62,21 @@ def _diagram(system: object) -> object:
         return None
 
 
+def _operating_point(model: System, for_page: bool) -> list[Part]:
+    """Return every signal for a page, and for a terminal those of the converter's circuit."""
+    parts = model.operating_point().parts()
+    table, stages = parts[0], model.circuit.stages
+    if for_page or not stages or not isinstance(table, Table):
+        return parts
+    shown = {stage.block.signals.get(name) for stage in stages for name in _MAIN_SIGNALS}
+    if len(shown - {None}) < 4:  # a stage of one's own, with other names
+        shown |= {
+            stage.signal(role) for stage in stages for role in ("active", "reactive", "voltage", "current")
+        }
+    main = Table(table.header, [row for row in table.rows if row[0] in shown])
+    return [main, "The report and the JSON list every signal and state.", *parts[1:]]
+
+
 def _stability_map(study: Study, for_page: bool) -> list[Section]:
     swept, remark = study.sweep, []
     if swept is None:
