@@ -1,6 +1,7 @@
 """The grid of a black-box study, at the converter's frequencies."""
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -58,6 +59,22 @@ def grid_for(
     if not isinstance(Z, control.LTI) or (Z.noutputs, Z.ninputs) != (2, 2):
         raise ParameterError("grid must be a Model, a 2×2 impedance or a file with one.")
     return _sampled(Z, f) if is_sampled else _modelled("the modelled grid", Z, f)
+
+
+def check_connection(grid: Any, compensation: float, converters: int) -> None:
+    if compensation >= 1:
+        raise ParameterError(f"compensation is a share below 1, such as 0.3 for 30 %, not {compensation:g}.")
+    if (
+        isinstance(converters, bool)
+        or not isinstance(converters, numbers.Integral)
+        or not 1 <= converters <= 10**6
+    ):
+        raise ParameterError("converters must be a whole number from 1 to 1,000,000.")
+    if converters > 1 and hasattr(grid, "grid_impedance") and grid.grid_impedance().poles().size:
+        raise ParameterError(
+            "the model's grid holds the filter capacitor of one converter. For several, give an impedance that holds "
+            "the capacitors of all."
+        )
 
 
 def _check_units(converter: str | None, grid: str | None) -> None:

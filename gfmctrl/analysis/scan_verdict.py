@@ -36,6 +36,19 @@ class Judgement(NamedTuple):
     nyquist: Nyquist
     modes: ScanModes | None
 
+    def reason(self, grid: str, band: tuple[float, float]) -> str:
+        """Word the verdict on the `grid` described, with the band in Hz that it rests on."""
+        counted, modes = self
+        start = f"On {grid}, the samples from {band[0]:.5g} to {band[1]:.5g} Hz"
+        if counted.verdict == "inconclusive":
+            return f"{start} do not settle the verdict. {counted.doubts[0]}"
+        unstable = counted.closed_loop_unstable
+        reason = f"{start} show {count(unstable, 'unstable pole') if unstable else 'no unstable pole'}."
+        if modes is None or not modes.in_band.any():
+            return reason
+        least = int(np.where(modes.in_band, modes.damping, np.inf).argmin())
+        return f"{reason} The least damped is {modes.describe(least)}."
+
 
 @dataclass(frozen=True)
 class Evidence:

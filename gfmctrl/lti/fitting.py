@@ -179,7 +179,7 @@ def _lone_samples(candidate: Candidate) -> np.ndarray:
     """Flag the samples that the fit misses by far, or meets with a term that no other sample shows."""
     lone = stands_out(candidate.errors)
     lone &= ~np.append(lone[1:], False) & ~np.append(False, lone[:-1])
-    for k in np.flatnonzero(candidate.fit.is_pair):
+    for k in np.flatnonzero(candidate.fit.is_pair).tolist():
         shares = rms(_term(candidate.fit, k, candidate.data)) ** 2 / candidate.cost
         lone[shares.argmax()] |= shares.sum() - shares.max() < min(shares.max() / 10, 2)
     return lone

@@ -67,7 +67,8 @@ def _relocated(data: Weighted, poles: np.ndarray) -> np.ndarray:
     equations = []
     for w, h in zip(_by_entry(data.weights), _by_entry(data.values), strict=True):
         columns = np.hstack([of_product, -h[:, None] * of_sigma]) * w[:, None]
-        equations.append(np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r")[n:, n:])
+        triangle = np.asarray(np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r"))
+        equations.append(triangle[n:, n:])
 
     # The mean of σ is 1, which rules out σ = 0.
     weight = np.linalg.norm(data.weights * data.values)

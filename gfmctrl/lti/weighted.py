@@ -90,7 +90,7 @@ def spikes(s: np.ndarray, values: np.ndarray) -> np.ndarray:
     weights = median_filter(relative_weights(values), size=(5, 1, 1), mode="mirror")
     surprise = _surprises(s, values) * weights
     flagged = np.zeros(len(s), bool)
-    for k in np.flatnonzero(stands_out(surprise)):
+    for k in np.flatnonzero(stands_out(surprise)).tolist():
         near = np.arange(max(k - 5, 0), min(k + 6, len(s)))
         others = near[near != k]
         without = rms(_surprises(s[others], values[others]) * weights[others])

@@ -1,27 +1,24 @@
 """A converter that is known only by its measured admittance."""
 
 import math
-import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import control
-import numpy as np
 
 from .. import analysis
 from .._checks import FREQUENCY, Quantity
 from .._display import count
 from ..analysis.black_box import Strengths, strengths
-from ..analysis.black_box_grid import Grid, compensated, grid_for
+from ..analysis.black_box_grid import check_connection, compensated, grid_for
 from ..analysis.fit import described, fitted_to
 from ..analysis.nyquist import assumed_poles
 from ..analysis.recorded import names_unit, record_of
 from ..analysis.scan_evidence import Converter, gathered
 from ..analysis.scan_modes import ScanModes
-from ..analysis.scan_verdict import Judgement
-from ..analysis.systems import samples
+from ..analysis.systems import guarded, samples
 from ..errors import ParameterError
 from ..io.files import AnyPath
 from ..io.response_reader import read_frequency_response
@@ -116,6 +113,7 @@ class BlackBox(Document):
         return jsonable({**(public_fields(self, "stable") or {}), **results})
 
 
+@guarded
 def black_box(
     admittance: control.FrequencyResponseData | AnyPath,
     grid: Model | control.LTI | AnyPath | None = None,
@@ -173,7 +171,7 @@ def black_box(
     notes = tuple(f"in the converter's file, {text}." for text in record.conventions)
     bands = "is passive in its band" if passivity.passive else f"is not passive: {passivity.reasons[0]}"
     compensation = Quantity(at_least=0).check("compensation", compensation)
-    _check_connection(grid, compensation, converters)
+    check_connection(grid, compensation, converters)
     if grid is None and scr is None and xr is None and not compensation:
         reason = f"No grid was given. The converter {bands}."
         return BlackBox(
@@ -213,8 +211,9 @@ def black_box(
     evidence = gathered(converter, seen)
     judgement, others = evidence.judge(), strengths(evidence, seen.scr)
     counted, limit = judgement.nyquist, others.limit
+    shared = f", shared by {converters} converters" if converters > 1 else ""
     sentences = [
-        _reason(judgement, seen, converters, evidence.fitted.band),
+        judgement.reason(seen.description + shared, evidence.fitted.band),
         others.summary,
         f"The converter {bands}.",
     ]
@@ -235,36 +234,6 @@ def black_box(
         advice=counted.doubts,
         fit=converter.fit,
     )
-
-
-def _check_connection(grid: Any, compensation: float, converters: int) -> None:
-    if compensation >= 1:
-        raise ParameterError(f"compensation is a share below 1, such as 0.3 for 30 %, not {compensation:g}.")
-    if (
-        isinstance(converters, bool)
-        or not isinstance(converters, numbers.Integral)
-        or not 1 <= converters <= 10**6
-    ):
-        raise ParameterError("converters must be a whole number from 1 to 1,000,000.")
-    if converters > 1 and hasattr(grid, "grid_impedance") and grid.grid_impedance().poles().size:
-        raise ParameterError(
-            "the model's grid holds the filter capacitor of one converter. For several, give an impedance that holds "
-            "the capacitors of all."
-        )
-
-
-def _reason(judgement: Judgement, grid: Grid, converters: int, band: tuple[float, float]) -> str:
-    counted, modes = judgement
-    shared = f", shared by {converters} converters" if converters > 1 else ""
-    start = f"On {grid.description}{shared}, the samples from {band[0]:.5g} to {band[1]:.5g} Hz"
-    if counted.verdict == "inconclusive":
-        return f"{start} do not settle the verdict. {counted.doubts[0]}"
-    unstable = counted.closed_loop_unstable
-    reason = f"{start} show {count(unstable, 'unstable pole') if unstable else 'no unstable pole'}."
-    if modes is None or not modes.in_band.any():
-        return reason
-    least = int(np.where(modes.in_band, modes.damping, np.inf).argmin())
-    return f"{reason} The least damped is {modes.describe(least)}."
 
 
 def _converter(admittance: control.FrequencyResponseData | AnyPath) -> control.FrequencyResponseData:

@@ -59,8 +59,8 @@ def speed():
     seconds(design("L", 0), 0)
     for kind in ("L", "LCL", "sampled"):
         for noise in (0, 0.01):
-            times = sorted(seconds(design(kind, 10_000 + k), noise) for k in range(11))
-            print(f"{kind}, {100 * noise:g} % noise: median {times[5]:.2f} s, slowest {times[-1]:.2f} s")
+            times = sorted(seconds(design(kind, 10_000 + k), noise) for k in range(5))
+            print(f"{kind}, {100 * noise:g} % noise: median {times[2]:.2f} s, slowest {times[-1]:.2f} s")
     for n in (400, 1600, 6400, 25_600):
         print(f"{n} samples with 1 % noise: {seconds(design('L', 10_000), 0.01, n):.2f} s")
 
