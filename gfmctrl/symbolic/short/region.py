@@ -102,10 +102,10 @@ class Region:
         paths_at = np.arange(spectra.shape[1])
         pole = np.full(len(paths_at), self.pole)
         stride, doubtful = np.zeros_like(pole), np.zeros(len(pole), bool)
-        for spectrum in map(np.asarray, spectra):
+        for spectrum in spectra:
             distance = np.where(spectrum.imag >= 0, abs(spectrum - (pole + stride)[:, None]), np.inf)
             found = spectrum[paths_at, distance.argmin(axis=1)]
-            is_twin = abs(spectrum - found[:, None]) <= 1e-6 * abs(found[:, None])
+            is_twin = np.abs(spectrum - found[:, None]) <= 1e-6 * np.abs(found[:, None])
             doubtful |= distance.min(axis=1) > _CLEAR * np.where(is_twin, np.inf, distance).min(axis=1)
             exists = np.isfinite(found)
             stride, pole = np.where(exists, found - pole, 0), np.where(exists, found, pole)
