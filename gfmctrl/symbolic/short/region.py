@@ -120,7 +120,7 @@ def _between(start: float, end: float | np.ndarray, share: np.ndarray) -> np.nda
 
 
 def is_real(poles: complex | np.ndarray) -> np.ndarray:
-    return abs(np.imag(poles)) <= 1e-6 * np.abs(poles)  # rounding splits a repeated real pole
+    return np.asarray(np.abs(np.imag(poles)) <= 1e-6 * np.abs(poles))  # rounding splits a repeated real pole
 
 
 def misses(approximate: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
