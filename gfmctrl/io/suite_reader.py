@@ -50,7 +50,7 @@ def _suite(document: dict[str, Any]) -> Suite:
         raise FileError("this is a case file, and not a suite. gfmctrl test --print-suite miso prints one.")
     version = next((value for key, value in document.items() if key.lower() == "version"), None)
     if type(version) is not int or version != VERSION:
-        raise FileError(f"this gfmctrl reads suites that start with the line: version = {VERSION}")
+        raise FileError(f"this gfmctrl reads suites that start with version = {VERSION}, without quotes.")
     needed = ["title", "source", "frequency", "tests"]
     top = _table(document, ["version", "confirmed", *needed], needed, "the top level")
     frequency = _number(top["frequency"], "frequency", POSITIVE)
@@ -67,7 +67,8 @@ def _suite(document: dict[str, Any]) -> Suite:
 
 def _procedure(table: Any, n: int, frequency: float) -> Procedure:
     given = _table(table, _TEST_KEYS, ["name", "kind", "steps"], f"test {n}")
-    name = _text(given["name"], f"test {n}: name")
+    if not (name := _text(given["name"], f"test {n}: name")):
+        raise FileError(f"the name of test {n} is empty.")
     where = f"test {n} ({name})"
     kind = choice(given["kind"], KINDS, "kind", where)
     in_steps = {"scr_jump": ["scr"], "islanding": ["P", "interval"]}.get(kind, [])

@@ -69,6 +69,7 @@ def test_an_edited_copy_is_not_called_confirmed(tmp_path):
         ("from = 61", "from = 62", "step 2 starts from 62"),
         ("rate = 4", "rate = 0.1", "interval must be at least"),
         ("interval = 5", "interval = 5000", "the limit is 100 s"),
+        ('"Falling SCR"', '" "', "name of test 3 is empty"),
         ('"Falling SCR"', '"Phase jump"', "two tests have the name"),
     ],
 )

@@ -58,6 +58,7 @@ def test_grid_following_fails_miso():
     assert "must be at least 0.2 pu" in jump.reason and "no droop" in ramps.reason
     assert "slips a pole" in falling.reason and falling.readings[-1].ending.verdict == "inconclusive"
     assert "nothing forms the voltage" in island.reason
+    assert (result.effective.H, result.effective.D, result.effective.droop) == (0, 0, math.inf)
 
 
 def test_phase_jump_of_a_source_behind_an_impedance(suite):
@@ -122,12 +123,10 @@ def test_effective_values_of_a_virtual_machine(H, D, scr):
 def test_effective_values_without_inertia():
     droop = effective(gfm.schemes.psc(k_p=5, scr=5))
     assert (droop.H, droop.droop) == (0, pytest.approx(5 / (100 * np.pi), rel=1e-3))
-    following = effective(gfm.schemes.grid_following(P_ref=0.5))
-    assert (following.H, following.D, following.droop) == (0, 0, math.inf)
 
 
 def test_a_delay_is_named_where_it_stands_in_for_sampling(suite):
-    outcome = only(gfm.schemes.droop().sampled(1e-4), suite(ISLAND))
+    outcome = only(machine(D=100).sampled(1e-4), suite(ISLAND))
     assert outcome.verdict == "passed" and "delay block of 150 µs" in outcome.stand_ins[0]
 
 

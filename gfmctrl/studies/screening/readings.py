@@ -98,7 +98,8 @@ def _readings(
     plant: Plant, test: Procedure, setup: Experiment, conditions: str, steps: Mapping[int, str]
 ) -> list[Reading]:
     outcome, run = _run(setup)
-    trace, readings = Trace.of(run, setup.signals), []
+    trace = Trace.of(run, setup.signals)
+    readings: list[Reading] = []
     ends = [moment.start for moment in setup.moments[1:]] + [math.inf]
     for (number, step), moment, end in zip(steps.items(), setup.moments, ends, strict=True):
         if trace.time[-1] < moment.start - 1e-9:
