@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import control
 import numpy as np
 
-from ..analysis import margins, passivity
+from ..analysis.margins import margins
+from ..analysis.passivity import passivity
 from ..analysis.passivity_index import smallest_hermitian
 from ..errors import GfmError
 from ..lti.poles import Timebase, damping

@@ -56,7 +56,7 @@ class Equations:
         self.residuals = [*rates.values(), *self.loops.residuals.values()]
         self.start = np.array([start.get(name, _LOOP_START) for name in self.unknowns], float)
         self._probes: dict[tuple[str, ...], Compiled] = {}
-        self._linear: dict[tuple[tuple[str, ...], ...], Residuals] = {}
+        self._compiled_slopes: dict[tuple[tuple[Expr, ...], tuple[str, ...]], Differentiated] = {}
         self._trimming: dict[tuple[tuple[str, ...], ...], Residuals] = {}
 
     def probe(self, labels: Sequence[str]) -> Compiled:
@@ -102,6 +102,11 @@ class Equations:
 
     def slopes_of(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Differentiate by the unknowns, and by `free` symbols that are otherwise arguments or have a definition."""
+        if (key := (tuple(exprs), tuple(free))) not in self._compiled_slopes:
+            self._compiled_slopes[key] = self._differentiate(exprs, free)
+        return self._compiled_slopes[key]
+
+    def _differentiate(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         program = self.program
         if freed := program.definitions.keys() & symbols(free):
             program = Program({key: value for key, value in program.definitions.items() if key not in freed})
@@ -113,7 +118,7 @@ class Equations:
         self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, float]
     ) -> Matrices:
         """Return the small-signal model at `z`. An input that is no argument is zero there."""
-        evaluate, arguments = self._slopes(inputs, outputs), list(values.values())
+        evaluate, arguments = self.differentiated(symbols(outputs), inputs), list(values.values())
         point = np.array([*z, *(values.get(name, 0.0) for name in inputs)])[:, None]
         local = evaluate(point, arguments)
         if local.tied[0]:
@@ -129,14 +134,9 @@ class Equations:
     ) -> Matrices:
         """Return `linear` for each column of `z`, along the first axis. The inputs are arguments."""
         point = np.vstack([z, *(np.broadcast_to(values[name], z.shape[1]) for name in inputs)])
-        slopes = self._slopes(inputs, outputs)(point, list(values.values())).slopes
+        slopes = self.differentiated(symbols(outputs), inputs)(point, list(values.values())).slopes
         loops = np.arange(len(self.states), len(z))
         return state_spaces(slopes, np.arange(len(self.states)), loops, loops, len(z))
-
-    def _slopes(self, inputs: Sequence[str], outputs: Sequence[str]) -> Residuals:
-        if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
-            self._linear[key] = self.differentiated(symbols(outputs), inputs)
-        return self._linear[key]
 
     @cached_property
     def angles(self) -> set[str]:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Remedy:
 
 def remedies(model: System, swept: Sweep | None, cases: Sequence[Mapping[str, float]]) -> Iterator[Remedy]:
     """Yield changes that improve the damping, the best first. They are ranked in `cases`, and checked everywhere."""
-    axes = swept.axes if swept else {}
+    axes: Mapping[str, Any] = swept.axes if swept else {}
     changes = list(_changes(model, {key for name in axes for key in model.names.keys(name)}))
     if not changes:
         return
