@@ -9,6 +9,7 @@ import nbformat
 from nbclient import NotebookClient
 
 SECONDS, BYTES = 60, 1_000_000
+MACHINE_PATH = re.compile(r"/(?:home|Users|tmp|root|var|work)/\w|\b[A-Z]:\\\w|site-packages")
 
 
 def problems(path):
@@ -17,6 +18,8 @@ def problems(path):
         yield "it is larger than 1 MB"
     if any(cell.execution_count is None for cell in notebook.cells if cell.cell_type == "code"):
         yield "it is not committed executed"
+    if any(MACHINE_PATH.search(text) for text in stored_texts(notebook)):
+        yield "its outputs hold a path of the machine that ran it"
     yield from complaints(notebook)
     text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     notebook.cells += map(nbformat.v4.new_code_cell, re.findall(r"```python\n(.*?)```", text, re.DOTALL))
@@ -28,11 +31,20 @@ def problems(path):
     yield from complaints(notebook)
 
 
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def stored_texts(notebook):
+    for output in outputs(notebook):
+        yield output.get("text", "")
+        yield from (str(content) for kind, content in output.get("data", {}).items() if kind != "image/png")
+
+
 def complaints(notebook):
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    texts = [output.text.strip() for output in outputs if output.get("name") == "stderr"]
+    texts = [output.text.strip() for output in outputs(notebook) if output.get("name") == "stderr"]
     # On a slow machine a progress bar appears, which is no warning.
-    return [f"it warns: {text}" for text in texts if text and not re.match(r"(sweep|scan): +\d+ %", text)]
+    return [f"it warns: {text}" for text in texts if text and not re.match(r"\w+: +\d+ %", text)]
 
 
 paths = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))

@@ -74,9 +74,10 @@ def _damping_lines(ax: Axes, left: float, top: float) -> None:
         end = points[-1]
         if end[1] > 0.15 and end[0] < 0.85 and all(np.hypot(*(end - other)) > 0.17 for other in placed):
             placed.append(end)
-            ax.plot(line.real, line.imag, ":", color=GREY, lw=0.8)
+            ax.plot(line.real, line.imag, ":", color=GREY, lw=0.8, zorder=1)
             across, up = points[-2] - end
-            x, y = end + 0.02 * np.array([across, up]) / np.hypot(across, up)
+            x, y = end + 0.03 * np.array([across, up]) / np.hypot(across, up)
             along: dict[str, Any] = {"rotation_mode": "anchor", "transform_rotates_text": True}
-            along |= {"rotation": np.degrees(np.arctan2(up, across)), "va": "top" if x > 0.1 else "bottom"}
+            along |= {"rotation": np.degrees(np.arctan2(up, across)), "va": "center", "zorder": 1.6}
+            along |= {"bbox": {"facecolor": ax.get_facecolor(), "edgecolor": "none", "pad": 0.5}}
             ax.text(x, y, f"ζ = {zeta:g}", transform=ax.transAxes, fontsize=8, color=GREY, **along)
