@@ -44,6 +44,8 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     if fit.spoilt:
         error.loglog(fit.f[is_spoilt], percent[is_spoilt], "x", color=VERMILION, label="left out")
         error.legend(fontsize=8)
+    bottom, top = np.log10(error.get_ylim())
+    error.set_ylim(10 ** np.floor(bottom), 10 ** np.ceil(top))  # whole decades, or minor ticks get labels
     style.label(gain, y="Magnitude (dB)")
     style.label(phase, y="Phase (°)")
     style.label(error, "Frequency (Hz)", "Error (%)")
