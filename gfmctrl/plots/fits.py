@@ -54,12 +54,13 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
 
 def scan_modes_plot(modes: ScanModes, ax: Axes | None = None) -> Axes:
     ax = one_axes(ax)
-    for name, kind, look in (("in the band", modes.in_band, BLUE), ("extrapolated", ~modes.in_band, GREY)):
+    kinds = (("in the band", modes.in_band, "x", BLUE), ("extrapolated", ~modes.in_band, "+", GREY))
+    for name, kind, marker, look in kinds:
         shown = kind & (modes.poles.imag >= 0)
         if shown.any():
-            poles, bars = modes.poles[shown], 2 * np.array([modes.imag_uncertainty, modes.real_uncertainty])
-            marker = "x" if look == BLUE else "+"
-            ax.errorbar(poles.real, poles.imag, *bars[:, shown], marker, color=look, ms=8, lw=1, label=name)
+            x, y = modes.poles[shown].real, modes.poles[shown].imag
+            across, up = 2 * modes.real_uncertainty[shown], 2 * modes.imag_uncertainty[shown]
+            ax.errorbar(x, y, xerr=across, yerr=up, fmt=marker, color=look, ms=8, lw=1, label=name)
     frame_poles(ax, modes.poles)
     if modes.poles.size:
         ax.legend(loc="best")
