@@ -15,7 +15,7 @@ class _Decades(FixedLocator):
     def __call__(self) -> list[float]:
         axis: Any = self.axis
         low, high = axis.get_view_interval()
-        ticks = sorted((tick for tick in self.locs if low <= tick <= high), key=abs)
+        ticks = sorted((tick for tick in self.tick_values(low, high) if low <= tick <= high), key=abs)
         scale = axis.get_transform().transform
         room = np.ptp(scale([low, high])) / max(axis.get_tick_space(), 1)
         kept: list[float] = []
