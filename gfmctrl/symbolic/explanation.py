@@ -9,9 +9,10 @@ import numpy as np
 from .._display import progress_bar
 from ..errors import NotApplicableError, ParameterError
 from ..model.interface import System
-from .formula import Formula, Samples, pole_at
+from .caveats import caveats, decays
+from .formula import Formula, Samples, evaluated, pole_at
 from .short import findings
-from .short.condition import stability
+from .short.condition import confirmed, stability
 from .short.omissions import omissions
 from .short.region import Points, Region, misses
 from .short.request import region_of
@@ -101,11 +102,13 @@ def _measured(
     used = set().union(*(expr.free_symbols for expr in (real, imag, *definitions.values())))
     sources = equations.quantities.sources.only(used)
     points = fresh.only(fresh.feasible)
-    poles = pole_at(real, imag, definitions, sources.at(points.designs))
+    known_values = evaluated(definitions, sources.at(points.designs))
+    poles = pole_at(real, imag, {}, known_values)
     real_misses, frequency_misses = misses(poles, points.poles)
     bad = ~points.intact | (np.maximum(real_misses, frequency_misses) > tolerance)
     holds = not bad.any() and bool(known.intact[known.feasible].all())
-    condition, limits = stability(search.algebra, equations, writer, choice.real)
+    solved = stability(search.algebra, equations, writer, choice.real)
+    condition, limits = confirmed(solved, real, known_values)
     ranked = dict.fromkeys([*region.ranges, *sources.arguments.values()])
     formula = Formula(
         real=real,
@@ -117,7 +120,7 @@ def _measured(
         exact=region.pole,
         real_error=float(real_misses.max()),
         frequency_error=float(frequency_misses.max()),
-        right_verdicts=float(np.mean(np.isfinite(poles.real) & ((poles.real < 0) == _decays(points.poles)))),
+        right_verdicts=float(np.mean(np.isfinite(poles.real) & ((poles.real < 0) == decays(points.poles)))),
         tolerance=tolerance,
         holds=holds,
         condition=condition,
@@ -133,11 +136,8 @@ def _measured(
     )
     troubles = findings.troubles(region, known if fresh.intact.all() and not known.intact.all() else fresh)
     failure = () if holds else _failure(formula, points)
-    return replace(formula, caveats=(*model.caveats(), *troubles, *failure, *_caveats(formula, region)))
-
-
-def _decays(poles: np.ndarray) -> np.ndarray:
-    return poles.real < -1e-10 * abs(poles)
+    others = caveats(formula, region, equations)
+    return replace(formula, caveats=(*model.caveats(), *troubles, *failure, *others))
 
 
 def _suggested(region: Region, points: Points, known: Points, bad: np.ndarray) -> findings.Ranges:
@@ -156,16 +156,3 @@ def _failure(formula: Formula, points: Points) -> Iterator[str]:
         yield f"Away from where the mode splits or swaps, the formula errs by {100 * error:.3g} %."
     if formula.suggested != formula.ranges:
         yield f"Try narrower ranges, such as over={formula.suggested}."
-
-
-def _caveats(formula: Formula, region: Region) -> Iterator[str]:
-    model, decays = region.model, _decays(np.array(region.pole))
-    if (formula().real < 0) != decays:
-        yield f"At the model's own values the formula's verdict is wrong: the mode does {'not ' * (not decays)}decay."
-    for key, (low, high) in region.ranges.items():
-        if not low <= model.values[key] <= high:
-            yield f"The model's own {model.names.short[key]} lies outside its range, where the error is not measured."
-    if formula.condition.free_symbols and not np.ptp(np.sign(formula.samples.exact.real)):
-        yield "The ranges do not reach the limit of stability, so the condition extrapolates: see stability_limit."
-    if formula.condition.free_symbols & formula.steady.keys():
-        yield "The operating point in the condition moves with the parameters."

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from sympy.logic.boolalg import Boolean
 
 from .._display import Part, Printable, Table, number, pole, settings
 from ..errors import ParameterError
+from .rendering import latex_names
 from .short.findings import Effect
 from .short.quantities import Sources, numbers
 
@@ -104,7 +107,7 @@ class Formula(Printable):
         """The number of operations in both parts and their definitions, by `sympy.count_ops`."""
         return sum(int(sympy.count_ops(x)) for x in (self.real, self.imag, *self.definitions.values()))
 
-    def values_at(self, **values: ArrayLike) -> dict[Symbol, Any]:
+    def values_at(self, /, **values: ArrayLike) -> dict[Symbol, Any]:
         """Return `values` for other parameters and set-points, which broadcast. The operating point is solved anew."""
         model = self._sources.model
         try:
@@ -120,9 +123,22 @@ class Formula(Printable):
         found = self._sources.at(designs)
         return {x: found[x].reshape(shape)[()] for x in found}
 
-    def __call__(self, **values: ArrayLike) -> Any:
+    def __call__(self, /, **values: ArrayLike) -> Any:
         """Return the formula's pole in rad/s. A part is NaN under a negative root, or without an operating point."""
-        return pole_at(self.real, self.imag, self.definitions, self.values_at(**values))[()]
+        poles = pole_at(self.real, self.imag, self.definitions, self.values_at(**values))[()]
+        if ignored := [name for name, value in values.items() if self._ignores(name, value)]:
+            warnings.warn(
+                f"the formula leaves out {', '.join(ignored)}, and was measured at the model's value only. "
+                "Give explain a range in over.",
+                stacklevel=2,
+            )
+        return poles
+
+    def _ignores(self, name: str, value: ArrayLike) -> bool:
+        names, key = self._sources.model.names, self._sources.model.names.key(name)
+        is_held = key in ("f1", *self._sources.arguments.values()) or (self.steady and key in names.setpoints)
+        is_changed = np.any(np.asarray(value, float) != self._sources.model.values[key])
+        return bool(is_changed and not is_held and names.short[key] not in self.ranges)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the formula against the exact pole at the `samples`: the real part, or with two axes both parts."""
@@ -132,11 +148,12 @@ class Formula(Printable):
 
     def latex(self) -> str:
         """Return the formula, its definitions and its condition as an ``aligned`` environment."""
-        lines = [rf"\operatorname{{Re}} p &\approx {sympy.latex(self.real)}"]
-        lines += [rf"\operatorname{{Im}} p &\approx {sympy.latex(self.imag)}"] if self.exact.imag else []
-        lines += [f"{sympy.latex(x)} &= {sympy.latex(expr)}" for x, expr in self.definitions.items()]
+        tex = partial(sympy.latex, symbol_names=latex_names([*self.values, *self.definitions]))
+        lines = [rf"\operatorname{{Re}} p &\approx {tex(self.real)}"]
+        lines += [rf"\operatorname{{Im}} p &\approx {tex(self.imag)}"] if self.exact.imag else []
+        lines += [f"{tex(x)} &= {tex(expr)}" for x, expr in self.definitions.items()]
         if self.condition.free_symbols:
-            lines.append(rf"\text{{stable while }} & {sympy.latex(self.condition)}")
+            lines.append(rf"\text{{stable while }} & {tex(self.condition)}")
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -173,14 +190,15 @@ class Formula(Printable):
         steady = ", ".join(f"{x} = {number(self.values[x], 4)}" for x in self.steady)
         ranges = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in self.ranges.items()}
         right = np.floor(1000 * self.right_verdicts) / 10
-        verdict = f"while {self.condition}" if self.condition.free_symbols else "throughout the ranges"
+        always = "throughout the ranges" if self.condition is sympy.true else "nowhere in the ranges"
+        verdict = f"while {self.condition}" if self.condition.free_symbols else always
         setpoints = self._sources.model.setpoints
         held = settings(
             {x: value for x, value in setpoints.items() if x not in self.ranges and x[:2] in ("P_", "Q_")}
         )
         return [
             *([f"At the operating point, {steady}."] if steady else []),
-            f"By the formula, this mode is {'not ' * (self.condition is sympy.false)}stable {verdict}.",
+            f"By the formula, {'which does not hold, ' * (not self.holds)}this mode is stable {verdict}.",
             f"At {len(self.samples.exact)} fresh points of the ranges it errs by at most {_percent(self.real_error)} "
             f"of the largest real part{frequency}. Its verdict is right at {right:g} % of them.",
             Table(
@@ -202,13 +220,19 @@ class Formula(Printable):
         )
 
 
+def evaluated(definitions: Mapping[Symbol, Expr], values: Mapping[Symbol, Any]) -> dict[Symbol, np.ndarray]:
+    """Return the values with those of the definitions."""
+    known = {x: np.asarray(value, float) for x, value in values.items()}
+    for x, expr in definitions.items():
+        known[x] = numbers(expr, known)
+    return known
+
+
 def pole_at(
     real: Expr, imag: Expr, definitions: Mapping[Symbol, Expr], values: Mapping[Symbol, Any]
 ) -> np.ndarray:
     """Evaluate the very expressions that the user gets."""
-    known = {x: np.asarray(value, float) for x, value in values.items()}
-    for x, expr in definitions.items():
-        known[x] = numbers(expr, known)
+    known = evaluated(definitions, values)
     poles = np.array(numbers(real, known), complex)
     poles.imag = numbers(imag, known)  # a sum would spread its NaN to the real part
     return poles

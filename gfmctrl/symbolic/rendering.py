@@ -1,9 +1,11 @@
 """Formulas for the eye."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
+from sympy.printing.latex import greek_letters_set
 
 
 def rounded(expr: Expr) -> Expr:
@@ -30,6 +32,28 @@ def balanced(expr: Expr) -> Expr:
         return sympy.Mul(scale, *factors)
 
     return expr.replace(lambda x: x.is_Mul, scaled)
+
+
+def latex_names(symbols: Iterable[Symbol]) -> dict[Symbol, str]:
+    """Give each symbol a look of its own. SymPy prints X_g_ like X_g, c1 like c_1, and `local` as a curly "lo"."""
+    names: dict[Symbol, str] = {}
+    for x in symbols:
+        head, *indices = re.findall(r"^_*[^\W\d_]+|[^\W_]+", x.name) or ["_"]
+        name = _latex_word(head) + (f"_{{{','.join(map(_latex_index, indices))}}}" if indices else "")
+        while name in names.values():
+            name += "'"
+        names[x] = name
+    return names
+
+
+def _latex_word(word: str) -> str:
+    if len(word) == 1 or word.lower() not in greek_letters_set:
+        return word if len(word) == 1 and word != "_" else r"\mathrm{" + word.replace("_", r"\_") + "}"
+    return str(sympy.latex(Symbol(word)))
+
+
+def _latex_index(word: str) -> str:
+    return _latex_word(word) if word in greek_letters_set else word
 
 
 def aligned_latex(formulas: Mapping[str, Expr], relation: str = "=") -> str:

@@ -130,6 +130,20 @@ class Algebra:
             self._known[term,] = self._new((term,), np.sqrt(self.value(term)), 2)
         return self._known[term,]
 
+    def cancelled(self, term: Term) -> Term:
+        """Write x·(a + b/x) as x·a + b if x comes near zero, where the first has no value."""
+        for index, k in term.factors:
+            size = abs(self.nodes[index].value)
+            if k < 0 or size.min() > 0.02 * size.max():
+                continue
+            for other, exponent in term.factors:
+                own = self.nodes[other]
+                lowest = min((dict(t.factors).get(index, 0) for t in own.terms), default=0)
+                if own.is_sum and exponent == 1 and -k <= lowest < 0:
+                    whole = self.plus(times(t, node(index, -lowest)) for t in own.terms)
+                    return self.cancelled(times(term, node(other, -1), node(index, lowest), whole))
+        return term
+
     def pole(self, real: Term, squared: Term) -> Term:
         """Join a pole's real part and its squared size, so that both can be shortened at once."""
         if (real, squared) in self._poles:

@@ -1,13 +1,16 @@
 """When a formula's mode is stable, as an inequality, and that solved for each parameter that allows it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import sympy
+from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
 from .algebra import ONE, Algebra, Term, node, raised, times
 from .polynomials import W1
+from .quantities import numbers
 from .small_signal import SmallSignal
 from .writing import Writer
 
@@ -43,6 +46,21 @@ def stability(algebra: Algebra, equations: SmallSignal, writer: Writer, real: Te
             ranked.append(((not binds, not is_control, not is_varied, algebra.size(bound), index), limit))
     limits = {limit.lhs.name: limit for _, limit in sorted(ranked, key=lambda pair: pair[0])}
     return Stability(next(iter(limits.values()), sympy.Gt(writer.expression(margin), 0)), limits)
+
+
+def confirmed(solved: Stability, real: Expr, values: Mapping[Symbol, np.ndarray]) -> Stability:
+    """Keep what agrees with the real part on further points, where a factor may have changed its sign after all."""
+    rate = -numbers(real, values)
+    is_clear = abs(rate) > 1e-12 * np.nanmax(abs(rate), initial=0)
+
+    def agrees(condition: Boolean) -> bool:
+        is_met = (
+            numbers(condition.gts - condition.lts, values) > 0 if condition.free_symbols else bool(condition)
+        )
+        return bool((is_met == (rate > 0))[is_clear].all())
+
+    limits = {name: limit for name, limit in solved.limits.items() if agrees(limit)}
+    return Stability(next(filter(agrees, [solved.condition, *limits.values()]), sympy.Gt(-real, 0)), limits)
 
 
 def _margin(algebra: Algebra, real: Term) -> Term:

@@ -52,7 +52,7 @@ def _direction(before: np.ndarray, after: np.ndarray) -> str:
     rises, falls = ((side * slope > _SLIGHT * abs(slope).max()).any() for side in (1, -1))
     if not (rises and falls):
         return "raises" if rises else "lowers"
-    share = np.mean(slope > 0)
+    share = np.mean(slope[abs(slope) > 1e-6 * abs(slope).max()] > 0)
     return "mostly raises" if share >= _MOSTLY else "mostly lowers" if share <= 1 - _MOSTLY else "either way"
 
 

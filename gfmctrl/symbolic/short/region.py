@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -58,6 +58,9 @@ class Region:
     model: Model
     pole: complex
     ranges: Mapping[str, tuple[float, float]]
+    replaced: Mapping[str, float] = field(
+        default_factory=dict
+    )  # the user's values that `model` does not have
 
     def to_build_from(self) -> Points:
         """Return the points that the search sees: the centre, the corners a little inside, and others."""
@@ -79,7 +82,7 @@ class Region:
         designs = {}
         for (key, (low, high)), share in zip(self.ranges.items(), shares.T, strict=True):
             values = _between(low, high, share)
-            designs[key] = np.where(values == 0, 1e-6 * (low + high), values)  # zero could remove a state
+            designs[key] = np.where(values == 0, 1e-6 * (high or low), values)  # zero could remove a state
         return self.follow(designs)
 
     def follow(self, designs: Mapping[str, np.ndarray]) -> Points:
@@ -110,6 +113,12 @@ class Region:
             exists = np.isfinite(found)
             stride, pole = np.where(exists, found - pole, 0), np.where(exists, found, pole)
         return found, doubtful & exists
+
+
+def allowed(model: Model, key: str, values: np.ndarray) -> np.ndarray:
+    """Return where finite values are ones that an argument may take."""
+    quantity = model.names.quantities[key]
+    return (values >= quantity.at_least) & (values > (-np.inf if quantity.above is None else quantity.above))
 
 
 def _between(start: float, end: float | np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ...analysis.modes import Modes, modes
 from ...errors import NotApplicableError, ParameterError
 from ...model.interface import System, require_system
 from ...model.model import Model
-from .region import Region, is_real
+from .region import Region, allowed, is_real
 
 HIGHEST_ORDER = 40
 MOST_RANGES = 8
@@ -30,7 +30,8 @@ def region_of(
         )
     ranges = {} if over is None else _checked_ranges(model, over)
     # A value that removes states, as k_i = 0 does, says nothing about the modes in its range.
-    shaping = [key for key in ranges if key in model.equations.fixed or np.isinf(model.values[key])]
+    given = {key: model.values[key] for key in ranges}
+    shaping = {key: x for key, x in given.items() if key in model.equations.fixed or np.isinf(x)}
     model = model.replace(**{key: sum(ranges[key]) / 2 for key in shaping})
     if not 0 < (order := len(model.equations.states)) <= HIGHEST_ORDER:
         raise NotApplicableError(
@@ -40,7 +41,7 @@ def region_of(
     found = modes(model)
     k = _chosen(found, mode, row)
     pole = complex(found.poles[k].real, 0 if is_real(found.poles[k]) else abs(found.poles[k].imag))
-    return Region(model, pole, ranges or _default_ranges(model, found, k))
+    return Region(model, pole, ranges or _default_ranges(model, found, k), shaping)
 
 
 def _checked_ranges(model: Model, over: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
@@ -112,5 +113,5 @@ def _default_ranges(model: Model, found: Modes, k: int) -> dict[str, tuple[float
         low, high = sorted(
             float(f"{model.values[key] * (1 + side * _DEFAULT_SPAN):.12g}") for side in (-1, 1)
         )
-        ranges[key] = low, high
+        ranges[key] = low if allowed(model, key, np.array(low)) else model.values[key], high
     return ranges

@@ -67,6 +67,7 @@ class Search:
     def choice(self, tolerance: float) -> Choice:
         """Return the best formula for a tolerance near the search's own."""
         real = self._real.choice(tolerance)
+        real = self._real.rated(self.algebra.cancelled(real.term), real.origin)
         if not self._poles[0].imag:
             return Choice(real.term, ZERO, -1, real.error, self._matrices(real))
         if real.term not in self._imag:
@@ -99,6 +100,7 @@ class Search:
 
     def _parted(self, joint: Candidate) -> Choice:
         real, squared = self.algebra.nodes[joint.term.factors[0][0]].terms
+        real = self.algebra.cancelled(real)
         decay = self.algebra.new_leaf(-self.algebra.value(real))
         imag = (Real(self.algebra, squared) - Real(self.algebra, node(decay)) ** 2).sqrt()
         return Choice(real, imag.term, decay, joint.error, self._matrices(joint))
@@ -147,6 +149,6 @@ def _linearised(quantities: Quantities, poles: np.ndarray) -> tuple[SmallSignal,
         if system := terms.whole():
             return equations, terms, system
     raise NotApplicableError(
-        "the mode cannot be told from the others in these ranges: it is a repeated pole, or a limiter acts in only "
-        "a part of them. Give narrower ranges, or choose another mode."
+        "the mode cannot be told from the others in these ranges: it is a repeated pole, or a limiter or a table "
+        "changes its slope within them. Give narrower ranges, or choose another mode."
     )

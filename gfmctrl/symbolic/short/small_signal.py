@@ -31,13 +31,17 @@ class SmallSignal:
         self.leaves: list[Expr] = [sympy.Dummy("s"), sympy.Dummy("j"), OMEGA_1]
         self.values = [quantities.on_samples(x) for x in (sympy.S.One, sympy.S.One, OMEGA_1)]
         self.at_one: list[Expr] = []  # functions of parameters that are 1 throughout, and so left out
+        self.switching: list[str] = []  # the blocks that are on both sides of a corner
+        self._has_switched = False
         self._denominators: dict[int, Polynomial] = {}
         self._drivers = Counter(label for block in model.wired for label in block.output_labels)
         self._unknowns = {*model.names.driven, *model.equations.states}
         self._read = {label for block in model.wired for label in block.input_labels}
         self.rows: Matrix = {label: {label: {0: 1.0}} for label in model.names.driven}
         for block in model.wired:
+            self._has_switched = False
             self._add(block)
+            self.switching += [block.name] * self._has_switched
         self._remove_aliases()
 
     def _add(self, block: Block) -> None:
@@ -95,7 +99,7 @@ class SmallSignal:
         return nested
 
     def _polynomial(self, expr: Expr) -> Polynomial:
-        if expr.is_Number and (expr.is_Rational or float(12 * expr).is_integer()):
+        if expr.is_Number and ((expr.is_Rational and expr.q <= 100) or float(12 * expr).is_integer()):
             return {0: float(expr)} if float(expr) else {}
         if expr.is_Number and expr < 0:
             return poly.negated(self._polynomial(-expr))
@@ -134,8 +138,12 @@ class SmallSignal:
 
     def _resolved(self, expr: Expr) -> Expr:
         """Take the side of each limiter that most of the designs are on."""
-        expr = expr.replace(Angle, sympy.atan2)
-        return expr.replace(Where, lambda c, a, b: a if np.median(self.quantities.on_samples(c)) > 0 else b)
+        return expr.replace(Angle, sympy.atan2).replace(Where, self._commoner_side)
+
+    def _commoner_side(self, test: Expr, yes: Expr, no: Expr) -> Expr:
+        values = self.quantities.on_samples(test)
+        self._has_switched |= bool(values.min() < -1e-9 and values.max() > 1e-9)
+        return yes if np.median(values) > 0 else no
 
     def _without_fractions(self, rows: Matrix) -> Matrix:
         """Multiply each row by the sums that divide it, and cancel them again against another row where possible.

@@ -37,7 +37,7 @@ class Writer:
         self.imag = self.expression(choice.imag)
 
     def expression(self, term: Term) -> Expr:
-        coefficient = sympy.Rational(term.coefficient).limit_denominator(10**6)
+        coefficient = _number(term.coefficient)
         powers = [self._factor(index) ** k for index, k in term.factors]
         for k, power in enumerate(powers):
             if coefficient < 0 and power.is_Add and any(x.could_extract_minus_sign() for x in power.args):
@@ -76,3 +76,10 @@ class Writer:
         symbol = self._sources.new_symbol(name)
         self._sources.definitions[symbol] = expr
         return symbol
+
+
+def _number(x: float) -> Expr:
+    """Return a fraction if a simple one is meant, and otherwise a decimal."""
+    fraction = sympy.Rational(x).limit_denominator(1000)
+    is_simple = fraction.q == 1 or abs(fraction.p) < 1000
+    return fraction if is_simple and abs(fraction - x) <= 1e-9 * abs(x) else sympy.Float(f"{x:.12g}")
