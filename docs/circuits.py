@@ -23,10 +23,30 @@ def lcl():
     return _grid(drawing)
 
 
-def _converter():
+def lossy():
+    drawing = _source()
+    drawing.add(elements.Line().right(1))
+    drawing.add(elements.Dot())
+    drawing.push()
+    drawing.add(elements.Line().down(1.2))
+    drawing.add(elements.ResistorIEC().right(2.4).label("$R_e$", loc="bottom"))
+    drawing.add(elements.Line().up(1.2))
+    drawing.pop()
+    drawing.add(elements.Inductor().right(2.4).label("$jX_e$"))
+    drawing.add(elements.Dot())
+    _series(drawing, "$R_f + jX_f$", "$i$", "$E$")
+    return _grid(drawing)
+
+
+def _source():
     drawing = schemdraw.Drawing(canvas="matplotlib", show=False)
     drawing.config(lw=1.2, fontsize=13, inches_per_unit=0.42, bgcolor="white", margin=0.3)
     drawing.add(elements.SourceSin().up(_HEIGHT).label("$v$"))
+    return drawing
+
+
+def _converter():
+    drawing = _source()
     _series(drawing, "$R_f + jX_f$", "$i$", "$E$")
     return drawing
 

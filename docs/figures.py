@@ -1,12 +1,14 @@
-"""Two directives that draw a page's figures when the manual is built.
+"""Three directives that show a page's results when the manual is built.
 
 Each runs the page's Python blocks up to its own place, once and in one namespace, with `gfm` and `circuits`
-imported. Its body is the caption.
+imported. The body of a figure is its caption.
 
 ``{diagram} expression``
     Shows the diagram of a model, or anything else that a notebook would show as SVG.
 ``{plot} [code]``
     Runs the code, if any, and shows the last matplotlib figure opened since the previous ``{plot}``.
+``{printed}``
+    Shows what the Python block before it printed.
 """
 
 import contextlib
@@ -36,28 +38,43 @@ class Page:
         self.waiting = [(text.count("\n", 0, found.start(1)), found[1]) for found in _PYTHON.finditer(text)]
         self.names = {"__name__": "example", "gfm": gfmctrl, "circuits": circuits}
         self.folder = tempfile.TemporaryDirectory()  # for the files that examples write
+        self.printed = io.StringIO()
         plt.close("all")
 
     def run_to(self, line):
         while self.waiting and self.waiting[0][0] < line:
+            self.printed = io.StringIO()
             self.run(*self.waiting.pop(0))
 
     def run(self, offset, code, mode="exec"):
-        with contextlib.chdir(self.folder.name), contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.chdir(self.folder.name), contextlib.redirect_stdout(self.printed):
             return eval(compile("\n" * offset + code, self.path, mode), self.names)
 
 
-class Figure(SphinxDirective):
-    has_content = True
-    final_argument_whitespace = True
-
-    def run(self):
+class Result(SphinxDirective):
+    def page_so_far(self):
         self.env.note_reread()  # the code may have changed though the page has not
         if "figures" not in self.env.current_document:
             self.env.current_document["figures"] = Page(self.env.doc2path(self.env.docname))
         page = self.env.current_document["figures"]
         page.run_to(self.lineno)
-        content, suffix = self.draw(page)
+        return page
+
+
+class Printed(Result):
+    def run(self):
+        text = self.page_so_far().printed.getvalue().rstrip()
+        if not text:
+            raise self.error("the block before {printed} printed nothing.")
+        return [nodes.literal_block(text, text, language="text")]
+
+
+class Figure(Result):
+    has_content = True
+    final_argument_whitespace = True
+
+    def run(self):
+        content, suffix = self.draw(self.page_so_far())
         file = Path(self.env.doctreedir, "figures", hashlib.sha256(content).hexdigest()[:16] + suffix)
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(content)
@@ -95,4 +112,5 @@ def setup(app):
     matplotlib.use("agg")
     app.add_directive("diagram", Diagram)
     app.add_directive("plot", Plot)
+    app.add_directive("printed", Printed)
     return {"parallel_read_safe": True}
