@@ -54,6 +54,10 @@ class Port:
     impedance: Callable[[Mapping[str, float], float], tuple[Any, Any]]
     beyond: str | None = None
 
+    def __post_init__(self) -> None:
+        # They become a block's values, which compiled code takes as floats.
+        object.__setattr__(self, "stiff", {key: float(value) for key, value in self.stiff.items()})
+
 
 @dataclass(frozen=True, eq=False)
 class Law:
