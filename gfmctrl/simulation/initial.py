@@ -1,6 +1,8 @@
 """A state to start a run from, as the user gives it."""
 
-from collections.abc import Mapping
+import math
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from .._checks import FINITE, complex_number
 from ..errors import ParameterError
 from ..model.interface import System
 from ..model.operating_point import Signals, resolve
+from .schedule import GRID_FREQUENCY
 
 
-def initial_point(model: System, given: Any) -> dict[str, float]:
+def initial_point(model: System, given: Any, inputs: Mapping[str, Any]) -> dict[str, float]:
     """Return every signal and state, where some states have the given values and the others are at rest."""
     if not isinstance(given, Mapping):
         raise ParameterError(
@@ -25,6 +28,7 @@ def initial_point(model: System, given: Any) -> dict[str, float]:
         changed = {
             label: float(np.ravel(given.by_axis[label])[-1]) for label in steady if label in given.by_axis
         }
+        _warn_of_moved_grid(model, changed, inputs)
         return {**steady, **changed}
     changed = {}
     for name, value in given.items():
@@ -34,3 +38,19 @@ def initial_point(model: System, given: Any) -> dict[str, float]:
     unknowns = [{**steady, **changed}.get(name, 0.0) for name in equations.unknowns]
     signals = equations.probe(list(steady)).scalar([*unknowns, *model.values.values()])
     return dict(zip(steady, signals, strict=True))
+
+
+def _warn_of_moved_grid(model: System, point: Mapping[str, float], inputs: Mapping[str, Any]) -> None:
+    """Only states carry over, and it is easy to miss that a change of frequency has left the grid at another angle."""
+    given = {key for name in inputs if name != GRID_FREQUENCY for key in _keys(model, name)}
+    for grid in sorted({str(frame.grid) for frame in model.circuit.frames} & model.values.keys() - given):
+        if grid in point and abs(math.remainder(point[grid] - model.values[grid], math.tau)) > 1e-6:
+            warnings.warn(
+                f"initial ends with {grid} at {point[grid]:.6g} rad, but this run starts with {model.values[grid]:g}, "
+                f"which is a phase jump. To go on without one, use model.replace to set {grid} there.",
+                stacklevel=4,
+            )
+
+
+def _keys(model: System, name: str) -> Iterable[str]:
+    return () if model.names.is_vector(name) else model.names.keys(name)

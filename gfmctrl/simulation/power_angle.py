@@ -105,10 +105,18 @@ def power_angle(
     if any(model.values[key] < math.inf for key in limits):
         variants["without the limit"] = model.replace(**dict.fromkeys(limits, math.inf))
     if fault:
-        variants[f"at {settings(fault)}"] = model.replace(**fault)
+        faulted = variants[f"at {settings(fault)}"] = model.replace(**fault)
+        if frames[0] not in faulted.circuit.frames:
+            raise NotApplicableError(
+                f"at {settings(fault)} the converter is cut off from its source, so it has no angle against it."
+            )
     angle = np.linspace(0, math.copysign(math.pi, model.values[setpoint]), _POINTS)
     power = stage.signal("active")
     curves = {name: _curve(variant, frames[0], setpoint, power, angle) for name, variant in variants.items()}
+    if np.isnan(curves["as it is"]).all():
+        raise NotApplicableError(
+            f"no value of {setpoint} holds the converter's frame at any angle. Is its synchronising gain 0?"
+        )
     return PowerAngle(angle, curves, frames[0], power, model.values[setpoint])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from ..lti.names import axes
 from ..model.interface import System
 from .events import Event, ramp
 from .result import Simulation
-from .run import run_course
+from .run import STEP_UNDER_A_FUNCTION, run_course
 from .schedule import GRID_FREQUENCY, schedule
 from .steppers import period_of
 from .stepping import Point
@@ -22,6 +23,7 @@ RETURNS, UNDECIDED = "returns", "cannot be simulated"
 _NEAR = 1e-3  # of each signal and state, or of 1 if that is more; from here the stable linear model holds
 _STILL = 1e-6  # per second, likewise
 _RTOL = 1e-6
+_JUST_AFTER = 1e-9  # s; a function may still have its disturbed value at the instant that it ends
 _TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
 _CLOSELY, _FINE, _COARSE = (
     0.3,
@@ -55,15 +57,13 @@ class _Home(NamedTuple):
 
 def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle: float | None) -> Trial:
     """Run a disturbance that is over at the time `lasts`, and wait for at most `settle` seconds more."""
-    end = _last_event(inputs) if lasts is None else lasts
-    final = {name: given(end) if callable(given) else given for name, given in inputs.items()}
-    home = _home(model, final, end)
+    end = _end(inputs, lasts)
+    held = {name: _Until(given, end) if callable(given) else given for name, given in inputs.items()}
+    home = _home(model, held, end)
     if isinstance(home, str):
         return Trial(home, None)
     wait = settle or float(np.clip(_TIME_CONSTANTS / home.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
     times = _times(end, wait, period_of(model))
-    # Once a function has done, a constant takes its place, so that the solver can stride.
-    held = {name: _Until(given, end) if callable(given) else given for name, given in inputs.items()}
     run = run_course(model, times, held, Course(is_over=_Arrival(home, end)), _RTOL, None)
     if run.status != "completed":
         return Trial(
@@ -84,6 +84,8 @@ def peak_current(model: System, run: Simulation) -> float:
 
 @dataclass(frozen=True)
 class _Until:
+    """A function that keeps its value once it is over."""
+
     function: Any
     end: float
 
@@ -91,23 +93,40 @@ class _Until:
         return self.function(min(t, self.end))
 
 
-def _last_event(inputs: Mapping[str, Any]) -> float:
-    ends = [0.0]
+def _end(inputs: Mapping[str, Any], lasts: float | None) -> float:
+    """Return the time from which every input stands still."""
+    ends = [lasts or 0.0]
     for name, given in inputs.items():
         if callable(given):
-            raise ParameterError(
-                f"{name} is a function of time, so give lasts=, the time at which it is over."
-            )
+            ends.append(_end_of_function(name, given, lasts))
         events = given if isinstance(given, list | tuple) else [given]
         ends += [event.end for event in events if isinstance(event, Event)]
     return max(ends)
 
 
+def _end_of_function(name: str, function: Any, lasts: float | None) -> float:
+    if lasts is None:
+        raise ParameterError(f"{name} is a function of time, so give lasts=, the time at which it is over.")
+    end = lasts + _JUST_AFTER
+    final = function(end)
+    for t in (end + np.geomspace(1e-4, _LONGEST_WAIT, 400)).tolist():
+        later = final
+        with suppress(ValueError, IndexError, OverflowError):  # a table of samples may end there
+            later = function(t)
+        if later != final and not abs(later - final) < _NEAR:
+            raise ParameterError(
+                f"{name} still changes at {t:.3g} s, but lasts={lasts:g} says that it is over. Give the time from "
+                "which it stands still, for the largest size."
+            )
+    return end
+
+
 def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
     """Return the steady state under the inputs' final values, or why there is none."""
     frequency = inputs.get(GRID_FREQUENCY) if GRID_FREQUENCY not in model.names.short.values() else None
-    last = schedule(model, inputs, 0.0, end + 1, math.inf)[-1]
-    after = model.replace(**last.at(last.start))
+    last = schedule(model, inputs, 0.0, end + 1, STEP_UNDER_A_FUNCTION)[-1]
+    final, a_second_later = last.at(end), last.at(end + 1)
+    after = model.replace(**final)
     try:
         solution = after.solution
     except (NoOperatingPointError, SingularError):
@@ -119,7 +138,7 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
         after.circuit.unturned or list(solution.point),
     )
     angle = after.circuit.grid_angles[0] if frequency is not None else None
-    if not angle or (slip := last.at(last.end)[angle] - last.at(last.start)[angle]) == 0:
+    if not angle or abs(slip := a_second_later[angle] - final[angle]) < _STILL:
         return _Home(labels, np.array([solution.point[label] for label in labels]), decay)
     return _off_nominal(after, slip / math.tau, labels, decay)
 

@@ -20,7 +20,7 @@ from .trajectory import Course, from_operating_point
 MOST_SAMPLES = 2_000_000
 _MOST_BY_DEFAULT = 100_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
-_STEP_UNDER_A_FUNCTION = 1e-3  # s
+STEP_UNDER_A_FUNCTION = 1e-3  # s
 _SMALLEST_DEVIATION = 1e-6  # that is followed to the full relative tolerance
 
 
@@ -73,7 +73,7 @@ def simulate(
         inputs, initial = {**inputs, "initial": initial}, None
     if through_slips not in (True, False):
         raise ParameterError(f"through_slips must be True or False, not {through_slips!r}.")
-    course = Course({} if initial is None else initial_point(model, initial), through_slips)
+    course = Course({} if initial is None else initial_point(model, initial, inputs), through_slips)
     return run_course(model, _times(t, period_of(model)), inputs, course, rtol, max_step)
 
 
@@ -87,7 +87,7 @@ def run_course(
 ) -> Simulation:
     rtol = Quantity(at_least=1e-13).check("rtol", rtol)
     if max_step is None:
-        max_step = _STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
+        max_step = STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
     max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
     stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
     # With long steps an implicit method damps a growing oscillation that is still small.

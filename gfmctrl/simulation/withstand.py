@@ -60,7 +60,7 @@ def withstand(
         The seconds after the disturbance within which it must return. The default is 15 time constants of the
         slowest mode, but from 5 to 300 s.
     lasts : float, optional
-        The time at which the disturbance is over. Only functions of time need it.
+        The time from which the inputs stand still, at every size. Only functions of time need it.
     executor : concurrent.futures.Executor, optional
         Runs the searches of a map.
     progress : bool

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from support import W1, floats
 
 import gfmctrl as gfm
+from gfmctrl.simulation.recovery import trial
 
 
 def bolted(x):
@@ -155,6 +156,31 @@ def test_slips_are_counted_at_the_beat_of_an_overload():
         )
 
 
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"f_g": lambda t: 50 - min(t, 0.1)},
+        {"f_g": lambda t: 49.9 if 0.1 < t < 0.3 else 50},
+        {"f_g": gfm.step(0.1, to=49.9)},
+        {"f_g": gfm.pulse(0.1, 12, to=49.9)},
+        {"V_g": lambda t: 0 if 0.3 <= t <= 0.4 else 1},
+    ],
+)
+def test_a_harmless_disturbance_passes_however_it_is_written(inputs):
+    # 0.1 Hz asks for 0.16 pu more of the 2 pu that the line carries, and the clearing time is 0.72 s.
+    assert trial(phasor_psc(), inputs, 0.4, None).passes
+
+
+def test_going_on_from_a_turned_grid_warns_of_the_jump():
+    model = phasor_psc()
+    first = gfm.simulate(model, 2, theta_g=gfm.step(0.1, by=1))
+    with pytest.warns(UserWarning, match="theta_g at 1 rad.*phase jump"):
+        gfm.simulate(model, 0.1, initial=first)
+    np.testing.assert_allclose(
+        gfm.simulate(model.replace(theta_g=1), 0.1, initial=first)["P"], 0.8, atol=1e-4
+    )
+
+
 def test_a_run_starts_from_a_given_state_or_goes_on_from_another():
     run = gfm.simulate(phasor_psc(P_ref=0), 0.2, initial={"theta": 2.0})
     np.testing.assert_allclose(np.tan(run["theta"] / 2), np.tan(1) * np.exp(-8 * run.time), rtol=1e-4)
@@ -199,6 +225,14 @@ def test_the_inductive_limiter_outlasts_the_circular_one():
         (lambda: gfm.withstand(phasor_psc(k_p=-1), bolted, (0, 1)), "unstable, so there is nothing"),
         (lambda: gfm.withstand(phasor_psc(), lambda x: gfm.step(0, to=x), (0, 1)), "as a dictionary"),
         (lambda: gfm.withstand(phasor_psc(), lambda x: {"V_g": np.cos}, (0, 1)), "give lasts="),
+        (
+            lambda: gfm.withstand(
+                phasor_psc(), lambda x: {"V_g": lambda t: 1.0 * (t > x)}, (0, 1), lasts=0.5
+            ),
+            "still changes at 1 s",
+        ),
+        (lambda: gfm.power_angle(lossless(gfm.psc(k_p=0))), "synchronising gain 0"),
+        (lambda: gfm.power_angle(microgrid(), {"main.closed": 0}, device="c1"), "cut off from its source"),
         (lambda: gfm.simulate(phasor_psc(), 1, initial={"P": 1}), "unknown signal or state 'P'"),
     ],
 )
