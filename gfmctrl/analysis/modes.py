@@ -39,7 +39,7 @@ class Modes(Printable):
     Attributes
     ----------
     verdict : str
-        "stable", "marginal" or "unstable".
+        "stable", "marginal" or "unstable"; or "inconclusive" if a network's scans do not cover what decides.
     poles : ndarray
         In rad/s.
     labels : tuple of str
@@ -67,8 +67,13 @@ class Modes(Printable):
 
     @property
     def stable(self) -> bool:
-        """Whether every pole is left of the imaginary axis."""
+        """Whether the verdict is "stable": every pole is left of the imaginary axis."""
         return self.verdict == "stable"
+
+    @property
+    def decays(self) -> bool:
+        """Whether every pole as it was found decays, even if the verdict is "inconclusive"."""
+        return self.stable or (self.verdict == "inconclusive" and clearly_decaying(self.poles))
 
     @property
     def frequency(self) -> np.ndarray:
@@ -85,7 +90,7 @@ class Modes(Printable):
         """The index of the mode that decides: the least damped if all decay, and otherwise the rightmost."""
         if not len(self.poles):
             raise NotApplicableError("the system has no states.")
-        return int(self.damping.argmin()) if self.stable else 0
+        return int(self.damping.argmin()) if self.decays else 0
 
     @property
     def caveats(self) -> list[str]:
@@ -201,7 +206,7 @@ class Modes(Printable):
             self.table(distinct[:_MOST_ROWS]),
             *self.model_caveats,
             *([more] if len(left_out) else []),
-            f"The system is {self.verdict}.",
+            f"The {'verdict' if self.verdict == 'inconclusive' else 'system'} is {self.verdict}.",
             *self.caveats,
         ]
 
@@ -270,7 +275,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     roles = _roles(model) if model else _Roles([], None)
     shares = [dict(zip(states, column, strict=True)) for column in (weights / weights.sum(axis=0)).T]
     return Modes(
-        verdict(sides),
+        "inconclusive" if model and model.solution.doubt(poles) else verdict(sides),
         poles,
         tuple(_label(p, TWO_PI * f1, share, roles) for p, share in zip(poles, shares, strict=True)),
         participation,

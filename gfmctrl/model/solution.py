@@ -63,6 +63,10 @@ class Solution:
     def verdict(self) -> str:
         return verdict(located(self.A, float(self.timebase.period))[1])
 
+    def doubt(self, poles: np.ndarray) -> str:
+        """Say why poles like these, of the same system, would give no verdict. Known equations leave no doubt."""
+        return ""
+
     @cached_property
     def linear_point(self) -> dict[str, float]:
         """Where the blocks are linearised: at a kink, on the side that the poles are of."""

@@ -23,6 +23,7 @@ from ..model.linear import Connected
 from ..model.names import OneOrMore
 from ..model.solution import Solution
 from ..model.trim import trimmed_setpoints
+from .caveats import QualifiedSolution
 from .circuit import NetworkCircuit, wired_devices
 from .diagnosis import check_islands, solve_network
 from .flows import PowerFlow
@@ -30,7 +31,6 @@ from .layout import Layout
 from .names import NetworkNames
 from .parts import Part
 from .power_flow import flow_targets
-from .scan_caveats import ScannedSolution
 from .structure import Structure
 from .symmetry import INJECTION
 from .views import Views, labelled
@@ -225,10 +225,13 @@ class Network(Base):
 
     def _solve(self) -> Solution:
         found = super()._solve()
-        if not self._structure.scans:
-            return found
         scans = [part for part in self._layout.parts if part.scan]
-        return ScannedSolution(found.equations, found.values, found.blocks, found.z, self._structure, scans)
+        loads = [part for part in self._layout.parts if part.kind == "power_load"]
+        if not scans and not loads:
+            return found
+        return QualifiedSolution(
+            found.equations, found.values, found.blocks, found.z, self._structure, scans, loads
+        )
 
     def _device(self, name: str | None) -> str:
         devices = [*self._structure.devices, *self._structure.scans]

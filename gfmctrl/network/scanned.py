@@ -30,6 +30,8 @@ MEASURED = ("P_scan", "Q_scan", "V_scan")
 _STEADY = axes(".V_steady")
 _HARMLESS = 2e-3  # a relative change of the response that even the fit of a clean scan may take
 _WORST_CONDITION = 1e8
+_SLOWEST_SWING = 0.1  # Hz
+_IN_STEP = 0.05  # pu of current per rad
 
 
 class Fitted(Protocol):
@@ -57,6 +59,7 @@ class Scan:
     error: float
     f1: float | None
     motion: np.ndarray | None
+    shows_synchronising: bool
 
     @classmethod
     def of(cls, fit: Fitted, name: str, S: complex, V: float) -> Scan:
@@ -70,10 +73,11 @@ class Scan:
             )
         s = 1j * math.tau * fit.f
         turning, motion = _turning(Y, s, S, V)
+        shows = _shows_synchronising(Y, float(fit.f[0]), S, V)
         change = np.linalg.norm(turning.at(s) - Y.at(s), axis=(1, 2)) / np.linalg.norm(Y.at(s), axis=(1, 2))
         if np.sqrt(np.mean(change**2)) <= max(fit.rms_error, _HARMLESS):
-            return cls(turning, fit.f, fit.rms_error, fit.f1, motion)
-        return cls(Y, fit.f, fit.rms_error, fit.f1, None)
+            return cls(turning, fit.f, fit.rms_error, fit.f1, motion, shows)
+        return cls(Y, fit.f, fit.rms_error, fit.f1, None, shows)
 
     @property
     def band(self) -> tuple[float, float]:
@@ -140,7 +144,7 @@ class Scan:
         return isinstance(other, Scan) and all(map(np.array_equal, (*self.Y, self.f), (*other.Y, other.f)))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Scan, (self.Y, self.f, self.error, self.f1, self.motion)
+        return Scan, (self.Y, self.f, self.error, self.f1, self.motion, self.shows_synchronising)
 
 
 def _check(fit: Fitted, name: str) -> None:
@@ -159,6 +163,18 @@ def _check(fit: Fitted, name: str) -> None:
             f"scan {name} is in {'SI' if fit.unit else 'an unknown unit'}, and must be per unit on the device's base. "
             "Read its file with the option bases, or with unit='pu' if it is so already."
         )
+
+
+def _shows_synchronising(Y: Matrices, lowest: float, S: complex, V: float) -> bool:
+    """Return whether a band that starts at `lowest` Hz reaches below the mode in which the device synchronises.
+
+    Below that mode the current turns with the voltage, and what it lacks of that grows with the frequency: by 1.5 or
+    more over a factor of 1.5. At a real pole it grows by 1.18.
+    """
+    turned = -1j * S.conjugate() / V
+    by_angle = V * Y.at(1j * math.tau * lowest * np.array([1, 1.5]))[:, :, 1]
+    lag, higher = np.linalg.norm(by_angle - [turned.real, turned.imag], axis=1)
+    return bool(lag < _IN_STEP or higher > 1.2 * lag or round(lowest, 6) <= _SLOWEST_SWING)
 
 
 def _turning(Y: Matrices, s: np.ndarray, S: complex, V: float) -> tuple[Matrices, np.ndarray]:

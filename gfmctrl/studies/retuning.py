@@ -68,7 +68,7 @@ def advice(network: Network, modes: Modes, k: int, found: Retuning | None) -> st
         outcome = f"moves it to {pole(found.pole)} rad/s"
         if modes.oscillates(k):
             outcome = f"takes its damping ratio to {damping(np.array([found.pole]))[0]:.3g}"
-        then = "" if modes.stable else f", and the network is then {found.verdict}"
+        then = "" if modes.decays else f", and the network is then {found.verdict}"
         change = f"{found.parameter} from {network.value(found.parameter):.4g} to {found.value:.4g}"
         return f"{where}. To damp it, retune {found.device}: {change} {outcome}{then}."
     if np.count_nonzero(abs(modes.poles - p) <= 1e-7 * abs(p)) > 1:
@@ -94,7 +94,7 @@ def _felt(network: Network, modes: Modes, k: int) -> dict[str, float]:
 
 
 def _is_better(modes: Modes, k: int, moved: complex, poles: np.ndarray) -> bool:
-    if not modes.stable:
+    if not modes.decays:
         return bool(moved.real < modes.poles[k].real and poles.real.max() <= modes.poles[0].real + 1e-9)
     zeta = damping(np.array([moved]))[0]
     helps = zeta > modes.damping[k] if modes.oscillates(k) else moved.real < modes.poles[k].real

@@ -40,7 +40,7 @@ class Study(Document):
     title : str
     verdict, reason : str
         "stable" only if the model is, at its own values and at every point of the ranges. Otherwise "unstable",
-        "infeasible" or "marginal", whichever comes first in this order.
+        "infeasible", "inconclusive" (of a network with scans) or "marginal", whichever comes first in this order.
     model : Model, SampledModel or Network
     modes, comparison, rules, margins, nyquist, passivity
         At the model's own values: `margins` of the loop through ``theta``, `nyquist` of the minor loop, which
@@ -201,7 +201,7 @@ def _study(
     modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
     swept = sweep(model, **ranges) if ranges else None
     network = NetworkFindings.of(model, modes, bases_at) if isinstance(model, Network) else None
-    verdict, reason = _judge(modes, swept, network)
+    verdict, reason = _judge(model, modes, swept, network)
     losses = unfollowed([model])
     causes = {(loss.setpoint, loss.parameter) for loss in losses}
     losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
@@ -243,25 +243,36 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
         return None
 
 
-def _judge(modes: analysis.Modes, swept: Sweep | None, network: NetworkFindings | None) -> tuple[str, str]:
+def _judge(
+    model: System, modes: analysis.Modes, swept: Sweep | None, network: NetworkFindings | None
+) -> tuple[str, str]:
     nominal = f"At its nominal point the {'network' if network else 'model'} is {modes.verdict}"
     reason = " ".join([f"{nominal}{_deciding_mode(modes)}.", *(network.remarks() if network else [])])
     if swept is None:
         return modes.verdict, f"{reason} No other grid or load was checked."
     reason += f" The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"
     verdicts = {modes.verdict}
-    if (failing := swept.feasible & ~swept.stable).any():
+    doubted = np.zeros_like(swept.feasible)
+    if model.circuit.is_scanned:
+        doubts = [model.solution.doubt(poles[~np.isnan(poles)]) for poles in swept.poles[swept.feasible]]
+        doubted[swept.feasible] = list(map(bool, doubts))
+        if doubted.any():
+            verdicts.add("inconclusive")
+            reason += (
+                f" The scans cannot decide {doubted.sum()} of those points. {next(filter(None, doubts))}"
+            )
+    if (failing := swept.feasible & ~swept.stable & ~doubted).any():
         verdicts.add("unstable" if (swept.damping[failing] < -1e-7).any() else "marginal")
     if not swept.feasible.all():
         verdicts.add("infeasible")
         reason += f" There is no operating point at {settings(swept.worst_case)}."
-    return min(verdicts, key=["unstable", "infeasible", "marginal", "stable"].index), reason
+    return min(verdicts, key=["unstable", "infeasible", "inconclusive", "marginal", "stable"].index), reason
 
 
 def _deciding_mode(modes: analysis.Modes) -> str:
     if not len(modes.poles):
         return ""
-    which, k = "least damped" if modes.stable else "worst", modes.critical
+    which, k = "least damped" if modes.decays else "worst", modes.critical
     kind = modes.labels[k]
     if kind != "non-oscillatory":
         kind = f"a {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"

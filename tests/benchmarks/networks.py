@@ -105,7 +105,7 @@ def scans():
     warnings.simplefilter("ignore")
     nets = [net for _, net in solvable(20)]
     nets = [net if "grid" in net.members else net.trim({"f": 50}, by="c0.P_ref") for net in nets]
-    for low, high, noise in [(1, 1000, 0), (1, 1000, 0.01), (5, 200, 0.01)]:
+    for low, high, noise in [(1, 1000, 0), (1, 1000, 0.01), (5, 200, 0.01), (0.1, 3000, 0.01)]:
         errors, tally = [], Counter()
         for net in nets:
             try:
@@ -116,8 +116,8 @@ def scans():
                 continue
             dominant = [p for p in net.poles() if p.imag >= 0 and low < abs(p) / (2 * np.pi) < high][:3]
             errors.append(max(abs(found / p - 1).min() for p in dominant))
-            is_right = scanned.solution.verdict == net.solution.verdict
-            tally["right" if is_right else "wrong, flagged" if scanned.caveats() else "wrong"] += 1
+            outcomes = {net.solution.verdict: "right", "inconclusive": "inconclusive"}
+            tally[outcomes.get(scanned.solution.verdict, "wrong")] += 1
         close = (np.array(errors) < 0.01).sum()
         within = f"{close} within 1 %, median {np.median(errors):.0e}, worst {max(errors):.0e}"
         print(f"{low} to {high} Hz, noise {noise}: {within}; verdicts {dict(tally)}")

@@ -222,3 +222,10 @@ def test_loads_rise_with_the_converters_that_feed_them():
     point = gfm.Network(parts).operating_point()
     assert point["town.P"] == pytest.approx(2 * point["A.V_abs"] ** 2 * (1 / (2 + 0.1j)).real)
     assert point["grid.P"] == pytest.approx(point["town.P"] - 1)
+
+
+def test_a_collapsed_constant_power_load_is_named():
+    # The line carries at most 1/(2X) = 1 pu. At V_min the load is 0.125 pu of resistance, so V² = 1/17.
+    net = gfm.Network([nw.source("grid", "A", scr=2), nw.power_load("mill", "A", P=2, w_b=50)])
+    assert "mill has collapsed to 0.243 pu" in net.caveats()[0] and "24%" in net.caveats()[0]
+    assert not net.replace(mill__P=0.5).caveats()

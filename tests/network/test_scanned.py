@@ -77,6 +77,25 @@ def test_departures_and_poles_beyond_the_band_are_flagged():
     assert "extrapolated" in gfm.study(narrow).caveats[0]
 
 
+def test_a_pole_outside_the_band_gives_no_verdict():
+    wide, narrow = (with_scan(microgrid(), "c2", f) for f in (F, np.geomspace(0.2, 30, 40)))
+    for k_p, verdict in [(6, "stable"), (100, "unstable")]:  # the synchronous resonance decides, near 50 Hz
+        assert gfm.modes(microgrid(k_p=k_p).replace(c2__k_p=3)).verdict == verdict
+        assert gfm.modes(wide.replace(k_p=k_p)).verdict == verdict
+        found = gfm.modes(narrow.replace(k_p=k_p))
+        assert (found.verdict, found.stable) == ("inconclusive", False)
+        assert "scan to above" in str(found)
+    assert gfm.study(narrow, over={"k_p": [6, 100]}).verdict == "inconclusive"
+    assert gfm.study(wide, over={"k_p": [6, 100]}).verdict == "unstable"
+
+
+def test_a_band_that_starts_above_the_synchronising_mode_gives_no_verdict():
+    # On a stiff bus the mode is near k_p/X_f, which is 4 Hz.
+    late = gfm.modes(with_scan(microgrid(), "c2", np.geomspace(10, 2000, 40)))
+    assert late.verdict == "inconclusive" and "starts too high" in str(late)
+    assert gfm.modes(with_scan(microgrid(), "c2", np.geomspace(1, 2000, 40))).verdict == "stable"
+
+
 def test_a_report_draws_a_scan(tmp_path):
     gfm.study(with_scan(microgrid(), "c2", F)).report(tmp_path / "report.html")
     assert "P_scan" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,108 @@
+"""What a user must know to trust the poles of a network that holds scans or constant-power loads."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._display import count, pole
+from ..lti.poles import damping
+from ..model.solution import Solution
+from .parts import Part
+from .structure import Structure
+
+_VOLTAGE, _HERTZ = 0.01, 0.05  # departures from the measured point; that of the voltage is relative
+_POOR = 0.05  # RMS error of a fit
+# Outside the band, a damping ratio below the first is always in doubt, and the lowest of all is below the second.
+_THIN, _SAFE = 0.1, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class QualifiedSolution(Solution):
+    structure: Structure
+    scans: Sequence[Part]
+    power_loads: Sequence[Part]
+
+    @property
+    def verdict(self) -> str:
+        return "inconclusive" if self.scans and self.doubt(self.poles) else super().verdict
+
+    def doubt(self, poles: np.ndarray) -> str:
+        return " ".join([self._doubt_of_band(poles), *self._unseen]).strip() if self.scans else ""
+
+    @cached_property
+    def caveats(self) -> tuple[str, ...]:
+        own = [caveat for part in self.scans for caveat in self._of_scan(part)]
+        return (*super().caveats, *own, *self._of_band(), *self._of_loads())
+
+    def _of_loads(self) -> Iterator[str]:
+        for part in self.power_loads:
+            P, Q, lowest = (self.values[f"{part.name}.{key}"] for key in ("P", "Q", "V_min"))
+            if (P or Q) and (V := self.point[f"{part.buses[0]}.V_abs"]) < lowest:
+                yield (
+                    f"The voltage at load {part.name} has collapsed to {V:.3g} pu. Below its V_min it is an "
+                    f"impedance, and gets only {(V / lowest) ** 2:.0%} of its power."
+                )
+
+    def _of_scan(self, part: Part) -> Iterator[str]:
+        assert part.scan
+        (bus,), measured, f1 = part.buses, part.values["V_scan"], self.values["f1"]
+        island = next(island for island in self.structure.islands if bus in island.buses)
+        slip = self.z[self.equations.unknowns.index(island.slip)] if island.adrift else 0.0
+        V, f = self.point[f"{bus}.V_abs"], f1 + slip / math.tau
+        if abs(V / measured - 1) > _VOLTAGE or abs(f - f1) > _HERTZ:
+            yield (
+                f"Scan {part.name} was measured at {measured:.4g} pu and {f1:g} Hz, but its bus is at {V:.4g} pu and "
+                f"{f:.5g} Hz, where the device may answer otherwise. Bring the network to that point, or scan again."
+            )
+        if part.scan.error > _POOR:
+            yield f"The fit of scan {part.name} is off by {part.scan.error:.0%}, and the poles are no surer than that."
+
+    def _of_band(self) -> Iterator[str]:
+        if not self.scans or not np.isfinite(self.linearisation.A).all():
+            return
+        poles, (low, high) = self.poles, self._band
+        if len(outside := poles[self._is_outside(poles)]):
+            yield (
+                f"The scans cover {low:.4g} to {high:.4g} Hz, and are extrapolated for {count(len(outside), 'pole')} "
+                f"outside that band, of which the rightmost is {pole(outside[0])} rad/s. "
+                + (self._doubt_of_band(poles) or "Do not rely on those.")
+            )
+        yield from self._unseen
+
+    def _doubt_of_band(self, poles: np.ndarray) -> str:
+        is_outside, zeta = self._is_outside(poles), damping(poles)
+        if (is_growing := zeta <= 0).any():
+            deciding = is_growing & is_outside[is_growing].all()
+        else:
+            deciding = is_outside & (zeta <= max(_THIN, zeta.min(initial=1))) & (zeta < _SAFE)
+        if not deciding.any():
+            return ""
+        (low, high), sizes = self._band, abs(poles[deciding]) / math.tau
+        ends = [f"below {sizes.min():.3g} Hz"] * bool(sizes.min() < low)
+        ends += [f"above {sizes.max():.3g} Hz"] * bool(sizes.max() > high)
+        return (
+            f"The pole at {pole(poles[deciding][zeta[deciding].argmin()])} rad/s decides and lies outside the band, so "
+            f"either verdict may be wrong: scan to {' and '.join(ends)}."
+        )
+
+    @cached_property
+    def _unseen(self) -> list[str]:
+        return [
+            f"At {part.scan.band[0]:.4g} Hz the current of scan {part.name} does not yet turn with its bus, so the "
+            "band starts too high to show how it synchronises. Scan lower, and check the signs of its P and Q."
+            for part in self.scans
+            if part.scan and not part.scan.shows_synchronising
+        ]
+
+    @property
+    def _band(self) -> tuple[float, float]:
+        """In Hz, what all the scans cover."""
+        lows, highs = zip(*(part.scan.band for part in self.scans if part.scan), strict=True)
+        return max(lows), min(highs)
+
+    def _is_outside(self, poles: np.ndarray) -> np.ndarray:
+        (low, high), f = self._band, abs(poles) / math.tau
+        return (f < low) | (f > high)
