@@ -17,6 +17,8 @@ _FAINTEST_TRACE = 1e-3  # the relative size of the faintest tail that is taken f
 _TRACE_OVER_NOISE = 8.0
 _SETTLED_SLOPE = 0.7  # against log f; a first-order corner at the band's end gives this
 _END_SPAN = 1.3  # the ratio of frequencies over which an end of the band is judged
+_GROWING_LAG = 0.3  # rad
+_LAG_SPAN = 1.5  # the ratio of frequencies over which that is judged
 _ORDER_SPAN = (
     1.5  # the ratio of distances from a pole over which its order is judged, so that noise cannot set it
 )
@@ -174,4 +176,16 @@ def settles_above(f: np.ndarray, difference: np.ndarray) -> bool:
     k = max(np.searchsorted(f, f[-1] / _END_SPAN) - 1, 1)
     change = np.linalg.det(difference[-1]) / np.linalg.det(difference[k])
     drift = abs(np.log(change)) / len(ends)
-    return bool((ends.real > 0).all() and drift < _SETTLED_SLOPE * np.log(f[-1] / f[k]))
+    is_slow = drift < _SETTLED_SLOPE * np.log(f[-1] / f[k])
+    return bool((ends.real > 0).all() and is_slow and _final_phase(f, difference) > -_GROWING_LAG)
+
+
+def _final_phase(f: np.ndarray, difference: np.ndarray) -> float:
+    """Return the phase for which the eigenloci of I + L are heading, on average.
+
+    This is the slope of f·phase against f. It is 0 for a loop that comes to rest, whose phase fades like 1/f, and
+    twice the lag of a delay, which can carry a locus round −1 far above the band.
+    """
+    last = slice(min(np.searchsorted(f, f[-1] / _LAG_SPAN), len(f) - 3), None)
+    phase = np.angle(np.linalg.eigvals(difference[last])).mean(axis=1)
+    return float(np.polyfit(f[last], f[last] * phase, 1)[0])

@@ -34,12 +34,14 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
     band, smooth = (float(f[0]), float(f[-1])), fractions.at(1j * TWO_PI * f)
 
     poles = fractions.all_poles
-    found = int((poles.real > 0)[(abs(poles) >= TWO_PI * band[0]) & (abs(poles) <= TWO_PI * band[1])].sum())
+    refits = Refits.of(converter.fitted)
+    unstable = poles[(poles.real > 0) & (abs(poles) >= TWO_PI * band[0]) & (abs(poles) <= TWO_PI * band[1])]
     f_poles = converter.f_poles
     if f_poles is None:
         f_poles = [0.0] if f[0] and has_integrator(f, smooth) else []
     # The converters' own unstable poles count once for each, but the loop through the grid moves only one set.
-    own = found if converter.unstable is None else converter.unstable
+    clear = int((~np.isin(unstable, refits.faint_poles)).sum())
+    own = clear if converter.unstable is None else converter.unstable
     is_harmonic = _at_harmonics(f, converter.f1)
     sampled = SampledLoop(
         f,
@@ -64,13 +66,13 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
         blind.append(Doubt(text, ((band[1], needed),)))
     return Evidence(
         sampled,
-        FittedLoop(Refits.of(converter.fitted), grid.refits, converter.number, band),
+        FittedLoop(refits, grid.refits, converter.number, band),
         smooth=converter.number * grid.smooth @ smooth,
         error=fit.rms_error,
         spoilt=spoilt,
         unexplained=spoilt & ~is_harmonic,
         stated=converter.unstable,
-        found=found,
+        found=len(unstable),
         blind=tuple(blind),
         converters=converter.number,
         ends_passive=bool(np.linalg.eigvalsh(smooth[-1] + smooth[-1].conj().T)[0] >= 0),

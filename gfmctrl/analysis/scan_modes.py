@@ -117,6 +117,7 @@ class FittedLoop:
 
     def __init__(self, Y: Refits, Z: Refits, converters: int, band: tuple[float, float]) -> None:
         self.band, self._converters = band, converters
+        self.faint_poles = np.array([*Y.faint_poles, *Z.faint_poles], complex)
         self._best = _Pencils([(Y.best, Z.best)])
         partners = cycle(Z.resampled[::-1] or [Z.best])
         self._resampled = _Pencils(list(zip(Y.resampled, partners, strict=False)))

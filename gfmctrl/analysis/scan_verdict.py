@@ -95,6 +95,8 @@ class Evidence:
         """Return the modes if the fit matches the samples, how many in the band are unstable, and the doubts."""
         modes, misfits = self.fitted.modes(factor), list(self._misfits(factor))
         unstable = int((modes.poles.real > 0)[modes.in_band].sum())
+        if unstable:
+            misfits += self._distortions()
         weigh = self._against_unstable if unstable else self._against_stable
         return None if misfits else modes, unstable, [*misfits, *weigh(modes, factor)]
 
@@ -115,6 +117,17 @@ class Evidence:
             return (counted.encirclements or 0) > 0
         is_believed = self.stated >= self.found and self.converters == 1
         return counted.verdict == "unstable" or (counted.stable and is_believed)
+
+    def _distortions(self) -> Iterator[Doubt]:
+        """The loop hardly moves a faint unstable pole of the fit, which would then pass for an unstable mode."""
+        faint, band = self.fitted.faint_poles, self.fitted.band
+        is_near = (abs(faint) > TWO_PI * band[0] / 3) & (abs(faint) < TWO_PI * band[1] * 3)
+        for pole in faint[is_near][:1]:
+            yield Doubt(
+                f"Check the probes' phase and the operating point, and scan again: the fit has an unstable pole near "
+                f"{abs(pole) / TWO_PI:.3g} Hz that is faint enough to be an error of the scan.",
+                (_round(pole, band),),
+            )
 
     def _against_unstable(self, modes: ScanModes, factor: float) -> Iterator[Doubt]:
         clearance = np.where(modes.in_band, modes.poles.real / modes.real_uncertainty, -np.inf)

@@ -9,13 +9,15 @@ from .fitting import Fitted, refitted
 from .least_squares import Candidate
 from .partial_fractions import PartialFractions
 from .quadruple import Matrices
-from .weighted import EXACT, memory
+from .vector_fitting import with_poles
+from .weighted import EXACT, memory, rms
 
 NUDGE = (
     1e-5  # the share of its way that each resampled fit is moved, so that what follows from it stays linear
 )
 _RESAMPLINGS = 16
 _FAINT = 1e-3  # the RMS error that may be a scan's own, whatever its scatter
+_DISTORTION = 0.25  # the most by which a probe or a drifting operating point is taken to move a sample
 
 
 class Response(NamedTuple):
@@ -42,23 +44,27 @@ class Refits:
 
     Those `resampled` have the errors' signs drawn anew, and are moved by `NUDGE` of what that would move them.
     The `others` have another order, another side for a pole, or half of the samples. An exact response has none.
+    `faint_poles` are the unstable ones, in rad/s, that a distortion of the samples could account for.
     """
 
     best: Response
     resampled: tuple[Response, ...] = ()
     others: tuple[Response, ...] = ()
+    faint_poles: tuple[complex, ...] = ()
 
     @classmethod
     def of(cls, fitted: Fitted) -> Self:
         best = fitted.best
         with np.errstate(all="ignore"):
             others = [*fitted.rivals, *_on_halves(best), *_all_stable(best)]
-            resampled = _resampled(best)
-        return cls(Response.of(best.fit), *(tuple(map(Response.of, fits)) for fits in (resampled, others)))
+            resampled, faint = _resampled(best), _faint_poles(best)
+        return cls(
+            Response.of(best.fit), tuple(map(Response.of, resampled)), tuple(map(Response.of, others)), faint
+        )
 
     def plus(self, other: Matrices) -> Self:
         resampled, others = (tuple(r.plus(other) for r in group) for group in (self.resampled, self.others))
-        return type(self)(self.best.plus(other), resampled, others)
+        return replace(self, best=self.best.plus(other), resampled=resampled, others=others)
 
 
 def _resampled(best: Candidate) -> list[PartialFractions]:
@@ -88,3 +94,20 @@ def _all_stable(best: Candidate) -> list[PartialFractions]:
         return []
     mirrored = refitted(best, replace(best.fit, poles=-abs(poles.real) + 1j * poles.imag))
     return [mirrored.fit] if mirrored.cost < max(1.5 * best.cost, _FAINT**2) else []
+
+
+def _faint_poles(best: Candidate) -> tuple[complex, ...]:
+    """Return the unstable poles whose mirror images give nearly the same response.
+
+    An error that no causal system makes, such as a constant phase, can only be followed with unstable poles, however
+    small it is. Mirroring a pole that the system really has changes the response by about its own size.
+    """
+    if best.is_exact:
+        return ()
+    poles, s = best.fit.poles, best.data.s
+    response, faint = best.fit.at(s), []
+    for pole in poles[poles.real > 0]:
+        mirrored = with_poles(best.data, np.unique(np.where(poles == pole, -pole.conjugate(), poles)))
+        if (rms(mirrored.at(s) - response) < _DISTORTION * rms(response)).all():
+            faint += {pole, pole.conjugate()}
+    return tuple(faint)

@@ -146,3 +146,21 @@ def test_the_pscad_pair_with_a_series_capacitor(share, verdict):
     L = np.einsum("ijk,jlk->ilk", Z.frdata + capacitor(1j * Y.omega), Y.frdata)
     assert result.verdict == gfm.nyquist(control.frd(L, Y.omega), f_poles=[50]).verdict == verdict
     assert result.fit.system.poles().real.max() < 0
+
+
+@pytest.mark.parametrize(
+    ("D", "verdicts"), [(100, {"stable", "inconclusive"}), (1, {"unstable", "inconclusive"})]
+)
+def test_a_probes_phase_error_is_not_taken_for_unstable_poles(D, verdicts):
+    model = machine(D)
+    exact = scan(model, 0.002, n=80)
+    result = gfm.black_box(control.frd(exact.frdata * np.exp(0.03j), exact.omega), scr=5, xr=10)
+    assert gfm.modes(model).verdict in verdicts and result.verdict in verdicts
+    assert result.nyquist.closed_loop_unstable in (None, (model.poles().real > 0).sum())
+
+
+@pytest.mark.parametrize(("delay", "verdict"), [(5e-5, "inconclusive"), (0, "stable")])
+def test_a_high_gain_that_lags_ever_more_has_not_settled(delay, verdict):
+    """With the delay, the locus passes left of −1 at 10 kHz."""
+    s = 2j * np.pi * np.geomspace(0.1, 2500, 200)
+    assert gfm.nyquist(control.frd(5 * (s + 200) / (s + 900) * np.exp(-s * delay), s.imag)).verdict == verdict
