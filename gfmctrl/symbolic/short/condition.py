@@ -57,7 +57,7 @@ def confirmed(solved: Stability, real: Expr, values: Mapping[Symbol, np.ndarray]
         is_met = (
             numbers(condition.gts - condition.lts, values) > 0 if condition.free_symbols else bool(condition)
         )
-        return bool((is_met == (rate > 0))[is_clear].all())
+        return bool(np.equal(is_met, rate > 0)[is_clear].all())
 
     limits = {name: limit for name, limit in solved.limits.items() if agrees(limit)}
     return Stability(next(filter(agrees, [solved.condition, *limits.values()]), sympy.Gt(-real, 0)), limits)
