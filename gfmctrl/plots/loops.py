@@ -17,8 +17,7 @@ def bode(margins: Margins, ax: Any) -> np.ndarray:
     for k, locus in enumerate(loci.T):
         level = decibels(locus)
         angle = continuous_phase(f, locus)
-        if np.isfinite(angle).any():  # on the turn where margins are usually read
-            angle -= whole_turns(np.nanmedian(angle) + 135)
+        angle -= _turns_at_crossover(level, angle)
         gain.semilogx(f, level, color=colour(k), label=f"eigenvalue {k + 1}" if loci.shape[1] > 1 else None)
         phase.semilogx(f, angle, color=colour(k))
     gain.axhline(0, color=GREY, lw=0.8)
@@ -32,7 +31,7 @@ def bode(margins: Margins, ax: Any) -> np.ndarray:
         if not np.isnan(where):
             for panel in axes:
                 panel.axvline(
-                    np.clip(where, f[0], f[-1]), color=shade, ls=dashes, label=f"{text} at {where:.3g} Hz"
+                    np.clip(where, f[0], f[-1]), color=shade, ls=dashes, label=f"{text} at {where:.4g} Hz"
                 )
     gain.set_title(f"The closed loop is {margins.verdict}" + ("" if margins.stable else ": no margins"))
     if gain.get_legend_handles_labels()[0]:
@@ -40,6 +39,15 @@ def bode(margins: Margins, ax: Any) -> np.ndarray:
     label(gain, y="Loop gain (dB)")
     label(phase, "Frequency (Hz)", "Phase (°)")
     return axes
+
+
+def _turns_at_crossover(level: np.ndarray, angle: np.ndarray) -> float:
+    """Return the whole turns that put the first crossover, or else the start, between −225° and 135°."""
+    known = np.flatnonzero(np.isfinite(angle))
+    if not known.size:
+        return 0.0
+    is_across = (level[known] > 0) != (level[known[0]] > 0)
+    return float(whole_turns(angle[known[is_across.argmax()]] + 45))
 
 
 def _mark_half_turns(phase: Axes) -> None:

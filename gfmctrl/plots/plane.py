@@ -46,7 +46,7 @@ def frame_poles(ax: Axes, poles: np.ndarray) -> None:
             axis.set_major_locator(_Decades(shown.tolist()))
             axis.set_major_formatter(lambda tick, _: _decade(tick))
         ax.minorticks_off()
-        ax.set(xlim=(-3 * width, max(3 * poles.real.max(), linear)), ylim=(-2 * linear, 3 * height))
+        ax.set(xlim=(-3 * width, max(3 * poles.real.max(), linear)), ylim=(-2 * linear, 30 * height))
     else:
         ax.set(
             xlim=(-1.15 * width, max(poles.real.max(), 0) + 0.12 * width),

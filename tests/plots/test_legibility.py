@@ -53,6 +53,11 @@ def test_a_loop_has_a_continuous_phase():
     np.testing.assert_allclose(angle[f < 30], lag_phase(5, f[f < 30]), atol=1e-3)
 
 
+def test_a_loop_with_much_lag_starts_at_its_integrators_phase():
+    loop = gfm.schemes.droop().sampled(1e-4).loop("theta")
+    assert gfm.margins(loop).plot()[1].lines[0].get_ydata()[0] == pytest.approx(-90, abs=5)
+
+
 def test_a_colour_bar_has_round_ticks_on_both_sides():
     ax = gfm.sweep(gfm.schemes.psc_avc_cc(), scr=np.linspace(2, 30, 6), G_a=np.linspace(1, 5, 6)).plot()
     ticks = ax.collections[0].colorbar.get_ticks()
