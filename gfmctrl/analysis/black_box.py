@@ -73,7 +73,8 @@ class Strengths(Printable):
         parts += [self.summary] if self.limit else []
         parts.append(
             "The grid's impedance is scaled and the admittance held as measured; under load the operating point "
-            "would move. Outside these stretches the samples are inconclusive."
+            "would move. Outside these stretches the samples are inconclusive. An error that all samples share, such "
+            "as a probe's gain, moves their ends and is in no ±."
         )
         if factor := self.suspected_factor:
             where = f"scr {scr / factor:.4g}" if scr else f"a factor of {factor:.4g}"

@@ -12,6 +12,7 @@ from .._display import count
 from .interaction import SampledLoop
 from .nyquist import Nyquist
 from .sampled_contour import settles_above, settles_below
+from .scan_coverage import still_rises
 from .scan_modes import RINGS, FittedLoop, ScanModes
 from .systems import TWO_PI, band_text, runs
 
@@ -78,7 +79,7 @@ class Evidence:
         is_opposed = counted.verdict == ("stable" if unstable else "unstable")
         if is_opposed and not doubts:
             doubts = [Doubt("The fit and the sampled criterion disagree. Scan a wider band more densely.")]
-        unstable, doubts = self._joined(unstable, doubts, counted)
+        unstable, doubts = self._joined(unstable, doubts, counted, 1.0)
         result = counted.settled(unstable)
         if doubts:
             texts = list(dict.fromkeys(doubt.text for doubt in doubts))
@@ -88,7 +89,8 @@ class Evidence:
     def verdict(self, factor: float) -> str:
         """Judge them with the grid's impedance multiplied by `factor`. Only a doubt calls for the sampled criterion."""
         _, unstable, doubts = self._by_fit(factor)
-        unstable, doubts = self._joined(unstable, doubts, self.sampled.nyquist(factor) if doubts else None)
+        counted = self.sampled.nyquist(factor) if doubts else None
+        unstable, doubts = self._joined(unstable, doubts, counted, factor)
         return "inconclusive" if doubts else "unstable" if unstable else "stable"
 
     def _by_fit(self, factor: float) -> tuple[ScanModes | None, int, list[Doubt]]:
@@ -100,12 +102,14 @@ class Evidence:
         weigh = self._against_unstable if unstable else self._against_stable
         return None if misfits else modes, unstable, [*misfits, *weigh(modes, factor)]
 
-    def _joined(self, unstable: int, doubts: list[Doubt], counted: Nyquist | None) -> tuple[int, list[Doubt]]:
+    def _joined(
+        self, unstable: int, doubts: list[Doubt], counted: Nyquist | None, factor: float
+    ) -> tuple[int, list[Doubt]]:
         """Let the sampled criterion lift the fit's doubts where both agree, and add those that neither can lift."""
         if doubts and counted and counted.stable != bool(unstable) and self._stands_alone(counted):
             unstable, doubts = counted.closed_loop_unstable or 0, []
         if not unstable:
-            doubts = [*self.blind, *doubts]
+            doubts = [*self.blind, *doubts, *self._resonance_above(factor)]
         if bands := self.sampled.unresolved:
             text = f"Add samples {band_text(bands)}: the grid has a feature that they miss."
             doubts = [Doubt(text, tuple(bands)), *doubts]
@@ -183,6 +187,14 @@ class Evidence:
         elif is_unstable.any():
             why = f"the fit points to {modes.describe(int(is_unstable.argmax()))}"
         if why:
+            yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
+
+    def _resonance_above(self, factor: float) -> Iterator[Doubt]:
+        if still_rises(self.sampled.f, self.smooth) and not self._extends(factor):
+            high = self.fitted.band[1]
+            why = (
+                "the loop gain still rises there, so the grid may resonate with the converter above the band"
+            )
             yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
 
     def _extends(self, factor: float) -> bool:

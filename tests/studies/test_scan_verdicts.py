@@ -164,3 +164,17 @@ def test_a_high_gain_that_lags_ever_more_has_not_settled(delay, verdict):
     """With the delay, the locus passes left of −1 at 10 kHz."""
     s = 2j * np.pi * np.geomspace(0.1, 2500, 200)
     assert gfm.nyquist(control.frd(5 * (s + 200) / (s + 900) * np.exp(-s * delay), s.imag)).verdict == verdict
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_a_small_loop_gain_that_still_rises_is_not_called_stable(noise):
+    """Delayed current control behind a capacitor resonates with this grid at 1.4 kHz."""
+    s, X = np.polynomial.Polynomial([0, 1]), 1 / 30
+    impedance = 0.1 / W1 * (s * (1 + 1.5e-4 * s) + 2500 * (1 - 1.5e-4 * s))
+    numerator = 1 + 1.5e-4 * s + 0.05 / W1 * s * impedance
+    assert (impedance + numerator * X * (s / W1 + 1j)).roots().real.max() > 0
+    w = 2 * np.pi * np.geomspace(0.3, 150, 80)
+    errors = np.random.default_rng(0).normal(size=(2, 2, 80, 2)) @ [1, 1j]
+    Y = np.eye(2)[..., None] * numerator(1j * w) / impedance(1j * w) * (1 + noise * errors)
+    result = gfm.black_box(control.frd(Y, w), scr=1 / X)
+    assert result.verdict == "inconclusive" and "above 150 Hz" in result.advice[0]
