@@ -17,6 +17,10 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
+    def without(self, *columns: str) -> "Table":
+        kept = [k for k, name in enumerate(self.header) if name not in columns]
+        return Table([self.header[k] for k in kept], [[row[k] for k in kept] for row in self.rows])
+
     def text(self) -> str:
         lines = [self.header, *self.rows] if any(self.header) else list(self.rows)
         lines = [[spelt(cell) for cell in line] for line in lines]  # first, so that the columns line up

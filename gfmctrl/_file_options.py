@@ -1,5 +1,8 @@
-"""What a frequency-response file may leave open. It stands apart so that the command's help loads no reader."""
+"""The choices that the file readers offer. They stand apart so that the command's help loads no reader."""
 
+SHIPPED_SUITES = ("miso", "rte")
+
+# What a frequency-response file may leave open.
 CHOICES = {
     "frequency_unit": ("Hz", "rad/s"),
     "quantity": ("admittance", "impedance"),

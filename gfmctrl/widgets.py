@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ._checks import interval, optional_module
 from ._display import pole
-from .analysis.modes import Modes, modes
+from .analysis import Modes, modes
 from .design.points import Points
 from .errors import GfmError, NotApplicableError, ParameterError
 from .model.interface import System, require_system
@@ -73,7 +73,8 @@ def explore(model: System, /, *names: str, **ranges: Sequence[float]) -> Any:
             verdict.value, picture.value = _view(box.model)
             picture.layout.visibility = "visible"
         except GfmError as error:
-            verdict.value, picture.layout.visibility = _message("No result.", str(error), VERMILION), "hidden"
+            verdict.value = _message("No result.", str(error), VERMILION)
+            picture.layout.visibility = "hidden"
 
     for slider in sliders.values():
         slider.observe(update, "value")
@@ -99,9 +100,8 @@ def _view(model: System) -> tuple[str, bytes]:
             f"Least damped: {result.labels[k]}, {pole(result.poles[k])} rad/s, ζ = {result.damping[k]:.3g}."
         )
     detail = " ".join([detail, *model.caveats(), *result.caveats]).strip()
-    return _message(
-        f"{result.verdict.capitalize()}.", detail, BLUE if result.stable else VERMILION
-    ), content.getvalue()
+    colour = BLUE if result.stable else VERMILION
+    return _message(f"{result.verdict.capitalize()}.", detail, colour), content.getvalue()
 
 
 def _draw_network(figure: Figure, network: Network, result: Modes) -> None:

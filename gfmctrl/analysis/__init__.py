@@ -2,9 +2,11 @@
 
 from .fit import Fit, fit
 from .margins import Margins, margins
-from .modes import Modes, modes
+from .modes import modes
+from .modes_result import Modes
 from .nyquist import Nyquist, nyquist
-from .passivity import Passivity, passivity
+from .passivity import passivity
+from .passivity_result import Passivity
 
 __all__ = [
     "Fit",

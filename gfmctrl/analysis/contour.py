@@ -65,9 +65,8 @@ def _log_determinant(loop: Linear, s: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Return log det M, and its first and second derivatives by s."""
     A, B, C, D = loop.matrices
     n, delta = len(A), loop.variable(s)
-    M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + delta[..., None, None] * np.diag(
-        np.arange(n + len(D)) < n
-    )
+    on_states = np.diag(np.arange(n + len(D)) < n)
+    M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + delta[..., None, None] * on_states
     sign, size = np.linalg.slogdet(M)
     inverse = np.linalg.inv(M)[..., :n, :n]
     slope, curvature = np.einsum("...ii", inverse), -np.einsum("...ij,...ji", inverse, inverse)

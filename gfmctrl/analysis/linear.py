@@ -91,9 +91,8 @@ class Linear:
         """Return which eigenvalues count as marginal only because they are ill-conditioned."""
         fastest, distance = abs(eigenvalues).max(initial=0), abs(self.outwards(eigenvalues))
         is_clear = (sides == 0) & (distance > max(10 * AXIS_TOLERANCE * fastest, self.rounding))
-        if (
-            self.period
-        ):  # a short period crowds distinct poles together, so a cluster is no sign of repetition
+        # A short period crowds distinct poles together, so a cluster is no sign of repetition.
+        if self.period:
             return is_clear
         is_near = abs(eigenvalues[:, None] - eigenvalues) <= 1e-6 * fastest + 4 * distance[:, None]
         return is_clear & (is_near.sum(axis=1) == 1)

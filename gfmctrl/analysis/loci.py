@@ -19,11 +19,10 @@ def eigenloci(L: np.ndarray) -> np.ndarray:
     size = np.hypot(1, abs(values))
     distance = abs(values[:-1, :, None] - values[1:, None, :]) / (size[:-1, :, None] * size[1:, None, :])
     overlap = abs(vectors[:-1].conj().transpose(0, 2, 1) @ vectors[1:])
+    costs = distance**2 + 0.1 * distance.max(axis=(1, 2), keepdims=True) ** 2 * (1 - overlap)
     # At a repeated eigenvalue the eigenvectors are arbitrary, but then either choice gives the same curve.
     order = np.arange(L.shape[1])
-    for k, cost in enumerate(
-        distance**2 + 0.1 * distance.max(axis=(1, 2), keepdims=True) ** 2 * (1 - overlap), start=1
-    ):
+    for k, cost in enumerate(costs, start=1):
         order = linear_sum_assignment(cost)[1][order]
         values[k] = values[k, order]
     return values

@@ -152,7 +152,8 @@ def margins(loop: control.LTI) -> Margins:
     S = closed.image()
     identity = np.eye(len(S.D))
     # An eigenvalue of S(jω) meets the conjugate of one where a Kronecker sum of S(s) and S(−s) is singular.
-    own, mirror = Matrices(*(np.kron(M, identity) for M in S)), Matrices(*(np.kron(identity, M) for M in S))
+    own = Matrices(*(np.kron(M, identity) for M in S))
+    mirror = Matrices(*(np.kron(identity, M) for M in S))
     difference = plus_mirrored(own, mirror._replace(C=-mirror.C, D=-mirror.D))
     total = plus_mirrored(own, mirror._replace(D=mirror.D - np.eye(len(mirror.D))))
     on_real_axis = _crossings(S, difference, lambda mu: mu.imag > _NOISE)
@@ -161,7 +162,17 @@ def margins(loop: control.LTI) -> Margins:
     up, down = _gain_margins(S, on_real_axis, L)
     phase, delay = _phase_and_delay_margins(S, on_unit_circle, L)
     disk = 1 / disk_peak if disk_peak else math.inf
-    return Margins("stable", poles, L, *up, *down, *phase, *delay, *_peak(S, L), disk, f_disk)
+    found = {
+        "gain_margin": up,
+        "gain_margin_down": down,
+        "phase_margin": phase,
+        "delay_margin": delay,
+        "peak_sensitivity": _peak(S, L),
+        "disk_margin": (disk, f_disk),
+    }
+    sizes = {name: size for name, (size, _) in found.items()}
+    frequencies = {f"f_{name}": f for name, (_, f) in found.items()}
+    return Margins("stable", poles, L, **sizes, **frequencies)
 
 
 def _crossings(S: Matrices, singular_there: Matrices, side: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -174,7 +174,8 @@ def nyquist(
     if open_loop_unstable is not None or poles:
         raise ParameterError("open_loop_unstable and f_poles are for samples; a model's poles are known.")
     open_poles, sides = L.located()
-    unstable, (closed_unstable, marginal) = int((sides > 0).sum()), count_zeros(L)
+    unstable = int((sides > 0).sum())
+    closed_unstable, marginal = count_zeros(L)
     verdict = "unstable" if closed_unstable else "marginal" if marginal else "stable"
     suspects = open_poles[((sides > 0) & (closed_unstable > 0)) | ((sides == 0) & (marginal > 0))]
     hidden = tuple(L.as_poles(hidden_among(suspects, L.matrices)).tolist())
@@ -209,10 +210,6 @@ def from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[floa
             f"The loci turn anticlockwise round −1, which takes at least {count(-winding.turns, 'unstable pole')} in "
             "the open loop. Check open_loop_unstable, and the signs of the data."
         )
-    if doubts:
-        return Nyquist(
-            "inconclusive", unstable, None, None, (f, L), 0, (), assumptions, tuple(bands), tuple(doubts)
-        )
-    return Nyquist(
-        "unstable" if closed else "stable", unstable, winding.turns, closed, (f, L), 0, (), assumptions
-    )
+    verdict = "unstable" if closed else "stable"
+    counted = Nyquist(verdict, unstable, winding.turns, closed, (f, L), assumptions=assumptions)
+    return counted.doubted(doubts, bands) if doubts else counted

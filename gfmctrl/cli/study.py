@@ -37,16 +37,18 @@ def run(arguments: argparse.Namespace) -> int:
     values = _settings(arguments.set)
     outputs.check(arguments, arguments.file)
     if arguments.file is None:
-        return outputs.present(
-            _of_scheme(arguments.scheme or "psc_avc_cc", values, arguments.formula), arguments
-        )
-    if arguments.scheme or "f1" in values:
+        result = _of_scheme(arguments.scheme or "psc_avc_cc", values, arguments.formula)
+    elif arguments.scheme or "f1" in values:
         raise ParameterError("a case file has its own scheme and frequency; change them there.")
-    case = gfm.load_case(arguments.file)
-    return outputs.present(
-        gfm.study(dataclasses.replace(case, model=case.model.replace(**values)), formula=arguments.formula),
-        arguments,
-    )
+    else:
+        result = _of_case(arguments.file, values, arguments.formula)
+    return outputs.present(result, arguments)
+
+
+def _of_case(path: str, values: dict[str, complex], formula: bool) -> "gfm.Study":
+    case = gfm.load_case(path)
+    changed = dataclasses.replace(case, model=case.model.replace(**values))
+    return gfm.study(changed, formula=formula)
 
 
 def _of_scheme(name: str, values: dict[str, complex], formula: bool) -> "gfm.Study":

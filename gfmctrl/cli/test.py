@@ -5,12 +5,12 @@ from importlib import resources
 
 import gfmctrl as gfm
 
+from .._file_options import SHIPPED_SUITES
 from ..errors import ParameterError
 from . import console, outputs
 
 SUMMARY = "screen a converter with grid operators' tests"
 
-_SHIPPED = ("miso", "rte")
 _STATUS = {"passed": 0, "failed": 1, "inconclusive": 3}
 
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--print-suite",
         type=str.lower,
-        choices=_SHIPPED,
+        choices=SHIPPED_SUITES,
         help="print a suite to copy and edit, and run nothing",
     )
     outputs.add_arguments(parser)
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     if arguments.file is None:
         raise ParameterError("give a case file; gfmctrl example prints one to start from.")
-    suites = arguments.suite or _SHIPPED
+    suites = arguments.suite or SHIPPED_SUITES
     outputs.check(arguments, arguments.file, *suites)
     result = gfm.screen(gfm.load_case(arguments.file), suites, reactance=arguments.reactance)
     outputs.present(result, arguments)

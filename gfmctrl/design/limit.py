@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._checks import FINITE, interval
-from ..analysis.modes import clearly_decaying
 from ..errors import NoLimitError, NoOperatingPointError, NotApplicableError, ParameterError
+from ..lti.poles import clearly_decaying
 from ..model.interface import System
 from .batch import evaluate
 from .open_loops import unfollowed

@@ -4,7 +4,6 @@ import io
 import re
 import struct
 import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -16,7 +15,7 @@ from ..errors import FileError
 from .frames import USUAL_F1
 from .header import read_columns
 from .layout import Layout, layout_of, refuse_other_responses
-from .table import MOST_COLUMNS, MOST_ROWS, UNPACKED_MEGABYTES, Row
+from .table import MOST_COLUMNS, MOST_ROWS, UNPACKED_MEGABYTES, Row, unpacked_size
 
 _MAT = re.compile(rb"MATLAB 5\.0 MAT-file")
 _NPZ = re.compile(rb"PK\x03\x04.{26}[^\0/]{1,200}\.npy", re.DOTALL)
@@ -52,7 +51,7 @@ def _check_unpacked(size: int) -> None:
 
 
 def _from_npz(content: bytes) -> list[tuple[str, np.ndarray]]:
-    _check_unpacked(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()))
+    _check_unpacked(unpacked_size(content))
     archive, found = np.load(io.BytesIO(content), allow_pickle=False), []
     for name in archive.files:
         try:

@@ -26,9 +26,8 @@ MEGABYTES, MOST_POINTS = 1, 1_000_000
 _TABLES = ["version", "title", "ratings", "circuit", "control", "blocks", "sampling", "setpoints", "ranges"]
 _NETWORK_TABLES = ["version", "title", "ratings", *case_network.TABLES, "ranges"]
 
-Convert = Callable[
-    [str, Any, str], float
-]  # from an argument's name, its value in the file and its place there
+# From an argument's name, its value in the file and its place there.
+Convert = Callable[[str, Any, str], float]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,11 +101,9 @@ def _versioned(document: dict[str, Any]) -> dict[str, Any]:
         raise FileError(f"it has version {version}, and this gfmctrl reads up to {VERSION}. Upgrade gfmctrl.")
     is_network = any(key.lower() in case_network.TABLES for key in document)
     needed = 2 if is_network else 1
+    known, where = (_NETWORK_TABLES, "a network's top level") if is_network else (_TABLES, "the top level")
     try:
-        tables = matched(
-            document,
-            *((_NETWORK_TABLES, "a network's top level") if is_network else (_TABLES, "the top level")),
-        )
+        tables = matched(document, known, where)
     except FileError as error:
         raise FileError(f"{error} Upgrade gfmctrl if the file was written for a later release.") from None
     if isinstance(version, str | float):
@@ -145,6 +142,5 @@ def _range(name: str, spec: Any, points: int, convert: Convert) -> np.ndarray:
         return values
     if np.isinf(values).any():
         raise FileError(f"{where}: an interval must be finite. To include inf, list three or more values.")
-    return (np.geomspace if name.rpartition(".")[2] in ("scr", "xr") else np.linspace)(
-        values[0], values[1], points
-    )
+    spaced = np.geomspace if name.rpartition(".")[2] in ("scr", "xr") else np.linspace
+    return spaced(values[0], values[1], points)

@@ -10,7 +10,7 @@ from .._checks import Quantity
 from ..errors import FileError, GfmError
 from ..model import editing
 from ..model.block import Block
-from .case_values import Converter, choice, flag, matched
+from .case_values import CaseUnits, choice, flag, matched
 from .per_unit import MODULATIONS, PerUnit
 from .units import parse_unit, split_quantity
 
@@ -52,7 +52,7 @@ class Hardware:
         return blocks
 
 
-def read_circuit(table: Any, units: Converter) -> Hardware:
+def read_circuit(table: Any, units: CaseUnits) -> Hardware:
     entries = matched(table, [*_QUANTITIES, *_DATASHEET, "currents"], "[circuit]")
     currents = flag(entries.pop("currents", False), "[circuit] currents")
     values: dict[str, float] = {}
@@ -77,7 +77,7 @@ def read_circuit(table: Any, units: Converter) -> Hardware:
     return Hardware(values, currents, H_dc, V_max)
 
 
-def _value(key: str, given: Any, units: Converter) -> float:
+def _value(key: str, given: Any, units: CaseUnits) -> float:
     where, name = f"[circuit] {key}", _DATASHEET.get(key, key)
     if key == "modulation":
         return _dc_bases(where, units).V_max(choice(given, MODULATIONS, "modulation", where))
@@ -97,7 +97,7 @@ def _value(key: str, given: Any, units: Converter) -> float:
     return value
 
 
-def _dc_bases(where: str, units: Converter) -> PerUnit:
+def _dc_bases(where: str, units: CaseUnits) -> PerUnit:
     if units.bases is None or units.bases.dc_voltage is None:
         raise FileError(f"{where} needs power, line_voltage and dc_voltage in [ratings].")
     return units.bases

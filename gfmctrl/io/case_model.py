@@ -14,13 +14,13 @@ from ..model.block import Block
 from ..model.model import Model
 from ..model.sampled import SampledModel
 from .case_circuit import Hardware, read_circuit
-from .case_values import Converter, choice, flag, matched
+from .case_values import CaseUnits, choice, flag, matched
 
 MOST_BLOCKS = 30
 _BUILDERS = [name for name in library.__all__ if name not in ("power_stage", "lcl_stage")]
 
 
-def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
+def build_model(tables: Mapping[str, Any], units: CaseUnits) -> Model:
     hardware = read_circuit(tables.get("circuit", {}), units)
     if "control" in tables:
         blocks = _scheme(tables["control"], hardware, units)
@@ -37,14 +37,14 @@ def build_model(tables: Mapping[str, Any], units: Converter) -> Model:
     return with_setpoints(model, tables.get("setpoints", {}), units)
 
 
-def with_setpoints(model: Model, table: Any, units: Converter) -> Model:
+def with_setpoints(model: Model, table: Any, units: CaseUnits) -> Model:
     setpoints = matched(table, model.names.setpoints, "[setpoints]")
     return model.replace(
         **{n: argument(model, n, v, f"[setpoints] {n}", units) for n, v in setpoints.items()}
     )
 
 
-def argument(model: Model | SampledModel, name: str, given: Any, where: str, units: Converter) -> float:
+def argument(model: Model | SampledModel, name: str, given: Any, where: str, units: CaseUnits) -> float:
     """Convert a value for one of a model's parameters or set-points."""
     key = model.names.key(name)
     owner, _, bare = key.rpartition(".")
@@ -62,7 +62,7 @@ def dotted(table: Any, model: Model | SampledModel) -> Any:
     return {key: value for key, value in table.items() if key not in nested} | flat
 
 
-def _scheme(table: Any, hardware: Hardware, units: Converter) -> Mapping[str, Block]:
+def _scheme(table: Any, hardware: Hardware, units: CaseUnits) -> Mapping[str, Block]:
     word = _peek(table, "scheme", "[control]")
     scheme = getattr(schemes, choice(word, schemes.__all__, "scheme", "[control]"))
     preset = scheme(f1=units.f1)
@@ -79,7 +79,7 @@ def _scheme(table: Any, hardware: Hardware, units: Converter) -> Mapping[str, Bl
     return {b.name: b for b in editing.swapped(blocks, own.name, stage)}
 
 
-def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Converter) -> list[Block]:
+def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: CaseUnits) -> list[Block]:
     kind = choice(_peek(table, "type", where), _BUILDERS, "type", where)
     builder, where = getattr(library, kind), f"{where} ({kind})"
     signature = inspect.signature(builder).parameters

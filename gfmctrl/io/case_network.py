@@ -12,7 +12,7 @@ from ..errors import FileError, GfmError
 from ..model.model import Model
 from .case_model import argument, build_model, dotted, with_setpoints
 from .case_parts import KINDS, convert
-from .case_values import Converter, choice, matched, physical, ratings
+from .case_values import CaseUnits, choice, matched, physical, ratings
 from .per_unit import PerUnit
 
 TABLES = ["buses", *KINDS, "device", "flow"]
@@ -44,7 +44,7 @@ class NetworkCase:
         part = self._members.get(owner)
         if part and part.model and own != "rating":
             bases = self.bases[owner]
-            return argument(part.model, own, given, where, Converter(bases, bases.f1))
+            return argument(part.model, own, given, where, CaseUnits(bases, bases.f1))
         value = convert(own, given, self.bases[part.buses[-1] if part else owner], where)
         return self.network.names.quantities[key].check(where, value)
 
@@ -124,7 +124,7 @@ def _device(name: str, devices: Mapping[str, Any], buses: Mapping[str, PerUnit])
     bus = choice(tables["bus"], buses, "bus", f"{where} bus")
     try:
         bases = _device_ratings(tables.get("ratings", {}), bus, buses[bus])
-        model = _model(tables, Converter(bases, bases.f1))
+        model = _model(tables, CaseUnits(bases, bases.f1))
         return nw.device(name, model, bus, rating=bases.power / buses[bus].power), bases
     except GfmError as error:
         raise FileError(f"in {where}, {error}") from None
@@ -158,7 +158,7 @@ def _device_ratings(table: Any, bus: str, system: PerUnit) -> PerUnit:
     return bases
 
 
-def _model(tables: Mapping[str, Any], units: Converter) -> Model:
+def _model(tables: Mapping[str, Any], units: CaseUnits) -> Model:
     if "sampling" in tables:
         raise FileError(
             '[sampling] cannot be used, since a network runs in continuous time. Add a block of type = "delay" '
@@ -167,9 +167,8 @@ def _model(tables: Mapping[str, Any], units: Converter) -> Model:
     circuit, control = (_table(tables, key) for key in ("circuit", "control"))
     if grid := [key for key in circuit if key.lower() in _OF_A_GRID]:
         raise FileError(f"[circuit] gives {grid[0]}, but the network is this device's grid; leave it out.")
-    if any(
-        key.lower() == "scheme" and str(word).strip().lower() == "machine" for key, word in control.items()
-    ):
+    named = [str(word).strip().lower() for key, word in control.items() if key.lower() == "scheme"]
+    if "machine" in named:
         return _machine(tables, units)
     return build_model({**tables, "circuit": {**circuit, "scr": 10}}, units)  # `device` drops this grid
 
@@ -181,7 +180,7 @@ def _table(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     return table
 
 
-def _machine(tables: Mapping[str, Any], units: Converter) -> Model:
+def _machine(tables: Mapping[str, Any], units: CaseUnits) -> Model:
     """Return a machine, whose [circuit] is its windings and not a filter."""
     if "blocks" in tables:
         raise FileError("a machine takes no [[blocks]].")

@@ -9,7 +9,7 @@ from .. import network as nw
 from .._checks import FINITE, POSITIVE, Quantity
 from ..errors import FileError, GfmError
 from ..network.parts import QUANTITIES
-from .case_values import Converter, choice, flag, matched, physical
+from .case_values import CaseUnits, choice, flag, matched, physical
 from .per_unit import PerUnit
 from .units import normalised, parse_unit, split_quantity
 
@@ -37,7 +37,7 @@ def convert(key: str, given: Any, bases: PerUnit, where: str, metres: float | No
     if key in _VOLTAGES and isinstance(given, str) and "v" in given.lower():
         return float(f"{physical(where, given, 'Vll') / bases.line_voltage:.15g}")
     if key not in _UNITS:
-        return Converter(bases, bases.f1).value(where, given, key, QUANTITIES.get(key, POSITIVE))
+        return CaseUnits(bases, bases.f1).value(where, given, key, QUANTITIES.get(key, POSITIVE))
     try:
         return _with_unit(given, _UNITS[key], bases, metres)
     except GfmError as error:

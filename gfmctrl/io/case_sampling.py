@@ -7,12 +7,12 @@ from .._checks import Quantity
 from ..errors import FileError, GfmError
 from ..model.model import Model
 from ..model.sampled import METHODS, SampledModel
-from .case_values import Converter, choice, flag, matched, physical
+from .case_values import CaseUnits, choice, flag, matched, physical
 
 _KEYS = ["T_s", "f_s", "delay", "method", "analogue", "advance"]
 
 
-def sampled(model: Model, table: Any, units: Converter) -> SampledModel:
+def sampled(model: Model, table: Any, units: CaseUnits) -> SampledModel:
     """Return the model under the sampled controller that the table describes."""
     given = matched(table, _KEYS, "[sampling]")
     T_s = _period(given, units)
@@ -27,7 +27,7 @@ def sampled(model: Model, table: Any, units: Converter) -> SampledModel:
         raise FileError(f"[sampling]: {error}") from None
 
 
-def _period(given: Mapping[str, Any], units: Converter) -> float:
+def _period(given: Mapping[str, Any], units: CaseUnits) -> float:
     if ("T_s" in given) == ("f_s" in given):
         raise FileError('[sampling] needs one of T_s and f_s, as in T_s = "100 us" or f_s = "10 kHz".')
     if "f_s" in given:

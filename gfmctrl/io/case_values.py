@@ -70,7 +70,7 @@ def flag(given: Any, where: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Converter:
+class CaseUnits:
     """Turns a file's values into a model's. A bare number is already in the model's unit."""
 
     bases: PerUnit | None
@@ -129,7 +129,7 @@ def physical(where: str, given: Any, example: str) -> float:
         raise FileError(f"{where}: {error}") from None
 
 
-def ratings(table: Any) -> Converter:
+def ratings(table: Any) -> CaseUnits:
     units = {"power": "VA", "line_voltage": "Vll", "frequency": "Hz", "dc_voltage": "Vdc"}
     given = {
         k: physical(f"[ratings] {k}", v, units[k]) for k, v in matched(table, units, "[ratings]").items()
@@ -138,4 +138,4 @@ def ratings(table: Any) -> Converter:
     if lacking := [key for key in needed if key not in given]:
         raise FileError(f"[ratings] lacks {' and '.join(lacking)}.")
     f1 = given.pop("frequency")
-    return Converter(PerUnit(**given, f1=f1) if given else None, f1)
+    return CaseUnits(PerUnit(**given, f1=f1) if given else None, f1)

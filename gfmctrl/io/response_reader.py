@@ -93,7 +93,8 @@ def read_frequency_response(
     if bases is not None and not isinstance(bases, PerUnit):
         raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
     f1 = None if f1 is None else FREQUENCY.check("f1", f1)
-    file, names = as_path(path), columns.replace(",", " ").split() if isinstance(columns, str) else columns
+    file = as_path(path)
+    names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
     with naming(file):
         layout = _layout_in(read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable)
         if side and not layout.is_imtb:

@@ -36,9 +36,8 @@ def write_frequency_response(
     file = as_path(path)
     if file.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
         raise ParameterError(f"{file.name} must end in .csv, .tsv or .xlsx.")
-    if not isinstance(system, control.LTI) or (f is None) != isinstance(
-        system, control.FrequencyResponseData
-    ):
+    is_samples = isinstance(system, control.FrequencyResponseData)
+    if not isinstance(system, control.LTI) or (f is None) != is_samples:
         raise ParameterError(
             "give samples alone, or a system such as model.admittance() and frequencies f in Hz."
         )

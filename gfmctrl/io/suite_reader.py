@@ -10,13 +10,14 @@ from itertools import pairwise
 from typing import Any
 
 from .._checks import FINITE, POSITIVE, Quantity, unknown
+from .._file_options import SHIPPED_SUITES
 from ..errors import FileError
 from .case_text import toml_tables
 from .case_values import choice, matched
 from .files import AnyPath, as_path, naming, read_bytes
 from .suite import BAND_UNITS, KINDS, Procedure, Requirement, Step, Suite, duration
 
-VERSION, SHIPPED = 1, ("miso", "rte")
+VERSION = 1
 MOST_STEPS, LONGEST_RUN = 2000, 100.0  # in a suite, and in seconds
 _TEST_KEYS = ["name", "kind", "scr", "xr", "P", "interval", "steps", "require", "note"]
 _RATIO = Quantity(above=0, infinite=True)
@@ -26,15 +27,15 @@ _LARGEST = {"degrees": 180, "pu": 1, "depth": 1, "power_factor": 1}
 
 def load_suite(given: AnyPath) -> Suite:
     """Read the shipped suite of this name, or else a file of up to 1 MB."""
-    if isinstance(given, str) and given.lower() in SHIPPED:
+    if isinstance(given, str) and given.lower() in SHIPPED_SUITES:
         return _shipped(given.lower())
     file = as_path(given)
     if not file.suffix and not os.path.exists(file):
-        raise FileError(f"{unknown('suite', str(given), SHIPPED)} Or give the path of a file.")
+        raise FileError(f"{unknown('suite', str(given), SHIPPED_SUITES)} Or give the path of a file.")
     with naming(file):
         suite = _suite(toml_tables(read_bytes(file, 1)))
     # A copy keeps the words of its original, which no longer vouch for it once it is edited.
-    if any(suite == _shipped(name) for name in SHIPPED):
+    if any(suite == _shipped(name) for name in SHIPPED_SUITES):
         return suite
     warning = f"This suite is the user's own file {file.name}, and gfmctrl has confirmed none of it."
     claim = f" The file says: {suite.confirmed}" if suite.confirmed else ""

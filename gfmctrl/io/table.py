@@ -57,17 +57,12 @@ def without_grouping(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
     for mark, other in (",.", ".,"):
         grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
         if all(map(grouped.fullmatch, marked[mark])):
-            return [
-                Row(
-                    n,
-                    [
-                        c.replace(mark, "") if grouped.fullmatch(str(c)) and isinstance(c, str) else c
-                        for c in cells
-                    ],
-                )
-                for n, cells in rows
-            ]
+            return [Row(n, [_ungrouped(cell, grouped, mark) for cell in cells]) for n, cells in rows]
     raise _refusal(rows, min(marked.values(), key=len)[0], "has another decimal mark than most cells")
+
+
+def _ungrouped(cell: Any, grouped: re.Pattern[str], mark: str) -> Any:
+    return cell.replace(mark, "") if isinstance(cell, str) and grouped.fullmatch(cell) else cell
 
 
 def _refusal(rows: Sequence[Row], cell: str, flaw: str) -> FileError:
@@ -124,15 +119,17 @@ def _too_long() -> FileError:
     return FileError(f"the table has more than the limit of {MOST_ROWS:,} rows.")
 
 
+def unpacked_size(archive: bytes) -> int:
+    """Return the bytes that a zip archive unpacks to."""
+    return sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(archive)).infolist())
+
+
 def workbook_rows(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
     """Return the rows of each sheet, or of the one that is named."""
     import openpyxl  # slow to import
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > UNPACKED_MEGABYTES * 1e6
-        ):
+        if unpacked_size(content) > UNPACKED_MEGABYTES * 1e6:
             raise FileError(f"the workbook unpacks to more than the limit of {UNPACKED_MEGABYTES} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here

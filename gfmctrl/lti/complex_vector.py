@@ -140,10 +140,8 @@ def sequence_response(system: control.LTI, f: ArrayLike) -> control.FrequencyRes
     At the dq frequency `f` in Hz, p is the positive sequence at f + f1 and n the negative one at f − f1.
     """
     frequencies = np.sort(np.atleast_1d(finite_array("f", f)).ravel())
-    (pp, pn), (nn, np_) = (
-        complex_response(system, frequencies),
-        np.conj(complex_response(system, -frequencies)),
-    )
+    pp, pn = complex_response(system, frequencies)
+    nn, np_ = np.conj(complex_response(system, -frequencies))
     data, labels = np.array([[pp, pn], [np_, nn]]), ["p", "n"]
     return control.frd(data, 2 * np.pi * frequencies, inputs=labels, outputs=labels, name="sequence")
 

@@ -68,6 +68,17 @@ def damping(poles: np.ndarray) -> np.ndarray:
     return -poles.real / np.where(size == 0, 1.0, size) + 0.0
 
 
+def is_real(poles: complex | np.ndarray) -> np.ndarray:
+    """Return which poles are real, allowing that rounding splits a repeated one into a pair."""
+    return np.asarray(np.abs(np.imag(poles)) <= 1e-6 * np.abs(poles))
+
+
+def clearly_decaying(poles: np.ndarray) -> bool:
+    """Whether each pole is left of the axis by its own size, and by more than the fastest one's rounding."""
+    poles = poles[~np.isnan(poles)]
+    return bool((-poles.real > np.maximum(1e-9 * abs(poles), 1e-14 * abs(poles).max(initial=0))).all())
+
+
 def sides(poles: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
     """Return −1 for each stable pole, 0 for each on the axis and +1 for each unstable one."""
     fastest = np.fmax.reduce(abs(poles), axis=-1, keepdims=True, initial=0.0)

@@ -15,7 +15,7 @@ from ..plots.one_line import OneLine
 from ..plots.responses import plot_admittance
 from ..plots.screening import SIZE
 from ..simulation.probe import Disturbance
-from ..studies.network_study import Diagram
+from ..studies.network_study import ModeDiagram
 from ..studies.screening.effective import Effective
 from ..studies.screening.outcome import Outcome
 from ..studies.study_sections import PowerStep
@@ -69,7 +69,7 @@ def picture_of(result: object) -> Picture | Drawn:
         case PowerStep(run, change):
             caption = f"P after P_ref steps by {change:+g} pu."
             return Picture(caption, lambda ax: run.plot("P", ax=ax), (6.4, 3.2))
-        case Diagram(network, modes, k):
+        case ModeDiagram(network, modes, k):
             diagram = (
                 OneLine(list(network.members.values())) if k is None else mode_diagram(network, modes, k)
             )

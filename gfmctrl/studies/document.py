@@ -55,9 +55,12 @@ class Document(Printable):
         """Return the results as plain values, as the command's ``--json`` prints them."""
         raise NotImplementedError
 
+    def body(self) -> list[Part]:
+        """Return the sections for a terminal, each under its title."""
+        return [part for s in self.sections() if s.parts for part in (f"\n{s.title}", *s.parts)]
+
     def parts(self) -> list[Part]:
-        body = [part for s in self.sections() if s.parts for part in (f"\n{s.title}", *s.parts)]
-        return [self.title, *body, f"\nVerdict: {self.verdict}. {self.reason}"]
+        return [self.title, *self.body(), f"\nVerdict: {self.verdict}. {self.reason}"]
 
 
 def public_fields(result: Any, *properties: str) -> dict[str, Any] | None:

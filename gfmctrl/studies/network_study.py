@@ -23,7 +23,7 @@ _MOST_DRAWN = 300  # buses
 _MARGIN_WORK = 1.5e7
 
 
-class Diagram(NamedTuple):
+class ModeDiagram(NamedTuple):
     """The one-line diagram in the colours of a mode, or plain."""
 
     network: Network
@@ -110,10 +110,12 @@ class NetworkFindings:
         network, modes = self._network, self._modes
         if len(network.buses) > _MOST_DRAWN:
             return [Section("One-line diagram", [f"None is drawn for more than {_MOST_DRAWN} buses."])]
-        found = [Section("One-line diagram", [], Diagram(network, modes, next(iter(self.critical), None)))]
+        found = [
+            Section("One-line diagram", [], ModeDiagram(network, modes, next(iter(self.critical), None)))
+        ]
         for k in [k for k in _swings(modes)[:1] if k != self.critical[0]]:
             remedy = advice(network, modes, k, retuning(network, modes, k))
-            found.append(Section("The least damped slow swing", [remedy], Diagram(network, modes, k)))
+            found.append(Section("The least damped slow swing", [remedy], ModeDiagram(network, modes, k)))
         return found
 
     def _margin_parts(self) -> list[Part]:

@@ -12,9 +12,8 @@ from ..network import Network
 
 _CHANGE = 0.1  # as in `Modes.effects`
 _MOST_TRIED = 3  # each costs the network's poles once more
-_FELT = (
-    1e-3  # the least change of a damping ratio, or of a real pole over its size, that is worth retuning for
-)
+# The least change of a damping ratio, or of a real pole over its size, that is worth retuning for.
+_FELT = 1e-3
 # What no setting changes, though it lies outside the power stage.
 _HARDWARE = {"T_d", "H_dc", "V_max", "rotor.H", "rotor.D", "T_sv", "T_ch", "K_E", "T_E", "T_A"}
 

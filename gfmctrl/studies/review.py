@@ -61,7 +61,8 @@ class Review:
     @classmethod
     def of(cls, model: System, swept: Sweep | None) -> "Review":
         """Judge the nominal point, and the telling points of the ranges."""
-        is_stable, cases = model.solution.verdict == "stable", [{}, *_telling_cases(model, swept)]
+        is_stable = model.solution.verdict == "stable"
+        cases = [{}, *_telling_cases(model, swept)]
         points = _stable_points(model, cases)
         found = [*objections.thin_damping(points)]
         is_small = len(model.equations.states) <= _HIGHEST_ORDER

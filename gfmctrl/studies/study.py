@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from .. import analysis, closed_form
-from .._display import Part, count, pole, settings
+from .._display import Part, count
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
@@ -24,6 +24,7 @@ from .network_study import NetworkFindings
 from .objections import Objection
 from .review import Review
 from .study_sections import sections
+from .study_verdict import judge
 
 if TYPE_CHECKING:
     from ..symbolic import Formula
@@ -70,6 +71,7 @@ class Study(Document):
     unfollowed: Sequence[Unfollowed] = ()
     formula: "Formula | None" = None
     network: NetworkFindings | None = None
+    _statements: Sequence[str] = ()  # those of the reason, which a terminal shows one to a line
 
     @property
     def caveats(self) -> list[str]:
@@ -96,10 +98,11 @@ class Study(Document):
             return sections(self, self._bases, for_page)
 
     def parts(self) -> list[Part]:
-        title, *body, verdict = super().parts()
+        first, *others = self._statements or [self.reason]
         tally = f", with {count(len(self.warnings), 'warning')} above" if self.warnings else ""
         remarks = [f"- {remark}" for remark in self.remarks()]
-        return [title, verdict, *remarks, *body, f"\nVerdict: {self.verdict}{tally}."]
+        head = [self.title, f"\nVerdict: {self.verdict}. {first}", *others, *remarks]
+        return [*head, *self.body(), f"\nVerdict: {self.verdict}{tally}."]
 
     def to_dict(self) -> dict[str, Any]:
         comparison, ranges = self.comparison, self.sweep
@@ -167,17 +170,15 @@ def study(
     formula : bool
         Whether to add `explain`'s formula for the least damped mode, over the ranges if there are any.
     """
-    model: System
-    if isinstance(subject, Case):
-        model, ranges, name, bases = subject.model, subject.ranges, subject.title, subject.bases
-    else:
-        model, ranges, name, bases = subject, {}, "Design study", None
+    case = subject if isinstance(subject, Case) else None
+    model: System = subject.model if isinstance(subject, Case) else subject
     require_system(model)
-    bases_at = subject.bases_at if isinstance(subject, Case) else {}
+    if over is None:
+        over = case.ranges if case else {}
+    if title is None:
+        title = case.title if case else "Design study"
     with _caveats_stated(model):
-        found = _study(
-            model, ranges if over is None else over, name if title is None else title, bases, bases_at
-        )
+        found = _study(model, over, title, case)
         return replace(found, formula=_formula(model, found.sweep)) if formula else found
 
 
@@ -189,38 +190,42 @@ def _formula(model: System, swept: Sweep | None) -> "Formula":
     return explain(model, over=spans or None)
 
 
-def _study(
-    model: System,
-    ranges: Mapping[str, Any],
-    title: str,
-    bases: PerUnit | None,
-    bases_at: Mapping[str, PerUnit],
-) -> Study:
+def _study(model: System, ranges: Mapping[str, Any], title: str, case: Case | None) -> Study:
     # Of several stages, or in a network, each has its own admittance.
     has_one_port = len(model.circuit.stages) < 2 and not isinstance(model, Network)
-    modes, is_scheme = analysis.modes(model), find_scheme(model) is not None
+    is_scheme = find_scheme(model) is not None
+    modes = analysis.modes(model)
     swept = sweep(model, **ranges) if ranges else None
+    bases_at = case.bases_at if case else {}
     network = NetworkFindings.of(model, modes, bases_at) if isinstance(model, Network) else None
-    verdict, reason = _judge(model, modes, swept, network)
-    losses = unfollowed([model])
-    causes = {(loss.setpoint, loss.parameter) for loss in losses}
-    losses += [x for x in (swept.unfollowed if swept else []) if (x.setpoint, x.parameter) not in causes]
+    judgement = judge(model, modes, swept, network)
+    losses = _unfollowed(model, swept)
+    statements = (*judgement.statements, *_caveats(model, modes), *map(str, losses))
     return Study(
-        title,
-        verdict,
-        " ".join([reason, *_caveats(model, modes), *map(str, losses)]),
-        model,
-        modes,
-        _if_applicable(lambda: closed_form.compare(model)) if is_scheme else None,
-        _if_applicable(lambda: design_rules(model)) if is_scheme else None,
-        _if_applicable(lambda: analysis.margins(model.loop("theta"))),
-        _if_applicable(lambda: analysis.nyquist(model.minor_loop())) if has_one_port else None,
-        _if_applicable(lambda: analysis.passivity(model.admittance())) if has_one_port else None,
-        swept,
-        bases,
-        losses,
+        title=title,
+        verdict=judgement.verdict,
+        reason=" ".join(statements),
+        model=model,
+        modes=modes,
+        comparison=_if_applicable(lambda: closed_form.compare(model)) if is_scheme else None,
+        rules=_if_applicable(lambda: design_rules(model)) if is_scheme else None,
+        margins=_if_applicable(lambda: analysis.margins(model.loop("theta"))),
+        nyquist=_if_applicable(lambda: analysis.nyquist(model.minor_loop())) if has_one_port else None,
+        passivity=_if_applicable(lambda: analysis.passivity(model.admittance())) if has_one_port else None,
+        sweep=swept,
+        unfollowed=losses,
         network=network,
+        _bases=case.bases if case else None,
+        _statements=statements,
     )
+
+
+def _unfollowed(model: System, swept: Sweep | None) -> list[Unfollowed]:
+    """Return the set-points that are lost at the nominal point, and then those lost only in the ranges."""
+    nominal = unfollowed([model])
+    causes = {(loss.setpoint, loss.parameter) for loss in nominal}
+    in_ranges = swept.unfollowed if swept else []
+    return [*nominal, *(loss for loss in in_ranges if (loss.setpoint, loss.parameter) not in causes)]
 
 
 def _caveats(model: System, modes: analysis.Modes) -> list[str]:
@@ -241,39 +246,3 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
         return analyse()
     except (NotApplicableError, WiringError):
         return None
-
-
-def _judge(
-    model: System, modes: analysis.Modes, swept: Sweep | None, network: NetworkFindings | None
-) -> tuple[str, str]:
-    nominal = f"At its nominal point the {'network' if network else 'model'} is {modes.verdict}"
-    reason = " ".join([f"{nominal}{_deciding_mode(modes)}.", *(network.remarks() if network else [])])
-    if swept is None:
-        return modes.verdict, f"{reason} No other grid or load was checked."
-    reason += f" The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"
-    verdicts = {modes.verdict}
-    doubted = np.zeros_like(swept.feasible)
-    if model.circuit.is_scanned:
-        doubts = [model.solution.doubt(poles[~np.isnan(poles)]) for poles in swept.poles[swept.feasible]]
-        doubted[swept.feasible] = list(map(bool, doubts))
-        if doubted.any():
-            verdicts.add("inconclusive")
-            reason += (
-                f" The scans cannot decide {doubted.sum()} of those points. {next(filter(None, doubts))}"
-            )
-    if (failing := swept.feasible & ~swept.stable & ~doubted).any():
-        verdicts.add("unstable" if (swept.damping[failing] < -1e-7).any() else "marginal")
-    if not swept.feasible.all():
-        verdicts.add("infeasible")
-        reason += f" There is no operating point at {settings(swept.worst_case)}."
-    return min(verdicts, key=["unstable", "infeasible", "inconclusive", "marginal", "stable"].index), reason
-
-
-def _deciding_mode(modes: analysis.Modes) -> str:
-    if not len(modes.poles):
-        return ""
-    which, k = "least damped" if modes.decays else "worst", modes.critical
-    kind = modes.labels[k]
-    if kind != "non-oscillatory":
-        kind = f"a {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
-    return f"; its {which} mode is {kind} ({pole(modes.poles[k])} rad/s)"

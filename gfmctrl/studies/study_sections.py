@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .study import Study
 
 _MAIN_SIGNALS = ("P", "Q", "E", "i", "v", "theta")
+_WIRING = ("reads", "drives")  # columns of a model's table
 
 
 class PowerStep(NamedTuple):
@@ -34,7 +35,7 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
         ranges = _stability_map(study, for_page) if study.sweep else []
         formula = [Section.of("A formula for the least damped mode", study.formula)] if study.formula else []
         return [*study.network.sections(for_page), *formula, *ranges, Section("Parts (pu)", model.parts())]
-    parameters = [*model.parts(), *(bases.parts() if bases else [])]
+    parameters = [*_description(model, for_page), *(bases.parts() if bases else [])]
     found = [
         Section("Parameters", parameters, _diagram(model) if for_page else None),
         Section("Operating point (pu, rad)", _operating_point(model, for_page)),
@@ -53,6 +54,13 @@ def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Sectio
         step = PowerStep(*power_step(model))
         found.append(Section("Step response", [step.run.ending()], step))
     return found + _stability_map(study, for_page)
+
+
+def _description(model: System, for_page: bool) -> list[Part]:
+    """Return the blocks with their parameters, and for a page with their wiring too."""
+    if for_page:
+        return model.parts()
+    return [part.without(*_WIRING) if isinstance(part, Table) else part for part in model.parts()]
 
 
 def _diagram(system: object) -> object:

@@ -117,6 +117,6 @@ def transfer(rows: Rows, source: str, output: str) -> Expr:
     columns = list(polynomials.rows)
     denominator = polynomials.determinant(columns)
     numerator = -polynomials.determinant([source if column == output else column for column in columns])
-    return polynomials.over_leading(numerator, denominator) / polynomials.over_leading(
-        denominator, denominator
-    )
+    above = polynomials.over_leading(numerator, denominator)
+    below = polynomials.over_leading(denominator, denominator)
+    return above / below

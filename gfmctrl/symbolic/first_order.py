@@ -83,9 +83,8 @@ def expand_poles(
         raise NotApplicableError(f"the model has no limit as {gain} tends to 0, so it is no small gain.")
     roots = [root for group in _independent_groups(at_zero) for root in _roots(group, gain)]
     starts = np.array([complex(root.xreplace(values)) for root in roots])
-    if len(roots) != len(exact) or (abs(starts[:, None] - starts) <= 1e-9 * abs(starts).max()).sum() > len(
-        roots
-    ):
+    coincide = abs(starts[:, None] - starts) <= 1e-9 * abs(starts).max(initial=0)
+    if len(roots) != len(exact) or coincide.sum() > len(roots):
         raise NotApplicableError(f"at {gain} = 0 poles coincide or vanish, so they are not linear in {gain}.")
     slope = (-chi.diff(gain) / chi.diff(S)).subs(gain, 0)
     poles = [root + gain * _tidy(slope.xreplace({S: root})) for root in roots]

@@ -186,32 +186,44 @@ class Formula(Printable):
         return f"The {mode}, p = {pole(self.exact)} rad/s. The formula gives {pole(complex(self()))}."
 
     def _remarks(self) -> list[Part]:
-        frequency = f" and {_percent(self.frequency_error)} in the frequency" if self.exact.imag else ""
         steady = ", ".join(f"{x} = {number(self.values[x], 4)}" for x in self.steady)
-        ranges = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in self.ranges.items()}
-        right = np.floor(1000 * self.right_verdicts) / 10
-        always = "throughout the ranges" if self.condition is sympy.true else "nowhere in the ranges"
-        verdict = f"while {self.condition}" if self.condition.free_symbols else always
-        setpoints = self._sources.model.setpoints
-        held = settings(
-            {x: value for x, value in setpoints.items() if x not in self.ranges and x[:2] in ("P_", "Q_")}
-        )
         return [
             *([f"At the operating point, {steady}."] if steady else []),
-            f"By the formula, {'which does not hold, ' * (not self.holds)}this mode is stable {verdict}.",
-            f"At {len(self.samples.exact)} fresh points of the ranges it errs by at most {_percent(self.real_error)} "
-            f"of the largest real part{frequency}. Its verdict is right at {right:g} % of them.",
-            Table(
-                ["raising", "range", "decay rate", "damping ratio"][: 3 + bool(self.exact.imag)],
-                [
-                    [x, ranges.get(x, "fixed"), *e[: 1 + bool(self.exact.imag)]]
-                    for x, e in self.effects.items()
-                ],
-            ),
-            f"What has no range stays as in the model{f', with {held}' * bool(held)}.",
+            self._stability_sentence(),
+            self._error_sentence(),
+            self._effects_table(),
+            self._held_sentence(),
             *([f"Neglected: {'; '.join(self.neglected)}."] if self.neglected else []),
             *(f"Note: {caveat}" for caveat in self.caveats),
         ]
+
+    def _stability_sentence(self) -> str:
+        if self.condition.free_symbols:
+            when = f"while {self.condition}"
+        else:
+            when = "throughout the ranges" if self.condition is sympy.true else "nowhere in the ranges"
+        doubt = "" if self.holds else "which does not hold, "
+        return f"By the formula, {doubt}this mode is stable {when}."
+
+    def _error_sentence(self) -> str:
+        frequency = f" and {_percent(self.frequency_error)} in the frequency" if self.exact.imag else ""
+        right = np.floor(1000 * self.right_verdicts) / 10
+        return (
+            f"At {len(self.samples.exact)} fresh points of the ranges it errs by at most {_percent(self.real_error)} "
+            f"of the largest real part{frequency}. Its verdict is right at {right:g} % of them."
+        )
+
+    def _effects_table(self) -> Table:
+        ranges = {name: f"{low:.4g} to {high:.4g}" for name, (low, high) in self.ranges.items()}
+        rows = [[x, ranges.get(x, "fixed"), e.decay_rate, e.damping_ratio] for x, e in self.effects.items()]
+        table = Table(["raising", "range", "decay rate", "damping ratio"], rows)
+        return table if self.exact.imag else table.without("damping ratio")
+
+    def _held_sentence(self) -> str:
+        setpoints = self._sources.model.setpoints.items()
+        powers = {x: value for x, value in setpoints if x not in self.ranges and x[:2] in ("P_", "Q_")}
+        held = f", with {settings(powers)}" if powers else ""
+        return f"What has no range stays as in the model{held}."
 
     def _repr_html_(self) -> str:
         rest = (f"<p>{html.escape(x)}</p>" if isinstance(x, str) else x.html() for x in self._remarks())

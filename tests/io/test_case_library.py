@@ -7,9 +7,9 @@ from support import W1
 
 import gfmctrl as gfm
 from gfmctrl.io.case_model import _with_block, build_model
-from gfmctrl.io.case_values import Converter
+from gfmctrl.io.case_values import CaseUnits
 
-UNITS = Converter(gfm.PerUnit(12.5e3, 400, dc_voltage=650), 50)
+UNITS = CaseUnits(gfm.PerUnit(12.5e3, 400, dc_voltage=650), 50)
 Z, PEAK = 400**2 / 12.5e3, 12.5e3 / 400 * (2 / 3) ** 0.5
 
 

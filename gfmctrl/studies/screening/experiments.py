@@ -78,9 +78,10 @@ def plans(test: Procedure) -> Iterator[Plan]:
     numbered = dict(enumerate(test.steps, 1))
     runs = [numbered] if test.interval else [{k: given} for k, given in numbered.items()]
     loads: Sequence[float | None] = test.P or [None]
-    for steps in runs if not test.scr else []:
-        yield from (Plan(steps[min(steps)]["from"], P, steps) for P in loads)
-    yield from (Plan(*conditions) for conditions in product(test.scr, loads, runs))
+    if test.scr:
+        yield from (Plan(*conditions) for conditions in product(test.scr, loads, runs))
+    else:  # the first step says which grid a run starts on
+        yield from (Plan(steps[min(steps)]["from"], P, steps) for steps, P in product(runs, loads))
 
 
 def described(kind: str, given: Step, scale: float) -> str:

@@ -74,9 +74,8 @@ def read(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> list[Re
 
 def _run(setup: Experiment) -> tuple[str, Simulation]:
     """Return what the plant does in the end, in the words of `trial`, and a run that shows it."""
-    if (
-        setup.ends_off_nominal
-    ):  # there a trial takes a long run to find the steady state, which is mostly plain
+    # Off the nominal frequency a trial takes a long run to find the steady state, which is mostly plain.
+    if setup.ends_off_nominal:
         run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
         if run.stopped_at is not None:
             return run.status, run
@@ -165,9 +164,8 @@ def _values(
     if ending == _SETTLES and "damping" in wanted:
         with contextlib.suppress(GfmError), warnings.catch_warnings(action="ignore"):
             model = cast(Converter, after)
-            if (
-                test.kind == "frequency_ramp"
-            ):  # the modes at the nominal frequency, with the power that is left
+            # After a ramp, the modes are those at the nominal frequency with the power that is left.
+            if test.kind == "frequency_ramp":
                 model = plant.delivering(model, float(window.curves["P"][-1]))
             found["damping"] = measures.least_damping(model, test.band("damping"))
     return {name: found[name] for name in wanted if name in found}

@@ -7,11 +7,12 @@ from typing import Any
 
 from ..._checks import Quantity, unknown
 from ..._display import Part, Table, count, progress_bar, settings
+from ..._file_options import SHIPPED_SUITES
 from ...errors import GfmError, NotApplicableError, ParameterError
 from ...io import Case
 from ...io.files import AnyPath
 from ...io.suite import Procedure, Suite
-from ...io.suite_reader import SHIPPED, load_suite
+from ...io.suite_reader import load_suite
 from ..document import Document, Section, jsonable
 from .effective import Effective, effective
 from .experiments import plans
@@ -126,7 +127,7 @@ class Screening(Document):
 
 def screen(
     subject: Converter | Case,
-    suites: AnyPath | Iterable[AnyPath] = SHIPPED,
+    suites: AnyPath | Iterable[AnyPath] = SHIPPED_SUITES,
     *,
     reactance: float | None = None,
     title: str | None = None,

@@ -33,12 +33,10 @@ def effects(region: Region, points: Points, keys: Iterable[str]) -> dict[str, Ef
     for key in keys:
         values = points.designs.get(key, np.full(len(pole), model.values[key]))
         low, high = region.ranges.get(key, (0, 0))
-        spectra = evaluate(
-            model, points.designs | {key: values + _STEP * np.maximum(abs(values), high - low)}
-        ).poles
-        moved = spectra[
-            np.arange(len(pole)), np.nan_to_num(abs(spectra - pole[:, None]), nan=np.inf).argmin(axis=1)
-        ]
+        raised = values + _STEP * np.maximum(abs(values), high - low)
+        spectra = evaluate(model, points.designs | {key: raised}).poles
+        nearest = np.nan_to_num(abs(spectra - pole[:, None]), nan=np.inf).argmin(axis=1)
+        moved = spectra[np.arange(len(pole)), nearest]
         found[model.names.short[key]] = Effect(
             _direction(-pole.real, -moved.real), _direction(damping(pole), damping(moved))
         )

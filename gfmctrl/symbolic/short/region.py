@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...design.batch import evaluate
+from ...lti.poles import is_real
 from ...model.model import Model
 
 _STEPS = (5, 20, 80)  # along each path; the finer ones only where the coarser left a doubt
@@ -58,9 +59,8 @@ class Region:
     model: Model
     pole: complex
     ranges: Mapping[str, tuple[float, float]]
-    replaced: Mapping[str, float] = field(
-        default_factory=dict
-    )  # the user's values that `model` does not have
+    # The user's values that `model` does not have.
+    replaced: Mapping[str, float] = field(default_factory=dict)
 
     def to_build_from(self) -> Points:
         """Return the points that the search sees: the centre, the corners a little inside, and others."""
@@ -126,10 +126,6 @@ def _between(start: float, end: float | np.ndarray, share: np.ndarray) -> np.nda
     with np.errstate(all="ignore"):
         by_ratio = start * np.divide(end, start) ** share
     return np.where((start > 0) & (np.asarray(end) > 0), by_ratio, start + (end - start) * share)
-
-
-def is_real(poles: complex | np.ndarray) -> np.ndarray:
-    return np.asarray(np.abs(np.imag(poles)) <= 1e-6 * np.abs(poles))  # rounding splits a repeated real pole
 
 
 def misses(approximate: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._display import pole as pole_text
-from ...analysis.modes import Modes, modes
+from ...analysis import Modes, modes
 from ...errors import NotApplicableError, ParameterError
+from ...lti.poles import is_real
 from ...model.interface import System, require_system
 from ...model.model import Model
-from .region import Region, allowed, is_real
+from .region import Region, allowed
 
 HIGHEST_ORDER = 40
 MOST_RANGES = 8
