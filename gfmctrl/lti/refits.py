@@ -105,7 +105,8 @@ def _faint_poles(best: Candidate) -> tuple[complex, ...]:
     if best.is_exact:
         return ()
     poles, s = best.fit.poles, best.data.s
-    response, faint = best.fit.at(s), []
+    response = best.fit.at(s)
+    faint: list[complex] = []
     for pole in poles[poles.real > 0]:
         mirrored = with_poles(best.data, np.unique(np.where(poles == pole, -pole.conjugate(), poles)))
         if (rms(mirrored.at(s) - response) < _DISTORTION * rms(response)).all():
