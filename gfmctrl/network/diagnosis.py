@@ -1,10 +1,10 @@
 """The operating point of a network, and the reason when there is none."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.composite_equations import CompositeEquations
 from ..engine.equilibrium import at_rest, find, heaviest
 from ..engine.sparse import loose_direction
 from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
@@ -23,9 +23,8 @@ def check_islands(structure: Structure) -> None:
         is_loaded = any(one.ends[0] in inside and one.ends[1] == GROUND for one in structure.elements)
         _check_scans(structure, island)
         if not (island.sources or island.leader) and (is_loaded or len(structure.islands) == 1):
-            followers = f" {_listed([one.owner for one in island.devices])} can only follow one." * bool(
-                island.devices
-            )
+            devices = [one.owner for one in island.devices]
+            followers = f" {_listed(devices)} can only follow one." if devices else ""
             raise NoOperatingPointError(
                 f"nothing forms the voltage of the island of bus {_listed(island.buses)}.{followers} Add a source or a "
                 "grid-forming device, or close a breaker."
@@ -51,18 +50,25 @@ def solve_network(structure: Structure, names: NetworkNames, arguments: Sequence
     equations, no_load = structure.steady, names.no_load
     result = find(equations.problem, arguments, no_load, 1, limits=False)
     if result.found[0]:
-        if error := _singularity(equations, result.z, arguments):
+        if error := _singularity(structure, result.z, arguments):
             raise error
         return result.z[:, 0]
     rest = at_rest(arguments, no_load)
     resting = find(equations.problem, rest, no_load, 1, limits=False)
     with np.errstate(all="ignore"):
         start = equations.problem.settled(rest)[:, None]
-    error = _singularity(equations, resting.z if resting.found[0] else start, rest)
-    raise error or _overload(structure, names, arguments, is_passive=not resting.found[0])
+    if error := _singularity(structure, resting.z if resting.found[0] else start, rest):
+        raise error
+    if not resting.found[0]:
+        raise NoOperatingPointError(
+            "no operating point exists even at no load. The shunts, faults or differences of voltage may be more than "
+            f"the branches or the limiters of {_listed(list(structure.devices))} allow."
+        )
+    raise _wound_up(structure, result.z[:, 0]) or _overload(structure, names, arguments)
 
 
-def _singularity(equations: CompositeEquations, z: np.ndarray, arguments: Sequence[float]) -> GfmError | None:
+def _singularity(structure: Structure, z: np.ndarray, arguments: Sequence[float]) -> GfmError | None:
+    equations = structure.steady
     found = equations.problem.evaluate(z, arguments)
     if found.singular[0]:
         return SingularError(
@@ -79,6 +85,12 @@ def _singularity(equations: CompositeEquations, z: np.ndarray, arguments: Sequen
     rows = [*equations.moving, *equations.constraints]
     repeated = [row for row, weight in zip(rows, abs(weights), strict=True) if weight > 1e-3]
     in_devices = [row for row in repeated if row.count(".") == 2]
+    if faults := _bolted_faults(structure, {row.partition(".")[0] for row in repeated}):
+        return SingularError(
+            f"the network is singular under the bolted fault at bus {_listed(faults)}, which leaves no voltage there "
+            "to synchronise to or to control. Give the fault a resistance, or apply it during a simulation, as in "
+            f"{faults[0]}__fault=gfm.pulse(0.1, 0.2, to=0)."
+        )
     return SingularError(
         f"the network is singular: nothing fixes the steady value of {_listed(list(grouped(in_devices or repeated)))}. "
         "Two integrators fight over one bus's voltage or one island's frequency, or one acts on an infinitely strong "
@@ -86,15 +98,34 @@ def _singularity(equations: CompositeEquations, z: np.ndarray, arguments: Sequen
     )
 
 
-def _overload(
-    structure: Structure, names: NetworkNames, arguments: Sequence[float], is_passive: bool
-) -> NoOperatingPointError:
+def _bolted_faults(structure: Structure, owners: set[str]) -> list[str]:
+    """Return the shorted buses in the islands that hold any of some devices and buses."""
+    shorted = {one.owner for one in structure.elements if one.nature == "short"}
+    found = []
+    for island in structure.islands:
+        if owners.intersection([*island.buses, *(one.owner for one in island.devices)]):
+            found += [bus for bus in island.buses if bus in shorted]
+    return found
+
+
+def _wound_up(structure: Structure, z: np.ndarray) -> NoOperatingPointError | None:
+    """Explain a search that ended at `z` because an island's angle takes up the load in place of its frequency."""
+    reached = dict(zip(structure.steady.unknowns, z.tolist(), strict=True))
+    for island in structure.islands:
+        holders = [one for one in island.devices if not structure.terminals[one.owner].symmetry]
+        angles = [one.name(x) for one in holders for x in one.law.equations.angles]
+        if not island.sources and any(abs(reached.get(angle, 0.0)) > math.tau for angle in angles):
+            return NoOperatingPointError(
+                f"no operating point was found: the angle of the island of bus {_listed(island.buses)} winds up by "
+                f"whole turns as its load rises. The control of {_listed([one.owner for one in holders])} pulls that "
+                "angle back to the nominal frame, as a leaky integrator does, so the island cannot settle at another "
+                "frequency. Remove the leak, or add a source."
+            )
+    return None
+
+
+def _overload(structure: Structure, names: NetworkNames, arguments: Sequence[float]) -> NoOperatingPointError:
     equations, keys, no_load = structure.steady, list(names.quantities), names.no_load
-    if is_passive:
-        return NoOperatingPointError(
-            "no operating point exists even at no load. The shunts, faults or differences of voltage may be more than "
-            f"the branches or the limiters of {_listed(list(structure.devices))} allow."
-        )
     result = find(equations.problem, arguments, no_load, 1)
     limits = {
         keys[k]: float(limit.value[0]) for k, limit in result.limits.items() if np.isfinite(limit.value[0])
@@ -102,15 +133,13 @@ def _overload(
     labels = [f"{bus}.V_abs" for bus in structure.buses]
     voltages = equations.probe(labels).scalar([*result.z[:, 0], *arguments])
     weakest = int(np.argmin(voltages))
-    advice = " or ".join(f"{key} back to {value:.6g}" for key, value in limits.items())
+    if limits:
+        advice = "Bring " + " or ".join(f"{key} back to {value:.6g}" for key, value in limits.items())
+    else:
+        advice = f"Lower several of {_listed([keys[k] for k in heaviest(arguments, no_load)])}"
     return NoOperatingPointError(
         f"no operating point exists: the network is overloaded. Where its solution ends, the lowest voltage is "
-        f"{voltages[weakest]:.3g} pu, at bus {structure.buses[weakest]}. "
-        + (
-            f"Bring {advice}."
-            if limits
-            else f"Lower several of {_listed([keys[k] for k in heaviest(arguments, no_load)])}."
-        ),
+        f"{voltages[weakest]:.3g} pu, at bus {structure.buses[weakest]}. {advice}.",
         limits,
     )
 

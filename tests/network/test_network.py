@@ -212,6 +212,26 @@ def test_faults_are_explained_by_name(parts, message):
         gfm.Network(parts()).poles()
 
 
+@pytest.mark.parametrize("bus", ["A", "B"])
+def test_a_bolted_steady_fault_is_named(bus):
+    devices = [nw.device(f"c{at}", gfm.schemes.psc(), at) for at in "AB"]
+    parts = [*devices, nw.line("tie", "A", "B", R=0.01, X=0.1), nw.load("town", "B", R=2)]
+    with pytest.raises(gfm.SingularError, match=f"bolted fault at bus {bus},"):
+        gfm.Network(parts, **{f"{bus}.fault": 0}).poles()
+
+
+def test_a_leaky_angle_in_an_island_is_no_overload():
+    @gfm.block(inputs={"P": float}, states={"theta": float}, outputs={"theta": float})
+    def leaky(P, theta):
+        return {"theta": -9.42 * P - 0.01 * theta}, {"theta": theta}
+
+    # Half of its rating would take an angle of −471 rad.
+    parts = [nw.device("c1", gfm.schemes.psc().swap("psc", leaky()), "A"), nw.load("town", "A", R=2)]
+    with pytest.raises(gfm.NoOperatingPointError, match=r"winds up.*c1.*leaky") as caught:
+        gfm.Network(parts).poles()
+    assert not caught.value.limits
+
+
 def test_loads_rise_with_the_converters_that_feed_them():
     # The weak tie could never carry this load, which it would have to if the converter started alone from no load.
     parts = [
