@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 from collections.abc import Callable
-from functools import reduce
-from itertools import pairwise
+from types import ModuleType
 from typing import Any, NoReturn
 
 import numpy as np
 import sympy
 
 from .program import Angle, Where
-
-LONGEST_TABLE = 500  # points; each costs some milliseconds of tracing and slows every evaluation
 
 
 class UntraceableError(Exception):
@@ -27,7 +23,7 @@ def _operators(function: Callable[[Traced, Traced], Any]) -> tuple[Callable[...,
 
     def forward(self: Traced, other: Any) -> Any:
         if isinstance(other, np.ndarray) and other.ndim:
-            return _elementwise(lambda item: function(self, lift(item)), other)
+            return elementwise(lambda item: function(self, lift(item)), other)
         return function(self, lift(other))
 
     return forward, lambda self, other: function(lift(other), self)
@@ -59,19 +55,19 @@ def _power(base: Traced, exponent: Traced) -> Traced:
     if exponent.re.is_Integer and exponent.im == 0:
         product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
         return product if exponent.re >= 0 else 1 / product
-    return _exp(exponent * _log(Traced(base.re, base.im, True)))
+    return exponential(exponent * logarithm(Traced(base.re, base.im, True)))
 
 
 def _remainder(x: Traced, period: Traced) -> Traced:
     """x % period, from the angle of so many turns."""
-    turns = _real(x / period, "%")
+    turns = real_expression(x / period, "%")
     part = Angle(sympy.sin(math.tau * turns), sympy.cos(math.tau * turns)) / math.tau
     rounding = 1e-15 * abs(Traced(turns)).re  # which must not take a whole multiple for a little less
     return period * Traced(Where(-part - rounding, part + 1, part))
 
 
 def _greater(a: Traced, b: Traced) -> Condition:
-    excess = _real(a - b, "a comparison")
+    excess = real_expression(a - b, "a comparison")
     return Condition(lambda yes, no: Where(excess, yes, no))
 
 
@@ -142,10 +138,10 @@ class Traced:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul:
             return NotImplemented
-        return _apply_numpy(ufunc.__name__ if method == "__call__" else method, args, kwargs)
+        return _numpy_rules().apply_numpy(ufunc.__name__ if method == "__call__" else method, args, kwargs)
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
-        return _apply_numpy(function.__name__, args, kwargs)
+        return _numpy_rules().apply_numpy(function.__name__, args, kwargs)
 
 
 class Parameter(Traced):
@@ -181,10 +177,10 @@ class Condition(Traced):
         return Condition(lambda yes, no: self.choose(no, yes))
 
     def __and__(self, other: Any) -> Condition:
-        return Condition(lambda yes, no: self.choose(_condition(other).choose(yes, no), no))
+        return Condition(lambda yes, no: self.choose(as_condition(other).choose(yes, no), no))
 
     def __or__(self, other: Any) -> Condition:
-        return Condition(lambda yes, no: self.choose(yes, _condition(other).choose(yes, no)))
+        return Condition(lambda yes, no: self.choose(yes, as_condition(other).choose(yes, no)))
 
     __rand__, __ror__ = __and__, __or__
 
@@ -192,14 +188,14 @@ class Condition(Traced):
 class TracedArray(np.ndarray):
     """An array of traced values. NumPy would take a plain array of objects for its own real part."""
 
-    real: Any = property(lambda self: _elementwise(lambda item: item.real, self))
-    imag: Any = property(lambda self: _elementwise(lambda item: item.imag, self))
+    real: Any = property(lambda self: elementwise(lambda item: item.real, self))
+    imag: Any = property(lambda self: elementwise(lambda item: item.imag, self))
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *args: Any, out: Any = None, **kwargs: Any
     ) -> Any:
         if method == "__call__" and ufunc is not np.matmul:
-            result = _apply_numpy(ufunc.__name__, args, kwargs)
+            result = _numpy_rules().apply_numpy(ufunc.__name__, args, kwargs)
         elif method == "reduce" and ufunc in (np.maximum, np.minimum):
             pairs = np.frompyfunc(ufunc, 2, 1, identity=None)
             result = as_traced(pairs.reduce(*map(_plain, args), **kwargs))
@@ -213,11 +209,17 @@ class TracedArray(np.ndarray):
         return out[0]
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
-        if function.__name__ in _NUMPY:
-            return _apply_numpy(function.__name__, args, kwargs)
+        if function.__name__ in _numpy_rules().RULES:
+            return _numpy_rules().apply_numpy(function.__name__, args, kwargs)
         if function is np.linalg.norm:  # NumPy would square complex objects without conjugating them
             args = (abs(args[0]), *args[1:])
         return as_traced(super().__array_function__(function, types, args, kwargs))
+
+
+def _numpy_rules() -> ModuleType:
+    from . import numpy_rules  # which is written in terms of this module
+
+    return numpy_rules
 
 
 def _plain(value: Any) -> Any:
@@ -229,7 +231,7 @@ def as_traced(value: Any) -> Any:
     return value.view(TracedArray) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
-def _elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
+def elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
     return as_traced(np.frompyfunc(function, len(args), 1)(*(np.array(arg, object) for arg in args)))
 
 
@@ -249,141 +251,22 @@ def lift(value: Any) -> Traced:
     raise UntraceableError(f"a {type(value).__name__} stands where a real or complex number belongs")
 
 
-def _real(x: Traced, operation: str) -> sympy.Expr:
+def real_expression(x: Traced, operation: str) -> sympy.Expr:
     if x.im != 0:
         raise UntraceableError(f"{operation} needs real values. Take abs(x), x.real or x.imag first")
     return x.re
 
 
-def _condition(value: Any) -> Condition:
+def as_condition(value: Any) -> Condition:
     return value if isinstance(value, Condition) else _differs(lift(value), lift(0))
 
 
-def _where(condition: Traced, a: Traced, b: Traced) -> Traced:
-    choose = _condition(condition).choose
-    return Traced(choose(a.re, b.re), choose(a.im, b.im), a.is_complex or b.is_complex)
-
-
-def _exp(x: Traced) -> Traced:
+def exponential(x: Traced) -> Traced:
     size = sympy.exp(x.re)
     return Traced(size * sympy.cos(x.im), size * sympy.sin(x.im), x.is_complex)
 
 
-def _log(x: Traced) -> Traced:
+def logarithm(x: Traced) -> Traced:
     if x.is_complex:
         return Traced(sympy.log(abs(x).re), Angle(x.im, x.re), True)
     return Traced(sympy.log(x.re))
-
-
-def _angle(z: Traced, deg: Traced | None = None) -> Traced:
-    return Traced(Angle(z.im, z.re)) * (180 / np.pi if deg is not None and deg.re != 0 else 1)
-
-
-def _clip(x: Traced, a_min: Traced | None = None, a_max: Traced | None = None) -> Traced:
-    x = x if a_min is None else _where(x < a_min, a_min, x)
-    return x if a_max is None else _where(x > a_max, a_max, x)
-
-
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
-    """A look-up table, as a balanced tree of choices between its straight pieces."""
-    if period is not None or np.ndim(xp) != 1 or np.shape(xp) != np.shape(fp) or not len(xp):
-        raise UntraceableError("np.interp takes two equally long lists here, and no period")
-    if len(xp) > LONGEST_TABLE:
-        raise UntraceableError(f"a table has {len(xp):,} points, and the limit is {LONGEST_TABLE:,}")
-    if isinstance(x, np.ndarray):
-        return _elementwise(lambda item: _interp(item, xp, fp, left, right), x)
-    x, knots, values = lift(x), list(map(lift, xp)), list(map(lift, fp))
-    widths = [_real(after - before, "np.interp") for before, after in pairwise(knots)]
-    if any(width.is_number and not 0 < width < math.inf for width in widths):
-        raise UntraceableError("the points xp of np.interp must be finite and rise")
-
-    def between(first: int, last: int) -> Traced:
-        if last - first > 1:
-            middle = (first + last) // 2
-            return _where(x < knots[middle], between(first, middle), between(middle, last))
-        slope = (values[last] - values[first]) / Traced(widths[first])
-        return values[first] + slope * (x - knots[first])
-
-    inside = between(0, len(widths)) if widths else values[0]
-    below = values[0] if left is None else lift(left)
-    above = values[-1] if right is None else lift(right)
-    return _where(x < knots[0], below, _where(x > knots[-1], above, inside))
-
-
-def _polyval(p: Any, x: Any) -> Any:
-    return reduce(lambda total, coefficient: total * x + coefficient, p, 0)
-
-
-def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
-    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
-        default = _apply_numpy("where", (condition, choice, default), {})
-    return default
-
-
-def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[..., Traced]:
-    return lambda *args: Traced(function(*(_real(x, f"np.{name}") for x in args)))
-
-
-_REAL_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan")},
-    "arctan2": Angle,
-    "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
-    "sign": lambda x: Where(x, 1, Where(-x, -1, 0)),
-}
-_NUMPY: dict[str, Callable[..., Any]] = {
-    **{name: _real_function(name, function) for name, function in _REAL_FUNCTIONS.items()},
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "power": operator.pow,
-    "remainder": operator.mod,
-    "negative": operator.neg,
-    "positive": operator.pos,
-    "greater": operator.gt,
-    "greater_equal": operator.ge,
-    "less": operator.lt,
-    "less_equal": operator.le,
-    "equal": operator.eq,
-    "not_equal": operator.ne,
-    "logical_and": lambda a, b: _condition(a) & b,
-    "logical_or": lambda a, b: _condition(a) | b,
-    "bitwise_and": operator.and_,
-    "bitwise_or": operator.or_,
-    "invert": operator.invert,
-    "logical_not": lambda a: ~_condition(a),
-    "isinf": lambda x: x == math.inf,
-    "absolute": abs,
-    "fabs": abs,
-    "conjugate": Traced.conjugate,
-    "real": lambda x: x.real,
-    "imag": lambda x: x.imag,
-    "angle": _angle,
-    "square": lambda x: x * x,
-    "reciprocal": lambda x: 1 / x,
-    "sqrt": lambda x: x**0.5,
-    "exp": _exp,
-    "log": _log,
-    "log10": lambda x: _log(x) / math.log(10),
-    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (np.pi / 180)),
-    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / np.pi)),
-    "minimum": lambda a, b: _where(a > b, b, a),
-    "maximum": lambda a, b: _where(a < b, b, a),
-    "clip": _clip,
-    "where": _where,
-    "interp": _interp,
-    "polyval": _polyval,
-    "select": _select,
-}
-
-
-def _apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
-    if name not in _NUMPY:
-        raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(_NUMPY)}}}")
-    if name in ("interp", "polyval", "select"):  # their lists are tables, and not operands
-        return _NUMPY[name](*args, **kwargs)
-    if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
-        return _elementwise(lambda *items: _apply_numpy(name, items, kwargs), *args)
-    lifted = (None if arg is None else lift(arg) for arg in args)
-    return _NUMPY[name](*lifted, **{key: None if arg is None else lift(arg) for key, arg in kwargs.items()})

@@ -6,7 +6,8 @@ from typing import Any
 from .._checks import Quantity
 from ..errors import FileError, GfmError
 from ..model.model import Model
-from ..model.sampled import METHODS, SampledModel
+from ..model.sampled import SampledModel
+from ..model.timing import METHODS
 from .case_values import CaseUnits, choice, flag, matched, physical
 
 _KEYS = ["T_s", "f_s", "delay", "method", "analogue", "advance"]

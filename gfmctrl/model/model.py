@@ -21,8 +21,9 @@ from .block import Block, LinearBlock
 from .lti_block import as_block, needs_sampling
 from .names import OneOrMore
 from .nonlinear import nonlinear_system
-from .sampled import Options, SampledModel
+from .sampled import SampledModel
 from .solution import Solution
+from .timing import Options
 from .trim import trimmed_setpoints
 from .wiring import Wiring, wire
 

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import control
 import numpy as np
 
-from .._checks import Quantity, unknown
 from .._display import Part, count
 from ..engine.periodic import PERIOD, PeriodicEquations
-from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError, WiringError
+from ..errors import NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.loops import opened
 from ..lti.realisation import Matrices, state_space
 from .base import Base
 from .block import Block
 from .lti_block import as_block
-from .names import Names, OneOrMore
+from .names import OneOrMore
 from .sampled_admittance import SampledAdmittance, continuous_response, ratio_at_port, refuse_minor_loop
-from .sampling import DELAY_LINE, Timing, assemble_sampled, injection, speed_of
+from .sampling import assemble_sampled, injection, speed_of
+from .timing import Options, Timing, with_period
 from .trim import trimmed_setpoints
 from .wiring import wire
 
@@ -32,70 +30,7 @@ if TYPE_CHECKING:
     from ..diagrams import BlockDiagram
     from .model import Model
 
-LONGEST_DELAY = 10  # periods
-METHODS = ("euler", "tustin")
 _BUS = ("pcc_magnitude", "pcc_angle")
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments of `Model.sampled` other than the period."""
-
-    delay: int
-    method: str | Mapping[str, str]
-    analogue: tuple[str, ...]
-    advance: bool
-
-    @classmethod
-    def of(cls, delay: int, method: str | Mapping[str, str], analogue: OneOrMore, advance: bool) -> Options:
-        """Copy a user's arguments, so that they cannot change later."""
-        if not isinstance(analogue, Iterable):
-            raise ParameterError(f"analogue takes the names of blocks, not {analogue!r}.")
-        names = (analogue,) if isinstance(analogue, str) else tuple(analogue)
-        return cls(delay, dict(method) if isinstance(method, Mapping) else method, names, advance)
-
-    def timing(self, blocks: Mapping[str, Block]) -> Timing:
-        """Check the options against the blocks."""
-        is_count = isinstance(self.delay, numbers.Integral) and not isinstance(self.delay, bool)
-        if not (is_count and 0 <= self.delay <= LONGEST_DELAY):
-            raise ParameterError(
-                f"delay is a whole number of periods from 0 to {LONGEST_DELAY}, not {self.delay!r}. The hold adds "
-                "half a period by itself, so the usual 1.5 periods are delay=1."
-            )
-        if self.advance not in (True, False):
-            raise ParameterError(f"advance must be True or False, not {self.advance!r}.")
-        methods = self.method if isinstance(self.method, Mapping) else dict.fromkeys(blocks, self.method)
-        for name in [*self.analogue, *methods]:
-            if not isinstance(name, str) or name not in blocks:
-                raise WiringError(unknown("block", name, blocks))
-        for method in methods.values():
-            if method not in METHODS:
-                raise ParameterError(unknown("method", method, METHODS))
-        if DELAY_LINE in blocks:
-            raise WiringError(f"a sampled model has its own {DELAY_LINE}; give that block another name.")
-        analogue = {
-            name for name, b in blocks.items() if b.law.port or b.law.analogue or name in self.analogue
-        }
-        if not analogue:
-            raise NotApplicableError(
-                "no block declares a port, so name the circuit's blocks in analogue=[...]."
-            )
-        for name, block in blocks.items():
-            _check_role(block, name in analogue)
-        tustin = {
-            name for name, method in methods.items() if method == "tustin" and not blocks[name].law.period
-        }
-        return Timing(int(self.delay), bool(self.advance), frozenset(analogue), frozenset(tustin - analogue))
-
-
-def _check_role(block: Block, is_analogue: bool) -> None:
-    if block.law.period and is_analogue:
-        raise WiringError(f"block {block.name} is a system in z, so it cannot be analogue.")
-    if block.law.holds_below and block.trace.states and not is_analogue:
-        raise WiringError(
-            f"block {block.name} stands for a delay, which sampling would count twice. Remove it with "
-            f'.remove("{block.name}"), or list it in analogue= if it is a further delay in the hardware.'
-        )
 
 
 class SampledModel(Base):
@@ -120,9 +55,8 @@ class SampledModel(Base):
 
     def _set(self, model: Model, T_s: object) -> None:
         blocks = model.blocks
-        names = _with_period(
-            model.names, tuple((name, b.law.period) for name, b in blocks.items() if b.law.period)
-        )
+        pinned = tuple((name, b.law.period) for name, b in blocks.items() if b.law.period)
+        names = with_period(model.names, pinned)
         values = MappingProxyType({**model.values, **names.checked(PERIOD, T_s)})
         traces = tuple(block.trace for block in model.wired)
         equations = assemble_sampled(wire(list(blocks.values())), traces, self._options.timing(blocks))
@@ -203,7 +137,7 @@ class SampledModel(Base):
         """As `Model.diagram`, with the boundary between the controller and the circuit."""
         from ..diagrams import BlockDiagram, Sampling
 
-        timing = self._options.timing(self.blocks)
+        timing = self.timing
         sampling = Sampling(self.T_s, timing.delay, frozenset(self.equations.between.handed))
         return BlockDiagram.of(self.continuous, timing.analogue, sampling)
 
@@ -287,7 +221,7 @@ class SampledModel(Base):
     nlsys = plant = grid_response = linear_blocks = _continuous_only
 
     def caveats(self) -> list[str]:
-        timing, found = self._options.timing(self.blocks), []
+        timing, found = self.timing, []
         for block, linear in zip(self.wired, self.solution.linear_blocks, strict=True):
             if block.name in timing.analogue | timing.tustin or block.law.period:
                 continue
@@ -300,7 +234,7 @@ class SampledModel(Base):
         return [*super().caveats(), *found]
 
     def parts(self) -> list[Part]:
-        timing = self._options.timing(self.blocks)
+        timing = self.timing
         tustin = [b.name for b in self.wired if b.name in timing.tustin and b.trace.states]
         sentence = (
             f"Sampled every {1e6 * self.T_s:g} µs, with a delay of {count(timing.delay, 'period')} and a hold, "
@@ -323,7 +257,7 @@ class SampledModel(Base):
         return SampledModel(model, self.T_s, dataclasses.replace(options, analogue=analogue, method=method))
 
     def _is_read(self, label: str, by_circuit: bool) -> bool:
-        analogue = self._options.timing(self.blocks).analogue
+        analogue = self.timing.analogue
         return any(label in b.input_labels for b in self.wired if (b.name in analogue) == by_circuit)
 
     def _require_sampled(self, labels: Iterable[str]) -> None:
@@ -353,7 +287,7 @@ class SampledModel(Base):
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        return self.continuous, self.T_s, self._options.timing(self.blocks)
+        return self.continuous, self.T_s, self.timing
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SampledModel) and self._identity == other._identity
@@ -363,28 +297,3 @@ class SampledModel(Base):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SampledModel, (self.continuous, self.T_s, self._options)
-
-
-@dataclass(frozen=True)
-class _Period(Quantity):
-    """The sampling period, which systems in z pin to their own."""
-
-    pinned: tuple[tuple[str, float], ...] = ()
-
-    def check(self, name: str, value: object) -> float:
-        period = super().check(name, value)
-        for block, own in self.pinned:
-            if abs(period - own) > 1e-9 * own:
-                raise ParameterError(
-                    f"block {block} is a system in z with the period {own:g} s, but T_s is {period:g} s. Periods "
-                    "cannot be mixed; discretise it again, or give its continuous form."
-                )
-        return period
-
-
-@lru_cache(maxsize=64)
-def _with_period(names: Names, pinned: tuple[tuple[str, float], ...]) -> Names:
-    if PERIOD in names.signals:
-        raise WiringError(f"{PERIOD} is the sampling period, so it cannot name a signal.")
-    period = _Period("s", above=0, pinned=pinned)
-    return dataclasses.replace(names, quantities={**names.quantities, PERIOD: period})

@@ -1,8 +1,7 @@
 """From wired blocks to the equations of a continuous circuit under a sampled controller."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
@@ -13,27 +12,14 @@ from ..engine.periodic import PERIOD, Between, PeriodicEquations
 from ..engine.program import Program
 from ..engine.trace import W1, Trace
 from ..errors import NotApplicableError
-from ..lti.names import axes, grouped
-from .assembly import NOMINAL_SPEED, Placed, assemble, place
-from .block import Block
-from .gauges import angle_states, frame_inputs
+from ..lti.names import axes
+from .assembly import NOMINAL_SPEED, assemble
+from .partition import WARP_PERIOD, Partition
+from .timing import DELAY_LINE, Timing
 from .wiring import Wiring
 
 T = Symbol(PERIOD)
 ZERO = sympy.S.Zero
-DELAY_LINE = "delay_line"  # in the place of a block's name, for the commands that wait or are held
-WARP = "T_warp"  # an input of this name that nothing drives gets the period, in a block that runs by Tustin's rule
-_WARP_PERIOD = Symbol(".T_warp")  # a name that no parameter of such a block can have
-
-
-@dataclass(frozen=True)
-class Timing:
-    """How a controller is sampled. `analogue` and `tustin` name blocks; the others run by forward Euler."""
-
-    delay: int
-    advance: bool
-    analogue: frozenset[str]
-    tustin: frozenset[str]
 
 
 def injection(label: str) -> str:
@@ -49,22 +35,17 @@ def speed_of(angle: str) -> str:
 @lru_cache(maxsize=64)
 def assemble_sampled(wiring: Wiring, traces: tuple[Trace, ...], timing: Timing) -> PeriodicEquations:
     """Return the equations, which all sampled models of one structure share."""
-    return _Split(wiring, traces, timing).equations()
+    return _Assembly(wiring, traces, timing).equations()
 
 
-@dataclass(frozen=True)
-class _Split:
-    """A model cut into its circuit and its controller, with the commands that pass from one to the other."""
-
-    wiring: Wiring
-    traces: tuple[Trace, ...]
-    timing: Timing
+class _Assembly(Partition):
+    """The equations of both sides: at an instant, and between two."""
 
     def equations(self) -> PeriodicEquations:
         names, circuit, controller = self.wiring.names, self.circuit, self.controller
         rates, definitions = self._controller_at_instant()
         holds, commanded = self._delay_line()
-        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED | {_WARP_PERIOD: T}
+        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED | {WARP_PERIOD: T}
         return PeriodicEquations(
             dict.fromkeys(circuit.rates, ZERO) | rates | holds,
             circuit.start | controller.start | dict.fromkeys(holds, 0.0),
@@ -82,111 +63,6 @@ class _Split:
     def arguments(self) -> list[str]:
         return [*self.wiring.names.quantities, PERIOD]
 
-    @cached_property
-    def circuit(self) -> Placed:
-        return self._placed(analogue=True)
-
-    @cached_property
-    def controller(self) -> Placed:
-        return self._placed(analogue=False)
-
-    @cached_property
-    def _connected(self) -> set[str]:
-        """The signals. A held vector turns, so the circuit sees both of its axes even if only one is driven."""
-        signals = set(self.wiring.names.signals)
-        vectors = [axes(name) for name, kind in grouped(self._read_by_circuit).items() if kind is complex]
-        return signals.union(*(both for both in vectors if signals.intersection(both)))
-
-    def _placed(self, analogue: bool) -> Placed:
-        blocks = self.wiring.blocks
-        chosen = [k for k, block in enumerate(blocks) if (block.name in self.timing.analogue) == analogue]
-        connected = self._connected if analogue else self.wiring.names.signals
-        return place([blocks[k] for k in chosen], [self._warped(k) for k in chosen], connected)
-
-    def _warped(self, k: int) -> Trace:
-        block, trace = self.wiring.blocks[k], self.traces[k]
-        if block.name not in self.timing.tustin or WARP not in {*block.input_labels} - self._connected:
-            return trace
-        period = {trace.inputs[block.input_labels.index(WARP)]: _WARP_PERIOD}
-        return replace(
-            trace,
-            derivatives=tuple(rate.xreplace(period) for rate in trace.derivatives),
-            outputs=tuple(value.xreplace(period) for value in trace.outputs),
-        )
-
-    @cached_property
-    def frame_of(self) -> dict[str, str]:
-        """The angle of each continuous block's frame, for those that read one."""
-        found = {}
-        for block, trace in zip(self.wiring.blocks, self.traces, strict=True):
-            if block.name in self.timing.analogue:
-                angles = frame_inputs(block, trace, self.wiring.names)
-                usable = [angle for angle in angles if angle not in self.circuit.outputs]
-                if not usable:
-                    self._require_still_frame(block, trace, angles)
-                if len(usable) > 1:
-                    raise NotApplicableError(
-                        f"block {block.name} turns by {' and '.join(angles)}, but a sampled model needs one frame, "
-                        "whose angle the sampled controller sets."
-                    )
-                if usable:
-                    found[block.name] = usable[0]
-        return found
-
-    def _require_still_frame(self, block: Block, trace: Trace, angles: list[str]) -> None:
-        """Refuse a vector command in a frame that the circuit turns, where it could be neither held nor advanced."""
-        commanded = [label for label in block.input_labels if label in self.controller.outputs]
-        vectors = [name for name, kind in grouped(block.input_labels).items() if kind is complex]
-        if not any(axis in commanded for name in vectors for axis in axes(name)):
-            return
-        on_axes = {axis for name in vectors for axis in axes(name)}
-        steering = {Symbol(label) for label in commanded if label not in on_axes}
-        own = [x for x in angle_states(block, trace) if self.circuit.rates[x].free_symbols & steering]
-        if own or (angles and (block.law.port or "theta" in angles)):
-            raise NotApplicableError(
-                f"block {block.name} turns by {(own or angles)[0]}, which is part of the continuous circuit. The "
-                "controller must know that angle to hold its command in the stationary frame, so integrate it in "
-                "a block of the controller, and let the circuit read it as an input."
-            )
-
-    @cached_property
-    def frames(self) -> list[str]:
-        """The angles that the controller turns."""
-        return [angle for angle in dict.fromkeys(self.frame_of.values()) if angle in self.controller.outputs]
-
-    @cached_property
-    def _read_by_circuit(self) -> list[str]:
-        blocks = (block for block in self.wiring.blocks if block.name in self.timing.analogue)
-        return list(dict.fromkeys(label for block in blocks for label in block.input_labels))
-
-    @cached_property
-    def _passed(self) -> dict[str, type]:
-        """What the controller drives and the circuit reads, other than the frames' angles."""
-        driven = self.controller.outputs.keys() - self.frames
-        read = grouped(self._read_by_circuit)
-        return {name: kind for name, kind in read.items() if driven.intersection(axes(name, kind))}
-
-    @cached_property
-    def immediate(self) -> list[str]:
-        """Real signals that come with a frame's angle, as its speed does. They describe it, and are not delayed."""
-        with_angle = {
-            label for b in self.wiring.blocks if set(b.outputs) & set(self.frames) for label in b.outputs
-        }
-        return [name for name, kind in self._passed.items() if kind is float and name in with_angle]
-
-    @cached_property
-    def commands(self) -> dict[str, type]:
-        return {name: kind for name, kind in self._passed.items() if name not in self.immediate}
-
-    def _frame(self, command: str) -> str | None:
-        readers = [b.name for b in self.wiring.blocks if axes(command)[0] in b.input_labels]
-        angles = {self.frame_of[name] for name in readers if name in self.frame_of} or set(
-            self.frame_of.values()
-        )
-        if len(angles) > 1:
-            raise NotApplicableError(f"{command} could be in the frame of {' or '.join(sorted(angles))}.")
-        return next(iter(angles), None)
-
     def _controller_at_instant(self) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
         """Return the rates of the controller's states, and its outputs as ``label@sampled``."""
         controller = self.controller
@@ -200,11 +76,10 @@ class _Split:
         rates = {x: rate.xreplace(now) for x, rate in controller.rates.items()}
         definitions = {now[Symbol(x)]: Symbol(x) + T / 2 * rates[x] for x in trapezoidal}
         for x in angle_states:
-            definitions[Symbol(injection(speed_of(x)))] = ZERO
-            definitions[Symbol(speed_of(x))] = controller.rates[x].xreplace(now) + Symbol(
-                injection(speed_of(x))
-            )
-            rates[x] = Symbol(speed_of(x))
+            speed, injected = Symbol(speed_of(x)), Symbol(injection(speed_of(x)))
+            definitions[injected] = ZERO
+            definitions[speed] = controller.rates[x].xreplace(now) + injected
+            rates[x] = speed
         for angle, by_state in slopes.items():
             terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
             definitions[Symbol(speed_of(angle))] = sympy.Add(*terms)
@@ -231,7 +106,7 @@ class _Split:
         for name, kind in self.commands.items():
             command = [_sampled(x) if x in self.controller.outputs else ZERO for x in axes(name, kind)]
             if kind is complex:
-                angle = self._frame(name)
+                angle = self.frame_of(name)
                 speed = W1 + (Symbol(speed_of(angle)) if angle in self.frames else 0)
                 advance = (delay + sympy.S.Half) * T * speed if self.timing.advance else 0
                 command = _turned(command, (Symbol(angle) if angle else ZERO) + advance)
@@ -251,9 +126,8 @@ class _Split:
             inputs = self._circuit_inputs(held)
             seen = {Symbol(label): Symbol(f"{label}@{side}") for label in [*inputs, *self.circuit.outputs]}
             for label in dict.fromkeys([*inputs, *self.circuit.outputs]):
-                own = definitions[Symbol(f"{label}@{side} own")] = self.circuit.outputs.get(
-                    label, ZERO
-                ).xreplace(seen)
+                own = self.circuit.outputs.get(label, ZERO).xreplace(seen)
+                definitions[Symbol(f"{label}@{side} own")] = own
                 definitions[seen[Symbol(label)]] = inputs.get(label, ZERO) + own
         for label in self.wiring.names.driven:
             value = _sampled(label) if label in self.controller.outputs else Symbol(injection(label))
@@ -266,7 +140,7 @@ class _Split:
         """Return what the circuit reads of the commands that are `held`, with vectors in the converter's frame."""
         inputs: dict[str, Expr] = {}
         for name, kind in self.commands.items():
-            angle = self._frame(name) if kind is complex else None
+            angle = self.frame_of(name) if kind is complex else None
             values = _turned(held[name], -Symbol(angle)) if angle else held[name]
             inputs.update(zip(axes(name, kind), values, strict=True))
         return inputs
@@ -277,13 +151,13 @@ class _Split:
         held = {name: [Symbol(f"{x}@held") for x in axes(name, kind)] for name, kind in self.commands.items()}
         for name, kind in self.commands.items():
             turning = [W1 * held[name][1], -W1 * held[name][0]] if kind is complex else [ZERO]
-            for state, rate, start in zip(
-                held[name], turning, _aged(name, kind, self.timing.delay), strict=True
-            ):
+            starts = _aged(name, kind, self.timing.delay)
+            for state, rate, start in zip(held[name], turning, starts, strict=True):
                 rates[state.name], handed[state.name] = rate, start
         frames = [*self.frames, *map(speed_of, self.frames)]
         for name in [*self.immediate, *frames]:
-            rates[name], handed[name] = Symbol(speed_of(name)) if name in self.frames else ZERO, Symbol(name)
+            rates[name] = Symbol(speed_of(name)) if name in self.frames else ZERO
+            handed[name] = Symbol(name)
         inputs = self._circuit_inputs(held)
         for label in self.circuit.outputs:
             if label in self.controller.outputs and label not in inputs and label not in handed:

@@ -1,6 +1,5 @@
 """Converters, machines and loads on a network whose every branch is dynamic."""
 
-from .flows import PowerFlow
 from .matpower import from_matpower
 from .network import Network
 from .parts import (
@@ -17,6 +16,7 @@ from .parts import (
     source,
     transformer,
 )
+from .power_flow import PowerFlow
 
 __all__ = [
     "Network",

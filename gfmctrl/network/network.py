@@ -26,11 +26,11 @@ from ..model.trim import trimmed_setpoints
 from .caveats import QualifiedSolution
 from .circuit import NetworkCircuit, wired_devices
 from .diagnosis import check_islands, solve_network
-from .flows import PowerFlow
+from .dispatch import flow_targets
 from .layout import Layout
 from .names import NetworkNames
 from .parts import Part
-from .power_flow import flow_targets
+from .power_flow import PowerFlow
 from .structure import Structure
 from .symmetry import INJECTION
 from .views import Views, labelled

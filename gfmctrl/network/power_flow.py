@@ -1,65 +1,91 @@
-"""From a power flow to the signals that must be met, and the set-points that meet them."""
+"""A network's operating point as a power flow."""
 
+from __future__ import annotations
+
+import cmath
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
-from .._checks import FINITE, FREQUENCY, POSITIVE, unknown
-from ..errors import NotApplicableError, ParameterError
-from .names import NetworkNames
-from .structure import Structure
-
-_ACTIVE = ("P_ref", "P_dc", "i_dc")
-_OF_A_SOURCE, _OF_A_FOLLOWER = ("V_0", "V_ref", "Q_ref"), ("Q_ref", "V_0", "V_ref")
+from .._display import Part as Paragraph
+from .._display import Printable, Table, number
+from .parts import Part
+from .structure import Island
 
 
-def flow_targets(
-    structure: Structure, names: NetworkNames, flow: Mapping[str, Mapping[str, float]], f: float
-) -> tuple[dict[str, float], list[str]]:
-    """Return the arguments of `trim`."""
-    if not (isinstance(flow, Mapping) and all(isinstance(wanted, Mapping) for wanted in flow.values())):
-        raise ParameterError(
-            'a power flow is a dictionary such as {"c1": {"V": 1.02}, "c2": {"P": 0.5, "Q": 0}}.'
+@dataclass(frozen=True, repr=False, eq=False)
+class PowerFlow(Printable):
+    """The result of `Network.power_flow`, per unit on the system's base.
+
+    Attributes
+    ----------
+    voltage : dict
+        Each bus's, as a complex number.
+    frequency : dict
+        Each bus's in Hz; NaN where nothing feeds it.
+    power : dict
+        P + jQ by part: what a source, a device or a scan gives its bus, and what any other part takes at its first bus.
+    loading : dict
+        Each device's or scan's apparent power at its bus, over its rating.
+    """
+
+    voltage: dict[str, complex]
+    frequency: dict[str, float]
+    power: dict[str, complex]
+    loading: dict[str, float]
+    _members: Mapping[str, Part]
+
+    @classmethod
+    def at(
+        cls, point: Mapping[str, complex], members: Mapping[str, Part], islands: list[Island], f1: float
+    ) -> PowerFlow:
+        power = {}
+        for name, part in members.items():
+            suffix = "_bus" if part.kind == "device" else ""
+            power[name] = complex(point[f"{name}.P{suffix}"], point[f"{name}.Q{suffix}"])
+        frequency: dict[str, float] = {}
+        for island in islands:
+            f = point[f"{island.leader.owner}.f"].real if island.leader else math.nan
+            frequency |= dict.fromkeys(island.buses, f1 if island.sources else f)
+        devices = {name: part for name, part in members.items() if "rating" in part.values}
+        return cls(
+            {bus: complex(point[f"{bus}.V"]) for bus in frequency},
+            frequency,
+            power,
+            {name: abs(power[name]) / part.values["rating"] for name, part in devices.items()},
+            members,
         )
-    targets: dict[str, float] = {}
-    by: list[str] = []
-    for name, wanted in flow.items():
-        if name not in structure.devices:
-            raise ParameterError(unknown("device", name, structure.devices))
-        if wanted.keys() - {"P", "Q", "V"} or {"Q", "V"} <= wanted.keys() or not wanted:
-            raise ParameterError(
-                f"give {name} its P, and one of Q and V, not {', '.join(wanted) or 'nothing'}."
-            )
-        if "P" in wanted:
-            targets[f"{name}.P_bus"] = FINITE.check(f"P of {name}", wanted["P"])
-            by.append(_setpoint(names, name, _ACTIVE))
-        if "Q" in wanted:
-            targets[f"{name}.Q_bus"] = FINITE.check(f"Q of {name}", wanted["Q"])
-        if "V" in wanted:
-            bus = structure.devices[name].ends[0]
-            if f"{bus}.V_abs" in targets:
-                raise ParameterError(f"two devices hold the voltage of bus {bus}; give {name} its Q instead.")
-            targets[f"{bus}.V_abs"] = POSITIVE.check(f"V of {name}", wanted["V"])
-        if wanted.keys() - {"P"}:
-            is_source = structure.terminals[name].forms_voltage
-            by.append(_setpoint(names, name, _OF_A_SOURCE if is_source else _OF_A_FOLLOWER))
 
-    for island in (island for island in structure.islands if island.adrift):
-        listed = [one.owner for one in island.devices if one.owner in flow]
-        slack = [name for name in listed if "P" not in flow[name]]
-        if len(slack) > 1 or (len(listed) == len(island.devices) and not slack):
-            raise ParameterError(
-                f"in the island of {', '.join(listed)}, exactly one device takes up the balance and has no P, but "
-                f"{len(slack)} have none."
-            )
-        for name in slack:
-            targets[f"{name}.f"] = FREQUENCY.check("f", f)
-            by.append(_setpoint(names, name, _ACTIVE))
-    return targets, by
+    def parts(self) -> list[Paragraph]:
+        return self.tables()
 
-
-def _setpoint(names: NetworkNames, device: str, choices: tuple[str, ...]) -> str:
-    for choice in choices:
-        if f"{device}.{choice}" in names.setpoints:
-            return f"{device}.{choice}"
-    raise NotApplicableError(
-        f"device {device} has no set-point {' or '.join(choices)} to dispatch. Name your own in trim(targets, by)."
-    )
+    def tables(self, power: float | None = None, volts: Mapping[str, float] | None = None) -> list[Paragraph]:
+        """Return the tables, in SI too if given the base `power` in VA and each bus's nominal voltage."""
+        size, prefix = (1e6, "M") if power and power >= 1e7 else (1e3, "k")
+        scale, units = (power / size, (f"{prefix}W", f"{prefix}var")) if power else (1.0, ("pu", "pu"))
+        PQ = [f"P ({units[0]})", f"Q ({units[1]})"]
+        buses = [
+            [
+                bus,
+                f"{abs(V):.4f}",
+                *([number(round(abs(V), 9) * volts[bus] / 1e3, 4)] if volts else []),
+                f"{round(math.degrees(cmath.phase(V)), 2) + 0:.2f}" if abs(V) > 1e-9 else "-",
+                number(self.frequency[bus]),
+            ]
+            for bus, V in self.voltage.items()
+        ]
+        feeding, taking = [], []
+        for name, part in self._members.items():
+            S = self.power[name]
+            figures = [number(round(x, 6) * scale, 4) for x in (S.real, S.imag)]
+            row = [name, part.kind.replace("_", " "), " → ".join(part.buses), *figures]
+            if part.kind == "source" or name in self.loading:
+                feeding.append([*row, f"{self.loading[name]:.0%}" if name in self.loading else "-"])
+            else:
+                taking.append(row)
+        tables = [
+            Table(["bus", "V (pu)", *(["V (kV)"] if volts else []), "angle (°)", "f (Hz)"], buses),
+            Table(["fed by", "kind", "at", *PQ, "of its rating"], feeding),
+            Table(["taken by", "kind", "at", *PQ], taking),
+        ]
+        return [table for table in tables if table.rows]
