@@ -10,7 +10,7 @@ import numpy as np
 from ..lti.realisation import Matrices
 from .composite import Instance, Slopes, Values, stacked
 from .corners import aside
-from .equations import state_spaces
+from .equations import Equations, state_spaces
 from .sparse_problem import Layout, Seed, SparseProblem, reduced
 
 
@@ -137,3 +137,7 @@ class CompositeEquations:
             ),
             columns=n + np.flatnonzero([name not in dropped for name in self.algebraic]),
         )
+
+
+# The equations of any system. Analyses may use the members that both kinds have.
+AnyEquations = Equations | CompositeEquations

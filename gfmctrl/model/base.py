@@ -9,6 +9,7 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from .._display import Printable
+from ..engine.composite_equations import AnyEquations
 from ..engine.equations import Equations
 from ..errors import GfmError, NoOperatingPointError, SingularError
 from .block import Block
@@ -26,8 +27,8 @@ class Base(Printable):
 
     names: Names
     values: MappingProxyType[str, float]
-    equations: Equations
-    _checked: set[Equations]  # whose laws were checked; shared with the systems that `replace` makes
+    equations: AnyEquations
+    _checked: set[AnyEquations]  # whose laws were checked; shared with the systems that `replace` makes
 
     @property
     def wired(self) -> Sequence[Block]:
@@ -50,6 +51,7 @@ class Base(Printable):
         return first if all(other == first for other in others) else np.nan
 
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
+        assert isinstance(self.equations, Equations), "a composite system has its own search"
         return solve_one(self.equations, self.names, self.wired, arguments)
 
     def operating_point(self) -> OperatingPoint:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
+from ..engine.equations import Equations
 from ..engine.program import Angle
 from ..engine.trace import Trace
 from ..lti.names import axes, grouped
@@ -107,9 +108,9 @@ def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gaug
 
     # Without a port, the source is an input near 1 pu that no state moves, or else a constant of the law.
     def is_source(name: str, kind: type) -> bool:
-        return 0.5 < abs(Signals(solution.point)[name]) < 1.5 and solution.equations.is_constant(
-            axes(name, kind)
-        )
+        equations = solution.equations
+        assert isinstance(equations, Equations), "a network has its own gauges"
+        return 0.5 < abs(Signals(solution.point)[name]) < 1.5 and equations.is_constant(axes(name, kind))
 
     for name in _vector_inputs(block, names):
         if name != voltage and is_source(name, complex):

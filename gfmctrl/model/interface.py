@@ -8,7 +8,7 @@ import control
 import numpy as np
 
 from .._display import Part
-from ..engine.equations import Equations
+from ..engine.composite_equations import AnyEquations
 from ..errors import ParameterError
 from .block import Block
 from .circuit import Circuit
@@ -29,7 +29,7 @@ class System(Protocol):
         """Its arguments by key, in the order of `names`."""
 
     @property
-    def equations(self) -> Equations:
+    def equations(self) -> AnyEquations:
         """Its rates and signals, and its equilibria and state matrices for a batch of arguments."""
 
     @property

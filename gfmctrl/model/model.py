@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import control
 
 from .._display import Part, Table, settings
+from ..engine.equations import Equations
 from ..engine.trace import pattern, trace
 from ..errors import WiringError
 from ..lti.names import grouped
@@ -51,6 +52,7 @@ class Model(Base):
     array([ -6.17+313.16j,  -6.17-313.16j, -11.16  +0.j  ])
     """
 
+    equations: Equations
     _given: tuple[Block, ...]
     _wiring: Wiring
 

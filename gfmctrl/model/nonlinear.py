@@ -7,6 +7,7 @@ import control
 import numpy as np
 
 from ..engine.dynamics import Dynamics
+from ..engine.equations import Equations
 from ..errors import SingularError
 from .interface import System
 
@@ -14,6 +15,7 @@ from .interface import System
 def nonlinear_system(model: System, outputs: Sequence[str]) -> control.NonlinearIOSystem:
     """Return the system with its set-points as inputs and its parameters as `params`."""
     equations, names, values = model.equations, model.names, model.values
+    assert isinstance(equations, Equations), "only a Model offers this view"
     model.check_laws()
     dynamics = Dynamics(equations, model.solution.z if equations.loops.implicit else np.zeros(0))
     defaults = model.parameters

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..engine.agreement import require_agreement
-from ..engine.equations import Equations
+from ..engine.composite_equations import AnyEquations
 from ..engine.problem import Linearisation
 from ..errors import NotApplicableError
 from ..lti.poles import Timebase, located, ordered, verdict
@@ -21,7 +21,7 @@ from .sums import warn_of_added_voltages
 class Solution:
     """The unknowns `z` of some equations at the arguments `values`. All else is worked out when asked for."""
 
-    equations: Equations
+    equations: AnyEquations
     values: Mapping[str, float]
     blocks: Sequence[Block]
     z: np.ndarray

@@ -14,6 +14,7 @@ import numpy as np
 from .._checks import FREQUENCY, unknown
 from .._display import Part as Paragraph
 from .._display import Table, count, settings
+from ..engine.composite_equations import CompositeEquations
 from ..errors import NotApplicableError, WiringError
 from ..lti.loops import opened
 from ..lti.realisation import Matrices
@@ -62,6 +63,7 @@ class Network(Base):
     """
 
     names: NetworkNames
+    equations: CompositeEquations
     _layout: Layout
     _structure: Structure
 

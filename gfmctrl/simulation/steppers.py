@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from ..engine.equations import Equations
+from ..engine.composite_equations import AnyEquations
 from ..engine.periodic import PERIOD, PeriodicEquations
 from ..errors import ParameterError
 from ..model.interface import System
@@ -61,7 +61,7 @@ def _switched(model: System, stretch: Stretch, tolerances: Tolerances) -> Steppe
     return Integrator(equations, model.values, model.solution.point, stretch, tolerances, circuit.resumed)
 
 
-def _equations_in(model: System, stretch: Stretch) -> Equations:
+def _equations_in(model: System, stretch: Stretch) -> AnyEquations:
     """Return the equations that hold in a stretch, since zero and infinite parameters have their own."""
     equations = during(model, stretch).equations
     _require_alike(model, stretch, equations.fixed, equations.states == model.equations.states)

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from ..engine.composite_equations import CompositeEquations
+from ..engine.composite_equations import AnyEquations
 from ..engine.curve import sampled
-from ..engine.equations import Equations
 from .schedule import Stretch
 
 if TYPE_CHECKING:
@@ -76,7 +75,7 @@ class Integrator:
 
     def __init__(
         self,
-        equations: "Equations | CompositeEquations | Linearised",
+        equations: "AnyEquations | Linearised",
         values: Point,
         steady: Point,
         stretch: Stretch,
