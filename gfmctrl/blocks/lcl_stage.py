@@ -1,6 +1,5 @@
 """A converter behind an LCL filter, and its grid."""
 
-from collections.abc import Mapping
 from math import inf
 
 import numpy as np
@@ -8,15 +7,8 @@ import numpy as np
 from ..engine.law import Port
 from ..errors import NotApplicableError
 from ..model.block import block
-from .power_stage import grid_branch
+from .power_stage import branch_impedance, grid_branch
 from .quantities import Angle, Equations, Magnitude, Ratio, Reactance
-
-
-def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return R_g + (s + jω₁)L_g, as numerator and denominator."""
-    R_g, X_g = grid_branch(parameters["scr"], parameters["xr"])
-    return np.array([X_g / w1, R_g + 1j * X_g]), np.ones(1)
-
 
 _VECTORS = ["i", "E", "i_g", "i_c", "E_pcc", "i_s", "v_c_s", "i_g_s", "E_pcc_s"]
 _OUTPUTS = dict.fromkeys(_VECTORS, complex) | dict.fromkeys(["P", "Q", "P_c", "P_pcc", "Q_pcc"], float)
@@ -28,7 +20,7 @@ _OUTPUTS = dict.fromkeys(_VECTORS, complex) | dict.fromkeys(["P", "Q", "P_c", "P
     outputs=_OUTPUTS,
     start={"v_c_s": 1},
     probes=_OUTPUTS,
-    port=Port("E_pcc_s", "i_g_s", "P_pcc", "Q_pcc", "V_g", "theta_g", {"scr": inf}, _grid_impedance),
+    port=Port("E_pcc_s", "i_g_s", "P_pcc", "Q_pcc", "V_g", "theta_g", {"scr": inf}, branch_impedance),
 )
 def lcl_stage(
     v: complex,

@@ -1,6 +1,5 @@
 """A synchronous machine with its exciter and governor, after Sauer and Pai, Power System Dynamics and Stability."""
 
-from collections.abc import Mapping
 from math import inf
 from typing import Annotated
 
@@ -9,15 +8,10 @@ import numpy as np
 from .._checks import Quantity
 from ..engine.law import Port
 from ..model.block import block
-from .power_stage import grid_branch
+from .power_stage import branch_impedance, grid_branch
 from .quantities import Angle, Equations, Gain, Magnitude, Power, Ratio, Reactance, Time
 
 Lag = Annotated[float, Quantity("s", above=0)]
-
-
-def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[list[complex], list[complex]]:
-    R_g, X_g = grid_branch(parameters["scr"], parameters["xr"])
-    return [X_g / w1, R_g + 1j * X_g], [1]
 
 
 _OUTPUTS = {
@@ -37,7 +31,7 @@ _OUTPUTS = {
     outputs=_OUTPUTS,
     start={"psi": 1, "field": 1, "damper_1d": 1},
     probes=_OUTPUTS,
-    port=Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf}, _grid_impedance),
+    port=Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf}, branch_impedance),
 )
 def machine_stage(
     theta: Angle,
@@ -148,9 +142,11 @@ def governor(
     T_sv, T_ch : float
         The time constants of the valve and the steam chest, in seconds.
     """
-    return {"valve": (P_ref - (speed - 1) / droop - valve) / T_sv, "steam": (valve - steam) / T_ch}, {
-        "P_m": steam
+    rates: dict[str, complex] = {
+        "valve": (P_ref - (speed - 1) / droop - valve) / T_sv,
+        "steam": (valve - steam) / T_ch,
     }
+    return rates, {"P_m": steam}
 
 
 @block(

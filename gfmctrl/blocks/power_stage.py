@@ -20,10 +20,15 @@ def grid_branch(scr: float, xr: float) -> tuple[float, float]:
     return X_g / xr, X_g
 
 
+def branch_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return R_g + (s + jω₁)L_g, as numerator and denominator."""
+    R_g, X_g = grid_branch(parameters["scr"], parameters["xr"])
+    return np.array([X_g / w1, R_g + 1j * X_g]), np.ones(1)
+
+
 def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndarray, np.ndarray]:
     """Return R_g + (s + jω₁)L_g in parallel with the capacitor, as numerator and denominator."""
-    R_g, X_g = grid_branch(parameters["scr"], parameters["xr"])
-    branch = np.array([X_g / w1, R_g + 1j * X_g])
+    branch, _ = branch_impedance(parameters, w1)
     return branch, np.polyadd([1], np.convolve(branch, parameters["B_c"] * np.array([1 / w1, 1j])))
 
 

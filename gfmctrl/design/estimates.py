@@ -79,9 +79,8 @@ class Sensitivity:
     def peak_sensitivity(self) -> np.ndarray:
         S = self.S
         if S.shape[-1] != 2:
-            return (abs(S[..., 0]) if S.shape[-1] == 1 else np.linalg.svd(S, compute_uv=False)).max(
-                axis=(1, 2)
-            )
+            gains = abs(S[..., 0]) if S.shape[-1] == 1 else np.linalg.svd(S, compute_uv=False)
+            return gains.max(axis=(1, 2))
         half = (abs(S) ** 2).sum(axis=(2, 3)) / 2
         return np.sqrt(half + np.sqrt(abs(half**2 - abs(self._determinant) ** 2))).max(axis=1)
 

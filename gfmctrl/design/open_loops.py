@@ -74,10 +74,10 @@ def _converters(models: Iterable[System]) -> Iterator[tuple[str, System]]:
             yield "", model
             continue
         for name, part in model.members.items():
-            if (
-                part.model
-                and (kind := (part.model.equations, *(x[1:] for x in _extremes(part.model)))) not in kinds
-            ):
+            if not part.model:
+                continue
+            kind = (part.model.equations, *((key, value) for _, key, value in _extremes(part.model)))
+            if kind not in kinds:
                 kinds.add(kind)
                 yield name, part.model
 

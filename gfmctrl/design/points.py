@@ -51,6 +51,11 @@ class Points:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def units(self) -> dict[str, str]:
+        names = self.model.names
+        return {name: names.quantities[names.keys(name)[0]].unit for name in self.axes}
+
     def flat(self, start: int = 0, stop: int | None = None) -> dict[str, np.ndarray]:
         """Return the values of a run of points in row-major order, by the user's names."""
         if not self.axes:
@@ -74,10 +79,8 @@ class Points:
 
     def _examples(self) -> Iterator[dict[str, float]]:
         """Yield one point for each pattern of zero and infinite parameters."""
-        wiring = self.model.names
-        axes = {
-            name: axis for name, axis in self.axes.items() if wiring.keys(name)[0] not in wiring.setpoints
-        }
+        names = self.model.names
+        axes = {name: axis for name, axis in self.axes.items() if names.keys(name)[0] not in names.setpoints}
         special = [kind for axis in axes.values() if (kind := kinds(axis)).any()]
         if self.paired:
             firsts = np.unique(special, axis=1, return_index=True)[1] if special else [0]
@@ -85,6 +88,13 @@ class Points:
         else:
             choices = [axis[np.unique(kinds(axis), return_index=True)[1]].tolist() for axis in axes.values()]
             yield from (dict(zip(axes, values, strict=True)) for values in product(*choices))
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ParameterError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
+        )
 
 
 def _axis(model: System, name: str, values: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ from .._checks import Quantity, interval
 from .._display import settings
 from ..errors import ParameterError
 from ..model.interface import System
-from .requirements_views import Loop, Poles, Port, Step, View
+from .requirements_views import Admittance, Loop, Poles, Step, View
 
 Bounds = float | Mapping[str, float] | None
 
@@ -121,7 +121,7 @@ def _views(model: System, name: str, limit: Any, response: Sequence[str]) -> Ite
             low, high = interval("the band of passive", band)
             if not 0 <= low < high:
                 raise ParameterError(f"passive takes two rising frequencies in Hz, not {band!r}.")
-            yield Port(at, (low, high)), 0.0
+            yield Admittance(at, (low, high)), 0.0
     else:
         for signal, bound in (limit if isinstance(limit, Mapping) else {"theta": limit}).items():
             for device in in_each_device(model, signal):

@@ -62,9 +62,8 @@ class _Evolution:
         self.columns = list(map(slice, ends, ends[1:]))
         self.excesses, self.cube = slice(_EXCESSES, ends[-1]), slice(ends[-1], None)
         self.shifts = np.zeros(ends[-1] - _EXCESSES)
-        self.watched: dict[
-            int, set[int]
-        ] = {}  # for each demand without a batch, the cases that were the worst
+        # For each demand without a batch, the cases that were the worst.
+        self.watched: dict[int, set[int]] = {}
         self.random = np.random.default_rng(0)
 
     def run(self, bar: tqdm) -> tuple[dict[str, float], tuple[Requirement, ...]]:

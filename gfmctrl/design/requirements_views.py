@@ -183,7 +183,7 @@ class Loop(_Response):
 
 
 @dataclass(frozen=True)
-class Port(View):
+class Admittance(View):
     """A converter's admittance in a band. Its excess is the passivity index against the size of Y, negated."""
 
     at: str | None

@@ -72,7 +72,9 @@ class StepError:
             living = poles[-poles.real * t < _LIFE]
             if block and not living.size:
                 return
-            if step != (step := self.period or _TURN / abs(living).max(initial=1e-9)):
+            wanted = self.period or _TURN / abs(living).max(initial=1e-9)
+            if wanted != step:
+                step = wanted
                 leap = np.eye(len(A)) + step * A if self.period else scipy.linalg.expm(step * A)
                 rows = np.array([[C], [C @ A]])
                 for _ in range(_DOUBLINGS):

@@ -13,7 +13,7 @@ from .._display import progress_bar
 from ..errors import ParameterError
 from ..model.interface import System
 from .batch import Group, Outcome, chunk_size, grouped_designs, least_damping, solve_groups
-from .points import Points
+from .points import Points, check_executor
 from .sweep_result import Sweep
 
 _CHUNKS_IN_FLIGHT = 128
@@ -56,10 +56,7 @@ def sweep(
     points = Points.of(model, values, paired)
     if not points.axes:
         raise ParameterError("give at least one list of values, as in sweep(model, scr=[2, 5, 10]).")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ParameterError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
-        )
+    check_executor(executor)
     n, order, size = points.size, points.highest_order(), chunk_size(points.model)
     _check_memory(points, order)
     poles, damping = np.empty((n, order), complex), np.empty(n)

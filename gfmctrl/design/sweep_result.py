@@ -82,8 +82,7 @@ class Sweep(Printable):
     @property
     def units(self) -> dict[str, str]:
         """The unit of each swept value, by name; empty where it has none."""
-        names = self._points.model.names
-        return {name: names.quantities[names.keys(name)[0]].unit for name in self.axes}
+        return self._points.units
 
     @property
     def decay(self) -> np.ndarray:

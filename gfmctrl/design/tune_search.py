@@ -13,10 +13,8 @@ from ..errors import ParameterError
 from .batch import Outcome, evaluate, least_damping, slowest_decay
 from .points import Points
 
-LIMITS = (
-    -0.05,
-    1.05,
-)  # the search reaches past the bounds and is clipped, so that it can land exactly on one
+# The search reaches past the bounds and is clipped, so that it can land exactly on one.
+LIMITS = (-0.05, 1.05)
 _SURVEY = 1024
 _NEARLY_ZERO = 1e-7  # of a gain's largest value
 

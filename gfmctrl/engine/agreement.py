@@ -79,15 +79,11 @@ class _Pair:
             for step in _STEPS:
                 h = step * (1 + abs(z[column]))
                 shift = h * (np.arange(len(z)) == column)
-                ahead, behind = (
-                    (self.on_numbers(z + shift) - here) / h,
-                    (here - self.on_numbers(z - shift)) / h,
-                )
+                ahead = (self.on_numbers(z + shift) - here) / h
+                behind = (here - self.on_numbers(z - shift)) / h
                 allowed = 1e-5 * abs(slope) + (1e-8 + 1e-14 / h) * size + 1e-8
-                too_low, too_high = (
-                    slope < np.minimum(ahead, behind) - allowed,
-                    slope > np.maximum(ahead, behind) + allowed,
-                )
+                too_low = slope < np.minimum(ahead, behind) - allowed
+                too_high = slope > np.maximum(ahead, behind) + allowed
                 differs &= too_low | too_high
                 if not differs.any():
                     break

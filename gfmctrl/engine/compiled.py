@@ -44,9 +44,8 @@ class Compiled:
     def batch(self, values: Sequence[Any], n: int, dtype: type = float) -> np.ndarray:
         """Evaluate at `n` points, given as numbers or as arrays of that length. Each result is a row."""
         if n == 1 and dtype is float:
-            return np.array(self.scalar([v if type(v) is float else v.item() for v in values]), float)[
-                :, None
-            ]
+            point = [v if type(v) is float else v.item() for v in values]
+            return np.array(self.scalar(point), float)[:, None]
         rows: np.ndarray = np.empty((self.size, n), dtype)
         for row, entry in zip(rows, self.entries(values), strict=True):
             row[:] = entry

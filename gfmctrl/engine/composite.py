@@ -6,7 +6,7 @@ An instance reads sums of the whole's variables, and adds its results to the who
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,13 +86,10 @@ class Values:
     def __init__(self, instances: Iterable[Instance], rows: Sequence[str], variables: Sequence[str]) -> None:
         self.size = len(rows)
         places, columns = _places(rows), _places([*variables, ONE])
-        self._kinds = [
-            (
-                compiled(kind),
-                Links(alike, [*kind.equations.unknowns, *kind.equations.arguments], places, columns),
-            )
-            for kind, alike in _by_kind(instances, places).items()
-        ]
+        self._kinds = []
+        for kind, alike in _by_kind(instances, places).items():
+            local = [*kind.equations.unknowns, *kind.equations.arguments]
+            self._kinds.append((compiled(kind), Links(alike, local, places, columns)))
 
     def scalar(self, values: Sequence[float]) -> Sequence[float]:
         return self.batch(values, 1)[:, 0].tolist()
@@ -146,26 +143,29 @@ class Slopes:
         self._shape = len(rows), n_columns
         places, columns = _places(rows), _places([*variables, ONE])
         entries: dict[tuple[int, int], int] = {}
-        found = []
-        for kind, alike in _by_kind(instances, places).items():
-            code = differentiated(kind)
-            used = np.nonzero(code.pattern)
-            links = Links(alike, [*kind.variables, *kind.equations.arguments], places, columns)
-            terms = [
-                {
-                    entries.setdefault((places[row], columns[name]), len(entries)): outer * inner
-                    for row, outer in one.writes[result].items()
-                    for name, inner in one.reads.get(variable, {}).items()
-                    if row in places and columns[name] < n_columns
-                }
-                for result, variable in zip(
-                    used[0].tolist(), np.take(kind.variables, used[1]).tolist(), strict=True
-                )
-                for one in alike
-            ]
-            found.append((partial(Share, code, links, len(kind.variables), used), terms))
+
+        def terms(one: Instance, result: int, variable: str) -> dict[int, float]:
+            """Return the weight of one local slope in each entry of the whole, and number the new entries."""
+            return {
+                entries.setdefault((places[row], columns[name]), len(entries)): outer * inner
+                for row, outer in one.writes[result].items()
+                for name, inner in one.reads.get(variable, {}).items()
+                if row in places and columns[name] < n_columns
+            }
+
+        groups, weights = _by_kind(instances, places), {}
+        for kind, alike in groups.items():
+            local, slopes = kind.variables, np.argwhere(differentiated(kind).pattern).tolist()
+            weights[kind] = [terms(one, result, local[k]) for result, k in slopes for one in alike]
+
+        # Only now is the number of entries known.
         every = {k: k for k in entries.values()}
-        self._shares = [share(csr_array(_matrix(terms, every).T)) for share, terms in found]
+        self._shares = []
+        for kind, alike in groups.items():
+            code = differentiated(kind)
+            links = Links(alike, [*kind.variables, *kind.equations.arguments], places, columns)
+            spread = csr_array(_matrix(weights[kind], every).T)
+            self._shares.append(Share(code, links, len(kind.variables), np.nonzero(code.pattern), spread))
         self._rows, self._columns = np.array(list(entries), int).reshape(-1, 2).T
 
     def __call__(self, y: np.ndarray, exact: bool = False) -> Evaluation:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..lti.realisation import Matrices
-from .composite import Instance, Slopes, Values, stacked
+from .composite import Instance, Slopes, Sum, Values, stacked
 from .corners import aside
 from .equations import Equations, state_spaces
 from .sparse_problem import Layout, Seed, SparseProblem, reduced
@@ -82,16 +82,15 @@ class CompositeEquations:
         self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, float]
     ) -> Matrices:
         """As `Equations.linear`, for inputs that are arguments."""
-        slopes, point = (
-            self._slopes(outputs, inputs),
-            np.array([*z, *(values[name] for name in inputs)])[:, None],
-        )
+        slopes = self._slopes(outputs, inputs)
+        point = np.array([*z, *(values[name] for name in inputs)])[:, None]
         found = slopes(stacked([*point, *values.values()], 1))
         if found.tied[0]:
             found = slopes(stacked([*(point + aside(point)), *values.values()], 1))
         layout, m = self._layout(), len(z)
         rows, columns = ([*layout.states, *range(m, m + len(extra))] for extra in (outputs, inputs))
-        J, n = reduced(found.slopes.matrix(), layout, rows, columns), len(self.states)
+        J = reduced(found.slopes.matrix(), layout, rows, columns)
+        n = len(self.states)
         return Matrices(J[:n, :n], J[:n, n:], J[n:, :n], J[n:, n:])
 
     def linear_batch(
@@ -114,13 +113,13 @@ class CompositeEquations:
     def _slopes(self, labels: Sequence[str], free: Sequence[str]) -> Slopes:
         """Return the residuals and then some signals, by the unknowns and then some arguments."""
         rows = {label: f"signal {label}" for label in labels}  # a state's name stands for its rate already
-        signals = [
-            replace(
-                one,
-                writes=[{rows[x]: weight for x, weight in sums.items() if x in rows} for sums in one.writes],
-            )
-            for one in (self.signals if labels else [])
-        ]
+
+        def renamed(sums: Sum) -> Sum:
+            return {rows[label]: weight for label, weight in sums.items() if label in rows}
+
+        signals = (
+            [replace(one, writes=list(map(renamed, one.writes))) for one in self.signals] if labels else []
+        )
         freed = set(free)
         arguments = [f"wanted {name}" if name in freed else name for name in self.arguments]
         variables, n_columns = [*self.unknowns, *free, *arguments], len(self.unknowns) + len(free)
@@ -129,12 +128,10 @@ class CompositeEquations:
     def _layout(self) -> Layout:
         held, n = set(self.frozen.values()), len(self.moving)
         dropped = {*self.frozen, *self.anchors}
+        is_constraint = [row in held or (k >= n and row not in dropped) for k, row in enumerate(self._rows)]
         return Layout(
             states=np.flatnonzero([name not in held for name in self.moving]),
-            rows=np.array(
-                [k for k, row in enumerate(self._rows) if row in held or (k >= n and row not in dropped)],
-                int,
-            ),
+            rows=np.flatnonzero(is_constraint),
             columns=n + np.flatnonzero([name not in dropped for name in self.algebraic]),
         )
 

@@ -12,9 +12,8 @@ from .interrupts import interruptible
 
 # Between two samples. A law that switches at every step, as np.sign does while sliding, would go on for ever.
 _MOST_STEPS = 10_000
-_SHORTEST_STEP = (
-    1e-15  # s, or of a longer span; without it the solver creeps along the edge of a law's domain
-)
+# In s, or as a share of a longer span. Without it the solver creeps along the edge of a law's domain.
+_SHORTEST_STEP = 1e-15
 _ROOM_FOR_A_JUMP = 1e4
 # While the states rest, the solver would step over the part of a law that a ramp or a timer crosses.
 _FEWEST_STEPS, _FINE_STEP = 100, 2e-3  # in a span, unless they would be shorter than so many seconds

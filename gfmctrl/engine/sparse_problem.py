@@ -110,11 +110,13 @@ class SparseProblem:
         weights = self._weights(slopes, left[:, :_MOST_MODES], right[:, :_MOST_MODES])
         factors = factorised(slopes.matrix())
         moves = np.full((len(arguments), left.shape[1]), np.nan, complex)
-        for first in range(0, len(arguments) if factors else 0, _ARGUMENTS_AT_ONCE):
+        if factors is None:
+            return moves
+        for first in range(0, len(arguments), _ARGUMENTS_AT_ONCE):
             n = min(_ARGUMENTS_AT_ONCE, len(arguments) - first)
             stepped = list(np.array(arguments)[:, None] + 1j * STEP * np.eye(len(arguments), n, -first))
             held = np.repeat(z[:, None], n, axis=1).astype(complex)
-            moved = held - 1j * factors.solve(self.evaluate(held, stepped).values.imag)  # type: ignore[union-attr]
+            moved = held - 1j * factors.solve(self.evaluate(held, stepped).values.imag)
             changes = self.evaluate(moved, stepped).slopes.entries.imag / STEP
             moves[first : first + n, :_MOST_MODES] = (changes.T @ weights.view(float)).view(complex)
         return moves

@@ -15,7 +15,7 @@ from ..errors import GfmError, NoOperatingPointError, SingularError
 from .block import Block
 from .circuit import Circuit
 from .diagnosis import solve_one
-from .names import Names
+from .names import Names, OneOrMore
 from .operating_point import OperatingPoint, Signals
 from .solution import Solution
 
@@ -89,6 +89,14 @@ class Base(Printable):
 
     def caveats(self) -> list[str]:
         return list(self.solution.caveats)
+
+    def _inputs_and_outputs(
+        self, inputs: OneOrMore | None, outputs: OneOrMore | None
+    ) -> tuple[list[str], list[str]]:
+        """Return the real labels for `ss`: all set-points and all driven signals by default."""
+        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
+        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        return ins, outs
 
     def _with_validity(self, view: _View) -> _View:
         """Mark a view with the frequency in Hz below which all the blocks' approximations hold."""

@@ -213,10 +213,10 @@ def builder(law: Law) -> Callable[..., Block]:
             if key in law.inputs or key == "f1":
                 raise ParameterError(f"{key} is not a parameter of {law.name}; give it to the Model.")
             raise ParameterError(f"{law.name}: {unknown('parameter', key, law.parameters)}")
-        given = {**law.defaults, **given, **kwargs}  # type: ignore[dict-item]
-        if missing := [key for key in law.parameters if key not in given]:
+        chosen = {**law.defaults, **given, **kwargs}
+        if missing := [key for key in law.parameters if key not in chosen]:
             raise ParameterError(f"{law.name} needs a value for {', '.join(missing)}.")
-        values = tuple(law.quantities.get(key, ANY_NUMBER).check(key, given[key]) for key in law.parameters)
+        values = tuple(law.quantities.get(key, ANY_NUMBER).check(key, chosen[key]) for key in law.parameters)
         return Block(identifier("block", name), tuple(law.inputs), tuple(law.outputs), law, values)
 
     argument = inspect.Parameter

@@ -1,9 +1,10 @@
 """The signals of a model that show each converter's voltage against its grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -25,6 +26,10 @@ class Frame:
 
     angle: str
     grid: str | None
+
+    def lead(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the load angle in rad."""
+        return signals[self.angle] - (signals[self.grid] if self.grid else 0)
 
 
 @dataclass(frozen=True)

@@ -199,8 +199,7 @@ class Model(Base):
         outputs : str or list of str, optional
             All signals that blocks drive by default.
         """
-        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
-        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        ins, outs = self._inputs_and_outputs(inputs, outputs)
         return linear.connect(self._linear, ins, outs).ss()
 
     def plant(self, inputs: OneOrMore, outputs: OneOrMore) -> control.StateSpace:

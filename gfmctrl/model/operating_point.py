@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import unknown
+from .._checks import FINITE, complex_number, unknown
 from .._display import Part, Printable, Table, number
 from ..errors import ParameterError
 from ..lti.names import axes, grouped
@@ -46,6 +46,16 @@ class Signals(Mapping[str, Any]):
 def resolve(name: str, labels: Sequence[str]) -> tuple[str, ...]:
     """Return the real labels behind a name. A state also answers to its own name and to ``block_state``."""
     return _look_up(name, _aliases(tuple(labels)))
+
+
+def real_values(given: Mapping[str, object], labels: Sequence[str]) -> dict[str, float]:
+    """Check a user's values for some signals or states, and return them by real label."""
+    found: dict[str, float] = {}
+    for name, value in given.items():
+        own = resolve(name, labels)
+        checked = complex_number(name, value) if len(own) == 2 else FINITE.check(name, value)
+        found.update(zip(own, (checked.real, checked.imag), strict=False))
+    return found
 
 
 def _look_up(name: str, aliases: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:

@@ -143,8 +143,7 @@ class SampledModel(Base):
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""
-        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
-        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        ins, outs = self._inputs_and_outputs(inputs, outputs)
         self._require_sampled([label for label in ins if label in self.names.driven])
         free = [injection(label) if label in self.names.driven else label for label in ins]
         A, B, C, D = self._linear(free, outs)

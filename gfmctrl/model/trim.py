@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import FINITE, complex_number
 from ..engine.elimination import solve
 from ..engine.equilibrium import at_rest
 from ..engine.newton import Reached, follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
 from .interface import System
-from .operating_point import resolve
+from .operating_point import real_values
 
 
 def trimmed_setpoints(
@@ -24,11 +23,7 @@ def trimmed_setpoints(
     """
     equations, names, arguments = system.equations, system.names, list(system.values.values())
     free = list(dict.fromkeys(expand(by, names.setpoints, "set-point")))
-    wanted: dict[str, float] = {}
-    for name, value in targets.items():
-        labels = resolve(name, equations.labels)
-        number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
-        wanted.update(zip(labels, (number.real, number.imag), strict=False))
+    wanted = real_values(targets, equations.labels)
     if len(wanted) != len(free) or not free:
         raise ParameterError(
             f"trim needs as many set-points as targets, a complex one counting twice, but got {list(wanted)} "

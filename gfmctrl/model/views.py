@@ -53,6 +53,12 @@ class Stage:
             )
         return stages[name or next(iter(stages))]
 
+    @property
+    def has_current_beyond(self) -> bool:
+        """Whether the port names a current beyond its capacitor, and that is a state at these values."""
+        beyond = self.port.beyond
+        return bool(beyond and axes(beyond)[0] in map(str, self.block.trace.states))
+
     def signal(self, role: str) -> str:
         """Return the model's name for one of the port's signals."""
         return self.block.signals[getattr(self.port, role)]
@@ -67,7 +73,7 @@ def admittance(
 ) -> Connected:
     """Return Y in Δi = −Y·ΔE, by moving the grid's source to the PCC and perturbing it."""
     E = complex(*(point[axis] for axis in axes(stage.signal("voltage"))))
-    if stage.port.beyond and axes(stage.port.beyond)[0] in map(str, stage.block.trace.states):
+    if stage.has_current_beyond:
         return _admittance_at_capacitor(stage, blocks, real_matrix(E / abs(E)))
     source = {stage.port.magnitude: ".magnitude", stage.port.angle: ".angle"}  # names no other block reads
     stiff = dataclasses.replace(

@@ -1,11 +1,12 @@
 """From the parts to their elements. A value of 0 or infinity can change what an element is."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from ..engine.composite import Sum
 from ..errors import ParameterError
 from ..lti.names import axes
+from ..model.block import Block
 from . import laws
 from .element import FLOWS, GROUND, Element, Nature, passive
 from .parts import Part
@@ -19,26 +20,29 @@ def signal_names(part: Part) -> list[str]:
 def harmless(values: Mapping[str, float]) -> set[str]:
     """Return the parameters of a part whose value of 0 leaves its elements what they are."""
     keys = {"V_g", "theta_g"}
-    keys |= {"R"} if values.get("X") and values.get("R") == 0 else set()
-    return keys | ({"P", "Q"} if values.get("P") or values.get("Q") else set())
+    if values.get("X") and values.get("R") == 0:
+        keys.add("R")
+    if values.get("P") or values.get("Q"):
+        keys |= {"P", "Q"}
+    return keys
 
 
 def elements(part: Part, values: Mapping[str, float]) -> Iterator[Element]:
     """Yield the elements of a part that is no device, given its own `values`."""
-    name, ends = part.name, (part.buses[0], (*part.buses, GROUND)[1])
+    name = part.name
+    ends = part.buses[0], part.buses[1] if len(part.buses) > 1 else GROUND
     keys = {key: f"{name}.{key}" for key in values}
     signals = {label: {f"{name}.{label}": 1.0} for label in signal_names(part)}
 
-    def element(nature: Nature, law: object, **given: str | float) -> Element:
-        return Element(name, nature, ends, *passive(law, **given), signals)  # type: ignore[arg-type]
+    def element(nature: Nature, law: Callable[..., Block], **given: str | float) -> Element:
+        return Element(name, nature, ends, *passive(law, **given), signals)
 
     match part.kind:
         case "source" if values["scr"] == math.inf:
             yield element("stiff", laws.stiff_source, V_g=keys["V_g"], theta_g=keys["theta_g"])
         case "source":
-            yield element(
-                "inductor", laws.source, **keys | ({"xr": math.inf} if values["xr"] == math.inf else {})
-            )
+            xr = math.inf if values["xr"] == math.inf else keys["xr"]
+            yield element("inductor", laws.source, **{**keys, "xr": xr})
         case "breaker" if values["closed"]:
             yield element("short", laws.short)
         case "series_capacitor" if values["X"]:
@@ -57,12 +61,10 @@ def elements(part: Part, values: Mapping[str, float]) -> Iterator[Element]:
                 yield element("inductor", laws.inductor, R=keys["R"], X=keys["X"], tap=tap, scale=scale)
             elif values.get("tap", 1) != 1:
                 raise ParameterError(f"{name} has a tap, so it needs a reactance X above 0.")
+            elif values["R"]:
+                yield element("resistor", laws.resistor, R=keys["R"], scale=scale)
             else:
-                yield (
-                    element("resistor", laws.resistor, R=keys["R"], scale=scale)
-                    if values["R"]
-                    else element("short", laws.short)
-                )
+                yield element("short", laws.short)
             if values.get("B"):
                 powers = {label: signals[label] for label in ("P", "Q")}
                 yield shunt(name, ends[0], {keys["B"]: 0.5}, powers, tap=keys["tap"])

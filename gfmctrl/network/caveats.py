@@ -81,8 +81,11 @@ class QualifiedSolution(Solution):
         if not deciding.any():
             return ""
         (low, high), sizes = self._band, abs(poles[deciding]) / math.tau
-        ends = [f"below {sizes.min():.3g} Hz"] * bool(sizes.min() < low)
-        ends += [f"above {sizes.max():.3g} Hz"] * bool(sizes.max() > high)
+        ends = []
+        if sizes.min() < low:
+            ends.append(f"below {sizes.min():.3g} Hz")
+        if sizes.max() > high:
+            ends.append(f"above {sizes.max():.3g} Hz")
         return (
             f"The pole at {pole(poles[deciding][zeta[deciding].argmin()])} rad/s decides and lies outside the band, so "
             f"either verdict may be wrong: scan to {' and '.join(ends)}."

@@ -136,9 +136,8 @@ class NetworkCircuit(Circuit):
             return None
         labels = [f"{bus}.V_abs" for bus in self.structure.buses]
         for name, terminal in self.structure.terminals.items():
-            still = (
-                [x for x, move in terminal.symmetry.motion.items() if move == 0] if terminal.symmetry else []
-            )
+            motion = terminal.symmetry.motion if terminal.symmetry else {}
+            still = [x for x, move in motion.items() if move == 0]
             labels += [f"{name}.{label}" for label in ("P_bus", "Q_bus", "f", *still)]
         return labels
 

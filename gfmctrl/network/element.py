@@ -31,7 +31,7 @@ Nature = Literal["inductor", "resistor", "capacitor", "short", "stiff", "idle"]
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class ElementLaw:
     """The equations that all elements of one kind share. They have slopes by the arguments in `inputs`."""
 
     equations: Equations
@@ -76,7 +76,7 @@ class Element:
     owner: str
     nature: Nature
     ends: tuple[str, str]
-    law: Law
+    law: ElementLaw
     reads: Mapping[str, Sum]
     signals: Mapping[str, Sum] = field(default_factory=dict)
     carriers: tuple[str, ...] = axes(".i")
@@ -85,7 +85,7 @@ class Element:
         return f"{self.owner}.{local.removeprefix('.')}"
 
 
-def passive(builder: Callable[..., Block], **values: str | Sum | float) -> tuple[Law, dict[str, Sum]]:
+def passive(builder: Callable[..., Block], **values: str | Sum | float) -> tuple[ElementLaw, dict[str, Sum]]:
     """Return the law of one of `laws`, and what it reads. Each value is a name, a sum of names or a constant."""
     reads = {f".{key}": _as_sum(value) for key, value in values.items()}
     infinite = frozenset(key for key, value in values.items() if value == math.inf)
@@ -101,7 +101,7 @@ def _as_sum(value: str | Sum | float) -> Sum:
 
 
 @lru_cache(maxsize=64)
-def _passive_law(builder: Callable[..., Block], infinite: frozenset[str]) -> Law:
+def _passive_law(builder: Callable[..., Block], infinite: frozenset[str]) -> ElementLaw:
     law = vars(builder)["law"]
     block = builder(**{key: math.inf if key in infinite else 1.0 for key in law.parameters})
     outputs = tuple(f".{port}" if port.startswith("draw") else port for port in block.outputs)
@@ -112,7 +112,7 @@ def _passive_law(builder: Callable[..., Block], infinite: frozenset[str]) -> Law
     definitions = {Symbol(label): value for label, value in placed.outputs.items()} | NOMINAL_SPEED
     arguments = [*block.input_labels, *(f".{key}" for key in law.parameters), "f1"]
     equations = Equations(placed.rates, placed.start, definitions, list(placed.outputs), arguments, ())
-    return Law(equations, tuple(block.input_labels))
+    return ElementLaw(equations, tuple(block.input_labels))
 
 
 def vector(local: str, sums: Sum) -> dict[str, Sum]:

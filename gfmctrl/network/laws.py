@@ -6,6 +6,7 @@ and says what current it draws from each. `i` flows from a to b, and P + jQ ente
 
 import numpy as np
 
+from ..blocks.power_stage import grid_branch
 from ..model.block import block
 
 Outputs = dict[str, complex]
@@ -51,23 +52,23 @@ def series_capacitor(
     return _flows(V_a, ((W_a - W_b) / w1 + 1j * V) / X) | {"V": V}
 
 
-@block(inputs={"V_a": complex, "I": complex}, outputs=_FLOWS)
-def short(V_a: complex, I: complex) -> Outputs:  # noqa: E741
+@block(inputs={"V_a": complex, "i_free": complex}, outputs=_FLOWS)
+def short(V_a: complex, i_free: complex) -> Outputs:
     """Its current is whatever the balance at its buses asks for."""
-    return _flows(V_a, I)
+    return _flows(V_a, i_free)
 
 
 @block(inputs={"V_a": complex} | _EMF, states={"i": complex}, outputs=_FLOWS)
 def source(
     V_a: complex, V_g: float, theta_g: float, i: complex, *, scr: float, xr: float, w1: float
 ) -> tuple[Outputs, Outputs]:
-    X = 1 / (scr * np.sqrt(1 + xr**-2))
-    return {"i": w1 / X * (V_g * np.exp(1j * theta_g) - V_a - (X / xr + 1j * X) * i)}, _delivered(V_a, i)
+    R, X = grid_branch(scr, xr)
+    return {"i": w1 / X * (V_g * np.exp(1j * theta_g) - V_a - (R + 1j * X) * i)}, _delivered(V_a, i)
 
 
-@block(inputs={"V_a": complex, "I": complex} | _EMF, outputs=_FLOWS | {"mismatch": complex})
-def stiff_source(V_a: complex, I: complex, V_g: float, theta_g: float) -> Outputs:  # noqa: E741
-    return _delivered(V_a, I) | {"mismatch": V_g * np.exp(1j * theta_g) - V_a}
+@block(inputs={"V_a": complex, "i_free": complex} | _EMF, outputs=_FLOWS | {"mismatch": complex})
+def stiff_source(V_a: complex, i_free: complex, V_g: float, theta_g: float) -> Outputs:
+    return _delivered(V_a, i_free) | {"mismatch": V_g * np.exp(1j * theta_g) - V_a}
 
 
 @block(inputs={"V_a": complex}, states={"x": float}, outputs=_FLOWS, start={"x": 1})

@@ -80,21 +80,22 @@ class Layout:
             resting = part.model.names.setpoints if part.model else _SOURCE_AT_REST
             for key in self._given(part):
                 full = f"{part.name}.{key}"
-                is_own = key in part.values or not part.model
-                quantities[full] = (
-                    QUANTITIES[key] if is_own or not part.model else part.model.names.quantities[key]
-                )
-                families[full] = f"{part.kind}.{key}" if is_own else key
+                if part.model and key not in part.values:
+                    quantities[full], families[full] = part.model.names.quantities[key], key
+                else:
+                    quantities[full], families[full] = QUANTITIES[key], f"{part.kind}.{key}"
                 if key in resting:
                     setpoints[full] = resting[key]
                 elif part.kind.endswith("load") and key in _LOADS_AT_REST:
                     unloaded[full] = _LOADS_AT_REST[key]
                 elif part.scan and key in MEASURED:
                     quantities[full] = _Fixed(value=part.values[key], reason=_AS_MEASURED)
-                    unloaded |= {} if key == "V_scan" else {full: 0.0}
+                    if key != "V_scan":
+                        unloaded[full] = 0.0
         for bus in self.buses:
             quantities[f"{bus}.fault"], families[f"{bus}.fault"] = QUANTITIES["fault"], "bus.fault"
-        quantities["f1"], families["f1"] = _Fixed(**vars(FREQUENCY), value=self.f1, reason=_OF_DEVICES), "f1"
+        quantities["f1"] = _Fixed(**vars(FREQUENCY), value=self.f1, reason=_OF_DEVICES)
+        families["f1"] = "f1"
         return NetworkNames(quantities, setpoints, tuple(dict.fromkeys(self._driven())), families, unloaded)
 
     def with_values(self, values: Mapping[str, float]) -> list[Part]:
@@ -147,8 +148,10 @@ class Layout:
         )
 
     def _given(self, part: Part) -> dict[str, float]:
-        keys = own_arguments(part.model, GridSide.of(part.model, part.name)) if part.model else []
-        return {**{key: part.model.values[key] for key in keys if part.model}, **part.values}
+        if not part.model:
+            return dict(part.values)
+        keys = own_arguments(part.model, GridSide.of(part.model, part.name))
+        return {**{key: part.model.values[key] for key in keys}, **part.values}
 
     def _driven(self) -> Iterator[str]:
         yield "f"
@@ -180,9 +183,8 @@ class Layout:
             here = [part for part in self.parts if bus in part.buses] if not others else []
             is_fed = any(part.model or part.kind == "source" for part in here)
             if here and (uses[bus] == 1 or not is_fed):
-                hint = unknown("bus", bus, [other for other in self.buses if other != bus][:30]).partition(
-                    repr(bus)
-                )[2]
+                candidates = [other for other in self.buses if other != bus][:30]
+                _, _, hint = unknown("bus", bus, candidates).partition(repr(bus))
                 raise WiringError(
                     f"nothing connects bus {bus}, which holds {', '.join(p.name for p in here)}{hint}"
                 )

@@ -83,12 +83,8 @@ def _guess(case: Tables, slacks: list[Generator]) -> dict[int, complex]:
 def _admittances(case: Tables, places: dict[int, int]) -> csc_array:
     entries = [(places[number], places[number], bus.shunt) for number, bus in case.buses.items()]
     for one in case.branches:
-        a, b, own, mutual = (
-            places[one.first],
-            places[one.second],
-            1 / one.Z + 0.5j * one.B,
-            -1 / one.Z / one.tap,
-        )
+        a, b = places[one.first], places[one.second]
+        own, mutual = 1 / one.Z + 0.5j * one.B, -1 / one.Z / one.tap
         entries += [(a, a, own / one.tap**2), (b, b, own), (a, b, mutual), (b, a, mutual)]
     rows, columns, values = zip(*entries, strict=True)
     return csc_array((values, (rows, columns)))
@@ -105,10 +101,10 @@ def _newton(Y: csc_array, V: np.ndarray, S: np.ndarray, angles: np.ndarray, size
         own, mutual = diags_array(power), diags_array(V) @ (Y @ diags_array(V)).conj()
         slopes = block_array([[1j * (own - mutual), own + mutual]])
         factors = factorised(block_array([[slopes.real], [slopes.imag]], format="csc")[np.ix_(rows, rows)])
-        step = np.zeros(2 * len(V))
-        step[rows] = (
-            factors.solve(np.concatenate([(S - power).real, (S - power).imag])[rows]) if factors else np.nan
-        )
+        if factors is None:
+            break
+        missing, step = S - power, np.zeros(2 * len(V))
+        step[rows] = factors.solve(np.concatenate([missing.real, missing.imag])[rows])
         if not abs(step).max() < 10:
             break
         V = V * np.exp(1j * step[: len(V)] + step[len(V) :])

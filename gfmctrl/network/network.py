@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import FREQUENCY, unknown
 from .._display import Part as Paragraph
-from .._display import Table, count, settings
+from .._display import Table, settings
 from ..engine.composite_equations import CompositeEquations
 from ..errors import NotApplicableError, WiringError
 from ..lti.loops import opened
@@ -130,9 +130,9 @@ class Network(Base):
         f : float, optional
             The frequency of an island in Hz; the nominal one by default.
         """
-        return self.trim(
-            *flow_targets(self._structure, self.names, flow, self.values["f1"] if f is None else f)
-        )
+        frequency = self.values["f1"] if f is None else f
+        targets, by = flow_targets(self._structure, self.names, flow, frequency)
+        return self.trim(targets, by)
 
     def power_flow(self) -> PowerFlow:
         """Return the operating point as each bus's voltage and frequency, and each part's power."""
@@ -146,8 +146,7 @@ class Network(Base):
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """As `Model.ss`, with ``_`` for the dots in its labels. An island's angles are against its first converter."""
-        ins = list(self.names.setpoints) if inputs is None else self.names.select(inputs)
-        outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
+        ins, outs = self._inputs_and_outputs(inputs, outputs)
         return self._response(ins, outs).ss()
 
     def loop(self, signal: OneOrMore) -> control.StateSpace:
@@ -212,7 +211,7 @@ class Network(Base):
         faults = {
             key: value for key, value in self.values.items() if key.endswith(".fault") and value < np.inf
         }
-        buses = count(len(self.buses), "bus").replace("buss", "buses")
+        buses = "1 bus" if len(self.buses) == 1 else f"{len(self.buses)} buses"
         return [
             f"Network at {self.values['f1']:g} Hz with {buses}, of order {len(self.equations.states)}",
             Table(["part", "kind", "at", "values"], rows),
@@ -246,13 +245,15 @@ class Network(Base):
     def _response(self, inputs: list[str], outputs: list[str], about: str | None = None) -> Connected:
         network, sources = self, []
         for label in inputs:
-            sources.append(label if label in self.names.setpoints else f"{label}{INJECTION}")
-            network = network if label in self.names.setpoints else network.injected(label, sources[-1])
+            if label in self.names.setpoints:
+                sources.append(label)
+            else:
+                sources.append(f"{label}{INJECTION}")
+                network = network.injected(label, sources[-1])
         response = network.views.response(sources, outputs, about)
         A, B, C, D = response.matrices
-        if (
-            about is None
-        ):  # an injection reaches a signal's readers, and is no part of what its drivers put out
+        if about is None:
+            # An injection reaches a signal's readers, and is no part of what its drivers put out.
             D = D - np.equal.outer([f"{label}{INJECTION}" for label in outputs], sources)
         return labelled(Matrices(A, B, C, D), inputs, outputs, response.states)
 

@@ -24,7 +24,7 @@ from ..engine.equations import Equations, symbols
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes
 from ..lti.quadruple import Matrices
-from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, Law
+from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, ElementLaw
 
 MEASURED = ("P_scan", "Q_scan", "V_scan")
 _STEADY = axes(".V_steady")
@@ -102,7 +102,7 @@ class Scan:
         return Element(name, "inductor", (bus, GROUND), self.law, reads, signals, carriers)
 
     @cached_property
-    def law(self) -> Law:
+    def law(self) -> ElementLaw:
         A, B, C, D = (Matrix(*part.shape, [value or 0 for value in part.ravel().tolist()]) for part in self.Y)
         V, steady, x, rest = (Matrix(len(names), 1, symbols(names)) for names in self._vectors)
         P, Q, measured, rating = symbols([*MEASURED, "rating"])
@@ -122,7 +122,9 @@ class Scan:
         rates = dict(zip(self.states, A * x + B * u + rest, strict=True))
         inputs = (*axes(V_A), SLIP, *self.anchors)
         start = dict.fromkeys(rates, 0.0)
-        return Law(Equations(rates, start, definitions, FLOWS, [*inputs, *MEASURED, "rating"], ()), inputs)
+        return ElementLaw(
+            Equations(rates, start, definitions, FLOWS, [*inputs, *MEASURED, "rating"], ()), inputs
+        )
 
     @cached_property
     def anchoring(self) -> Kind:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -85,9 +85,8 @@ class Structure:
             ]
             devices = [one for one in self.devices.values() if one.ends[0] in inside]
             leader = next((one for one in devices if self.terminals[one.owner].forms_voltage), None)
-            adrift = (
-                bool(leader) and not sources and all(self.terminals[one.owner].symmetry for one in devices)
-            )
+            can_turn = all(self.terminals[one.owner].symmetry for one in devices)
+            adrift = bool(leader) and not sources and can_turn
             found.append(Island(buses, sources, devices, leader, adrift))
         return found
 
@@ -121,9 +120,8 @@ class Structure:
         slips = {bus: {island.slip: 1.0} for island in adrift for bus in island.buses}
         reads = {one: self._reads(one, slips.get(one.ends[0], {})) for one in graph.elements}
         states = [one.name(x) for one in self.elements for x in one.law.equations.states]
-        held = [
-            one.name(x) for one in self.devices.values() for x in one.signals
-        ]  # states that the bus imposes
+        # The states that the bus imposes are among these.
+        held = [one.name(x) for one in self.devices.values() for x in one.signals]
         loops = [one.name(x) for one in graph.elements for x in _loops(one)]
         dependent = dict.fromkeys(one.name(x) for one in graph.dependent for x in one.carriers)
         currents = [one.name("i") for one in graph.elements if one.nature in ("short", "stiff")]
@@ -159,7 +157,7 @@ class Structure:
         reads: dict[str, Sum] = {x: {one.name(x): 1.0} for x in one.law.equations.unknowns}
         reads |= vector(V_A, graph.voltage[a]) | vector(V_B, graph.voltage[b])
         reads |= vector(W_A, graph.rate[a]) | vector(W_B, graph.rate[b])
-        reads |= vector(".I", {one.name("i"): 1.0}) | {SLIP: slip}
+        reads |= vector(".i_free", {one.name("i"): 1.0}) | {SLIP: slip}
         for key, extra in one.reads.items():
             reads[key] = {**reads.get(key, {}), **extra}
         return reads
@@ -233,10 +231,10 @@ class Structure:
             alike.setdefault(self.terminals[name], []).append(one)
         seeds = []
         for terminal, devices in alike.items():
-            law, flat = terminal.law, {**reads[devices[0]], **vector(V_A, {}), axes(V_A)[0]: {ONE: 1.0}}
-            links = Links(
-                [Instance(law.balance, flat, [])], [*law.inputs, *law.equations.arguments], {}, places
-            )
+            law = terminal.law
+            at_one_pu = {**reads[devices[0]], **vector(V_A, {}), axes(V_A)[0]: {ONE: 1.0}}
+            arguments = [*law.inputs, *law.equations.arguments]
+            links = Links([Instance(law.balance, at_one_pu, [])], arguments, {}, places)
             own = [[places[one.name(x)] for one in devices] for x in law.equations.unknowns]
             seeds.append(Seed(terminal.alone, links.gather, np.array(own, int).reshape(-1, len(devices))))
         return seeds
@@ -253,7 +251,7 @@ def _loops(element: Element) -> list[str]:
     return equations.unknowns[len(equations.states) :]
 
 
-def _axes(names: Iterator[str] | Sequence[str] | Mapping[str, str]) -> list[str]:
+def _axes(names: Iterable[str]) -> list[str]:
     return [axis for name in names for axis in axes(name)]
 
 

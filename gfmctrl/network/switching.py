@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blocks.power_stage import grid_branch
 from ..engine.composite import ONE, Sum
 from ..lti.names import axes
 from ..model.linear import linearise
@@ -35,15 +36,14 @@ def carried_over(
 ) -> dict[str, float]:
     """Return the unknowns of a structure, given the signals and states of any other just before."""
     equations = structure.in_time
-    after = {name: point.get(name, 0.0) for name in equations.unknowns} | _shared_charges(
-        structure, point, values
-    )
+    after = {name: point.get(name, 0.0) for name in equations.unknowns}
+    after |= _shared_charges(structure, point, values)
     for state, change in _flux_jumps(structure, stages, point, values).items():
         after[state] += change
-    for (
-        voltage
-    ) in structure.topology.free:  # at exactly 0, a device cannot tell the way in which its bus will move
-        after[axes(voltage)[0]] = after[axes(voltage)[0]] or 1e-3
+    for voltage in structure.topology.free:
+        # At exactly 0, a device cannot tell the way in which its bus will move.
+        d_axis = axes(voltage)[0]
+        after[d_axis] = after[d_axis] or 1e-3
     return after
 
 
@@ -54,15 +54,8 @@ def _shared_charges(
     capacitors = [one for one in graph.elements if one.nature == "capacitor"]
     if not graph.charged:
         return {}
-    across = np.array(
-        [
-            [
-                graph.voltage[one.ends[0]].get(x, 0) - graph.voltage[one.ends[1]].get(x, 0)
-                for x in graph.charged
-            ]
-            for one in capacitors
-        ]
-    )
+    ends = [(graph.voltage[one.ends[0]], graph.voltage[one.ends[1]]) for one in capacitors]
+    across = np.array([[a.get(x, 0) - b.get(x, 0) for x in graph.charged] for a, b in ends])
     before = np.array(
         [_vector(point, f"{one.ends[0]}.V") - _vector(point, f"{one.ends[1]}.V") for one in capacitors]
     )
@@ -123,10 +116,8 @@ def _flux_jumps(
 def _branch(inductor: Element, point: Mapping[str, float], values: Mapping[str, float]) -> _Inductor:
     reads, states = inductor.reads, list(axes(inductor.name("i")))
     if ".scr" in reads:
-        X, taps = (
-            1 / (values[inductor.name("scr")] * math.hypot(1, 1 / values[inductor.name("xr")])),
-            [-1.0, 0.0],
-        )
+        _, X = grid_branch(values[inductor.name("scr")], values[inductor.name("xr")])
+        taps = [-1.0, 0.0]
     else:
         X = _value(reads[".X"], values) / _value(reads[".scale"], values)
         taps = [1 / _value(reads[".tap"], values), -1.0]
@@ -139,16 +130,14 @@ def _device(
     device: Element, stage: Stage, point: Mapping[str, float], values: Mapping[str, float]
 ) -> _Inductor:
     source = [stage.signal("magnitude"), stage.signal("angle")]
-    block = linearise(
-        stage.block, {**point, source[0]: 1.0, source[1]: 0.0}, values["f1"]
-    )  # its slopes by d and q
+    # At 1 pu and 0 rad, the slopes by the magnitude and the angle are those by d and q.
+    block = linearise(stage.block, {**point, source[0]: 1.0, source[1]: 0.0}, values["f1"])
     current, rating = axes(stage.signal("current")), values[device.name("rating")]
     moves = block.matrices.B[:, list(map(block.inputs.index, source))]
     draws = -rating * block.matrices.C[list(map(block.outputs.index, current))]
     states = [f"{block.name}.{x}" for x in block.states]
-    return _Inductor(
-        device.ends[:1], -rating * np.array([point[x] for x in current]), states, moves, draws @ moves
-    )
+    drawn = -rating * np.array([point[x] for x in current])
+    return _Inductor(device.ends[:1], drawn, states, moves, draws @ moves)
 
 
 def _value(terms: Sum, values: Mapping[str, float]) -> float:

@@ -19,7 +19,7 @@ from ..lti.names import axes, vectors
 from ..model.gauges import frame_inputs
 from ..model.names import Names
 from ..model.views import Stage
-from .element import Law
+from .element import ElementLaw
 
 INJECTION = "_injection"  # ends the name of a set-point that is 0 but for a linear view
 _EXACT = 1e-8
@@ -56,7 +56,7 @@ class _Samples:
         return (error / self.scale).ravel()
 
 
-def find_symmetry(law: Law, rest: Mapping[str, float], stage: Stage, names: Names) -> Symmetry | None:
+def find_symmetry(law: ElementLaw, rest: Mapping[str, float], stage: Stage, names: Names) -> Symmetry | None:
     equations = law.equations
     unknowns = equations.unknowns
     samples = _sampled(law, rest, vary=False)
@@ -73,12 +73,10 @@ def find_symmetry(law: Law, rest: Mapping[str, float], stage: Stage, names: Name
             return None
         gain = Jacobian(equations.program, symbols(frames), symbols(angles)).entries[0]
         shifts[unknowns.index(angles[0])] = 1 / gain
-    moves = sympy.Matrix(gamma).applyfunc(sympy.nsimplify) * sympy.Matrix(symbols(unknowns)) + sympy.Matrix(
-        shifts
-    )
-    motion, rates = (
-        dict(zip(equations.states, column, strict=False)) for column in (moves, equations.residuals)
-    )
+    exact_gamma = sympy.Matrix(gamma).applyfunc(sympy.nsimplify)
+    moves = exact_gamma * sympy.Matrix(symbols(unknowns)) + sympy.Matrix(shifts)
+    motion = dict(zip(equations.states, moves, strict=False))
+    rates = dict(zip(equations.states, equations.residuals, strict=False))
     if angles:
         return Symmetry(motion, angles[0], rates[angles[0]] / motion[angles[0]])
 
@@ -87,12 +85,11 @@ def find_symmetry(law: Law, rest: Mapping[str, float], stage: Stage, names: Name
     if not in_controller:
         return None
     d, q = axes(max(in_controller, key=lambda x: abs(rest[axes(x)[0]])))
-    return Symmetry(
-        motion, q, (Symbol(d) * rates[q] - Symbol(q) * rates[d]) / (Symbol(d) ** 2 + Symbol(q) ** 2)
-    )
+    slip = (Symbol(d) * rates[q] - Symbol(q) * rates[d]) / (Symbol(d) ** 2 + Symbol(q) ** 2)
+    return Symmetry(motion, q, slip)
 
 
-def _sampled(law: Law, rest: Mapping[str, float], vary: bool) -> _Samples:
+def _sampled(law: ElementLaw, rest: Mapping[str, float], vary: bool) -> _Samples:
     """Scatter points from near rest to deep in saturation. With `vary`, each has its own parameters too."""
     kind, m = law.balance, len(law.equations.unknowns)
     random, n = np.random.default_rng(0), 2 * m + 20

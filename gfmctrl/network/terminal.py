@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..engine.composite import Sum, differentiated
+from ..engine.corners import Local
 from ..engine.equations import Equations, symbols
 from ..engine.problem import Problem
 from ..engine.program import Angle
@@ -25,7 +26,7 @@ from ..model.block import Block
 from ..model.model import Model
 from ..model.views import Stage
 from .branches import shunt
-from .element import DRAWS, GROUND, SLIP, V_A, W_A, Element, Law, Nature
+from .element import DRAWS, GROUND, SLIP, V_A, W_A, Element, ElementLaw, Nature
 from .grid_side import GridSide
 from .symmetry import Symmetry, find_symmetry
 
@@ -85,7 +86,7 @@ class Terminal:
     @cached_property
     def holds_capacitor(self) -> bool:
         """Whether the controller can read the current beyond the capacitor, which must then stay in the stage."""
-        return axes(str(self.stage.port.beyond))[0] in map(str, self.stage.block.trace.states)
+        return self.stage.has_current_beyond
 
     @cached_property
     def arguments(self) -> list[str]:
@@ -93,14 +94,12 @@ class Terminal:
 
     def shaping(self, values: Mapping[str, float]) -> set[str]:
         """Return the arguments whose value shaped a device's equations."""
-        keys, capacitor = (
-            {f"{b.name}.{key}" for b in self.blocks for key in b.trace.fixed},
-            self._own(self.side.capacitor),
-        )
+        keys = {f"{b.name}.{key}" for b in self.blocks for key in b.trace.fixed}
+        capacitor = self._own(self.side.capacitor)
         return keys - {capacitor} if values.get(capacitor) else keys | {capacitor}
 
     @cached_property
-    def law(self) -> Law:
+    def law(self) -> ElementLaw:
         names, stage = self.model.names, self.stage
         setpoints = [label for label in names.setpoints if label in self.arguments]
         placed = place(
@@ -132,7 +131,7 @@ class Terminal:
             key for key in self.arguments if key not in setpoints and Symbol(key) not in definitions
         ]
         arguments = [*inputs, *parameters, "rating", "f1"]
-        return Law(Equations(placed.rates, placed.start, definitions, signals, arguments, ()), inputs)
+        return ElementLaw(Equations(placed.rates, placed.start, definitions, signals, arguments, ()), inputs)
 
     def _imposed(self, rates: dict[str, Expr]) -> dict[Symbol, Expr]:
         """Make the capacitor's voltage that of the bus, and the current beyond it whatever gives the bus's rate."""
@@ -195,28 +194,25 @@ class Terminal:
         m, slopes = len(self.law.equations.unknowns), self._slopes_at_rest
         rows = slopes[:m] / np.maximum(abs(slopes[:m]).max(axis=1, keepdims=True), 1e-300)
         moves = np.linalg.lstsq(rows[:, :m], -rows[:, m], rcond=1e-11)[0]
-        has_no_steady_state = (
-            abs(rows[:, :m] @ moves + rows[:, m]).max(initial=0) > 1e-7
-        )  # it integrates the error
+        # It has none if it integrates the error.
+        has_no_steady_state = abs(rows[:, :m] @ moves + rows[:, m]).max(initial=0) > 1e-7
         current = slopes[m : m + 2, :m] @ moves + slopes[m : m + 2, m]
         return bool(has_no_steady_state or np.hypot(*current) > _FORMING + self._charging)
 
     @cached_property
     def _charging(self) -> float:
         """The current at rest, which grows in proportion to the voltage if it is that of a filter's capacitor."""
-        kind = self.law.balance
-        point = np.array([self.rest[name] for name in kind.variables])[:, None]
-        draws = differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments]).values[
-            -4:-2, 0
-        ]
-        return float(np.hypot(*draws))
+        drawn = self._balance_near_rest(0.0).values[-len(DRAWS) :, 0]
+        return float(np.hypot(*drawn[:2]))
 
     @cached_property
     def _slopes_at_rest(self) -> np.ndarray:
+        return np.nan_to_num(self._balance_near_rest(1e-9).slopes[..., 0])  # off any corner
+
+    def _balance_near_rest(self, offset: float) -> Local:
         kind = self.law.balance
-        point = np.array([self.rest[name] for name in kind.variables])[:, None] + 1e-9  # off any corner
-        slopes = differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments]).slopes
-        return np.nan_to_num(slopes[..., 0])
+        point = np.array([self.rest[name] for name in kind.variables])[:, None] + offset
+        return differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments])
 
     @cached_property
     def _carriers(self) -> tuple[str, ...]:

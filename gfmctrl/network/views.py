@@ -47,9 +47,8 @@ class Views:
             return labelled(Matrices(A, B, rating * C, rating * D), axes("E"), axes("i"), states)
         equations, symmetry = device.law.equations, self.structure.terminals[name].symmetry
         known, V = self._known, dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
-        values = {
-            key: known.get(V.get(key, device.name(key)), known.get(key, 0.0)) for key in equations.arguments
-        }
+        names = {key: V.get(key, device.name(key)) for key in equations.arguments}
+        values = {key: known.get(whole, known.get(key, 0.0)) for key, whole in names.items()}
         z = np.array([known[device.name(x)] for x in equations.unknowns])
         A, B, C, D = equations.linear(axes(V_A), DRAWS[:2], z, values)
         for island in self._adrift:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import FINITE, complex_number
 from ..errors import ParameterError
 from ..model.interface import System
-from ..model.operating_point import Signals, resolve
+from ..model.operating_point import Signals, real_values
 from .schedule import GRID_FREQUENCY
 
 
@@ -30,12 +29,8 @@ def initial_point(model: System, given: Any, inputs: Mapping[str, Any]) -> dict[
         }
         _warn_of_moved_grid(model, changed, inputs)
         return {**steady, **changed}
-    changed = {}
-    for name, value in given.items():
-        labels = resolve(name, equations.states)
-        number = complex_number(name, value) if len(labels) == 2 else FINITE.check(name, value)
-        changed.update(zip(labels, (number.real, number.imag), strict=False))
-    unknowns = [{**steady, **changed}.get(name, 0.0) for name in equations.unknowns]
+    point = {**steady, **real_values(given, equations.states)}
+    unknowns = [point.get(name, 0.0) for name in equations.unknowns]
     signals = equations.probe(list(steady)).scalar([*unknowns, *model.values.values()])
     return dict(zip(steady, signals, strict=True))
 

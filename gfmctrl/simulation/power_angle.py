@@ -46,12 +46,7 @@ class PowerAngle(Printable):
         """Draw the curves, and on them the path of a run."""
         from ..plots.ride_through import power_angle_plot
 
-        frame = self._frame
-        path = (
-            None
-            if run is None
-            else (run[frame.angle] - (run[frame.grid] if frame.grid else 0), run[self._power])
-        )
+        path = None if run is None else (self._frame.lead(run), run[self._power])
         return power_angle_plot(self.angle, self.curves, self._setpoint, path, ax)
 
     def parts(self) -> list[Part]:

@@ -1,6 +1,6 @@
 """The step response that reports and sliders show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def has_power_loop(model: System) -> bool:
 def power_step(model: System, duration: float | None = None) -> tuple[Simulation, float]:
     """Return the response to a small step of `P_ref`, and its size. It heads away from the power limit."""
     duration = _settling(model.solution.poles, 2) if duration is None else duration
-    change = -0.05 if model.values["P_ref"] > 0.05 else 0.05
+    change = -_STEP if model.values["P_ref"] > _STEP else _STEP
     return simulate(model, duration, rtol=1e-6, P_ref=step(0.05 * duration, by=change)), change
 
 
@@ -43,8 +43,8 @@ def disturb(network: Network, duration: float | None = None) -> Disturbance:
         awaited = (abs(poles.imag) < np.pi * network.values["f1"]) | (poles.real > 0)
         duration = _settling(poles[awaited], 5 if order <= _MOST_STATES / 2 else 2)
     values, description = _small_step(network)
-    events = {name: step(0.05 * duration, to=value) for name, value in values.items()}
-    return Disturbance(simulate(network, duration, rtol=1e-6, **events), description)  # type: ignore[arg-type]
+    events: dict[str, Any] = {name: step(0.05 * duration, to=value) for name, value in values.items()}
+    return Disturbance(simulate(network, duration, rtol=1e-6, **events), description)
 
 
 def _small_step(network: Network) -> tuple[dict[str, float], str]:

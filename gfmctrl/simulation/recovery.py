@@ -25,11 +25,8 @@ _STILL = 1e-6  # per second, likewise
 _RTOL = 1e-6
 _JUST_AFTER = 1e-9  # s; a function may still have its disturbed value at the instant that it ends
 _TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
-_CLOSELY, _FINE, _COARSE = (
-    0.3,
-    2e-4,
-    2e-3,
-)  # s: how long after the disturbance samples stay fine, and their spacings
+_CLOSELY = 0.3  # s; so long after the disturbance, samples stay fine
+_FINE, _COARSE = 2e-4, 2e-3  # s between samples
 
 
 class Trial(NamedTuple):
@@ -133,10 +130,8 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
         return "has no operating point left"
     if solution.verdict != "stable":
         return "has no stable operating point left"
-    decay, labels = (
-        float(-solution.poles.real.max(initial=-1e3)),
-        after.circuit.unturned or list(solution.point),
-    )
+    decay = float(-solution.poles.real.max(initial=-1e3))
+    labels = after.circuit.unturned or list(solution.point)
     angle = after.circuit.grid_angles[0] if frequency is not None else None
     if not angle or abs(slip := a_second_later[angle] - final[angle]) < _STILL:
         return _Home(labels, np.array([solution.point[label] for label in labels]), decay)

@@ -144,11 +144,8 @@ class Simulation(Printable, Signals):
             if name.startswith("*."):
                 curves = family(self, name)
                 dashed = [] if predicted is None else [predicted[part + name[1:]] for part in curves]
-                shown = (
-                    f"{name[2:]}, {len(curves)} of {n}"
-                    if (n := len(members(self, name))) > len(curves)
-                    else name[2:]
-                )
+                n = len(members(self, name))
+                shown = f"{name[2:]}, {len(curves)} of {n}" if n > len(curves) else name[2:]
                 return Panel(shown, self._unit(next(iter(curves)) + name[1:]), curves, dashed, is_family=True)
             if name.endswith("_abc") and name not in self:
                 return Panel(name, "pu", dict(zip("abc", self.abc(name[:-4]), strict=True)), [])
@@ -180,14 +177,8 @@ class Simulation(Printable, Signals):
 
     def parts(self) -> list[Part]:
         shown = self._headline()
-        shown |= moving_most(
-            {
-                f"load angle {frame.angle} (°)": np.degrees(
-                    self[frame.angle] - (self[frame.grid] if frame.grid else 0)
-                )
-                for frame in self._frames
-            }
-        )
+        angles = {f"load angle {frame.angle} (°)": np.degrees(frame.lead(self)) for frame in self._frames}
+        shown |= moving_most(angles)
         rows = [
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()

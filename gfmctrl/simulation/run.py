@@ -67,9 +67,8 @@ def simulate(
     completed 0.5
     """
     require_system(model)
-    if (
-        initial is not None and "initial" in model.names.short.values()
-    ):  # a block's own name outranks the option
+    # A block's own name outranks the option.
+    if initial is not None and "initial" in model.names.short.values():
         inputs, initial = {**inputs, "initial": initial}, None
     if through_slips not in (True, False):
         raise ParameterError(f"through_slips must be True or False, not {through_slips!r}.")

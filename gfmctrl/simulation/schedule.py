@@ -62,22 +62,17 @@ def schedule(
 
 
 def _targets(model: System, name: str) -> dict[str, _Target]:
-    wiring, values = model.names, model.values
+    names, values = model.names, model.values
     if name == "f1":
         raise ParameterError(f"f1 is the nominal frequency and stays fixed; the grid's is {GRID_FREQUENCY}.")
-    if name == GRID_FREQUENCY and name not in wiring.short.values():
+    if name == GRID_FREQUENCY and name not in names.short.values():
         return {name: _Target(values["f1"], FREQUENCY)}
-    if wiring.is_vector(name):
-        d, q = (wiring.keys(axis) for axis in axes(name))
-        return {
-            **{
-                key: _Target(values[key], FINITE, lambda value: complex_number(name, value).real) for key in d
-            },
-            **{
-                key: _Target(values[key], FINITE, lambda value: complex_number(name, value).imag) for key in q
-            },
-        }
-    return {key: _Target(values[key], wiring.quantities[key]) for key in wiring.keys(name)}
+    if names.is_vector(name):
+        d, q = (names.keys(axis) for axis in axes(name))
+        real = {key: _Target(values[key], FINITE, lambda x: complex_number(name, x).real) for key in d}
+        imaginary = {key: _Target(values[key], FINITE, lambda x: complex_number(name, x).imag) for key in q}
+        return real | imaginary
+    return {key: _Target(values[key], names.quantities[key]) for key in names.keys(name)}
 
 
 def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:

@@ -100,9 +100,8 @@ def turned_over(track: Track) -> tuple[Track, int]:
     has_frame_passed = track.steered and abs(track.frame) > math.pi
     turn = 1 if (track.frame if has_frame_passed else track.voltage) > 0 else -1
     frame = track.frame - turn * math.tau if track.steered else track.frame
-    return track._replace(
-        frame=frame, voltage=track.voltage - turn * math.tau, frame_swing=0.0, drop_swing=0.0
-    ), turn
+    voltage = track.voltage - turn * math.tau
+    return track._replace(frame=frame, voltage=voltage, frame_swing=0.0, drop_swing=0.0), turn
 
 
 def follow(track: Track, readings: Readings) -> tuple[int, Track]:

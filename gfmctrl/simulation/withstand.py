@@ -14,7 +14,7 @@ import numpy as np
 
 from .._checks import POSITIVE, Quantity, interval
 from .._display import progress_bar
-from ..design.points import Points
+from ..design.points import Points, check_executor
 from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
 from ..model.interface import System, require_system
 from .recovery import Trial, peak_current, trial
@@ -154,7 +154,8 @@ class _Trials:
     def passes(self, share: float) -> bool:
         found = self.kept[share] = self.attempt(share)
         self.outcomes[share] = found.outcome
-        self._passed |= {share} if found.passes else set()
+        if found.passes:
+            self._passed.add(share)
         self.tick()
         return found.passes
 
@@ -179,13 +180,9 @@ class _Trials:
 def _mapped(search: _Search, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
     if points.size > MOST_POINTS:
         raise ParameterError(f"over makes {points.size:,} searches, and the limit is {MOST_POINTS:,}.")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ParameterError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
-        )
-    task = (
-        cloudpickle.dumps((search, points.model)) if executor else b""
-    )  # a lambda does not pickle otherwise
+    check_executor(executor)
+    # A lambda does not pickle otherwise.
+    task = cloudpickle.dumps((search, points.model)) if executor else b""
     cases = list(map(points.at, range(points.size)))
     futures = [executor.submit(_remotely, task, case) for case in cases] if executor else []
     rows = []
@@ -197,11 +194,8 @@ def _mapped(search: _Search, points: Points, executor: Executor | None, progress
     finally:
         for future in futures:
             future.cancel()
-    names = points.model.names
-    units = {name: names.quantities[names.keys(name)[0]].unit for name in points.axes}
-    return WithstandMap(
-        points.axes, units, *(np.reshape(column, points.shape) for column in zip(*rows, strict=True))
-    )
+    columns = (np.reshape(column, points.shape) for column in zip(*rows, strict=True))
+    return WithstandMap(points.axes, points.units, *columns)
 
 
 def _remotely(task: bytes, case: Mapping[str, float]) -> tuple[float, str, float]:

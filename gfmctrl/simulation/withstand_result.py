@@ -128,5 +128,9 @@ class WithstandMap(Printable):
             ]
             for index in (np.unravel_index(k, self.values.shape) for k in shown)
         ]
-        more = [f"These are the {_MOST_ROWS} lowest of {self.values.size}."] * (self.values.size > _MOST_ROWS)
+        more = (
+            [f"These are the {_MOST_ROWS} lowest of {self.values.size}."]
+            if self.values.size > _MOST_ROWS
+            else []
+        )
         return [Table([*self.axes, "ridden through", "peak current (pu)", "beyond, it"], rows), *more]
