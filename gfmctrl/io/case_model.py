@@ -21,6 +21,8 @@ _BUILDERS = [name for name in library.__all__ if name not in ("power_stage", "lc
 
 
 def build_model(tables: Mapping[str, Any], units: CaseUnits) -> Model:
+    if is_machine(tables.get("control")):
+        return _machine(tables, units)
     hardware = read_circuit(tables.get("circuit", {}), units)
     if "control" in tables:
         blocks = _scheme(tables["control"], hardware, units)
@@ -34,10 +36,32 @@ def build_model(tables: Mapping[str, Any], units: CaseUnits) -> Model:
     for k, entry in enumerate(entries, start=1):
         blocks = {b.name: b for b in _with_block(blocks, entry, f"block {k}", units)}
     model = Model(hardware.with_dc_side(blocks), f1=units.f1)
-    return with_setpoints(model, tables.get("setpoints", {}), units)
+    return _with_setpoints(model, tables.get("setpoints", {}), units)
 
 
-def with_setpoints(model: Model, table: Any, units: CaseUnits) -> Model:
+def is_machine(control: Any) -> bool:
+    """Return whether a [control] table names the synchronous machine."""
+    entries = control.items() if isinstance(control, Mapping) else ()
+    return any(key.lower() == "scheme" and str(word).strip().lower() == "machine" for key, word in entries)
+
+
+def _machine(tables: Mapping[str, Any], units: CaseUnits) -> Model:
+    """Return a machine, whose [circuit] is its windings and not a filter."""
+    if "blocks" in tables:
+        raise FileError("a machine takes no [[blocks]].")
+    model = schemes.machine(f1=units.f1)
+    circuit = list(model.circuit.stage().block.parameters)
+    controls = [name for name in model.parameters if name not in (*circuit, "f1")]
+    values = {
+        name: argument(model, name, given, f"[{key}] {name}", units)
+        for key, known in (("circuit", circuit), ("control", ["scheme", *controls]))
+        for name, given in matched(dotted(tables.get(key, {}), model), known, f"[{key}]").items()
+        if name != "scheme"
+    }
+    return _with_setpoints(model.replace(**values), tables.get("setpoints", {}), units)
+
+
+def _with_setpoints(model: Model, table: Any, units: CaseUnits) -> Model:
     setpoints = matched(table, model.names.setpoints, "[setpoints]")
     return model.replace(
         **{n: argument(model, n, v, f"[setpoints] {n}", units) for n, v in setpoints.items()}

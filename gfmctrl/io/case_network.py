@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from .. import network as nw
-from .. import schemes
 from ..errors import FileError, GfmError
 from ..model.model import Model
-from .case_model import argument, build_model, dotted, with_setpoints
+from .case_model import argument, build_model, is_machine
 from .case_parts import KINDS, convert
 from .case_values import CaseUnits, choice, matched, physical, ratings
 from .per_unit import PerUnit
@@ -167,9 +166,8 @@ def _model(tables: Mapping[str, Any], units: CaseUnits) -> Model:
     circuit, control = (_table(tables, key) for key in ("circuit", "control"))
     if grid := [key for key in circuit if key.lower() in _OF_A_GRID]:
         raise FileError(f"[circuit] gives {grid[0]}, but the network is this device's grid; leave it out.")
-    named = [str(word).strip().lower() for key, word in control.items() if key.lower() == "scheme"]
-    if "machine" in named:
-        return _machine(tables, units)
+    if is_machine(control):
+        return build_model(tables, units)
     return build_model({**tables, "circuit": {**circuit, "scr": 10}}, units)  # `device` drops this grid
 
 
@@ -178,22 +176,6 @@ def _table(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     if not isinstance(table, Mapping):
         raise FileError(f"[{key}] must be a table of keys and values.")
     return table
-
-
-def _machine(tables: Mapping[str, Any], units: CaseUnits) -> Model:
-    """Return a machine, whose [circuit] is its windings and not a filter."""
-    if "blocks" in tables:
-        raise FileError("a machine takes no [[blocks]].")
-    model = schemes.machine(f1=units.f1)
-    windings = [name for name in model.circuit.stage().block.parameters if name not in _OF_A_GRID]
-    controls = [name for name in model.parameters if name not in (*windings, *_OF_A_GRID, "f1")]
-    values = {
-        name: argument(model, name, given, f"[{key}] {name}", units)
-        for key, known in (("circuit", windings), ("control", ["scheme", *controls]))
-        for name, given in matched(dotted(tables.get(key, {}), model), known, f"[{key}]").items()
-        if name != "scheme"
-    }
-    return with_setpoints(model.replace(**values), tables.get("setpoints", {}), units)
 
 
 def _dispatched(network: nw.Network, table: Any, buses: Mapping[str, PerUnit]) -> nw.Network:
