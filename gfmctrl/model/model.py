@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -22,6 +23,7 @@ from .block import Block, LinearBlock
 from .lti_block import as_block, needs_sampling
 from .names import OneOrMore
 from .nonlinear import nonlinear_system
+from .port_check import port_error
 from .sampled import SampledModel
 from .solution import Solution
 from .timing import Options
@@ -227,15 +229,19 @@ class Model(Base):
         names the power stage where a model has several. `lti.split`, `lti.complex_response` and
         `lti.sequence_response` give its other forms.
         """
+        if error := port_error(self, self.circuit.stage(stage)):
+            warnings.warn(
+                f"{error} The admittance is right only if the impedance alone is at fault.", stacklevel=2
+            )
         return self._with_validity(self._admittance(stage).ss())
 
     def grid_impedance(self, stage: str | None = None) -> control.StateSpace | control.TransferFunction:
         """Return Z_g in ΔE = Z_g·Δi, in pu. Without a capacitor it is improper, and so a transfer function."""
-        return views.grid_impedance(self.circuit.stage(stage), self.values["f1"])
+        return views.grid_impedance(self._checked_stage(stage), self.values["f1"])
 
     def minor_loop(self, stage: str | None = None) -> control.StateSpace:
         """Return the loop gain Z_g·Y, which is always proper."""
-        return views.minor_loop(self.circuit.stage(stage), self._admittance(stage), self.values["f1"])
+        return views.minor_loop(self._checked_stage(stage), self._admittance(stage), self.values["f1"])
 
     def grid_response(self, to: str, stage: str | None = None) -> control.StateSpace:
         """Return the response of the power at the PCC to a disturbance of the grid's source.
@@ -265,6 +271,12 @@ class Model(Base):
         model: Model = object.__new__(Model)
         model._build(blocks, kept, changes)
         return model
+
+    def _checked_stage(self, name: str | None) -> views.Stage:
+        stage = self.circuit.stage(name)
+        if error := port_error(self, stage):
+            raise error
+        return stage
 
     def _admittance(self, name: str | None) -> linear.Connected:
         stage = self.circuit.stage(name)

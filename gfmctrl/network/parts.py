@@ -7,6 +7,7 @@ from math import inf
 from .._checks import FINITE, POSITIVE, Quantity
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..model.model import Model
+from ..model.port_check import port_error
 from ..model.sampled import SampledModel
 from .grid_side import GridSide
 from .scanned import Fitted, Scan
@@ -137,6 +138,8 @@ def device(name: str, model: Model, bus: str, *, rating: float = 1.0) -> Part:
     if not isinstance(model, Model):
         raise ParameterError(f"device {name} takes a Model and then its bus, not a {type(model).__name__}.")
     GridSide.of(model, name)
+    if error := port_error(model, model.circuit.stage()):
+        raise error
     return _part("device", name, [bus], model, rating=rating)
 
 

@@ -66,7 +66,13 @@ class NetworkFindings:
         """Return the sentences that belong beside the verdict."""
         flow = self.flow
         found = [advice(self._network, self._modes, k, self.retuning) for k in self.critical[:1]]
-        frequencies = {number(f): None for f in flow.frequency.values() if not np.isnan(f)}
+        parts = [
+            part for part in self._network.members.values() if part.model
+        ] or self._network.members.values()
+        in_use = (
+            flow.frequency[part.buses[0]] for part in parts
+        )  # a source behind an open breaker does not count
+        frequencies = {number(f): None for f in in_use if not np.isnan(f)}
         if frequencies:
             found.append(f"It runs at {' and '.join(frequencies)} Hz.")
         if over := [f"{name} ({x:.0%})" for name, x in flow.loading.items() if x > 1.005]:

@@ -104,7 +104,8 @@ def test_the_error_of_a_function_of_time_reaches_the_caller():
 def test_ctrl_c_ends_a_run(u):
     model = gfm.Model([lag()])
     gfm.simulate(model, 0.01, u=u)
-    handler = signal.getsignal(signal.SIGINT)
+    handler = signal.default_int_handler
+    inherited = signal.signal(signal.SIGINT, handler)  # a job in the background ignores the signal
     before = signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
     signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
     try:
@@ -113,7 +114,7 @@ def test_ctrl_c_ends_a_run(u):
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
-    assert signal.getsignal(signal.SIGINT) is handler
+    assert signal.signal(signal.SIGINT, inherited) is handler
     assert gfm.simulate(model, [1.0], u=1)["y"] == pytest.approx(1 - 1 / np.e)
 
 

@@ -1,0 +1,46 @@
+"""A port describes the grid a second time. This checks that it agrees with its stage's equations."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ..errors import BlockError, GfmError
+from ..lti.complex_vector import real_matrix
+from ..lti.names import axes
+from .interface import System
+from .linear import connect
+from .views import Stage
+
+_SPEEDS = np.array([0.13, 1.7, 11.0])  # of ω₁; off the axis, so that no pole is met
+_TOLERANCE = 1e-5
+
+
+def port_error(system: System, stage: Stage) -> BlockError | None:
+    """Return what is wrong, unless ΔE = Z_g·Δi holds whenever only the controls are disturbed."""
+    if stage.block.law.function.__module__.startswith(f"{__name__.partition('.')[0]}."):
+        return None  # the library's own, which its tests check
+    disturbances = [label for label in system.names.setpoints if label not in stage.block.input_labels]
+    is_source_driven = any(stage.signal(role) in system.names.driven for role in ("magnitude", "angle"))
+    others = [other for other in system.circuit.stages if other.block is not stage.block]
+    if is_source_driven or others or not disturbances:
+        return None
+    with contextlib.suppress(GfmError):  # without a linear model there is nothing to compare
+        measured = [*axes(stage.signal("voltage")), *axes(stage.signal("current"))]
+        response = connect(system.solution.linear_blocks, disturbances, measured).matrices
+        s = math.tau * system.values["f1"] * _SPEEDS * (0.1 + 1j)
+        E, i = np.split(response.at(s), 2, axis=1)
+        num, den = stage.impedance(system.values["f1"])
+        ahead, mirrored = (
+            np.polyval(n, s) / np.polyval(d, s) for n, d in [(num, den), (num.conj(), den.conj())]
+        )
+        Z = np.multiply.outer(ahead + mirrored, np.eye(2) / 2) + np.multiply.outer(
+            ahead - mirrored, real_matrix(1j) / 2j
+        )
+        if abs(E - Z @ i).max() > _TOLERANCE * abs(E).max() + 1e-9 * abs(i).max():
+            return BlockError(
+                f"the Port of block {stage.block.name} disagrees with its equations: {stage.port.voltage} does not "
+                f"change by its impedance times the change of {stage.port.current}. Both must be in the grid's frame, "
+                "the current must flow out towards the grid, and the impedance must hold all that lies beyond."
+            )
+    return None
