@@ -91,6 +91,7 @@ def check_by_brute_force(L):
     poles, identity = np.append(L.poles(), result.poles), np.eye(L.ninputs)
     local = [p.imag + abs(p.real) * np.linspace(-30, 30, 1500) for p in poles if p.imag > 0]
     w = np.unique(abs(np.concatenate([np.geomspace(1e-4, 1e8, 8000), *local])))
+    w = w[abs(1j * w[:, None] - L.poles()).min(axis=1) > 1e-12 * w]  # L has no value at a pole on the axis
     values = np.moveaxis(L(1j * w, squeeze=False), -1, 0)
     S = np.linalg.inv(identity + values)
     for peak, M in [(result.peak_sensitivity, S), (1 / result.disk_margin, S - identity / 2)]:
