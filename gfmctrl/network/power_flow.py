@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .._display import Part as Paragraph
@@ -20,7 +20,7 @@ class PowerFlow(Printable):
     Attributes
     ----------
     voltage : dict
-        Each bus's, as a complex number.
+        Each bus's, as a complex number. Angles compare only among buses that are joined.
     frequency : dict
         Each bus's in Hz; NaN where nothing feeds it.
     power : dict
@@ -34,6 +34,7 @@ class PowerFlow(Printable):
     power: dict[str, complex]
     loading: dict[str, float]
     _members: Mapping[str, Part]
+    _islands: Sequence[Island]
 
     @classmethod
     def at(
@@ -54,6 +55,7 @@ class PowerFlow(Printable):
             power,
             {name: abs(power[name]) / part.values["rating"] for name, part in devices.items()},
             members,
+            islands,
         )
 
     def parts(self) -> list[Paragraph]:
@@ -83,9 +85,16 @@ class PowerFlow(Printable):
                 feeding.append([*row, f"{self.loading[name]:.0%}" if name in self.loading else "-"])
             else:
                 taking.append(row)
+        header = ["bus", "V (pu)", *(["V (kV)"] if volts else []), "angle (°)", "f (Hz)"]
+        notes: list[Paragraph] = []
+        live = [island for island in self._islands if island.sources or island.leader]
+        if len(live) > 1:
+            island_of = {bus: str(k) for k, island in enumerate(live, 1) for bus in island.buses}
+            header.append("island")
+            buses = [[*row, island_of.get(row[0], "-")] for row in buses]
+            notes.append("The islands are not joined, so angles compare only within each.")
         tables = [
-            Table(["bus", "V (pu)", *(["V (kV)"] if volts else []), "angle (°)", "f (Hz)"], buses),
             Table(["fed by", "kind", "at", *PQ, "of its rating"], feeding),
             Table(["taken by", "kind", "at", *PQ], taking),
         ]
-        return [table for table in tables if table.rows]
+        return [Table(header, buses), *notes, *(table for table in tables if table.rows)]

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import ParameterError
 
 OVERVIEW = ("*.f", "*.P_bus", "*.Q_bus", "*.V_abs")
+RATED = ("*.P", "*.Q", "*.i_d", "*.i_q")  # a device has these on its own base, and a branch on the system's
 _MOST_CURVES = 6  # as many as there are colours
 
 
@@ -14,6 +15,11 @@ def members(signals: Iterable[str], pattern: str) -> list[str]:
     """Return the parts that have the signal."""
     split = (name.partition(".") for name in signals)
     return [part for part, _, own in split if own == pattern.removeprefix("*.")]
+
+
+def to_system_base(values: Mapping[str, float], part: str, pattern: str) -> float:
+    """Return the factor that lets a device's curve share an axis with those of branches."""
+    return values.get(f"{part}.rating", 1.0) if pattern in RATED else 1.0
 
 
 def family(signals: Mapping[str, np.ndarray], pattern: str) -> dict[str, np.ndarray]:

@@ -16,7 +16,8 @@ from ..errors import NotApplicableError
 from ..model.gauges import Frame
 from ..model.interface import System
 from ..model.operating_point import Signals, resolve
-from .families import OVERVIEW, family, members, moving_most
+from .families import OVERVIEW, RATED, family, members, moving_most, to_system_base
+from .load_angles import load_angles
 from .prediction import predict
 from .schedule import Stretch
 from .stepping import Tolerances
@@ -142,11 +143,15 @@ class Simulation(Printable, Signals):
 
         def panel(name: str) -> Panel:
             if name.startswith("*."):
-                curves = family(self, name)
-                dashed = [] if predicted is None else [predicted[part + name[1:]] for part in curves]
+                scale = {part: to_system_base(self._model.values, part, name) for part in members(self, name)}
+                curves = family(
+                    {part + name[1:]: k * self[part + name[1:]] for part, k in scale.items()}, name
+                )
+                dashed = [scale[part] * predicted[part + name[1:]] for part in curves] if predicted else []
                 n = len(members(self, name))
                 shown = f"{name[2:]}, {len(curves)} of {n}" if n > len(curves) else name[2:]
-                return Panel(shown, self._unit(next(iter(curves)) + name[1:]), curves, dashed, is_family=True)
+                unit = "system pu" if name in RATED else self._unit(next(iter(curves)) + name[1:])
+                return Panel(shown, unit, curves, dashed, is_family=True)
             if name.endswith("_abc") and name not in self:
                 return Panel(name, "pu", dict(zip("abc", self.abc(name[:-4]), strict=True)), [])
             dashed = [] if predicted is None else list(_curves(predicted, name).values())
@@ -177,8 +182,7 @@ class Simulation(Printable, Signals):
 
     def parts(self) -> list[Part]:
         shown = self._headline()
-        angles = {f"load angle {frame.angle} (°)": np.degrees(frame.lead(self)) for frame in self._frames}
-        shown |= moving_most(angles)
+        shown |= moving_most(load_angles(self._model, self._stretches, self.time, self))
         rows = [
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()

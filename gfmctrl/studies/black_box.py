@@ -215,6 +215,9 @@ def black_box(
     sentences = [
         judgement.reason(seen.description + shared, evidence.fitted.band),
         others.summary,
+        "Under load the true limit can lie on either side, since the operating point moves with the grid."
+        if others.limit
+        else "",
         f"The converter {bands}.",
     ]
     return BlackBox(

@@ -116,13 +116,15 @@ def fragile_to_delay(signal: str, loops: Sequence[Loop], has_delay: bool) -> Ite
     """Judge the loop through a converter's voltage command, which is where its delay lies."""
     if not loops or loops[0].L.dt:  # a sampled model's poles hold its delay already
         return
+    is_network = bool(loops[0].point.model.circuit.owners)  # which cannot be sampled
+    remedy = "give the device a delay block on v" if is_network else "study the sampled model"
     gains = [abs(np.linalg.eigvals(loop.L.D)).max() for loop in loops]
     if max(gains) >= 1:
         point = loops[int(np.argmax(gains))].point
         message = (
             f"Any delay would destabilise the loop through {signal}{point.where}, since its gain stays at "
             f"{max(gains):.3g} at high frequencies. Only a filter or the averaging of a sampler can save it, so "
-            "study the sampled model."
+            f"study the sampled model{' of that device alone' if is_network else ''}."
         )
         yield Objection("delay", message, 0.0, point.case)
         return
@@ -130,7 +132,7 @@ def fragile_to_delay(signal: str, loops: Sequence[Loop], has_delay: bool) -> Ite
     if m.delay_margin < USUAL_DELAY and not has_delay:
         message = (
             f"The model has no delay, and {1e6 * m.delay_margin:.3g} µs in {signal} would destabilise it{point.where}. "
-            f"Sampling at 10 kHz brings {1e6 * USUAL_DELAY:g} µs, so study the sampled model."
+            f"Sampling at 10 kHz brings {1e6 * USUAL_DELAY:g} µs, so {remedy}."
         )
         yield Objection("delay", message, m.delay_margin, point.case)
 

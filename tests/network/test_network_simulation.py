@@ -87,3 +87,34 @@ def test_opening_one_of_two_lines_can_cost_synchronism():
     run = gfm.simulate(gfm.Network(parts), 3, closed=gfm.step(0.1, to=0))
     assert run.status == "lost synchronism" and run["c1.theta"][-1] == pytest.approx(np.pi, abs=1e-6)
     assert not run["lost.i"][run.time >= 0.1].any()
+
+
+def _load_angles(run):
+    return {row[0]: [float(x) for x in row[1:]] for row in run.parts()[0].rows if "load angle" in row[0]}
+
+
+def test_load_angles_are_against_the_grid_only_until_it_is_left():
+    angles = _load_angles(gfm.simulate(microgrid(), 3, main__closed=gfm.step(0.1, to=0)))
+    joined, apart = microgrid().operating_point(), microgrid(main__closed=0).operating_point()
+    assert len(angles) == 3
+    before = np.degrees(joined["c1.theta"])
+    assert angles["load angle c1.theta against grid (°)"] == pytest.approx([before] * 4, abs=1e-2)
+    after = np.degrees(apart["c2.theta"] - apart["c1.theta"])
+    assert angles["load angle c2.theta against c1 (°)"][-1] == pytest.approx(after, abs=1e-2)
+
+
+def test_powers_of_devices_and_branches_are_drawn_on_one_base():
+    converter = gfm.schemes.psc(P_ref=0.8)
+    net = gfm.Network([nw.source("grid", "A", scr=5, xr=10), nw.device("c", converter, "A", rating=0.25)])
+    (panel,) = gfm.simulate(net, 0.01).panels("*.P", linear=True)
+    assert panel.unit == "system pu"
+    np.testing.assert_allclose(panel.curves["c"], 0.2, atol=1e-6)
+    np.testing.assert_allclose(panel.curves["grid"], -0.2, atol=1e-6)
+    np.testing.assert_allclose(np.abs(panel.predicted), 0.2, atol=1e-6)
+
+
+def test_a_power_flow_tells_separate_islands_apart():
+    buses, note, *_ = microgrid(main__closed=0).power_flow().parts()
+    island = {row[0]: row[-1] for row in buses.rows}
+    assert island["A"] == island["B"] != island["G"] and "not joined" in note
+    assert "island" not in str(microgrid().power_flow())

@@ -119,3 +119,10 @@ def test_a_set_point_that_like_devices_ignore_is_named_once():
     model = gfm.schemes.psc_avc_cc(k_i=0)
     parts = [nw.source("grid", "A", 5, 5), nw.device("c1", model, "A"), nw.device("c2", model, "A")]
     assert [loss.setpoint for loss in gfm.study(gfm.Network(parts)).unfollowed] == ["c1.V_ref"]
+
+
+def test_a_network_is_not_advised_to_sample_since_it_cannot():
+    converter = gfm.schemes.droop(R_a=5)  # the current loop crosses at 2.5 kHz, so it bears about 100 µs
+    net = gfm.Network([nw.source("grid", "A", scr=5, xr=10), nw.device("c", converter, "A")])
+    (message,) = [one.message for one in gfm.study(net).warnings if "has no delay" in one.message]
+    assert message.endswith("give the device a delay block on v.")
