@@ -1,6 +1,7 @@
 """The equations of a whole system, compiled on demand."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -79,7 +80,7 @@ class Equations:
     @cached_property
     def problem(self) -> Problem:
         """The search for an equilibrium."""
-        return self.problem_with([], [])
+        return replace(self.problem_with([], []), rates=self.rates)
 
     def problem_with(self, targets: Sequence[str], free: Sequence[str]) -> Problem:
         """Return the search for an equilibrium at which `free` arguments bring `targets` to wanted values.

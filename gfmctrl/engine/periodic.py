@@ -148,6 +148,10 @@ class PeriodicEquations(Equations):
             len(self.arguments),
         )
 
+    @cached_property
+    def problem(self) -> Problem:
+        return self.problem_with([], [])
+
     def problem_with(self, targets: Sequence[str], free: Sequence[str]) -> Problem:
         return PeriodicProblem(**vars(super().problem_with(targets, free)), n_held=self._n_held)
 

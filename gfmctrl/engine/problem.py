@@ -1,13 +1,14 @@
 """The equations of an equilibrium as numerical code, and the state matrices there. Each design is a column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..lti.loops import SINGULAR
 from ..lti.poles import Timebase
+from .compiled import Compiled
 from .corners import Local, aside, examine
 from .newton import Arguments, select
 from .sensitivity import pole_derivatives
@@ -51,6 +52,8 @@ class Solvable(Protocol):
 
     def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, Any]: ...
 
+    def residuals(self, z: np.ndarray, arguments: Arguments) -> np.ndarray: ...
+
     def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation: ...
 
     def pole_derivatives(
@@ -69,6 +72,7 @@ class Problem:
     start: np.ndarray
     is_angle: np.ndarray
     n_states: int
+    rates: Compiled | None = field(default=None, kw_only=True)  # the residuals without their Jacobian
 
     def timebase(self, arguments: Arguments) -> Timebase:
         """Return how the eigenvalues of these designs stand for poles."""
@@ -88,6 +92,11 @@ class Problem:
 
     def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
         return self.evaluate(z, arguments)[:2]
+
+    def residuals(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
+        if self.rates is None:
+            return self.equations(z, arguments).values
+        return self.rates.batch([*z, *arguments], z.shape[1])
 
     def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation:
         local, one_sided = self.equations(z, arguments), np.zeros(z.shape[1], bool)

@@ -91,6 +91,9 @@ class SparseProblem:
             residuals[row] -= arguments[k]
         return residuals, slopes.dense() if len(z) <= _LARGEST_DENSE else slopes
 
+    def residuals(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
+        return self(z, arguments)[0]
+
     def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation:
         found = self.evaluate(z, arguments, exact=True)
         A, step = self._reduced(found), aside(z) * found.tied

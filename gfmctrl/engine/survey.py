@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .elimination import solve
-from .newton import Arguments, Equations, Reached, between, follow, newton, select, step_length
+from .newton import Arguments, Reached, between, follow, newton, select, step_length
+from .problem import Solvable
 
 _STRIDE = 0.3  # as a step length
 _LONGEST_CORRECTION = 0.1  # after a longer one, the point may be on another branch
@@ -39,7 +40,7 @@ class _Bearing(NamedTuple):
 
 
 def reach(
-    equations: Equations, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
+    equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
 ) -> Reached:
     """Do as `newton.follow` does, but sooner, and without finding where a branch ends."""
     direct = newton(equations, z, goal, orientation)
@@ -65,7 +66,7 @@ def reach(
 
 
 def _survey(
-    equations: Equations, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
+    equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
 ) -> _Survey:
     n = z.shape[1]
     survey = _Survey(np.empty_like(z), arrives=np.zeros(n, bool), ends=np.zeros(n, bool))
@@ -112,11 +113,11 @@ def _survey(
 
 
 def _bearing(
-    equations: Equations, z: np.ndarray, origin: Arguments, goal: Arguments, progress: np.ndarray
+    equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, progress: np.ndarray
 ) -> _Bearing:
     """Take the shortest Newton step to the branch. The progress may change too, so a fold is no obstacle."""
     residual, jacobian = equations(z, between(origin, goal, progress))
-    nudged, _ = equations(z, between(origin, goal, progress + _NUDGE))
+    nudged = equations.residuals(z, between(origin, goal, progress + _NUDGE))
     step, sign = solve(jacobian, -residual)
     tangent, _ = solve(jacobian, (residual - nudged) / _NUDGE)
     weighted = tangent / (1 + abs(z)) ** 2

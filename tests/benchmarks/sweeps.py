@@ -17,7 +17,7 @@ from user_blocks import scheme_3_by_hand
 
 MODEL, ONE_CORE = gfm.schemes.psc_avc_cc(P_ref=0.5), ThreadPoolExecutor(1)
 FIRST_POLES = """
-import time, gfmctrl
+import time, gfmctrl.schemes
 start = time.perf_counter()
 gfmctrl.schemes.psc_avc_cc(P_ref=0.5).poles()
 print(time.perf_counter() - start)
