@@ -10,7 +10,8 @@ from scipy.sparse import csc_array
 from ..lti.poles import Timebase
 from .composite import Evaluation, Slopes, stacked
 from .corners import Differentiated, Local, aside
-from .newton import Arguments, select
+from .elimination import solve
+from .newton import Arguments, select, step_length
 from .problem import Linearisation, Problem, less_stable
 from .sensitivity import STEP
 from .sparse import Sparse, factorised
@@ -18,6 +19,7 @@ from .sparse import Sparse, factorised
 _LARGEST_DENSE = 60  # unknowns; up to here, solving all designs at once beats factorising each
 _MOST_MODES = 200  # with sensitivities
 _ARGUMENTS_AT_ONCE = 64
+_MOST_POLISHING_STEPS, _SHORT_STEP, _POLISHED = 12, 0.5, 1e-8
 
 
 class Layout(NamedTuple):
@@ -80,7 +82,23 @@ class SparseProblem:
         z, y = self.start.copy(), stacked([*self.start, *rest], 1)
         for problem, gather, places in self.seeds:
             z[places] = problem.settled((gather @ y)[:, 0].tolist())[:, None]
-        return z
+        return self._polished(z, rest)
+
+    def _polished(self, flat: np.ndarray, rest: Arguments) -> np.ndarray:
+        """Return the equilibrium next to a flat start if short steps reach it, and else that start.
+
+        A long network's slowest modes are so near 0 that the Jacobian's sign means nothing until then.
+        """
+        z = flat[:, None]
+        for _ in range(_MOST_POLISHING_STEPS):
+            residuals, jacobian = self(z, rest)
+            step = solve(jacobian, residuals)[0]
+            if not (length := step_length(step, z)[0]) < _SHORT_STEP:
+                break
+            z = z - step
+            if length < _POLISHED:
+                return z[:, 0]
+        return flat
 
     def evaluate(self, z: np.ndarray, arguments: Arguments, exact: bool = False) -> Evaluation:
         return self.equations(np.vstack([z, stacked(arguments, z.shape[1], z.dtype.type)]), exact)

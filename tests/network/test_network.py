@@ -5,7 +5,7 @@ import pickle
 import control
 import numpy as np
 import pytest
-from network_cases import island, microgrid, on_source, power_flow, reference, setpoints
+from network_cases import converter, island, microgrid, on_source, power_flow, reference, setpoints
 from support import (
     R_F,
     W1,
@@ -249,3 +249,14 @@ def test_a_collapsed_constant_power_load_is_named():
     net = gfm.Network([nw.source("grid", "A", scr=2), nw.power_load("mill", "A", P=2, w_b=50)])
     assert "mill has collapsed to 0.243 pu" in net.caveats()[0] and "24%" in net.caveats()[0]
     assert not net.replace(mill__P=0.5).caveats()
+
+
+@pytest.mark.parametrize("n", [50, 51])
+def test_a_long_chain_of_equal_converters_and_loads_has_its_operating_point(n):
+    model, parts = converter(reference("three_converters")["devices"][0]).replace(P_ref=0.5), []
+    for k in range(n):
+        parts += [nw.device(f"c{k}", model, f"b{k}"), nw.load(f"load{k}", f"b{k}", R=2, X=0.2)]
+        parts += [nw.line(f"line{k}", f"b{k - 1}", f"b{k}", R=0.02, X=0.1, B=0.04)] if k else []
+    point = gfm.Network(parts).operating_point()
+    assert point["f"] == pytest.approx(50 * (1 + 0.02 * (0.5 - point[f"c{n - 1}.P"])))
+    assert point["c0.P"] == pytest.approx(0.5, abs=0.05)
