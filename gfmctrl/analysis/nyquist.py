@@ -141,7 +141,13 @@ class Nyquist(Printable):
         parts += [f"Assumed: {assumption}" for assumption in self.assumptions]
         if self.verdict == "inconclusive":
             return [*parts, *self._doubts, "The samples are inconclusive."]
-        return [*parts, f"The closed loop is {self.verdict}."]
+        if isinstance(self._source, Linear):
+            return [*parts, f"The closed loop is {self.verdict}."]
+        f = self._source[0]
+        band = (
+            f"This rests on the samples from {f.min():g} to {f.max():g} Hz, and misses any mode beyond them."
+        )
+        return [*parts, f"The closed loop is {self.verdict}. {band}"]
 
 
 @guarded

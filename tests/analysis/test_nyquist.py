@@ -143,3 +143,9 @@ def test_a_sample_on_a_declared_pole_is_left_out():
     assert gfm.nyquist(data, f_poles=[50]).stable
     with pytest.raises(gfm.GfmError, match="sample at 50 Hz"):
         gfm.nyquist(data)
+
+
+def test_a_verdict_on_samples_names_its_band():
+    samples = control.frd(control.tf([2], [0.01, 1]), 2 * np.pi * np.geomspace(0.1, 5000, 200))
+    verdict = str(gfm.nyquist(samples)).splitlines()[-1]
+    assert verdict.startswith("The closed loop is stable.") and "from 0.1 to 5000 Hz" in verdict
