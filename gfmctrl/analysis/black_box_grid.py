@@ -13,9 +13,10 @@ from .. import schemes
 from .._checks import POSITIVE
 from ..errors import ParameterError
 from ..lti.complex_vector import complex_tf
+from ..lti.improper import Improper
 from ..lti.poles import sides
 from ..lti.realisation import matrices
-from ..lti.refits import Refits, Response
+from ..lti.refits import Refits, response_of
 from .fit import FEWEST_SAMPLES, fitted_to
 from .interaction import on_frequencies
 from .recorded import record_of
@@ -114,13 +115,13 @@ def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
     )
 
 
-def _response(Z: control.LTI, f: np.ndarray, corners: np.ndarray) -> Response:
+def _response(Z: control.LTI, f: np.ndarray, corners: np.ndarray) -> Improper:
     """Realise a modelled impedance. A transfer function may be improper, and exact samples of it give its fit."""
     if isinstance(Z, control.StateSpace):
-        return Response(matrices(Z), np.zeros((2, 2)))
+        return Improper(matrices(Z), np.zeros((2, 2)))
     span = np.concatenate([f, corners])
     wide = np.geomspace(span[span > 1e-6].min() / math.e, math.e * span.max(), 60 + 20 * len(corners))
-    return Response.of(fitted_to(wide, np.moveaxis(Z(1j * math.tau * wide), -1, 0)).best.fit)
+    return response_of(fitted_to(wide, np.moveaxis(Z(1j * math.tau * wide), -1, 0)).best.fit)
 
 
 def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._display import Part, Printable, Table, number
-from ..lti.refits import NUDGE, Refits, Response
+from ..lti.improper import Improper
+from ..lti.refits import NUDGE, Refits
 from .systems import TWO_PI
 
 _FARTHEST = 10.0  # times the top of the band; a fit says nothing of faster modes
@@ -159,7 +160,7 @@ class FittedLoop:
 class _Pencils:
     """mass·dx/dt = state·x for i = Y·v and v = −factor·Z·i, either of which may be improper; one for each pair."""
 
-    def __init__(self, pairs: list[tuple[Response, Response]]) -> None:
+    def __init__(self, pairs: list[tuple[Improper, Improper]]) -> None:
         self.converter_poles = np.linalg.eigvals(np.array([Y.proper.A for Y, _ in pairs]))
         self._mass, self._state = np.array([_pencil(Y, Z) for Y, Z in pairs]).swapaxes(0, 1)
 
@@ -171,7 +172,7 @@ class _Pencils:
         return shift + 1 / np.where(abs(inverses) < 1e-100, -1e-100, inverses)
 
 
-def _pencil(Y: Response, Z: Response) -> tuple[np.ndarray, np.ndarray]:
+def _pencil(Y: Improper, Z: Improper) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns are the states of Y, those of Z, i and v. The block that holds the factor is left at 0."""
     n, m = len(Y.proper.A), len(Z.proper.A)
     x, z, i, v = slice(n), slice(n, n + m), slice(-4, -2), slice(-2, None)

@@ -56,10 +56,9 @@ def find(problem: Solvable, arguments: Arguments, no_load: NoLoad, n: int, limit
         result = Equilibria(straight.z, found=straight.orientation != 0)
         # The straight way may leave the feasible region. Raising one set-point last goes round, and where
         # that fails too, it finds how far this set-point can go.
-        for index in [] if result.found.all() else heaviest(arguments, no_load):
-            if result.found.all():
-                break
-            search.raise_last(index, arguments, result)
+        if not result.found.all():
+            for index in heaviest(arguments, no_load):
+                search.raise_last(index, arguments, result)
     return result
 
 

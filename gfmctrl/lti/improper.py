@@ -32,6 +32,24 @@ class Improper:
         labels = {"inputs": list(axes(source)), "outputs": list(axes(result))}
         return _Growing(self, **labels) if self.slope.any() else state_space(self.proper, **labels)
 
+    def plus(self, other: Matrices) -> Improper:
+        A, B, C, D = self.proper
+        both = scipy.linalg.block_diag(A, other.A)
+        return Improper(
+            Matrices(both, np.vstack([B, other.B]), np.hstack([C, other.C]), D + other.D), self.slope
+        )
+
+    def after(self, other: Matrices) -> Matrices:
+        """Return the product with a system that comes first. With a slope, that one must have no feedthrough."""
+        A, B, C, D = other
+        own = self.proper
+        return Matrices(
+            np.block([[A, np.zeros((len(A), len(own.A)))], [own.B @ C, own.A]]),
+            np.vstack([B, own.B @ D]),
+            np.hstack([own.D @ C + self.slope @ C @ A, own.C]),
+            own.D @ D + self.slope @ C @ B,
+        )
+
     def inverse(self) -> Improper:
         A, B, C, D = self.proper
         none = np.zeros((2, 2))
@@ -66,10 +84,7 @@ class _Growing(BandLimited):
     def __mul__(self, other: control.LTI) -> control.StateSpace:
         if isinstance(other, BandLimited):
             return NotImplemented
-        A, B, C, D = matrices(other)
-        if D.any():
+        first = matrices(other)
+        if first.D.any():
             raise NotApplicableError("the product is improper, since its second factor does not fall off.")
-        first, slope = self._parts.proper, self._parts.slope
-        joined = np.block([[A, np.zeros((len(A), len(first.A)))], [first.B @ C, first.A]])
-        outputs = np.hstack([first.D @ C + slope @ C @ A, first.C])
-        return state_space(Matrices(joined, np.vstack([B, first.B @ D]), outputs, slope @ C @ B))
+        return state_space(self._parts.after(first))

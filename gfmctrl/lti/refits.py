@@ -1,11 +1,12 @@
 """The other fits that the same samples allow, by which the doubt in a fit is measured."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from .fitting import Fitted, refitted
+from .improper import Improper
 from .least_squares import Candidate
 from .partial_fractions import PartialFractions
 from .quadruple import Matrices
@@ -20,22 +21,8 @@ _FAINT = 1e-3  # the RMS error that may be a scan's own, whatever its scatter
 _DISTORTION = 0.25  # the most by which a probe or a drifting operating point is taken to move a sample
 
 
-class Response(NamedTuple):
-    """proper(s) + s·slope."""
-
-    proper: Matrices
-    slope: np.ndarray
-
-    @classmethod
-    def of(cls, fit: PartialFractions) -> Self:
-        return cls(fit.proper, fit.coefficient(1))
-
-    def plus(self, other: Matrices) -> Self:
-        A, B, C, D = self.proper
-        gap = np.zeros((len(A), len(other.A)))
-        both = np.block([[A, gap], [gap.T, other.A]])
-        proper = Matrices(both, np.vstack([B, other.B]), np.hstack([C, other.C]), D + other.D)
-        return type(self)(proper, self.slope)
+def response_of(fit: PartialFractions) -> Improper:
+    return Improper(fit.proper, fit.coefficient(1))
 
 
 @dataclass(frozen=True)
@@ -47,9 +34,9 @@ class Refits:
     `faint_poles` are the unstable ones, in rad/s, that a distortion of the samples could account for.
     """
 
-    best: Response
-    resampled: tuple[Response, ...] = ()
-    others: tuple[Response, ...] = ()
+    best: Improper
+    resampled: tuple[Improper, ...] = ()
+    others: tuple[Improper, ...] = ()
     faint_poles: tuple[complex, ...] = ()
 
     @classmethod
@@ -59,7 +46,7 @@ class Refits:
             others = [*fitted.rivals, *_on_halves(best), *_all_stable(best)]
             resampled, faint = _resampled(best), _faint_poles(best)
         return cls(
-            Response.of(best.fit), tuple(map(Response.of, resampled)), tuple(map(Response.of, others)), faint
+            response_of(best.fit), tuple(map(response_of, resampled)), tuple(map(response_of, others)), faint
         )
 
     def plus(self, other: Matrices) -> Self:

@@ -6,11 +6,10 @@ import math
 import numpy as np
 
 from ..errors import BlockError, GfmError
-from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
 from .interface import System
 from .linear import connect
-from .views import Stage
+from .views import Stage, grid_impedance
 
 _SPEEDS = np.array([0.13, 1.7, 11.0])  # of ω₁; off the axis, so that no pole is met
 _TOLERANCE = 1e-5
@@ -30,13 +29,7 @@ def port_error(system: System, stage: Stage) -> BlockError | None:
         response = connect(system.solution.linear_blocks, disturbances, measured).matrices
         s = math.tau * system.values["f1"] * _SPEEDS * (0.1 + 1j)
         E, i = np.split(response.at(s), 2, axis=1)
-        num, den = stage.impedance(system.values["f1"])
-        ahead, mirrored = (
-            np.polyval(n, s) / np.polyval(d, s) for n, d in [(num, den), (num.conj(), den.conj())]
-        )
-        Z = np.multiply.outer(ahead + mirrored, np.eye(2) / 2) + np.multiply.outer(
-            ahead - mirrored, real_matrix(1j) / 2j
-        )
+        Z = np.moveaxis(grid_impedance(stage, system.values["f1"])(s), -1, 0)
         if abs(E - Z @ i).max() > _TOLERANCE * abs(E).max() + 1e-9 * abs(i).max():
             return BlockError(
                 f"the Port of block {stage.block.name} disagrees with its equations: {stage.port.voltage} does not "

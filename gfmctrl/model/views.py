@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import unknown
 from ..engine.law import Port
 from ..errors import NotApplicableError, ParameterError
+from ..lti import improper
 from ..lti.complex_vector import complex_tf, real_form, real_matrix
 from ..lti.names import axes
 from ..lti.padding import Improper
@@ -63,6 +64,13 @@ class Stage:
         """Return the model's name for one of the port's signals."""
         return self.block.signals[getattr(self.port, role)]
 
+    @property
+    def converter_current(self) -> str:
+        """The current in the converter's switches if the stage names it i, and else the one at its port."""
+        return (
+            self.block.signals["i"] if self.block.law.outputs.get("i") is complex else self.signal("current")
+        )
+
     def impedance(self, f1: float) -> tuple[np.ndarray, np.ndarray]:
         num, den = self.port.impedance(self.block.parameters, 2 * np.pi * f1)
         return np.trim_zeros(np.asarray(num, complex), "f"), np.trim_zeros(np.asarray(den, complex), "f")
@@ -114,18 +122,12 @@ def minor_loop(stage: Stage, Y: Connected, f1: float) -> control.StateSpace:
     inductance = num[0] / den[0] if len(num) > len(den) else 0
     if inductance:
         num = (num - inductance * np.append(den, 0))[1:]
-    A, B, C, D = Y.matrices
-    if inductance and D.any():
+    if inductance and Y.matrices.D.any():
         raise NotApplicableError(
             "Z_g·Y is improper, since the converter's current follows the voltage at once."
         )
-    Z, K = real_form(companion(num, den)), real_matrix(inductance)
-    series = Matrices(
-        np.block([[A, np.zeros((len(A), len(Z.A)))], [Z.B @ C, Z.A]]),
-        np.vstack([B, Z.B @ D]),
-        np.hstack([Z.D @ C + K @ C @ A, Z.C]),
-        Z.D @ D + K @ C @ B,
-    )
+    Z = real_form(companion(num, den))
+    series = improper.Improper(Z, real_matrix(inductance)).after(Y.matrices)
     grid_states = [axis for k in range(len(Z.A) // 2) for axis in axes(f"{stage.block.name}_grid{k}")]
     product = Connected(series, axes("E"), axes("E"), [*Y.states, *grid_states]).ss()
     product.name = "minor_loop"  # control.tf marks a named system as converted, which explains its padding

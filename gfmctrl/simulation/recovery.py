@@ -70,12 +70,9 @@ def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle:
 
 
 def peak_current(model: System, run: Simulation) -> float:
-    """Return the largest current of any converter, in pu of its own base: the one in its switches, if it is named i."""
-    peaks = []
-    for stage in model.circuit.stages:
-        signals = stage.block.signals
-        name = signals["i"] if stage.block.law.outputs.get("i") is complex else stage.signal("current")
-        peaks.append(np.hypot(*(run.by_axis[axis] for axis in axes(name))).max())
+    """Return the largest current of any converter, in pu of its own base."""
+    currents = [axes(stage.converter_current) for stage in model.circuit.stages]
+    peaks = [np.hypot(run.by_axis[d], run.by_axis[q]).max() for d, q in currents]
     return float(max(peaks, default=math.nan))
 
 

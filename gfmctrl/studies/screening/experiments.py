@@ -137,7 +137,7 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                     inputs[magnitude].append(pulse(start, end, to=max(voltage - given["depth"], 0)))
         moments.append(Moment(start, size, lasting))
     P, Q, V = map(stage.signal, ("active", "reactive", "voltage"))
-    return Experiment(model, dict(inputs), moments, Signals(P, Q, V, _current(plant)))
+    return Experiment(model, dict(inputs), moments, Signals(P, Q, V, plant.stage.converter_current))
 
 
 def _island(plant: Plant, scr: float, xr: float | None, given: Step) -> Experiment:
@@ -151,15 +151,11 @@ def _island(plant: Plant, scr: float, xr: float | None, given: Step) -> Experime
     ]
     flow = {"plant": {"P": given["plant"]}, "copy": {"P": given["copy"] * given["copy_rating"]}}
     system = network.Network(parts, f1=plant.f1).dispatch(flow)
-    signals = Signals("plant.P_bus", "plant.Q_bus", "PCC.V", f"plant.{_current(plant)}", "plant.f")
+    signals = Signals(
+        "plant.P_bus", "plant.Q_bus", "PCC.V", f"plant.{plant.stage.converter_current}", "plant.f"
+    )
     opening = Moment(FIRST, 0.0, {"main.closed": 0})
     return Experiment(system, {"main.closed": [step(FIRST, to=0)]}, [opening], signals)
-
-
-def _current(plant: Plant) -> str:
-    """Name the current in the converter's switches, or else the one at its port."""
-    block = plant.stage.block
-    return block.signals["i"] if block.law.outputs.get("i") is complex else plant.stage.signal("current")
 
 
 def settling_time(model: System, time_constants: float) -> float:
