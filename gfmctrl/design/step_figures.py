@@ -30,12 +30,14 @@ class StepError:
             A, B = (A - np.eye(len(A))) / self.period, B / self.period
         start = np.linalg.solve(A, B)[:, 0]
         final = D.item() - C[0] @ start
-        if abs(final) <= 1e-9 * (abs(C[0]) @ abs(start)):
+        self.t, change, slope = np.hstack(list(self._blocks(A, start, C[0])))
+        # The states that the signal reads may themselves end at 0, so the transient also sets the scale.
+        if abs(final) <= 1e-9 * max(abs(C[0]) @ abs(start), abs(change).max()):
             raise NotApplicableError(
                 f"{system.output_labels[0]} ends where it began after a step of {system.input_labels[0]}, so it has "
                 "no overshoot or settling time. Choose another response=."
             )
-        self.t, self.error, slope = np.hstack(list(self._blocks(A, start, C[0] / final)))
+        self.error, slope = change / final, slope / final
         if not self.period:
             self._curve = CubicHermiteSpline(self.t, self.error, slope, extrapolate=False)
             k = np.flatnonzero(slope[:-1] * slope[1:] < 0)

@@ -139,3 +139,10 @@ def test_settling_time_of_a_stiff_system_and_of_a_repeated_pole():
 def test_bad_requirements_are_refused(keywords, message):
     with pytest.raises(gfm.GfmError, match=message):
         gfm.tune(PSC, {"k_p": (1, 100)}, **keywords)
+
+
+def test_a_final_value_that_is_only_rounding_is_refused():
+    # The droop integrates the error of P, so P returns to P_ref after any step of V_ref.
+    model = gfm.schemes.psc(R_f=0.08, scr=2)
+    with pytest.raises(gfm.NotApplicableError, match="ends where it began"):
+        gfm.tune(model, bounds={"k_p": (1, 100)}, response=("V_ref", "P"), max_settling_time=30)
