@@ -1,7 +1,7 @@
-"""Fail if a public name, argument or flag of the last release is lost.
+"""Fail if a public name, argument or flag of a release is lost.
 
-`api.pyi` is the release's interface as a stub, so that no git history is needed. The installed package is described
-in the same way, and griffe compares the two. With ``--print``, print the description to record a new release.
+Each release's `api.pyi` is its interface as a stub, so that no git history is needed. The installed package is
+described in the same way, and griffe compares the two. With ``--print``, print the description to record a new release.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ import griffe
 import gfmctrl
 from gfmctrl.cli import main
 
-RECORD = Path(__file__).with_name("api.pyi")
+RECORDS = sorted(Path(__file__).parent.glob("*/api.pyi"))
 MANUAL = (Path(gfmctrl.__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
 RESULTS = set(re.findall(r"autoclass:: gfmctrl\.(\w+)\(\)", MANUAL))  # their constructors are not public
 OPERATORS = re.compile(r"__(call|contains|getitem|iter|len|r?(add|sub|mul|matmul))__")
@@ -98,7 +98,7 @@ def help_text(*words):
 
 
 def losses(old, new):
-    stubs = [griffe.visit("release", RECORD, text) for text in (old, new)]
+    stubs = [griffe.visit("release", Path("api.pyi"), text) for text in (old, new)]
     for breakage in griffe.find_breaking_changes(*stubs):
         path = breakage.obj.path.removeprefix("release.").replace("gfmctrl_", "gfmctrl.")
         parameter = f"({breakage.old_value.name})" if isinstance(breakage.old_value, griffe.Parameter) else ""
@@ -109,7 +109,12 @@ if __name__ == "__main__":
     if "--print" in sys.argv:
         print(description(), end="")
         sys.exit()
-    released = RECORD.read_text("utf-8")
-    if not any(losses(released, released.replace("def poles(", "def roots("))):
-        sys.exit("the comparison does not notice a lost name")
-    sys.exit("\n".join(losses(released, description())) or None)
+    if not RECORDS:
+        sys.exit("no release is recorded")
+    today, lost = description(), []
+    for record in RECORDS:
+        released = record.read_text("utf-8")
+        if not any(losses(released, released.replace("def poles(", "def roots("))):
+            sys.exit("the comparison does not notice a lost name")
+        lost += [f"{record.parent.name}: {loss}" for loss in losses(released, today)]
+    sys.exit("\n".join(lost) or None)

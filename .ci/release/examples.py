@@ -1,10 +1,11 @@
-"""Run the examples of the last release's README and manual, which `examples.md` keeps word for word."""
+"""Run the examples of each release's README and manual, which its `examples.md` keeps word for word."""
 
 import contextlib
 import io
 import re
 import shlex
 import tempfile
+import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -29,16 +30,22 @@ def run(name, page):
             Path(target).write_text(printed.getvalue(), "utf-8")
 
 
+def pages(record):
+    text = record.read_text("utf-8")
+    return re.findall(r"^## (\S+\.md)\n(.*?)(?=^## \S+\.md$|\Z)", text, re.MULTILINE | re.DOTALL)
+
+
 plt.switch_backend("Agg")
-record = Path(__file__).with_name("examples.md").read_text("utf-8")
-pages = re.findall(r"^## (\S+\.md)\n(.*?)(?=^## \S+\.md$|\Z)", record, re.MULTILINE | re.DOTALL)
-if not pages:
-    raise SystemExit("examples.md holds no page")
-for name, page in pages:
-    print(name, flush=True)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        contextlib.redirect_stdout(io.StringIO()),
-    ):
-        run(name, page)
+records = sorted(Path(__file__).resolve().parent.glob("*/examples.md"))
+if not records or not all(map(pages, records)):
+    raise SystemExit("a release has no examples")
+for record in records:
+    for name, page in pages(record):
+        start = time.perf_counter()
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            contextlib.chdir(folder),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
+            run(f"{record.parent.name}/{name}", page)
+        print(f"{record.parent.name}/{name}: {time.perf_counter() - start:.1f} s", flush=True)
