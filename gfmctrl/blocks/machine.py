@@ -1,13 +1,15 @@
 """A synchronous machine with its exciter and governor, after Sauer and Pai, Power System Dynamics and Stability."""
 
+import dataclasses
+from collections.abc import Callable, Mapping
 from math import inf
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from .._checks import Quantity
 from ..engine.law import Port
-from ..model.block import block
+from ..model.block import Block, block, builder
 from .power_stage import branch_impedance, grid_branch
 from .quantities import Angle, Equations, Gain, Magnitude, Power, Ratio, Reactance, Time
 
@@ -25,6 +27,24 @@ _OUTPUTS = {
 }
 
 
+def _relations(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Each rotor winding lowers its axis's reactance, though never to the leakage, and dampers are the faster."""
+    found = {}
+    for x in "dq":
+        X, X_1, X_2 = data[f"X_{x}"], data[f"X_{x}1"], data[f"X_{x}2"]
+        lacks_a_winding = (X_1 == X) | (X_2 == X_1)  # as a salient pole does; one time constant is then idle
+        found[f"X_l < X_{x}2"] = data["X_l"] < X_2
+        found[f"X_{x}2 ≤ X_{x}1"] = X_2 <= X_1
+        found[f"X_{x}1 ≤ X_{x}"] = X_1 <= X
+        found[f"T_{x}2 ≤ T_{x}1"] = (data[f"T_{x}2"] <= data[f"T_{x}1"]) | lacks_a_winding
+    return found
+
+
+def _physical(build: Callable[..., Block]) -> Callable[..., Block]:
+    return builder(dataclasses.replace(vars(build)["law"], relations=_relations))
+
+
+@_physical
 @block(
     inputs={"E_fd": float, "theta": float, "speed": float, "V_g": float, "theta_g": float},
     states={"psi": complex, "field": float, "damper_1q": float, "damper_1d": float, "damper_2q": float},
@@ -71,7 +91,7 @@ def machine_stage(
     R_s, X_l : float
         The stator's resistance and leakage reactance, in pu.
     X_d, X_q, X_d1, X_q1, X_d2, X_q2 : float
-        The synchronous, transient and subtransient reactances, in pu.
+        The synchronous, transient and subtransient reactances, in pu. On each axis X_l < X_d2 ≤ X_d1 ≤ X_d.
     T_d1, T_q1, T_d2, T_q2 : float
         The transient and subtransient open-circuit time constants, in seconds.
     scr, xr : float

@@ -128,10 +128,28 @@ def _variants(model: System, designs: Designs) -> Iterator[tuple[System, Group]]
     designs = {key: values for name, values in designs.items() for key in model.names.keys(name)}
     for places in _alike(model, designs):
         own = {key: values[places] for key, values in designs.items()}
-        first = model.replace(**{key: float(values[0]) for key, values in own.items()})
-        first.check_laws()
+        is_possible = possible(model, own)
+        first = model.replace(**{key: float(values[is_possible.argmax()]) for key, values in own.items()})
+        if is_possible.any():
+            first.check_laws()
+        if not is_possible.all():  # such designs have no operating point
+            own = {key: np.where(is_possible, values, np.nan) for key, values in own.items()}
         arguments = list((model.values | own).values())
         yield first, Group(places, first.equations.problem, arguments, model.names.no_load)
+
+
+def possible(model: System, designs: Designs) -> np.ndarray:
+    """Return whether real hardware can have each design's parameters together."""
+    given = {key: values for name, values in designs.items() for key in model.names.keys(name)}
+    is_possible = np.ones(_count(designs), bool)
+    for block in model.wired:
+        if block.law.relations:
+            data = {
+                name: given.get(f"{block.name}.{name}", value) for name, value in block.parameters.items()
+            }
+            for holds in block.law.relations(data).values():
+                is_possible &= holds
+    return is_possible
 
 
 def _alike(model: System, designs: Designs) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import FINITE, interval
 from ..errors import NoLimitError, NoOperatingPointError, NotApplicableError, ParameterError
 from ..lti.poles import clearly_decaying
+from ..model.block import impossible_data
 from ..model.interface import System
 from .batch import evaluate
 from .open_loops import unfollowed
@@ -67,6 +68,8 @@ def stability_limit(model: System, name: str, between: Sequence[float], *, dampi
         )
     limit, vanishes = first_loss(model, name, start, end, margins)
     if vanishes:
+        if fault := impossible_data(model.replace(**{name: limit + 1e-4 * (end - limit)}).wired):
+            raise ParameterError(f"the model is {wanted} up to {name} = {limit:.6g}. Beyond it, {fault}")
         raise NoOperatingPointError(
             f"the operating point vanishes at {name} = {limit:.9g}, and the model is {wanted} up to there.",
             {name: limit},

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import warnings
 from collections import deque
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
@@ -11,8 +12,9 @@ import psutil
 
 from .._display import progress_bar
 from ..errors import ParameterError
+from ..model.block import impossible_data
 from ..model.interface import System
-from .batch import Group, Outcome, chunk_size, grouped_designs, least_damping, solve_groups
+from .batch import Group, Outcome, chunk_size, grouped_designs, least_damping, possible, solve_groups
 from .points import Points, check_executor
 from .sweep_result import Sweep
 
@@ -77,6 +79,7 @@ def sweep(
                 poles[part], feasible[part], stable[part] = outcome
                 damping[part] = least
                 bar.update(len(least))
+    _warn_of_impossible_data(points)
     shape = points.shape
     return Sweep(
         poles.reshape(*shape, order),
@@ -85,6 +88,18 @@ def sweep(
         damping.reshape(shape),
         points,
     )
+
+
+def _warn_of_impossible_data(points: Points) -> None:
+    if not any(block.law.relations for block in points.model.wired):
+        return
+    if (places := np.flatnonzero(~possible(points.model, points.flat()))).size:
+        first = impossible_data(points.model.replace(**points.at(places[0])).wired)
+        warnings.warn(
+            f"{places.size:,} of {points.size:,} designs have impossible data, and count as infeasible. In the first, "
+            f"{first}",
+            stacklevel=3,
+        )
 
 
 def _solve_chunk(groups: list[Group], order: int) -> tuple[Outcome, np.ndarray]:

@@ -81,6 +81,8 @@ class Law:
     period: float | None = None  # of a system in z, whose "derivatives" are then changes per second
     # For a rational stand-in for a delay: from the parameters, the frequency in Hz up to which it holds.
     holds_below: Callable[[Mapping[str, float]], float] | None = None
+    # From the parameters, which may be arrays: each relation that real hardware obeys, and whether they do.
+    relations: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
 
     @cached_property
     def on_vectors(self) -> Law:

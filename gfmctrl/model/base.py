@@ -12,7 +12,7 @@ from .._display import Printable
 from ..engine.composite_equations import AnyEquations
 from ..engine.equations import Equations
 from ..errors import GfmError, NoOperatingPointError, SingularError
-from .block import Block
+from .block import Block, check_data
 from .circuit import Circuit
 from .diagnosis import solve_one
 from .names import Names, OneOrMore
@@ -76,6 +76,7 @@ class Base(Printable):
         return self._solve()
 
     def _solve(self) -> Solution:
+        check_data(self.wired)
         try:
             z = self.equilibrium(list(self.values.values()))
         except GfmError:

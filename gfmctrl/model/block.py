@@ -112,6 +112,23 @@ class Block(Printable):
         return [Table(["block", "reads", "drives", "parameters"], [self.row(self.input_labels)])]
 
 
+def check_data(blocks: Iterable[Block]) -> None:
+    """Refuse impossible data. That waits until a model is solved, since it may pass through them between two edits."""
+    if fault := impossible_data(blocks):
+        raise ParameterError(fault)
+
+
+def impossible_data(blocks: Iterable[Block]) -> str | None:
+    """Name the parameters that no hardware has together, if there are any."""
+    for block in blocks:
+        relations = block.law.relations(block.parameters) if block.law.relations else {}
+        if broken := [relation for relation, holds in relations.items() if not holds]:
+            named = " ".join(broken).split()
+            given = {key: value for key, value in block.parameters.items() if key in named}
+            return f"{block.name} needs {' and '.join(broken)}, but has {settings(given)}."
+    return None
+
+
 def _labels(kinds: Iterable[type], signals: Iterable[str]) -> list[str]:
     return [axis for kind, signal in zip(kinds, signals, strict=True) for axis in axes(signal, kind)]
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -27,8 +27,8 @@ class Frame:
     angle: str
     grid: str | None
 
-    def lead(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Return the load angle in rad."""
+    def lead(self, signals: Mapping[str, Any]) -> Any:
+        """Return the load angle in rad, but for whole turns: either signal may wrap."""
         return signals[self.angle] - (signals[self.grid] if self.grid else 0)
 
 

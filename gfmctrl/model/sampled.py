@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import control
 import numpy as np
+from sympy import Symbol
 
 from .._display import Part, count
 from ..engine.periodic import PERIOD, PeriodicEquations
@@ -154,7 +155,8 @@ class SampledModel(Base):
     def loop(self, signal: OneOrMore) -> control.StateSpace:
         """Return the discrete-time loop gain L, broken at a signal of the controller. The closed loop is I + L.
 
-        At a frame's angle it is broken before the integrator, so that the advance of the command is inside it.
+        At a frame's angle that is a plain integral, it is broken before the integrator, so that the advance of the
+        command is inside it.
         """
         labels = self.names.select(signal)
         for label in labels:
@@ -267,10 +269,11 @@ class SampledModel(Base):
                 )
 
     def _cut(self, label: str) -> str:
-        """Return where to break the loop through a signal: at the rate of its one state, if it is an angle."""
-        makers = self.equations.sources([label])
-        is_angle = label in self.equations.between.frames and len(makers) == 1
-        return speed_of(makers.pop()) if is_angle else label
+        """Return where to break the loop through a signal: at the integrator's input, if it is such an angle."""
+        equations = self.equations
+        speeds = list(map(speed_of, equations.sources([label])))
+        is_integral = len(speeds) == 1 and Symbol(injection(speeds[0])) in equations.program.definitions
+        return speeds[0] if is_integral and label in equations.between.frames else label
 
     def _linear(self, inputs: list[str], outputs: list[str]) -> Matrices:
         solution = self.solution

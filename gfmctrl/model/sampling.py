@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from ..engine.algebraic import break_loops
 from ..engine.equations import Equations
 from ..engine.periodic import PERIOD, Between, PeriodicEquations
-from ..engine.program import Program
+from ..engine.program import Angle, Program
 from ..engine.trace import W1, Trace
 from ..errors import NotApplicableError
 from ..lti.names import axes
@@ -77,12 +77,18 @@ class _Assembly(Partition):
         definitions = {now[Symbol(x)]: Symbol(x) + T / 2 * rates[x] for x in trapezoidal}
         for x in angle_states:
             speed, injected = Symbol(speed_of(x)), Symbol(injection(speed_of(x)))
-            definitions[injected] = ZERO
-            definitions[speed] = controller.rates[x].xreplace(now) + injected
-            rates[x] = speed
+            if any(rate.has(Symbol(x)) for rate in controller.rates.values()):
+                # No plain integral, so a cut at its rate would open a second loop.
+                definitions[speed] = rates[x]
+            else:
+                definitions |= {injected: ZERO, speed: rates[x] + injected}
+                rates[x] = speed
         for angle, by_state in slopes.items():
             terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
-            definitions[Symbol(speed_of(angle))] = sympy.Add(*terms)
+            speed = sympy.Add(*terms)
+            if any(controller.rates[x].has(Symbol(x)) for x in by_state):
+                speed = Angle(sympy.sin(T * speed), sympy.cos(T * speed)) / T  # a state may wrap as it steps
+            definitions[Symbol(speed_of(angle))] = speed
         for label, value in controller.outputs.items():
             definitions[_sampled(label)] = value.xreplace(now) + Symbol(injection(label))
         return rates, definitions

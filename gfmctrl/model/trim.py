@@ -1,6 +1,8 @@
 """Set-points that bring chosen signals to wanted values."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..engine.equilibrium import at_rest
 from ..engine.newton import Reached, follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
+from .block import check_data
 from .interface import System
 from .operating_point import real_values
 
@@ -57,16 +60,39 @@ def towards(
     """
     equations, names = system.equations, system.names
     places, n = [list(names.quantities).index(label) for label in free], max(map(np.size, wanted.values()))
+    check_data(system.wired)
     rest = at_rest(arguments, names.no_load)
     z = system.equilibrium(rest).tolist()
     resting = equations.probe(list(wanted)).scalar(z + rest)
     start = np.tile(np.array(z + [rest[k] for k in places])[:, None], n)
     origin, goal = list(rest), list(arguments)
-    for k, before, after in zip(places, resting, wanted.values(), strict=True):
-        origin[k], goal[k] = float(before), after
-    problem = equations.problem_with(list(wanted), free)
+    angles = {frame.angle for frame in system.circuit.frames}
+    for k, before, (label, after) in zip(places, resting, wanted.items(), strict=True):
+        origin[k], goal[k] = math.remainder(before, math.tau) if label in angles else float(before), after
+    problem: Any = equations.problem_with(list(wanted), free)
+    if rows := [len(z) + k for k, label in enumerate(wanted) if label in angles]:
+        problem = _ButForTurns(problem, rows)
     with np.errstate(all="ignore"):
         residual, jacobian = problem(start, origin)
         orientation = solve(jacobian, residual)[1]
         solution, progress = follow(problem, start, origin, goal, orientation)
     return Reached(solution, progress * (orientation != 0))
+
+
+@dataclass(frozen=True)
+class _ButForTurns:
+    """A problem whose `rows` are misses of an angle, which may wrap. Whole turns are no miss."""
+
+    problem: Any
+    rows: list[int]
+
+    def __call__(self, z: np.ndarray, arguments: Any) -> tuple[np.ndarray, Any]:
+        residual, jacobian = self.problem(z, arguments)
+        return self._wrapped(residual), jacobian
+
+    def residuals(self, z: np.ndarray, arguments: Any) -> np.ndarray:
+        return self._wrapped(self.problem.residuals(z, arguments))
+
+    def _wrapped(self, residual: np.ndarray) -> np.ndarray:
+        residual[self.rows] -= math.tau * np.rint(residual[self.rows] / math.tau)
+        return residual

@@ -13,13 +13,13 @@ from .steppers import during
 
 
 def load_angles(
-    model: System, stretches: Sequence[Stretch], time: np.ndarray, signals: Mapping[str, np.ndarray]
+    model: System, stretches: Sequence[Stretch], time: np.ndarray, leads: Mapping[Frame, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Return the angles in degrees by their titles, each over the times at which its reference holds."""
     frames = model.circuit.frames
     in_force = [during(model, one).circuit.frames for one in stretches] if model.circuit.in_time else []
     if all(now == frames for now in in_force):
-        return {f"load angle {frame.angle} (°)": np.degrees(frame.lead(signals)) for frame in frames}
+        return {f"load angle {frame.angle} (°)": np.degrees(leads[frame]) for frame in frames}
 
     # A sample at an event's time shows the value after the event.
     stretch_at = np.searchsorted([one.start for one in stretches[1:]], time, side="right")
@@ -28,7 +28,7 @@ def load_angles(
         within = np.isin(stretch_at, list(group))
         for frame in now:
             if within.any() and frame.angle != frame.grid:
-                lead = frame.lead(signals)[within]
+                lead = leads[frame][within]
                 gained_apart = math.tau * np.rint(lead[0] / math.tau)
                 spans.setdefault(frame, []).append(np.degrees(lead - gained_apart))
     return {_title(frame): np.concatenate(leads) for frame, leads in spans.items()}

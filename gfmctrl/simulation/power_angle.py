@@ -46,7 +46,9 @@ class PowerAngle(Printable):
         """Draw the curves, and on them the path of a run."""
         from ..plots.ride_through import power_angle_plot
 
-        path = None if run is None else (self._frame.lead(run), run[self._power])
+        if run is not None and self._frame not in run.leads:
+            raise ParameterError(f"the run is of another system, which has no angle {self._frame.angle}.")
+        path = None if run is None else (run.leads[self._frame], run[self._power])
         return power_angle_plot(self.angle, self.curves, self._setpoint, path, ax)
 
     def parts(self) -> list[Part]:
@@ -85,13 +87,27 @@ def power_angle(
     2.5
     """
     require_system(model)
+    if model.circuit.is_scanned:
+        raise NotApplicableError(
+            "a scan holds only for small changes, so a network with one has no power-angle curve. Put the device's "
+            "model in its place, or use ss() for small steps."
+        )
+    if device is None and len(stages := model.circuit.stages) > 1:
+        names = ", ".join(stage.block.name.partition(".")[0] for stage in stages)
+        raise NotApplicableError(f"choose device= from {names}.")
     stage = model.circuit.stage(device)
     prefix = "".join(stage.block.name.rpartition(".")[:2])
     frames = [frame for frame in model.circuit.frames if frame.angle in stage.block.inputs]
     setpoint = f"{prefix}P_ref"
-    if not frames or setpoint not in model.names.setpoints or frames[0].grid not in model.names.setpoints:
+    if not frames or setpoint not in model.names.setpoints:
         raise NotApplicableError(
-            "a power-angle curve needs a converter that turns a frame against a source by P_ref."
+            "a power-angle curve needs a converter that turns a frame against a source by P_ref. Use simulate or "
+            "withstand for this one."
+        )
+    if frames[0].grid not in model.names.setpoints:
+        raise NotApplicableError(
+            "a power-angle curve needs a source to hold the angle against, and an island has none. Add a source, "
+            "or use simulate or withstand."
         )
     if not isinstance(fault or {}, Mapping):
         raise ParameterError('fault is a dictionary, as in {"V_g": 0.3}.')

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NoOperatingPointError, ParameterError, SingularError
-from ..lti.names import axes
 from ..model.interface import System
+from .angles import whole_turns
 from .events import Event, ramp
 from .result import Simulation
 from .run import STEP_UNDER_A_FUNCTION, run_course
@@ -43,6 +43,7 @@ class Trial(NamedTuple):
 class _Home(NamedTuple):
     """The steady values of the labels that stand still afterwards, and the slowest decay there in 1/s."""
 
+    model: System
     labels: Sequence[str]
     values: np.ndarray
     decay: float
@@ -50,6 +51,16 @@ class _Home(NamedTuple):
     def offsets(self, point: Mapping[str, Any]) -> np.ndarray:
         """Return them along the last axis."""
         return (np.transpose([point[label] for label in self.labels]) - self.values) / (1 + abs(self.values))
+
+    def offsets_but_for_turns(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the offsets of a run, whose angles neither wrap nor end whole turns from home."""
+        offsets = self.offsets(signals)
+        for label, turn in whole_turns(self.model, self.labels).items():
+            k = self.labels.index(label)
+            apart = np.unwrap(signals[label] - self.values[k], period=turn)
+            apart -= turn * np.rint(apart[-1] / turn)
+            offsets[:, k] = apart / (1 + abs(math.remainder(self.values[k], turn)))
+        return offsets
 
 
 def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle: float | None) -> Trial:
@@ -67,13 +78,6 @@ def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle:
             {"lost synchronism": "slips a pole", "diverged": "diverges"}.get(run.status, UNDECIDED), run
         )
     return Trial(_outcome(run, home, end), run)
-
-
-def peak_current(model: System, run: Simulation) -> float:
-    """Return the largest current of any converter, in pu of its own base."""
-    currents = [axes(stage.converter_current) for stage in model.circuit.stages]
-    peaks = [np.hypot(run.by_axis[d], run.by_axis[q]).max() for d, q in currents]
-    return float(max(peaks, default=math.nan))
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
     labels = after.circuit.unturned or list(solution.point)
     angle = after.circuit.grid_angles[0] if frequency is not None else None
     if not angle or abs(slip := a_second_later[angle] - final[angle]) < _STILL:
-        return _Home(labels, np.array([solution.point[label] for label in labels]), decay)
+        return _Home(after, labels, np.array([solution.point[label] for label in labels]), decay)
     return _off_nominal(after, slip / math.tau, labels, decay)
 
 
@@ -145,7 +149,7 @@ def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: flo
     powers = {stage.signal("active") for stage in model.circuit.stages}
     if not powers <= set(still) or set(still).isdisjoint(model.names.driven):
         return "does not settle at the final frequency, even if that comes slowly"
-    return _Home(still, np.array([run.by_axis[label][-1] for label in still]), decay)
+    return _Home(model, still, np.array([run.by_axis[label][-1] for label in still]), decay)
 
 
 def _times(end: float, wait: float, period: float | None) -> np.ndarray:
@@ -175,6 +179,8 @@ class _Arrival:
 
 def _outcome(run: Simulation, home: _Home, end: float) -> str:
     offsets = home.offsets(run.by_axis)
+    if abs(offsets[-1]).max() >= _NEAR:  # finding the angles takes four operating points
+        offsets = home.offsets_but_for_turns(run.by_axis)
     if abs(offsets[-1]).max() < _NEAR:
         return RETURNS
     recent = offsets[run.time >= run.time[-1] - (run.time[-1] - end) / 4]

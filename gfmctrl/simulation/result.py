@@ -47,7 +47,7 @@ class Simulation(Printable, Signals):
     reason: str
     _model: System
     by_axis: Mapping[str, np.ndarray]
-    _frames: Sequence[Frame]
+    leads: Mapping[Frame, np.ndarray]
     _stretches: Sequence[Stretch]
     _tolerances: Tolerances
     slips: int = 0
@@ -160,7 +160,7 @@ class Simulation(Printable, Signals):
         return [panel(name) for name in names]
 
     def _unit(self, name: str) -> str:
-        if any(name in (frame.angle, frame.grid) for frame in self._frames):
+        if any(name in (frame.angle, frame.grid) for frame in self.leads):
             return "rad"
         if name.rpartition(".")[2] == "f" and self._model.circuit.in_time:
             return "Hz"
@@ -182,7 +182,7 @@ class Simulation(Printable, Signals):
 
     def parts(self) -> list[Part]:
         shown = self._headline()
-        shown |= moving_most(load_angles(self._model, self._stretches, self.time, self))
+        shown |= moving_most(load_angles(self._model, self._stretches, self.time, self.leads))
         rows = [
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()

@@ -96,9 +96,18 @@ def run_course(
     _check_phase_jumps(model, stretches)
     run = from_operating_point(model, stretches, times, tolerances, course)
     status, reason = run.trouble or ("completed", "")
-    slips, frames = run.slips + (status == "lost synchronism"), model.circuit.frames
+    slips = run.slips + (status == "lost synchronism")
     return Simulation(
-        run.time, status, reason, model, run.signals, frames, stretches, tolerances, slips, not course.initial
+        run.time,
+        status,
+        reason,
+        model,
+        run.signals,
+        run.leads,
+        stretches,
+        tolerances,
+        slips,
+        not course.initial,
     )
 
 

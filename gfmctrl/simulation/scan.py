@@ -95,6 +95,7 @@ def frequency_scan(
     else:
         ins, outs = model.names.select(inputs), model.names.select(outputs)
         response = scan.measure(ins, outs)
+    ins, outs = ([label.replace(".", "_") for label in side] for side in (ins, outs))  # as in a network's ss
     return control.frd(
         np.moveaxis(response, 0, -1), 2 * np.pi * frequencies, inputs=ins, outputs=outs, name="scan"
     )

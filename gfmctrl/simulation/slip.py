@@ -1,7 +1,8 @@
 """The rule for a pole slip, as a function of the readings so far. It knows nothing of models or solvers.
 
 Fold `advance` over the readings, from `start`, and ask `has_slipped` after each; `follow` does so for many at once.
-They must come so closely that the voltage turns by less than 180° in its own frame between two; angles may jump.
+They must come so closely that the voltage turns by less than 180° in its own frame between two. The lead may jump,
+but must not wrap.
 """
 
 import cmath

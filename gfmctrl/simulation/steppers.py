@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from ..engine.composite_equations import AnyEquations
 from ..engine.periodic import PERIOD, PeriodicEquations
 from ..errors import ParameterError
+from ..model.block import check_data
 from ..model.interface import System
 from .periodic import PeriodicStepper, check_length, steps_per_period
 from .schedule import Stretch
@@ -18,6 +19,9 @@ def period_of(model: System) -> float | None:
 
 def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
     """Return the model's stepper for each stretch."""
+    if any(block.law.relations for block in model.wired):
+        for stretch in stretches:
+            check_data(model.replace(**stretch.at(stretch.end)).wired)
     if period_of(model):
         return periodic_steppers(model, stretches, tolerances)
     steady = model.solution.point

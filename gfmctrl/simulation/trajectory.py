@@ -1,5 +1,6 @@
 """A run through a schedule, in legs that the watches inspect one by one."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.gauges import Frame
 from ..model.interface import System
+from .angles import unwrapped
 from .schedule import Stretch
 from .steppers import during, steppers
 from .stepping import STALLED, Point, Stepper, Tolerances, Trouble
@@ -20,12 +23,16 @@ _ONSET_ROUNDS, _ONSET_PARTS = 5, 32  # which find an onset to 1e-11 s
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Each real signal and state at the times that were reached, and why the run ended early, if it did."""
+    """Each real signal and state at the times that were reached, and why the run ended early, if it did.
+
+    `leads` has each frame's load angle. It starts within ±π and never wraps, however far apart the times are.
+    """
 
     time: np.ndarray
     signals: dict[str, np.ndarray]
     trouble: Trouble | None
-    slips: int = 0
+    slips: int
+    leads: dict[Frame, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,9 @@ def from_operating_point(
 ) -> Trajectory:
     """Run a model until it slips or diverges, or the schedule ends."""
     start, circuit = model.solution.point, model.circuit
-    gauges = [during(model, one).circuit.gauges if circuit.in_time else circuit.gauges for one in stretches]
+    circuits = [during(model, one).circuit if circuit.in_time else circuit for one in stretches]
+    gauges = [one.gauges for one in circuits]
+    frames = list(dict.fromkeys(frame for one in [circuit, *circuits] for frame in one.frames))
 
     def watches(k: int, point: Point) -> list[Watch]:
         return [*synchronism(gauges[k], point, not course.through_slips), *divergence(model)]
@@ -73,6 +82,7 @@ def from_operating_point(
         watches(0, {**start, **course.initial}),
         renewed,
         course,
+        frames,
     )
 
 
@@ -83,13 +93,14 @@ def run(
     watches: Sequence[Watch],
     renewed: Mapping[int, Callable[[Point], Sequence[Watch]]] | None = None,
     course: Course = PLAIN,
+    frames: Sequence[Frame] = (),
 ) -> Trajectory:
     """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end.
 
     `renewed` gives other watches from the start of some stretches on.
     """
     first = {**steppers[0].at_rest(start), **course.initial}
-    runner = _Runner(first, steppers[0].stretch.start, watches)
+    runner = _Runner(first, steppers[0].stretch.start, watches, frames)
     # A sample at an event's time shows the value after the event.
     cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
     for k, (stepper, wanted) in enumerate(zip(steppers, np.split(times, cuts), strict=True)):
@@ -105,6 +116,7 @@ class _Leg(NamedTuple):
 
     times: np.ndarray
     rows: np.ndarray
+    leads: np.ndarray
     passed: int
     watches: Sequence[Watch]
     trouble: Trouble | None
@@ -114,12 +126,14 @@ class _Leg(NamedTuple):
 class _Runner:
     """Where a run stands, and the samples that it has kept."""
 
-    def __init__(self, start: Point, t: float, watches: Sequence[Watch]) -> None:
-        self._labels, self._watches = list(start), watches
+    def __init__(self, start: Point, t: float, watches: Sequence[Watch], frames: Sequence[Frame]) -> None:
+        self._labels, self._watches, self._frames = list(start), watches, frames
         self._t, self._now = t, np.array(list(start.values()))
+        self._lead_now = np.array([math.remainder(frame.lead(start), math.tau) for frame in frames])
         self._earlier_slips = 0
         self._times: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
+        self._leads: list[np.ndarray] = []
 
     @property
     def _point(self) -> Point:
@@ -156,23 +170,28 @@ class _Runner:
             length = _SHORTEST_LEG if is_eventful else 2 * length
 
     def trajectory(self, labels: Sequence[str], trouble: Trouble | None) -> Trajectory:
-        time, rows = np.concatenate(self._times), self._rows
+        time, rows, leads = np.concatenate(self._times), self._rows, self._leads
         if trouble and self._t not in time[-1:]:
             time, rows = np.append(time, self._t), [*rows, self._now[:, None]]
+            leads = [*leads, self._lead_now[:, None]]
         signals = dict(zip(self._labels, np.hstack(rows), strict=True))
-        return Trajectory(time, {label: signals[label] for label in labels}, trouble, self._slips)
+        by_frame = dict(zip(self._frames, np.hstack(leads), strict=True))
+        return Trajectory(time, {label: signals[label] for label in labels}, trouble, self._slips, by_frame)
 
     def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
         rows, trouble = stepper.advance(self._point, times, self._labels)
         samples, passed = dict(zip(self._labels, rows, strict=True)), rows.shape[1]
         with np.errstate(all="ignore"):
+            leads = np.reshape([frame.lead(samples) for frame in self._frames], (len(self._frames), passed))
+            leads = unwrapped(np.column_stack([self._lead_now, leads]))[:, 1:]
             findings = [watch.inspect(samples, passed) for watch in self._watches]
             if alarms := [finding for finding in findings if finding.trouble]:
                 first = min(alarms, key=lambda finding: finding.passed)
                 passed, trouble = first.passed, first.trouble
                 findings = [watch.inspect(samples, passed) for watch in self._watches]
         watches = [finding.watch for finding in findings]
-        return _Leg(times, rows, passed, watches, trouble, any(finding.is_blurred for finding in findings))
+        is_blurred = any(finding.is_blurred for finding in findings)
+        return _Leg(times, rows, leads, passed, watches, trouble, is_blurred)
 
     def _accept(self, leg: _Leg) -> None:
         self._watches = leg.watches
@@ -180,7 +199,7 @@ class _Runner:
             self._move_to(leg, leg.passed - 1)
 
     def _move_to(self, leg: _Leg, k: int) -> None:
-        self._t, self._now = float(leg.times[k]), leg.rows[:, k]
+        self._t, self._now, self._lead_now = float(leg.times[k]), leg.rows[:, k], leg.leads[:, k]
 
     def _keep(self, leg: _Leg, wanted: np.ndarray) -> int:
         """Store the wanted samples that passed, and return their number."""
@@ -188,6 +207,7 @@ class _Runner:
         places = places[places < leg.passed]
         self._times.append(leg.times[places])
         self._rows.append(leg.rows if len(places) == len(leg.times) else leg.rows[:, places])
+        self._leads.append(leg.leads[:, places])
         return len(places)
 
     def _find_onset(self, stepper: Stepper, leg: _Leg) -> Trouble | None:

@@ -14,6 +14,7 @@ from ..lti.names import axes
 from ..model.gauges import Gauge
 from ..model.interface import System
 from . import slip
+from .angles import unwrapped
 from .stepping import Point, Samples, Trouble
 
 LARGEST_CURRENT = 100.0  # pu
@@ -78,6 +79,7 @@ class Synchronism:
 
     def inspect(self, samples: Samples, count: int) -> Finding:
         readings, turns = _readings(self.gauge, samples, count), self.turns
+        readings = readings._replace(lead=unwrapped(np.append(self.track.last.lead, readings.lead))[1:])
         passed, track = slip.follow(self.track, readings)
         while passed < count and not self.stops:
             track, turn = slip.turned_over(slip.advance(track, readings.at(passed)))

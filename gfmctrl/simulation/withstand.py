@@ -16,8 +16,11 @@ from .._checks import POSITIVE, Quantity, interval
 from .._display import progress_bar
 from ..design.points import Points, check_executor
 from ..errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
+from ..lti.names import axes
 from ..model.interface import System, require_system
-from .recovery import Trial, peak_current, trial
+from ..model.views import Stage
+from .recovery import Trial, trial
+from .result import Simulation
 from .withstand_result import Withstand, WithstandMap
 
 Family = Callable[[float], Mapping[str, Any]]
@@ -80,6 +83,7 @@ def withstand(
     (0.25, 'slips a pole')
     """
     require_system(model)
+    _ = model.circuit.in_time  # refuses a network that cannot be simulated
     if not callable(family):
         raise ParameterError('family is a function, such as lambda x: {"theta_g": gfm.step(0.1, by=x)}.')
     if not 1e-6 <= POSITIVE.check("resolution", resolution) <= 0.5:
@@ -112,14 +116,18 @@ class _Search:
         while (window := trials.first_failure(np.linspace(0, passed, _PROBES + 1)[1:-1])) is not None:
             passed, failed = self._bisected(trials, trials.last_pass(window), window)
         good, bad = (trials.kept.get(share, Trial("", None)) for share in (passed, failed))
+        peaks = _peak_currents(model, good.run) if good.run else {}
+        device = max(_converters(model) or peaks, key=peaks.__getitem__) if peaks else ""
         return Withstand(
             self._size(passed) if passed or not self.start else math.nan,
             self._size(failed),
             bad.outcome,
-            peak_current(model, good.run) if good.run else math.nan,
+            peaks.get(device, math.nan),
             good.run,
             bad.run,
             {self._size(share): outcome for share, outcome in sorted(trials.outcomes.items())},
+            device,
+            peaks,
         )
 
     def _bisected(self, trials: _Trials, passed: float, failed: float) -> tuple[float, float]:
@@ -177,6 +185,21 @@ class _Trials:
         self.kept = {share: self.kept[share] for share in shares if share in self.kept}
 
 
+def _peak_currents(model: System, run: Simulation) -> dict[str, float]:
+    """Return the largest current of each device, in pu of its own base."""
+    currents = {_device(stage): axes(stage.converter_current) for stage in model.circuit.stages}
+    return {name: float(np.hypot(run.by_axis[d], run.by_axis[q]).max()) for name, (d, q) in currents.items()}
+
+
+def _converters(model: System) -> list[str]:
+    """Return the devices whose stage reads a vector, the bridge's voltage. A machine reads none."""
+    return [_device(stage) for stage in model.circuit.stages if complex in stage.block.law.inputs.values()]
+
+
+def _device(stage: Stage) -> str:
+    return stage.block.name.partition(".")[0]
+
+
 def _mapped(search: _Search, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
     if points.size > MOST_POINTS:
         raise ParameterError(f"over makes {points.size:,} searches, and the limit is {MOST_POINTS:,}.")
@@ -195,21 +218,23 @@ def _mapped(search: _Search, points: Points, executor: Executor | None, progress
         for future in futures:
             future.cancel()
     columns = (np.reshape(column, points.shape) for column in zip(*rows, strict=True))
-    return WithstandMap(points.axes, points.units, *columns)
+    values, failure, peak_current, peak_device = columns
+    is_alone = len(points.model.circuit.stages) < 2
+    return WithstandMap(points.axes, points.units, values, failure, peak_current, peak_device, is_alone)
 
 
-def _remotely(task: bytes, case: Mapping[str, float]) -> tuple[float, str, float]:
+def _remotely(task: bytes, case: Mapping[str, float]) -> tuple[float, str, float, str]:
     search, model = pickle.loads(task)
     return _summary(search, model, case)
 
 
-def _summary(search: _Search, model: System, case: Mapping[str, float]) -> tuple[float, str, float]:
+def _summary(search: _Search, model: System, case: Mapping[str, float]) -> tuple[float, str, float, str]:
     design = model.replace(**case)
     try:
         verdict = design.solution.verdict
     except (NoOperatingPointError, SingularError):
-        return math.nan, "has no operating point", math.nan
+        return math.nan, "has no operating point", math.nan, ""
     if verdict != "stable":
-        return math.nan, f"is {verdict} to begin with", math.nan
+        return math.nan, f"is {verdict} to begin with", math.nan, ""
     found = search.run(design)
-    return found.value, found.failure, found.peak_current
+    return found.value, found.failure, found.peak_current, found.peak_device

@@ -16,7 +16,7 @@ from .result import Simulation
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_DEVICES = 40, 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,7 +33,12 @@ class Withstand(Printable):
     failure : str
         What the system does there, such as "slips a pole" or "latches at another equilibrium".
     peak_current : float
-        The largest converter current at `value`, in pu.
+        The largest converter current at `value`, in pu of that converter's base. It is a machine's only where there
+        is no converter.
+    peak_device : str
+        The device that carries it. In a model, that is the name of the stage.
+    peak_currents : dict
+        The peak of every device, machines included.
     passed, failed : Simulation or None
         The runs at those two sizes.
     trials : dict
@@ -47,6 +52,8 @@ class Withstand(Printable):
     passed: Simulation | None
     failed: Simulation | None
     trials: dict[float, str]
+    peak_device: str
+    peak_currents: dict[str, float]
 
     def __float__(self) -> float:
         return self.value
@@ -74,8 +81,8 @@ class Withstand(Printable):
             ]
         else:
             lines = [f"It rides through {self.value:.4g}. At {self.fails_at:.4g} it {self.failure}."]
-        if not math.isnan(self.peak_current):
-            lines.append(f"The current peaks at {self.peak_current:.3g} pu.")
+        if self.peak_currents:
+            lines.append(self._peaks())
         sizes = list(self.trials)
         beyond = sizes[sizes.index(self.fails_at) :] if self.fails_at in self.trials else []
         if again := [size for size in beyond if self.trials[size] == RETURNS]:
@@ -85,6 +92,17 @@ class Withstand(Printable):
         if self.failure in ("is still drifting", "keeps oscillating") and self.failed:
             lines.append(f"That run was given up at {self.failed.time[-1]:.3g} s; settle= allows longer.")
         return list(lines)
+
+    def _peaks(self) -> str:
+        peaks = self.peak_currents
+        if len(peaks) == 1:
+            return f"The current peaks at {self.peak_current:.3g} pu."
+        others = sorted(peaks.keys() - {self.peak_device}, key=lambda name: (-peaks[name], name))
+        listed = ", ".join(f"{name} {peaks[name]:.3g} pu" for name in others[:_MOST_DEVICES])
+        return (
+            f"The current of {self.peak_device} peaks at {self.peak_current:.3g} pu of its own base. "
+            f"{'The highest other' if len(others) > _MOST_DEVICES else 'Other'} peaks: {listed}."
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,6 +117,8 @@ class WithstandMap(Printable):
         As for one search; NaN where there is no stable operating point to start from.
     failure : ndarray of str
         What ends each; empty where the whole range is ridden through.
+    peak_device : ndarray of str
+        The device that carries each peak.
     """
 
     axes: dict[str, np.ndarray]
@@ -106,6 +126,8 @@ class WithstandMap(Printable):
     values: np.ndarray
     failure: np.ndarray
     peak_current: np.ndarray
+    peak_device: np.ndarray
+    _has_one_device: bool
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype)
@@ -124,6 +146,7 @@ class WithstandMap(Printable):
                 *(number(float(axis[k])) for axis, k in zip(self.axes.values(), index, strict=True)),
                 number(float(self.values[index]), 4),
                 number(float(self.peak_current[index]), 3),
+                *([] if self._has_one_device else [str(self.peak_device[index]) or "-"]),
                 str(self.failure[index]) or "-",
             ]
             for index in (np.unravel_index(k, self.values.shape) for k in shown)
@@ -133,4 +156,8 @@ class WithstandMap(Printable):
             if self.values.size > _MOST_ROWS
             else []
         )
-        return [Table([*self.axes, "ridden through", "peak current (pu)", "beyond, it"], rows), *more]
+        device = [] if self._has_one_device else ["in"]
+        return [
+            Table([*self.axes, "ridden through", "peak current (pu)", *device, "beyond, it"], rows),
+            *more,
+        ]

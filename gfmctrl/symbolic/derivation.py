@@ -12,6 +12,7 @@ from ..errors import NotApplicableError, ParameterError
 from ..lti.loops import reachable
 from ..model.interface import require_system
 from ..model.model import Model
+from ..model.sampled import SampledModel
 from .determinant import characteristic, transfer
 from .equations import Rows, S, SmallSignal
 from .first_order import FirstOrderPoles, expand_poles
@@ -110,8 +111,13 @@ def derive(
     -X_f*k_p/(R_f**2 + X_f**2)
     """
     require_system(model)
-    if not isinstance(model, Model):
+    if isinstance(model, SampledModel):
         raise NotApplicableError("formulas in s cannot describe a sampled model; derive model.continuous.")
+    if not isinstance(model, Model):
+        raise NotApplicableError(
+            f"formulas are derived for one Model, not for a {type(model).__name__}. Derive a device's own model, "
+            "with the scr and xr that it sees."
+        )
     if (order := len(model.equations.states)) > HIGHEST_ORDER:
         raise NotApplicableError(
             f"the model has order {order}, and formulas are derived up to order {HIGHEST_ORDER}. Leave out its fast "

@@ -11,6 +11,7 @@ from ...errors import NotApplicableError, ParameterError
 from ...lti.poles import is_real
 from ...model.interface import System, require_system
 from ...model.model import Model
+from ...model.sampled import SampledModel
 from .region import Region, allowed
 
 HIGHEST_ORDER = 40
@@ -23,11 +24,15 @@ def region_of(
 ) -> Region:
     """Check a request, and fill in what it leaves open."""
     require_system(model)
+    if isinstance(model, SampledModel):
+        raise NotApplicableError(
+            "formulas are derived for a continuous Model, not for a SampledModel. Explain model.continuous, or with "
+            f'the delay model.continuous.insert(gfm.delay({(model.timing.delay + 0.5) * model.T_s:g}), "v").'
+        )
     if not isinstance(model, Model):
         raise NotApplicableError(
-            f"formulas are derived for a continuous Model, not for a {type(model).__name__}. For a sampled "
-            'controller, explain the continuous model with model.insert(gfm.delay(1.5 * T_s), "v"). For a network, '
-            "explain one device on a grid with the scr and xr that it sees."
+            f"formulas are derived for a continuous Model, not for a {type(model).__name__}. Explain a device's own "
+            "model, with the scr and xr that it sees."
         )
     ranges = {} if over is None else _checked_ranges(model, over)
     # A value that removes states, as k_i = 0 does, says nothing about the modes in its range.
