@@ -29,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the converter's declared reactance, which sizes RTE's steps",
     )
     add(
+        "--q-max",
+        type=float,
+        metavar="PU",
+        help="its declared largest reactive power, from which RTE's voltage steps also start",
+    )
+    add(
         "--print-suite",
         type=str.lower,
         choices=SHIPPED_SUITES,
@@ -49,6 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ParameterError("give a case file; gfmctrl example prints one to start from.")
     suites = arguments.suite or SHIPPED_SUITES
     outputs.check(arguments, arguments.file, *suites)
-    result = gfm.screen(gfm.load_case(arguments.file), suites, reactance=arguments.reactance)
+    case = gfm.load_case(arguments.file)
+    result = gfm.screen(case, suites, reactance=arguments.reactance, Q_max=arguments.q_max)
     outputs.present(result, arguments)
     return _STATUS[result.verdict]

@@ -68,9 +68,20 @@ class Requirement:
         return math.nan if math.isnan(value) else min(above, below)
 
 
+class ReactivePoint(NamedTuple):
+    """A further point to start from, whose reactive power is a multiple of the plant's declared largest."""
+
+    P: float
+    per_Qmax: float
+
+
 @dataclass(frozen=True)
 class Procedure:
-    """One test. Its steps are taken at each `scr` and `P`: `interval` seconds apart, or else each from rest."""
+    """One test. Its steps are taken at each `scr` and `P`: `interval` seconds apart, or else each from rest.
+
+    A run starts with `Q` and `V` at the PCC if they are given, and else with the model's own voltage set-points.
+    `keeps_power` and `needs_droop` are demands to which a source puts no number.
+    """
 
     name: str
     kind: str
@@ -81,6 +92,11 @@ class Procedure:
     steps: Sequence[Step]
     requirements: Sequence[Requirement]
     note: str
+    Q: float | None = None
+    V: float | None = None
+    reactive_points: Sequence[ReactivePoint] = ()
+    keeps_power: bool = False
+    needs_droop: bool = False
 
     def band(self, measure: str) -> tuple[float, float] | None:
         return next((wanted.band for wanted in self.requirements if wanted.measure == measure), None)
@@ -88,7 +104,8 @@ class Procedure:
     @property
     def runs(self) -> int:
         """The number of simulations that it takes."""
-        return (len(self.scr) or 1) * (len(self.P) or 1) * (1 if self.interval else len(self.steps))
+        points = (len(self.P) or 1) + len(self.reactive_points)
+        return (len(self.scr) or 1) * points * (1 if self.interval else len(self.steps))
 
 
 @dataclass(frozen=True)

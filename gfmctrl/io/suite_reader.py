@@ -1,6 +1,7 @@
 """Suites of operators' tests, from the package or from a user's TOML file."""
 
 import dataclasses
+import hashlib
 import math
 import os
 import reprlib
@@ -15,14 +16,18 @@ from ..errors import FileError
 from .case_text import toml_tables
 from .case_values import choice, matched
 from .files import AnyPath, as_path, naming, read_bytes
-from .suite import BAND_UNITS, KINDS, Procedure, Requirement, Step, Suite, duration
+from .suite import BAND_UNITS, KINDS, Procedure, ReactivePoint, Requirement, Step, Suite, duration
 
 VERSION = 1
 MOST_STEPS, LONGEST_RUN = 2000, 100.0  # in a suite, and in seconds
-_TEST_KEYS = ["name", "kind", "scr", "xr", "P", "interval", "steps", "require", "note"]
+_DEMANDS = {"keeps_power": "scr_jump", "needs_droop": "frequency_ramp"}  # and the kind that each suits
+_START_KEYS = ["scr", "xr", "P", "Q", "V", "reactive_points"]
+_TEST_KEYS = ["name", "kind", *_START_KEYS, "interval", "steps", "require", *_DEMANDS, "note"]
 _RATIO = Quantity(above=0, infinite=True)
 _SIGNED = ("degrees", "per_X", "pu", "plant", "copy")
 _LARGEST = {"degrees": 180, "pu": 1, "depth": 1, "power_factor": 1}
+# The suites that earlier releases printed, by the `_digest` of their tables.
+_SUPERSEDED = {"9233a2d7c26c18e7": "miso", "0e8c747e90d4f97a": "rte"}
 
 
 def load_suite(given: AnyPath) -> Suite:
@@ -33,13 +38,21 @@ def load_suite(given: AnyPath) -> Suite:
     if not file.suffix and not os.path.exists(file):
         raise FileError(f"{unknown('suite', str(given), SHIPPED_SUITES)} Or give the path of a file.")
     with naming(file):
-        suite = _suite(toml_tables(read_bytes(file, 1)))
+        document = toml_tables(read_bytes(file, 1))
+        suite = _suite(document)
+    if name := _SUPERSEDED.get(_digest(document)):
+        advice = f"This copy is from an earlier gfmctrl. The suite {name} has since been corrected; use that."
+        return dataclasses.replace(suite, confirmed=f"{suite.confirmed} {advice}")
     # A copy keeps the words of its original, which no longer vouch for it once it is edited.
     if any(suite == _shipped(name) for name in SHIPPED_SUITES):
         return suite
     warning = f"This suite is the user's own file {file.name}, and gfmctrl has confirmed none of it."
     claim = f" The file says: {suite.confirmed}" if suite.confirmed else ""
     return dataclasses.replace(suite, title=f"{suite.title} ({file.name})", confirmed=warning + claim)
+
+
+def _digest(document: dict[str, Any]) -> str:
+    return hashlib.sha256(repr(document).encode()).hexdigest()[:16]
 
 
 def _shipped(name: str) -> Suite:
@@ -72,7 +85,7 @@ def _procedure(table: Any, n: int, frequency: float) -> Procedure:
         raise FileError(f"the name of test {n} is empty.")
     where = f"test {n} ({name})"
     kind = choice(given["kind"], KINDS, "kind", where)
-    in_steps = {"scr_jump": ["scr"], "islanding": ["P", "interval"]}.get(kind, [])
+    in_steps = {"scr_jump": ["scr"], "islanding": ["P", "reactive_points", "interval"]}.get(kind, [])
     if extra := [key for key in in_steps if key in given]:
         raise FileError(f"{where}: the steps of {kind} leave no use for {extra[0]}; remove it.")
     _table(given, _TEST_KEYS, [key for key in ("scr", "P") if key not in in_steps], where)
@@ -95,7 +108,35 @@ def _procedure(table: Any, n: int, frequency: float) -> Procedure:
         steps,
         requirements,
         _text(given.get("note", ""), f"{where}: note"),
+        **_start(given, where),
+        **_demands(given, kind, where),
     )
+
+
+def _start(given: dict[str, Any], where: str) -> dict[str, Any]:
+    """Read the reactive power and the voltage that runs start from."""
+    if given.keys().isdisjoint(["Q", "V", "reactive_points"]):
+        return {}
+    _table(given, _TEST_KEYS, ["Q", "V"], where)
+    place, keys, points = f"{where}: reactive_points", ReactivePoint._fields, []
+    for entry in _list(given["reactive_points"], place) if given.get("reactive_points", []) != [] else []:
+        point = _table(entry, keys, keys, place)
+        points.append(ReactivePoint(*(_number(point[key], f"{place}: {key}") for key in keys)))
+    return {
+        "Q": _number(given["Q"], f"{where}: Q"),
+        "V": _number(given["V"], f"{where}: V", POSITIVE),
+        "reactive_points": tuple(points),
+    }
+
+
+def _demands(given: dict[str, Any], kind: str, where: str) -> dict[str, Any]:
+    demands = {key: given[key] for key in _DEMANDS if key in given}
+    for key, value in demands.items():
+        if _DEMANDS[key] != kind:
+            raise FileError(f"{where}: {key} is for the kind {_DEMANDS[key]} alone; remove it.")
+        if not isinstance(value, bool):
+            raise FileError(f"{where}: {key} must be true or false, not {reprlib.repr(value)}.")
+    return demands
 
 
 def _step(table: Any, kind: str, where: str) -> Step:

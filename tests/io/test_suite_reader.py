@@ -1,5 +1,6 @@
 import math
 from importlib import resources
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from gfmctrl.io.case import example
 from gfmctrl.io.suite import Requirement
 from gfmctrl.io.suite_reader import load_suite
 
+DATA = Path(__file__).parents[1] / "data"
 MISO = resources.files("gfmctrl").joinpath("io", "suites", "miso.toml").read_text("utf-8")
 
 
@@ -29,7 +31,6 @@ def test_only_confirmed_thresholds_are_shipped():
         ("power_peak", 0.2, math.inf, None),
         ("power_rise", -math.inf, 0.015, None),
         ("voltage_outside", -math.inf, 0.1, (0.8, 1.1)),
-        ("current_rise", -math.inf, 0.010, None),
         ("damping", 0.4, math.inf, (0.1, 10)),
     }
 
@@ -37,6 +38,18 @@ def test_only_confirmed_thresholds_are_shipped():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_copy_is_the_same_suite(tmp_path, encoding):
     assert load_suite(written(tmp_path, MISO, encoding)) == load_suite("MISO")
+
+
+def test_the_suites_of_version_1_keep_their_meaning():
+    miso, rte = (load_suite(DATA / f"suite_version_1_{name}.toml") for name in ("miso", "rte"))
+    assert (miso.title, rte.title) == ("MISO", "RTE")
+    assert all("has since been corrected" in suite.confirmed for suite in (miso, rte))
+    assert [test.interval for test in miso.tests] == [5, 5, 5, None]
+    assert [test.runs for test in (*miso.tests, *rte.tests)] == [1, 1, 1, 3, 60, 30, 10, 60]
+    assert rte.tests[1].requirements[0] == Requirement("current_rise", [1, 2], at_most=0.01)
+    for test in (*miso.tests, *rte.tests):
+        assert test.Q is test.V is None
+        assert not (test.reactive_points or test.keeps_power or test.needs_droop)
 
 
 def test_an_edited_copy_is_not_called_confirmed(tmp_path):
@@ -69,6 +82,13 @@ def test_an_edited_copy_is_not_called_confirmed(tmp_path):
         ("from = 61", "from = 62", "step 2 starts from 62"),
         ("rate = 4", "rate = 0.1", "interval must be at least"),
         ("interval = 5", "interval = 5000", "the limit is 100 s"),
+        ("V = 1\n", "", "lacks V"),
+        ("V = 1\n", "V = 0\n", "V must be greater than 0"),
+        ("V = 1\n", "V = 1\nreactive_points = [{ P = 0, per_Qmax = 1 }]\n", "no use for reactive_points"),
+        ("scr = 3", "scr = 3\nreactive_points = [{ P = 0, per_Qmax = 1 }]", "lacks Q and V"),
+        ("scr = 3", "scr = 3\nQ = 0\nV = 1\nreactive_points = [{ P = 0 }]", "lacks per_Qmax"),
+        ("scr = 3", "scr = 3\nkeeps_power = true", "for the kind scr_jump alone"),
+        ("needs_droop = true", "needs_droop = 1", "true or false"),
         ('"Falling SCR"', '" "', "name of test 3 is empty"),
         ('"Falling SCR"', '"Phase jump"', "two tests have the name"),
     ],

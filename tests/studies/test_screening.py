@@ -45,17 +45,23 @@ def test_droop_passes_miso():
     assert "certifies nothing" in result.reason and "settling alone" in result.reason
     ramps = [r.values["power_change"] for r in result["MISO: Frequency ramps"].readings]
     assert ramps == pytest.approx(np.array([-1, 1, 1, -1]) / 60 / 0.03, rel=0.01)
+    starts = [r.start for r in result["MISO: Frequency ramps"].readings]
+    assert np.diff(starts) == pytest.approx([1 / 4 + 5] * 3)  # 1 Hz at 4 Hz/s, and the hold
     # Plant and copy share the load of 1 pu, which goes with V², and their set-points add up to 0.5 pu.
     island = result["MISO: Loss of the last machine"].readings[1].values
     excess = island["final_voltage"] ** 2 - 0.5
     assert island["final_frequency"] == pytest.approx(60 * (1 - 0.03 * excess / 1.5), abs=0.01)
+    assert island["peak_current"] > 1 + excess / 1.5  # the copy's, on its own rating
+    for reading in result["MISO: Loss of the last machine"].readings:
+        assert [reading.trace.curves[name][0] for name in "QV"] == pytest.approx([0, 1], abs=1e-6)
 
 
 def test_grid_following_fails_miso():
     result = gfm.screen(gfm.schemes.grid_following(f1=60), "miso", progress=False)
     jump, ramps, falling, island = result.outcomes
     assert not result and result.verdict == jump.verdict == falling.verdict == island.verdict == "failed"
-    assert "must be at least 0.2 pu" in jump.reason and "no droop" in ramps.reason
+    assert "must be at least 0.2 pu" in jump.reason
+    assert ramps.verdict == "inconclusive" and "no droop" in ramps.reason
     assert "slips a pole" in falling.reason and falling.readings[-1].ending.verdict == "inconclusive"
     assert "nothing forms the voltage" in island.reason
     assert (result.effective.H, result.effective.D, result.effective.droop) == (0, 0, math.inf)

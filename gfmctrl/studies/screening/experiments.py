@@ -1,5 +1,6 @@
 """From a test's steps to the systems and inputs to simulate."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,18 +8,17 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
 from ... import network
 from ...io.suite import Procedure, Step, duration
 from ...model.interface import System
 from ...simulation.events import Event, pulse, ramp, step
 from ...simulation.schedule import GRID_FREQUENCY
-from .plant import Plant
+from .plant import USUAL_Q_MAX, Plant
 
 FIRST = 0.1  # s; when the first step comes
 _LEAD_IN = 0.3  # s, in which the grid is brought to the frequency that a ramp starts from
 _LONGEST_HOLD = 100.0  # s
+UNITS = ("plant", "copy")  # the devices of an island
 
 
 class Plan(NamedTuple):
@@ -27,11 +27,14 @@ class Plan(NamedTuple):
     scr: float
     P: float | None
     steps: Mapping[int, Step]
+    per_Qmax: float | None = None
 
     @property
     def conditions(self) -> str:
         grid = [] if self.P is not None and self.changes_grid else [f"SCR {self.scr:g}"]
-        return ", ".join(grid + ([] if self.P is None else [f"P {self.P:g}"]))
+        active = [] if self.P is None else [f"P {self.P:g}"]
+        reactive = [] if self.per_Qmax is None else [f"Q {self.per_Qmax:+g}·Qmax"]
+        return ", ".join(grid + active + reactive)
 
     @property
     def changes_grid(self) -> bool:
@@ -39,11 +42,12 @@ class Plan(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """A step as it is applied: when, by how much in rad or pu, and the arguments that it leaves changed."""
+    """A step as it is applied: when, by how much in rad or pu, and what it leaves changed."""
 
     start: float
     size: float
     lasting: Mapping[str, float]
+    is_off_nominal: bool = False
 
 
 class Signals(NamedTuple):
@@ -54,6 +58,7 @@ class Signals(NamedTuple):
     V: str
     current: str
     f: str | None = None
+    copy_current: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ class Experiment:
     inputs: Mapping[str, Sequence[Event]]
     moments: Sequence[Moment]
     signals: Signals
+    starts_off_nominal: bool = False
 
     @property
     def end(self) -> float:
@@ -70,18 +76,20 @@ class Experiment:
 
     @property
     def ends_off_nominal(self) -> bool:
-        ramps = self.inputs.get(GRID_FREQUENCY)
-        return bool(ramps and ramps[-1].to != self.system.values["f1"])
+        return self.moments[-1].is_off_nominal
 
 
 def plans(test: Procedure) -> Iterator[Plan]:
     numbered = dict(enumerate(test.steps, 1))
     runs = [numbered] if test.interval else [{k: given} for k, given in numbered.items()]
-    loads: Sequence[float | None] = test.P or [None]
+    points: list[tuple[float | None, float | None]] = [(P, None) for P in test.P] or [(None, None)]
+    points += test.reactive_points
     if test.scr:
-        yield from (Plan(*conditions) for conditions in product(test.scr, loads, runs))
+        for scr, (P, per_Qmax), steps in product(test.scr, points, runs):
+            yield Plan(scr, P, steps, per_Qmax)
     else:  # the first step says which grid a run starts on
-        yield from (Plan(steps[min(steps)]["from"], P, steps) for steps, P in product(runs, loads))
+        for steps, (P, per_Qmax) in product(runs, points):
+            yield Plan(steps[min(steps)]["from"], P, steps, per_Qmax)
 
 
 def described(kind: str, given: Step, scale: float) -> str:
@@ -105,12 +113,14 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
     """Set up one run of a test that was written for a grid of this nominal `frequency`."""
     first = plan.steps[min(plan.steps)]
     if plan.P is None:
-        return _island(plant, plan.scr, test.xr, first)
-    model, stage = plant.on_grid(plan.scr, test.xr, plan.P), plant.stage
+        return _island(plant, test, plan.scr, first)
+    Q = test.Q if plan.per_Qmax is None else plan.per_Qmax * (plant.Q_max or USUAL_Q_MAX)
+    model, stage = plant.delivering(plant.on_grid(plan.scr, test.xr), plan.P, Q, test.V), plant.stage
     angle, magnitude, scr = stage.signal("angle"), stage.signal("magnitude"), plant.key("scr")
     inputs: dict[str, list[Event]] = defaultdict(list)
     begin, voltage, moments = FIRST, model.value(magnitude), []
-    if test.kind == "frequency_ramp" and first["from"] != frequency:
+    is_ramp = test.kind == "frequency_ramp"
+    if starts_off_nominal := is_ramp and first["from"] != frequency:
         inputs[GRID_FREQUENCY].append(ramp(0, _LEAD_IN, to=first["from"] / frequency * plant.f1))
         begin = _LEAD_IN + settling_time(model, 7)
 
@@ -135,25 +145,38 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                 inputs[scr].append(step(end, to=given["to"]))
                 if "depth" in given:
                     inputs[magnitude].append(pulse(start, end, to=max(voltage - given["depth"], 0)))
-        moments.append(Moment(start, size, lasting))
-    P, Q, V = map(stage.signal, ("active", "reactive", "voltage"))
-    return Experiment(model, dict(inputs), moments, Signals(P, Q, V, plant.stage.converter_current))
+        moments.append(Moment(start, size, lasting, is_ramp and given["to"] != frequency))
+    signals = Signals(
+        stage.signal("active"), stage.signal("reactive"), stage.signal("voltage"), stage.converter_current
+    )
+    return Experiment(model, dict(inputs), moments, signals, starts_off_nominal)
 
 
-def _island(plant: Plant, scr: float, xr: float | None, given: Step) -> Experiment:
-    load = np.exp(1j * np.arccos(given["power_factor"])) * given["power_factor"] / given["load"]
+def load_impedance(given: Step) -> complex:
+    """Return that of an island's load, which draws its power at a voltage of 1."""
+    return cmath.rect(given["power_factor"] / given["load"], math.acos(given["power_factor"]))
+
+
+def _island(plant: Plant, test: Procedure, scr: float, given: Step) -> Experiment:
+    load, ratings = load_impedance(given), {"plant": 1.0, "copy": given["copy_rating"]}
     parts = [
-        network.source("grid", "G", scr, plant.model.value(plant.key("xr")) if xr is None else xr),
+        network.source("grid", "G", scr, plant.model.value(plant.key("xr")) if test.xr is None else test.xr),
         network.breaker("main", "G", "PCC"),
-        network.device("plant", plant.unsampled, "PCC"),
-        network.device("copy", plant.unsampled, "PCC", rating=given["copy_rating"]),
+        *(network.device(unit, plant.unsampled, "PCC", rating=ratings[unit]) for unit in UNITS),
         network.load("load", "PCC", R=load.real, X=load.imag),
     ]
-    flow = {"plant": {"P": given["plant"]}, "copy": {"P": given["copy"] * given["copy_rating"]}}
-    system = network.Network(parts, f1=plant.f1).dispatch(flow)
-    signals = Signals(
-        "plant.P_bus", "plant.Q_bus", "PCC.V", f"plant.{plant.stage.converter_current}", "plant.f"
-    )
+    # Each target of the power flow, with the set-point that meets it.
+    flow = {f"{u}.P_bus": (given[u] * ratings[u], f"{u}.{plant.power_setpoint}") for u in UNITS}
+    if test.Q is not None and test.V is not None:
+        if setpoint := plant.voltage_setpoint:
+            flow |= {f"{u}.Q_bus": (test.Q * ratings[u], f"{u}.{setpoint}") for u in UNITS}
+            flow["PCC.V_abs"] = (test.V, "grid.V_g")
+        else:
+            flow["plant.Q_bus"] = (test.Q, "grid.V_g")
+    targets = {signal: value for signal, (value, _) in flow.items()}
+    system = network.Network(parts, f1=plant.f1).trim(targets, [by for _, by in flow.values()])
+    own, copied = (f"{unit}.{plant.stage.converter_current}" for unit in UNITS)
+    signals = Signals("plant.P_bus", "plant.Q_bus", "PCC.V", own, "plant.f", copied)
     opening = Moment(FIRST, 0.0, {"main.closed": 0})
     return Experiment(system, {"main.closed": [step(FIRST, to=0)]}, [opening], signals)
 

@@ -1,24 +1,28 @@
 """What is measured after one step. NaN means that a measure has no value there."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
+from ...model.interface import System
 from ...simulation import Simulation
 from .experiments import Signals
 from .plant import Converter
+from .small_signal import at_operating_point
 
 STILL = 0.01  # pu; a smaller change counts as none
-_VISIBLE = 1e-4  # pu of a mode at the PCC, after a step of 1 pu or 1 rad in the grid's source
+_AT_REST = 2e-4  # pu, or Hz
 _JUST = 1e-9  # s
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The curves at the PCC against `time`: "P", "Q", "V", the converter's "current", and an island's "f"."""
+    """The curves at the PCC against `time`: "P", "Q", "V" and the converter's "current".
+
+    An island also has its "f", and the "copy_current" on the copy's own rating.
+    """
 
     time: np.ndarray
     curves: Mapping[str, np.ndarray]
@@ -39,19 +43,30 @@ class Trace:
         y = self.curves["Q"] / self.curves["V"] if name == "reactive" else self.curves[name]
         return y - y[0]
 
-    def movement(self) -> float:
-        """Return how much P, Q and V still move in the last fifth."""
+    def movement(self, names: Iterable[str] = "PQV") -> float:
+        """Return how much some curves still move in the last fifth."""
         late = self.time >= 0.8 * self.time[-1]
-        return max(float(np.ptp(self.curves[name][late])) for name in "PQV")
+        return max(float(np.ptp(self.curves[name][late])) for name in names)
 
-    def offset(self) -> float:
-        """Return how far P, Q and V end from where they began."""
-        return max(abs(float(self.change(name)[-1])) for name in "PQV")
+    @property
+    def is_at_rest(self) -> bool:
+        return self.movement(self.curves.keys() & {"P", "Q", "V", "f"}) < _AT_REST
+
+    def offset(self, steady: Mapping[str, float]) -> float:
+        """Return how far P, Q and V end from their `steady` values."""
+        return max(abs(float(self.curves[name][-1]) - steady[name]) for name in "PQV")
+
+
+def steady_values(system: System, signals: Signals) -> dict[str, float]:
+    """Return P, Q and V at the operating point."""
+    point = system.operating_point()
+    return {"P": point[signals.P].real, "Q": point[signals.Q].real, "V": abs(point[signals.V])}
 
 
 def transient(kind: str, window: Trace, size: float, band: tuple[float, float] | None) -> dict[str, float]:
     """Measure what needs no steady state. `band` is that of the voltage."""
-    found = {"peak_current": float(window.curves["current"].max())}
+    currents = [y for name, y in window.curves.items() if name.endswith("current")]
+    found = {"peak_current": float(np.max(currents))}
     if kind == "phase_jump":
         opposing = -np.sign(size) * window.change("P")
         found["power_peak"] = peak = float(opposing.max())
@@ -80,18 +95,7 @@ def lasting(kind: str, window: Trace, size: float) -> dict[str, float]:
 
 def least_damping(model: Converter, band: tuple[float, float] | None) -> float:
     """Return the least damping ratio of the modes in a `band` in Hz that show at the PCC; 1 if there are none."""
-    stage = model.circuit.stage()
-    source, seen = ("magnitude", "angle"), ("active", "reactive", "voltage")
-    system = model.ss([stage.signal(role) for role in source], [stage.signal(role) for role in seen])
-    values, left, right = scipy.linalg.eig(system.A, left=True)
-    with np.errstate(all="ignore"):  # a delay line has repeated poles at z = 0
-        poles = np.log(values) / system.dt if system.dt else values
-        excited = np.linalg.norm(left.conj().T @ system.B, axis=1) / abs((left.conj() * right).sum(axis=0))
-        amplitude = np.linalg.norm(system.C @ right, axis=0) * excited / abs(values - bool(system.dt))
-    low, high = band or (0, math.inf)
-    f = poles.imag / math.tau
-    shown = poles[(f > 0) & (f >= low) & (f <= high) & np.isfinite(poles) & ~(amplitude < _VISIBLE)]
-    return float((-shown.real / abs(shown)).min(initial=1))
+    return at_operating_point(model).least_damping(band)
 
 
 def _rise_time(time: np.ndarray, change: np.ndarray, full: float) -> float:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from ..._display import Part, Printable, Table, count
 from ...io.suite import BAND_UNITS, KINDS, MEASURES, Procedure, Requirement, Suite
+from .endings import FAILED, INCONCLUSIVE, PASSED, UNREACHED
 from .measures import STILL
-from .readings import FAILED, INCONCLUSIVE, PASSED, UNREACHED, Reading
+from .readings import Reading
 
 _ORDER = [FAILED, INCONCLUSIVE, PASSED]
 _STEADY = "return to a steady state"
@@ -22,7 +23,8 @@ def worst(verdicts: Iterable[str]) -> str:
 def shown(measure: str, value: float) -> str:
     """Format a measure's value with its unit."""
     if not math.isfinite(value):
-        return "-" if math.isnan(value) else "none" if measure == "droop" else str(value)
+        endless = {"droop": "none", "voltage_outside": "unending"}
+        return "-" if math.isnan(value) else endless.get(measure, str(value))
     scale, unit = {"s": (1e3, "ms")}.get(MEASURES[measure].unit, (1, MEASURES[measure].unit))
     if measure == "droop":
         scale, unit = 100, "%"
@@ -118,13 +120,19 @@ class Outcome(Printable):
             if alike := [r for r in unsteady if r.ending.verdict == verdict and r.ending != UNREACHED]:
                 others = f" It is the first of {len(alike)} {verdict} steps." if alike[1:] else ""
                 sentences.append(f"At {alike[0].where}, the model {alike[0].ending.words}.{others}")
+                if alike[-1].ending != alike[0].ending:
+                    sentences.append(f"In the last, at {alike[-1].where}, it {alike[-1].ending.words}.")
         unmeasured = [c for c in self.checks if c.verdict == INCONCLUSIVE and c.reading not in unsteady]
         sentences = sentences or [check.sentence() for check in unmeasured]
         if sentences:
             return " ".join(sentences)
         if self.checks:
             return "It meets every threshold, and settles after every step."
-        return f"It settles after every step. No number is stated, so nothing else is judged.{self._doubt}"
+        how = ", with no lasting loss of power" if self.test.keeps_power else ""
+        how += ", by its droop" if self.test.needs_droop else ""
+        return (
+            f"It settles after every step{how}. No number is stated, so nothing else is judged.{self._doubt}"
+        )
 
     @property
     def _doubt(self) -> str:

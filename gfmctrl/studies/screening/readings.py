@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -17,25 +17,15 @@ from ...simulation.recovery import RETURNS, UNDECIDED, trial
 from ...simulation.run import run_course
 from ...simulation.steppers import period_of
 from ...simulation.trajectory import PLAIN
-from . import measures
+from . import limiters, measures, sampled_pair, small_signal
+from .endings import FAILED, INCONCLUSIVE, SETTLES, UNREACHED, Ending
 from .experiments import Experiment, Moment, Plan, described, experiment, settling_time
 from .measures import STILL, Trace
 from .plant import Converter, Plant
+from .small_signal import SmallSignal
 
-PASSED, FAILED, INCONCLUSIVE = "passed", "failed", "inconclusive"
-_AT_REST = 2e-4  # pu
+_POWER_KEPT = 0.02  # pu; room for the filter's losses, which rise with the current in a weak grid
 _SHOWN = 2.0  # s after the last step, of a run that has nothing to return to
-
-
-class Ending(NamedTuple):
-    """Whether the plant returns to a steady state after a step, and what it does, in a few words."""
-
-    verdict: str
-    words: str
-
-
-_SETTLES = Ending(PASSED, "settles")
-UNREACHED = Ending(INCONCLUSIVE, "has stopped before this step")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +51,25 @@ def read(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> list[Re
     steps = {k: described(test.kind, given, plant.f1 / frequency) for k, given in plan.steps.items()}
     try:
         setup = experiment(plant, test, plan, frequency)
-        state = setup.system.solution.verdict
-        if state == "stable":
-            return _readings(plant, test, setup, plan.conditions, steps)
-        ending = Ending(FAILED if state == "unstable" else INCONCLUSIVE, f"is {state} before the first step")
+        ending = _obstacle(plant, test, plan, setup.system)
+        if ending is None:
+            return _Judge(plant, test, setup, *_run(setup)).readings(plan.conditions, steps)
     except NoOperatingPointError:
         ending = Ending(INCONCLUSIVE, "cannot be run: it has no operating point to start from")
     except GfmError as error:
         ending = Ending(INCONCLUSIVE, f"cannot be run: {str(error).rstrip('.')}")
     return [Reading(plan.conditions, k, step, ending) for k, step in steps.items()]
+
+
+def _obstacle(plant: Plant, test: Procedure, plan: Plan, system: System) -> Ending | None:
+    """Return what the poles say against a run before it starts."""
+    if test.kind == "islanding" and plant.lag:
+        (given,) = plan.steps.values()
+        if ending := sampled_pair.cross_check(plant, test, plan.scr, given, system):
+            return ending
+    if (state := system.solution.verdict) != "stable":
+        return Ending(FAILED if state == "unstable" else INCONCLUSIVE, f"is {state} before the first step")
+    return None
 
 
 def _run(setup: Experiment) -> tuple[str, Simulation]:
@@ -79,7 +79,7 @@ def _run(setup: Experiment) -> tuple[str, Simulation]:
         run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
         if run.stopped_at is not None:
             return run.status, run
-        if Trace.of(run, setup.signals).window(setup.end, math.inf).movement() < _AT_REST:
+        if Trace.of(run, setup.signals).window(setup.end, math.inf).is_at_rest:
             return RETURNS, run
     outcome, tried = trial(setup.system, setup.inputs, None, None)
     return outcome, _plain_run(setup, _SHOWN, 2e-4) if tried is None else tried
@@ -93,42 +93,127 @@ def _plain_run(setup: Experiment, hold: float, spacing: float) -> Simulation:
     return run_course(setup.system, times, setup.inputs, PLAIN, 1e-6, None)
 
 
-def _readings(
-    plant: Plant, test: Procedure, setup: Experiment, conditions: str, steps: Mapping[int, str]
-) -> list[Reading]:
-    outcome, run = _run(setup)
-    trace = Trace.of(run, setup.signals)
-    readings: list[Reading] = []
-    ends = [moment.start for moment in setup.moments[1:]] + [math.inf]
-    for (number, step), moment, end in zip(steps.items(), setup.moments, ends, strict=True):
-        if trace.time[-1] < moment.start - 1e-9:
-            ending = UNREACHED if readings else _stopped(run, " before the first step")
-            readings.append(Reading(conditions, number, step, ending, {}, trace))
-            continue
-        window, after = trace.window(moment.start, end), setup.system.replace(**moment.lasting)
-        is_cut_short = run.stopped_at is not None and run.stopped_at < end - 1e-9
-        ending = _ending(after, run if is_cut_short else None, outcome if end == math.inf else None)
-        if ending == _SETTLES and end < math.inf:
-            ending = _before_next(window, must_return=test.kind == "phase_jump")
-        values = _values(plant, test, window, moment, after, ending, is_cut_short)
-        readings.append(Reading(conditions, number, step, ending, values, trace, moment.start, moment.size))
-    return readings
+@dataclass(frozen=True, eq=False)
+class _Judge:
+    """A `run` with the `outcome` of its trial. A step must end both at rest and on a point whose poles decay."""
 
+    plant: Plant
+    test: Procedure
+    setup: Experiment
+    outcome: str
+    run: Simulation
 
-def _ending(after: System, stopped: Simulation | None, outcome: str | None) -> Ending:
-    """Judge a step by the system that it leaves, by a run that stopped in it, and, if it is the last, by its trial."""
-    try:
-        state = after.solution.verdict
-    except NoOperatingPointError as error:
-        cause = str(error).split(". ")[0].rstrip(".")
-        return Ending(FAILED, f"has no operating point left ({cause})")
-    if state == "unstable":
-        return Ending(FAILED, "is left with an unstable operating point")
-    if stopped is not None:
-        return _stopped(stopped)
-    if state != "stable" or outcome == UNDECIDED:
-        return Ending(INCONCLUSIVE, UNDECIDED if state == "stable" else f"is left {state}")
-    return _SETTLES if outcome in (None, RETURNS) else Ending(FAILED, str(outcome))
+    def readings(self, conditions: str, steps: Mapping[int, str]) -> list[Reading]:
+        trace, moments = Trace.of(self.run, self.setup.signals), self.setup.moments
+        if ending := self._before_first(trace):
+            endings = [ending] + [UNREACHED] * (len(steps) - 1)
+            return [
+                Reading(conditions, k, steps[k], e, {}, trace) for k, e in zip(steps, endings, strict=True)
+            ]
+        readings = []
+        ends = [moment.start for moment in moments[1:]] + [math.inf]
+        for (number, step), moment, end in zip(steps.items(), moments, ends, strict=True):
+            if trace.time[-1] < moment.start - 1e-9:
+                readings.append(Reading(conditions, number, step, UNREACHED, {}, trace))
+                continue
+            ending, values = self._step(trace, moment, end)
+            readings.append(
+                Reading(conditions, number, step, ending, values, trace, moment.start, moment.size)
+            )
+        return readings
+
+    def _before_first(self, trace: Trace) -> Ending | None:
+        start = self.setup.moments[0].start
+        if trace.time[-1] < start - 1e-9:
+            return _stopped(self.run, " before the first step")
+        if self.setup.starts_off_nominal and trace.window(0, start).movement() < STILL:
+            held = self._off_nominal(trace.window(0, start), start)
+            if held and held.is_unstable:
+                return Ending(FAILED, "is unstable at the frequency that the ramp starts from")
+        return None
+
+    def _step(self, trace: Trace, moment: Moment, end: float) -> tuple[Ending, dict[str, float]]:
+        test, window = self.test, trace.window(moment.start, end)
+        after = self.setup.system.replace(**moment.lasting)
+        is_cut_short = self.run.stopped_at is not None and self.run.stopped_at < end - 1e-9
+        ending = self._ending(after, window, is_cut_short, is_last=end == math.inf)
+        found = measures.transient(test.kind, window, moment.size, test.band("voltage_outside"))
+        if is_cut_short:
+            return ending, {"peak_current": found["peak_current"]}
+        if ending == SETTLES and end < math.inf:
+            steady = None if moment.is_off_nominal else measures.steady_values(after, self.setup.signals)
+            ending = _before_next(window, steady)
+        if ending == SETTLES:
+            found |= measures.lasting(test.kind, window, moment.size)
+            ending = self._at_rest(trace, window, after, moment.is_off_nominal, end, found)
+        return ending, {name: found[name] for name in KINDS[test.kind].measures if name in found}
+
+    def _ending(self, after: System, window: Trace, is_cut_short: bool, is_last: bool) -> Ending:
+        """Judge a step by the system that it leaves, by a stop within it, and, if it is the last, by the trial."""
+        try:
+            state = after.solution.verdict
+        except NoOperatingPointError as error:
+            if not is_cut_short and window.is_at_rest:
+                return Ending(INCONCLUSIVE, "comes to rest, although no operating point is found for it")
+            cause = limiters.cause(self.plant, after, self.setup.signals, error)
+            return Ending(FAILED, f"has no operating point left ({cause})")
+        if is_cut_short and state != "unstable":
+            return _stopped(self.run)
+        if state != "stable":
+            limit = limiters.to_blame(self.plant, after, self.setup.signals)
+            why = f" ({limit})" if limit else ""
+            if state == "unstable":
+                return Ending(FAILED, f"is left with an unstable operating point{why}")
+            return Ending(INCONCLUSIVE, f"is left {state}{why}")
+        if not is_last or self.outcome == RETURNS:
+            return SETTLES
+        return Ending(INCONCLUSIVE if self.outcome == UNDECIDED else FAILED, self.outcome)
+
+    def _at_rest(
+        self,
+        trace: Trace,
+        window: Trace,
+        after: System,
+        is_off_nominal: bool,
+        end: float,
+        found: dict[str, float],
+    ) -> Ending:
+        """Judge the steady state that a step has reached, and add to `found` what its equations show."""
+        if self.test.kind == "islanding":
+            # A run ends on arrival, but a voltage that rests outside its band stays there.
+            low, high = self.test.band("voltage_outside") or (0, math.inf)
+            if not low <= measures.steady_values(after, self.setup.signals)["V"] <= high:
+                found["voltage_outside"] = math.inf
+            return SETTLES
+        model = cast(Converter, after)
+        held = self._off_nominal(window, end) if is_off_nominal else small_signal.at_operating_point(model)
+        if held is None:
+            return Ending(INCONCLUSIVE, "comes to rest, but its poles at that frequency cannot be found")
+        if held.is_unstable:
+            return Ending(FAILED, "is left with an unstable operating point")
+        found["damping"] = held.least_damping(self.test.band("damping"))
+        if self.test.keeps_power:
+            before, now = trace.curves["P"][0], measures.steady_values(after, self.setup.signals)["P"]
+            if (lost := np.sign(before) * (before - now)) > _POWER_KEPT:
+                return Ending(FAILED, f"has lost {lost:.2g} pu of its power for good")
+        if self.test.needs_droop and found["droop"] == math.inf:
+            return Ending(
+                INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency"
+            )
+        if self.test.needs_droop and found["droop"] < 0:
+            return Ending(FAILED, "has a droop of the wrong sign: its power rises with the frequency")
+        return SETTLES
+
+    def _off_nominal(self, window: Trace, end: float) -> SmallSignal | None:
+        """Linearise where a window ends. Failing that, take the nominal frequency with the same power."""
+        model = cast(Converter, self.setup.system)
+        with contextlib.suppress(GfmError), warnings.catch_warnings(action="ignore"):
+            if exact := small_signal.off_nominal(model, self.run, end):
+                return exact
+            return small_signal.at_operating_point(
+                self.plant.delivering(model, float(window.curves["P"][-1]))
+            )
+        return None
 
 
 def _stopped(run: Simulation, when: str = "") -> Ending:
@@ -138,34 +223,12 @@ def _stopped(run: Simulation, when: str = "") -> Ending:
     return Ending(FAILED, f"{words}{when} at {run.stopped_at:.4g} s")
 
 
-def _before_next(window: Trace, must_return: bool) -> Ending:
+def _before_next(window: Trace, steady: Mapping[str, float] | None) -> Ending:
+    """Judge the end of a step that another follows, against the operating point if that is known."""
     if (movement := window.movement()) > STILL:
         return Ending(INCONCLUSIVE, f"still moves by {movement:.2g} pu when the next step comes")
-    if must_return and (offset := window.offset()) > STILL:
-        return Ending(INCONCLUSIVE, f"is still {offset:.2g} pu from where it was when the next step comes")
-    return _SETTLES
-
-
-def _values(
-    plant: Plant,
-    test: Procedure,
-    window: Trace,
-    moment: Moment,
-    after: System,
-    ending: Ending,
-    is_cut_short: bool,
-) -> dict[str, float]:
-    found = measures.transient(test.kind, window, moment.size, test.band("voltage_outside"))
-    if is_cut_short:
-        return {"peak_current": found["peak_current"]}
-    wanted = KINDS[test.kind].measures
-    if ending == _SETTLES:
-        found |= measures.lasting(test.kind, window, moment.size)
-    if ending == _SETTLES and "damping" in wanted:
-        with contextlib.suppress(GfmError), warnings.catch_warnings(action="ignore"):
-            model = cast(Converter, after)
-            # After a ramp, the modes are those at the nominal frequency with the power that is left.
-            if test.kind == "frequency_ramp":
-                model = plant.delivering(model, float(window.curves["P"][-1]))
-            found["damping"] = measures.least_damping(model, test.band("damping"))
-    return {name: found[name] for name in wanted if name in found}
+    if steady and (offset := window.offset(steady)) > STILL:
+        return Ending(
+            INCONCLUSIVE, f"is still {offset:.2g} pu from its operating point when the next step comes"
+        )
+    return SETTLES

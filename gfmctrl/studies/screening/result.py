@@ -15,10 +15,11 @@ from ...io.suite import Procedure, Suite
 from ...io.suite_reader import load_suite
 from ..document import Document, Section, jsonable
 from .effective import Effective, effective
+from .endings import FAILED, INCONCLUSIVE, PASSED
 from .experiments import plans
 from .outcome import Outcome, worst
-from .plant import Converter, Plant
-from .readings import FAILED, INCONCLUSIVE, PASSED, read
+from .plant import USUAL_Q_MAX, Converter, Plant
+from .readings import read
 
 DISCLAIMER = "This screens a model and certifies nothing."
 _SCOPE = (
@@ -130,6 +131,7 @@ def screen(
     suites: AnyPath | Iterable[AnyPath] = SHIPPED_SUITES,
     *,
     reactance: float | None = None,
+    Q_max: float | None = None,
     title: str | None = None,
     progress: bool = True,
 ) -> Screening:
@@ -145,6 +147,8 @@ def screen(
         "miso", "rte", or a file such as ``gfmctrl test --print-suite miso`` prints. By default, the first two.
     reactance : float, optional
         The converter's declared reactance in pu, which sizes RTE's steps. By default X_f + X_2 + X_v stands in.
+    Q_max : float, optional
+        Its declared largest reactive power in pu, where RTE's voltage steps also start. By default 0.312 stands in.
     title : str, optional
     progress : bool
         Whether to show a bar once the work has taken two seconds.
@@ -156,7 +160,7 @@ def screen(
         raise NotApplicableError(
             "operators' tests need a model with exactly one power stage that has a port."
         )
-    plant = Plant(model, None if reactance is None else Quantity(above=0).check("reactance", reactance))
+    plant = Plant(model, _declared("reactance", reactance), _declared("Q_max", Q_max))
     tests = [(suite, test) for suite in _loaded(suites) for test in suite.tests]
 
     outcomes = []
@@ -175,6 +179,10 @@ def screen(
         title = f"Operators' tests: {name}" if name else "Operators' tests"
     verdict = worst(outcome.verdict for outcome in outcomes)
     return Screening(title, verdict, _reason(outcomes), model, outcomes, response, why_not)
+
+
+def _declared(name: str, value: float | None) -> float | None:
+    return None if value is None else Quantity(above=0).check(name, value)
 
 
 def _loaded(given: AnyPath | Iterable[AnyPath]) -> list[Suite]:
@@ -197,10 +205,19 @@ def _stand_ins(plant: Plant, suite: Suite, test: Procedure) -> list[str]:
         found.append("A balanced sag of the grid's source takes the place of the fault.")
     if "per_X" in keys and plant.declared is None and plant.reactances:
         found.append(f"The sum of {settings(plant.reactances)} takes the place of the declared reactance.")
+    if test.reactive_points and plant.Q_max is None:
+        found.append(
+            f"{USUAL_Q_MAX:.3f} pu, which the rating leaves at a P of 0.95, takes the place of the declared Qmax."
+        )
+    if test.V is not None and plant.voltage_setpoint is None:
+        found.append(
+            "No set-point V_0, V_ref or Q_ref moves the model's voltage, so the grid's source alone sets Q, and "
+            f"the voltage that results takes the place of {test.V:g} pu."
+        )
     if test.kind == "islanding" and plant.lag:
         found.append(
             f"The continuous controller with a delay block of {1e6 * plant.lag:g} µs takes the place of sampling, "
-            "which a network lacks."
+            "which a network lacks. It is checked against the sampled poles on a stiff bus, the grid and the load."
         )
     return found
 
