@@ -56,6 +56,10 @@ def passivity(system: control.LTI | System, band: Sequence[float] | None = None)
     >>> print(result.passive, round(result.worst, 6), np.round(result.nonpassive_bands, 4))
     False -0.125 [[0.1592    inf]]
     """
+    if is_system(system) and len(devices := system.circuit.devices) > 1:
+        raise NotApplicableError(
+            f'passivity judges one device, and there are {", ".join(devices)}. Give admittance("{devices[0]}").'
+        )
     Y: Any = system.admittance() if is_system(system) else system
     if isinstance(Y, control.FrequencyResponseData):
         result = _from_samples(*samples_in_band(Y), band)

@@ -38,12 +38,19 @@ def guarded(analysis: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
     return run
 
 
+def _a_view_of(model: Any) -> str:
+    circuit = model.circuit
+    loops = [f'model.loop("{frame.angle}")' for frame in circuit.frames[:1]]
+    names = [
+        f'"{name}"' if circuit.owners or len(circuit.devices) > 1 else "" for name in circuit.devices[:1]
+    ]
+    return " or ".join([*loops, *(f"model.admittance({name})" for name in names)]) or "model.ss()"
+
+
 def square(system: Any) -> Matrices:
     """Return the balanced matrices of a square continuous-time system."""
     if is_system(system):
-        raise ParameterError(
-            'give a view of the model, such as model.loop("theta"), model.minor_loop() or model.admittance().'
-        )
+        raise ParameterError(f"give a view of the model, such as {_a_view_of(system)}.")
     parts = matrices(system)
     require_square(system)
     return parts.balanced()

@@ -68,15 +68,21 @@ def find_scheme(model: System) -> Scheme | None:
 def scheme_of(model: System) -> Scheme:
     scheme = find_scheme(model)
     if isinstance(model, SampledModel):
+        ask = " Or ask them of model.continuous." if find_scheme(model.continuous) else ""
         raise NotApplicableError(
-            "the paper's closed forms and rules leave sampling out. Ask them of model.continuous, or use modes and "
-            "stability_limit, which are exact for a sampled model."
+            "the paper's closed forms and rules leave sampling out. Use modes and stability_limit, which are exact "
+            f"for a sampled model.{ask}"
+        )
+    if not isinstance(model, Model):
+        raise NotApplicableError(
+            f"the paper's closed forms and rules are for one converter on its grid, not for a {type(model).__name__}. "
+            "Use modes and stability_limit."
         )
     if scheme is None:
         raise NotApplicableError(
             f"the model ({', '.join(b.name for b in model.wired)}) is none of the paper's schemes psc, psc_avc and "
             "psc_avc_cc in its blocks and wiring, so the paper has no closed form for it. gfm.explain(model) finds "
-            "a short formula for any of its modes, and gfm.derive(model) gives its characteristic polynomial."
+            "a short formula for any of its modes."
         )
     return scheme
 

@@ -37,6 +37,11 @@ class Circuit:
         return Stage.among(self.blocks, name)
 
     @property
+    def devices(self) -> list[str]:
+        """The names that `admittance` takes for the converters and machines."""
+        return [stage.block.name for stage in self.stages]
+
+    @property
     def grid_angles(self) -> list[str]:
         """The set-points that a change of the grid's frequency turns."""
         portless = [] if self.stages else [frame.grid for frame in self.frames if frame.grid]

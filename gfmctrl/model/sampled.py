@@ -34,6 +34,13 @@ if TYPE_CHECKING:
 _BUS = ("pcc_magnitude", "pcc_angle")
 
 
+def continuous_stand_in(model: SampledModel) -> str:
+    """Return the code for the nearest continuous model, for a message. A machine has no command to delay."""
+    delay = (model.timing.delay + 0.5) * model.T_s
+    has_command = "v_d" in model.names.driven
+    return f'model.continuous.insert(gfm.delay({delay:g}), "v")' if has_command else "model.continuous"
+
+
 class SampledModel(Base):
     """The result of `Model.sampled`. Analyses take it as they take a `Model`, with `T_s` as one more parameter.
 

@@ -78,7 +78,7 @@ class SampledAdmittance(BandLimited):
 def refuse_minor_loop() -> NoReturn:
     raise NotApplicableError(
         "a sampled model has no exact minor loop, since the grid returns images of each frequency. Use poles() "
-        'or loop("v"), which are exact.'
+        'or the loop at a sampled signal, such as a converter\'s loop("v"). Both are exact.'
     )
 
 

@@ -47,7 +47,9 @@ class Stage:
         if name is not None and name not in stages:
             raise ParameterError(unknown("power stage", name, stages))
         if not stages:
-            raise NotApplicableError("no block declares a point of common coupling, as power_stage does.")
+            raise NotApplicableError(
+                "no block declares a point of common coupling, as power_stage does. Give your stage a gfm.Port."
+            )
         if name is None and len(stages) > 1:
             raise ParameterError(
                 f"the model has several power stages; choose stage= from {', '.join(stages)}."

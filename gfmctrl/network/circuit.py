@@ -58,9 +58,13 @@ class NetworkCircuit(Circuit):
         return stages[name or next(iter(stages))]
 
     @property
+    def devices(self) -> list[str]:
+        return [*self.structure.devices, *self.structure.scans]
+
+    @property
     def grid_angles(self) -> list[str]:
         if not self.structure.sources:
-            raise NotApplicableError("the network has no source whose frequency could change.")
+            raise NotApplicableError("the network has no source whose frequency could change. Add a source.")
         return [f"{name}.theta_g" for name in self.structure.sources]
 
     @cached_property

@@ -39,7 +39,7 @@ class GridSide:
         stages = Stage.all_in(model.wired)
         if len(stages) != 1:
             raise NotApplicableError(
-                f"device {name} needs one block that declares a Port, but has {len(stages)}."
+                f"device {name} needs one block that declares a gfm.Port, but has {len(stages)}."
             )
         for signal in map(stages[0].signal, ("magnitude", "angle")):
             if signal in model.names.driven:

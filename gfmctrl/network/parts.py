@@ -8,7 +8,7 @@ from .._checks import FINITE, POSITIVE, Quantity
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..model.model import Model
 from ..model.port_check import port_error
-from ..model.sampled import SampledModel
+from ..model.sampled import SampledModel, continuous_stand_in
 from .grid_side import GridSide
 from .scanned import Fitted, Scan
 
@@ -130,8 +130,8 @@ def device(name: str, model: Model, bus: str, *, rating: float = 1.0) -> Part:
     """
     if isinstance(model, SampledModel):
         raise NotApplicableError(
-            f"device {name} is sampled, but a network runs in continuous time. Give the continuous model with its "
-            f'delay as a block: model.insert(gfm.delay({1.5 * model.T_s:g}), "v").'
+            f"device {name} is sampled, but a network runs in continuous time. Give "
+            f"{continuous_stand_in(model)}."
         )
     if hasattr(model, "rms_error"):
         raise ParameterError(f"a fit needs its operating point: nw.scan({name!r}, fit, bus, P=, Q=, V=).")

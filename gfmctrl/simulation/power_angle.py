@@ -92,9 +92,8 @@ def power_angle(
             "a scan holds only for small changes, so a network with one has no power-angle curve. Put the device's "
             "model in its place, or use ss() for small steps."
         )
-    if device is None and len(stages := model.circuit.stages) > 1:
-        names = ", ".join(stage.block.name.partition(".")[0] for stage in stages)
-        raise NotApplicableError(f"choose device= from {names}.")
+    if device is None and len(devices := model.circuit.devices) > 1:
+        raise NotApplicableError(f"choose device= from {', '.join(devices)}.")
     stage = model.circuit.stage(device)
     prefix = "".join(stage.block.name.rpartition(".")[:2])
     frames = [frame for frame in model.circuit.frames if frame.angle in stage.block.inputs]
@@ -106,8 +105,8 @@ def power_angle(
         )
     if frames[0].grid not in model.names.setpoints:
         raise NotApplicableError(
-            "a power-angle curve needs a source to hold the angle against, and an island has none. Add a source, "
-            "or use simulate or withstand."
+            "a power-angle curve needs a source to hold the angle against, and an island has none. Add a source. "
+            "Use simulate or withstand for the island itself."
         )
     if not isinstance(fault or {}, Mapping):
         raise ParameterError('fault is a dictionary, as in {"V_g": 0.3}.')

@@ -18,6 +18,7 @@ from ..lti.names import axes
 from ..model.interface import System, require_system
 from ..model.sampled import SampledModel
 from . import trajectory
+from .angles import unwrapped
 from .periodic import Held, check_length
 from .schedule import Stretch
 from .steppers import period_of
@@ -47,14 +48,14 @@ def frequency_scan(
 
     Parameters
     ----------
-    model : Model
+    model : Model, SampledModel or Network
         With a stable operating point.
     f : array_like
         Frequencies in Hz, in the dq frame, below half the sampling frequency if there is one.
     inputs, outputs : str or list of str, optional
-        As for `Model.ss`. Without them the result is the 2×2 admittance, as `Model.admittance` defines it,
-        measured at the PCC while the grid's source is perturbed. For a sampled model, it is that of the
-        continuous current on a stiff bus; with them, the inputs are held and the outputs sampled.
+        As for `Model.ss`. A network needs them. Without them the result is the 2×2 admittance, as
+        `Model.admittance` defines it, measured at the PCC while the grid's source is perturbed. For a sampled model,
+        it is that of the continuous current on a stiff bus; with them, the inputs are held and the outputs sampled.
     amplitude : float
         The largest value of the injection. Several frequencies share it, so scan one at a time to see what a
         large amplitude does.
@@ -82,6 +83,11 @@ def frequency_scan(
             f"f must stay below half the sampling frequency, {0.5 / period:g} Hz, but reaches {frequencies.max():g} Hz."
         )
     model.circuit.require_steady_frame("a scan")
+    if model.circuit.in_time and inputs is None:
+        raise NotApplicableError(
+            "a network is scanned between signals, so give inputs and outputs. For a device's admittance, scan the "
+            "device's own model."
+        )
     slowest = _slowest_decay(model)
     if inputs is None and isinstance(model, SampledModel):
         model = _without_images(model)
@@ -190,6 +196,8 @@ class _Scan:
         # The injection reaches a signal's readers, and is no part of what its drivers put out.
         own = {label: run.signals[source]} if source != label else {}
         measured = np.transpose([run.signals[y] - own.get(y, 0) for y in outputs])
+        is_angle = [y in {frame.angle for frame in model.circuit.frames} for y in outputs]
+        measured[:, is_angle] = unwrapped(measured[:, is_angle].T).T
         series = (_phasors(w, times[:, k], measured[k :: len(weights)]) for k in range(len(weights)))
         return np.tensordot(weights, list(series), 1) / size
 

@@ -171,3 +171,17 @@ IN_Z = control.tf([0.5], [1, -0.5], 1e-4)
 def test_bad_sampling_is_refused_by_its_cause(build, message):
     with pytest.raises(gfm.GfmError, match=message):
         build(rfpsc(0.5))
+
+
+@gfm.block(inputs={"P": float, "P_ref": float}, states={"a": float}, outputs={"theta": float})
+def phase_droop(P, a, P_ref=0.0, *, k_d, leak):
+    return {"a": 9.42 * (P_ref - P) - leak * a}, {"theta": a - k_d * P}
+
+
+@pytest.mark.parametrize(("k_d", "leak"), [(0.05, 0), (0, 5), (0.05, 5)])
+def test_the_loop_at_an_angle_that_is_no_plain_integral_tends_to_the_continuous_one(k_d, leak):
+    model = gfm.schemes.psc(P_ref=0.4, scr=5, xr=10, R_f=0.05).swap("psc", phase_droop(k_d=k_d, leak=leak))
+    s = 2j * np.pi * np.array([0.1, 1, 10])
+    assert model.sampled(1e-5).loop("theta")(np.exp(1e-5 * s)) == pytest.approx(
+        model.loop("theta")(s), rel=5e-3
+    )

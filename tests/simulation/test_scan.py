@@ -4,6 +4,7 @@ import pytest
 from support import EXAMPLES, R_F, W1, X_F, elaborate_model, scan_error
 
 import gfmctrl as gfm
+from gfmctrl import network as nw
 
 F = np.geomspace(1, 100, 9)
 
@@ -66,3 +67,11 @@ def test_a_large_amplitude_gives_the_describing_function():
 def test_refusals(values, arguments, message):
     with pytest.raises(gfm.GfmError, match=message):
         gfm.frequency_scan(gfm.schemes.psc_avc_cc(**values), *arguments)
+
+
+def test_a_network_is_scanned_between_signals():
+    net = gfm.Network([nw.source("g", "A", scr=5, xr=10), nw.device("c1", gfm.schemes.psc(P_ref=0.4), "A")])
+    for source in ("c1.P_ref", "c1.theta"):
+        scan, linear = gfm.frequency_scan(net, [5, 20], source, "c1.P"), net.ss(source, "c1.P")
+        assert scan.frdata.ravel() == pytest.approx(linear(1j * scan.omega), rel=1e-3)
+        assert (scan.input_labels, scan.output_labels) == (linear.input_labels, linear.output_labels)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 
+import control
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from scipy.optimize import brentq
 from support import W1, floats
 
 import gfmctrl as gfm
+from gfmctrl import network as nw
 from gfmctrl.simulation.recovery import trial
 
 
@@ -239,3 +241,40 @@ def test_the_inductive_limiter_outlasts_the_circular_one():
 def test_bad_input_is_named(call, message):
     with pytest.raises(gfm.GfmError, match=message):
         call()
+
+
+def test_each_peak_names_its_device():
+    battery = gfm.schemes.droop(P_ref=0.3, R_d=0.2).insert(gfm.inductive_limiter(I_max=1.2), "i_ref")
+    diesel = gfm.schemes.machine(H=1.2, P_ref=0.5, V_ref=1.1)
+    lines = [nw.line(name, name.upper(), "B", R=0.01, X=0.06) for name in "ag"]
+    devices = [nw.device("diesel", diesel, "G"), nw.device("battery", battery, "A")]
+    net = gfm.Network([*devices, *lines, nw.load("town", "B", R=1.2, X=0.3)])
+
+    def fault(x):
+        return {"B.fault": gfm.pulse(0.01, 0.01 + x, to=0.01)}
+
+    found = gfm.withstand(net, fault, (0, 0.01), resolution=0.5, progress=False)
+    peaks = {name: abs(found.passed[f"{name}.i"]).max() for name in ("battery", "diesel")}
+    assert peaks["diesel"] > 3 * peaks["battery"] and found.peak_currents == pytest.approx(peaks)
+    assert (found.peak_device, found.peak_current) == ("battery", pytest.approx(peaks["battery"]))
+    assert f"battery peaks at {peaks['battery']:.3g}" in str(found)
+    assert f"diesel {peaks['diesel']:.3g}" in str(found)
+
+
+def test_a_map_names_the_device_of_each_peak():
+    model = gfm.schemes.psc(R_f=0.05, P_ref=0.4)
+    net = gfm.Network([nw.source("g", "A", scr=3, xr=10), *(nw.device(name, model, "A") for name in "ab")])
+
+    def jump(x):
+        return {"g.theta_g": gfm.step(0.01, by=x)}
+
+    found = gfm.withstand(net, jump, (0, 0.01), over={"a.P_ref": [0.1, 0.8]}, progress=False)
+    assert found.peak_device.tolist() == ["b", "a"] and "  b  " in str(found)
+
+
+def test_a_scan_has_no_power_angle_curve():
+    model = gfm.schemes.psc(P_ref=0.4, R_f=0.05)
+    fit = gfm.fit(control.frd(model.admittance(), 2 * np.pi * np.geomspace(0.05, 3000, 80)))
+    parts = [nw.source("g", "A", scr=2, xr=10), nw.device("c1", model, "A")]
+    with pytest.raises(gfm.NotApplicableError, match="a scan holds only for small changes"):
+        gfm.power_angle(gfm.Network([*parts, nw.scan("c2", fit, "A", P=0.4, Q=0, V=1)]))

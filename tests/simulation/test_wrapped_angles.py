@@ -142,3 +142,10 @@ def test_a_state_that_is_no_angle_has_not_returned_two_pi_away():
     outcome, run = trial(model, {"push": gfm.pulse(0.1, 0.3, to=40)}, None, None)
     assert run["x"][-1] == pytest.approx(2 * np.pi, abs=1e-3)
     assert outcome == "latches at another equilibrium"
+
+
+def test_an_angle_is_scanned_where_it_wraps():
+    model = converter(LAWS["0 to 2π"], P_ref=0)
+    scan = gfm.frequency_scan(model, [5], "P_ref", "theta")
+    expected = converter(LAWS["none"], P_ref=0).ss("P_ref", "theta")(1j * scan.omega)
+    assert scan.frdata.ravel() == pytest.approx(expected, rel=1e-3)

@@ -8,6 +8,7 @@ from sympy import I, conjugate, im, re
 from user_blocks import scheme_3_by_hand
 
 import gfmctrl as gfm
+from gfmctrl import network as nw
 
 s = sympy.Symbol("s")
 X_f, R, scr, G_a, k_p, w1, E_d, E_q, i_d, i_q = sympy.symbols(
@@ -132,3 +133,11 @@ def test_rounding_leaves_no_terms_and_no_huge_factors():
     assert all(1e-4 < abs(x) < 1e4 for x in numbers)
     roots = sympy.Poly(formulas.characteristic.subs(formulas.values)).nroots()
     np.testing.assert_allclose(np.sort_complex(np.array(roots, complex)), np.sort_complex(model.poles()))
+
+
+@pytest.mark.parametrize("function", [gfm.derive, gfm.explain])
+def test_a_network_is_refused_as_a_network(function):
+    net = gfm.Network([nw.source("g", "A", scr=5, xr=10), nw.device("c1", gfm.schemes.psc(), "A")])
+    with pytest.raises(gfm.NotApplicableError, match="not for a Network") as refusal:
+        function(net)
+    assert "sampled" not in str(refusal.value).lower()

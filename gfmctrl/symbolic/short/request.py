@@ -11,7 +11,7 @@ from ...errors import NotApplicableError, ParameterError
 from ...lti.poles import is_real
 from ...model.interface import System, require_system
 from ...model.model import Model
-from ...model.sampled import SampledModel
+from ...model.sampled import SampledModel, continuous_stand_in
 from .region import Region, allowed
 
 HIGHEST_ORDER = 40
@@ -26,8 +26,8 @@ def region_of(
     require_system(model)
     if isinstance(model, SampledModel):
         raise NotApplicableError(
-            "formulas are derived for a continuous Model, not for a SampledModel. Explain model.continuous, or with "
-            f'the delay model.continuous.insert(gfm.delay({(model.timing.delay + 0.5) * model.T_s:g}), "v").'
+            "formulas are derived for a continuous Model, not for a SampledModel. "
+            f"Explain {continuous_stand_in(model)}."
         )
     if not isinstance(model, Model):
         raise NotApplicableError(
