@@ -22,8 +22,15 @@ from .equations import Equations, symbols
 from .flow import Flow
 from .newton import Arguments
 from .problem import Problem
+from .program import Angle
 
 PERIOD = "T_s"
+
+
+def but_for_turns(speed: Expr) -> Expr:
+    """Return the speed of an angle without the whole turn that it gains in a period if it wraps."""
+    turned = Symbol(PERIOD) * speed
+    return Angle(sympy.sin(turned), sympy.cos(turned)) / Symbol(PERIOD)
 
 
 @dataclass(frozen=True)
@@ -97,15 +104,22 @@ class Between:
 class PeriodicEquations(Equations):
     """Equations at the instants. The continuous states come first, and `between` gives their rates.
 
-    `residuals` has zeros for those states, so there are no `rates` that a solver could follow.
+    `residuals` has zeros for those states, so there are no `rates` that a solver could follow. `wrapping` names the
+    states that are angles and wrap as they step; at an equilibrium they may gain a whole turn.
     """
 
     def __init__(
-        self, *args: Any, between: Between, setpoints: Collection[str], angles: Collection[str], n_held: int
+        self,
+        *args: Any,
+        between: Between,
+        setpoints: Collection[str],
+        angles: Collection[str],
+        wrapping: Collection[str],
+        n_held: int,
     ) -> None:
         super().__init__(*args)
         self.between, self._setpoints, self._n_held = between, setpoints, n_held
-        self.angles = set(angles)
+        self.angles, self._wrapping = set(angles), wrapping
 
     @cached_property
     def rates(self) -> Compiled:
@@ -130,7 +144,11 @@ class PeriodicEquations(Equations):
 
     def at_instant(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Return the start of the flow with the `free` symbols, the sampled part's residuals, and `extra`."""
-        flow, sampled = self.between.essential, self.residuals[len(self.between.continuous) :]
+        residuals = [
+            but_for_turns(rate) if name in self._wrapping else rate
+            for name, rate in zip(self.unknowns, self.residuals, strict=True)
+        ]
+        flow, sampled = self.between.essential, residuals[len(self.between.continuous) :]
         return self.slopes_of([*self.start_of(flow), *symbols(free), *sampled, *extra], free)
 
     def flow(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:

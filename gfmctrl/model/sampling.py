@@ -8,8 +8,8 @@ from sympy import Expr, Symbol
 
 from ..engine.algebraic import break_loops
 from ..engine.equations import Equations
-from ..engine.periodic import PERIOD, Between, PeriodicEquations
-from ..engine.program import Angle, Program
+from ..engine.periodic import PERIOD, Between, PeriodicEquations, but_for_turns
+from ..engine.program import Angle, Program, Where
 from ..engine.trace import W1, Trace
 from ..errors import NotApplicableError
 from ..lti.names import axes
@@ -56,6 +56,7 @@ class _Assembly(Partition):
             between=self._between(),
             setpoints=list(names.setpoints),
             angles=assemble(self.wiring, self.traces).angles,
+            wrapping=[x for angle in self.frames for x in self._slopes_by_state(angle) if self._may_wrap(x)],
             n_held=len(holds),
         )
 
@@ -86,12 +87,16 @@ class _Assembly(Partition):
         for angle, by_state in slopes.items():
             terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
             speed = sympy.Add(*terms)
-            if any(controller.rates[x].has(Symbol(x)) for x in by_state):
-                speed = Angle(sympy.sin(T * speed), sympy.cos(T * speed)) / T  # a state may wrap as it steps
-            definitions[Symbol(speed_of(angle))] = speed
+            definitions[Symbol(speed_of(angle))] = (
+                but_for_turns(speed) if any(map(self._may_wrap, by_state)) else speed
+            )
         for label, value in controller.outputs.items():
             definitions[_sampled(label)] = value.xreplace(now) + Symbol(injection(label))
         return rates, definitions
+
+    def _may_wrap(self, state: str) -> bool:
+        """Whether a state's rate can jump with the state itself, by a remainder or a comparison."""
+        return any(jump.has(Symbol(state)) for jump in self.controller.rates[state].atoms(Angle, Where))
 
     def _slopes_by_state(self, angle: str) -> dict[str, Expr]:
         program = Program({Symbol(label): value for label, value in self.controller.outputs.items()})

@@ -131,8 +131,10 @@ def power_angle(
 
 
 def _curve(model: System, frame: Frame, setpoint: str, power: str, angle: np.ndarray) -> np.ndarray:
+    grid = str(frame.grid)
+    model = model.replace(**{grid: math.remainder(model.values[grid], math.tau)})
     arguments: list = list(model.values.values())
-    z, progress = towards(model, {frame.angle: angle + model.values[str(frame.grid)]}, [setpoint], arguments)
+    z, progress = towards(model, {frame.angle: angle + model.values[grid]}, [setpoint], arguments)
     arguments[list(model.values).index(setpoint)] = z[-1]
     found = model.equations.probe([power]).batch([*z[:-1], *arguments], len(angle))[0]
     return np.where(progress == 1, found, np.nan)

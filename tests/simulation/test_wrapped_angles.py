@@ -29,7 +29,7 @@ def law_with(wrap):
 @gfm.block(**PORTS)
 def counter(P, a, P_ref=0.0):
     """As firmware does it: the state itself wraps as it steps."""
-    return {"a": (WRAPS["±π"](a + T_S * K * (P_ref - P)) - a) / T_S}, {"theta": a}
+    return {"a": (WRAPS["0 to 2π"](a + T_S * K * (P_ref - P)) - a) / T_S}, {"theta": a}
 
 
 @gfm.block(**PORTS)
@@ -87,7 +87,7 @@ def test_a_true_slip_of_a_wrapped_angle_is_seen(kind, wrap):
     assert load_angle(run) == pytest.approx(expected[f"{prefix}theta"], abs=1e-2)
 
 
-@pytest.mark.parametrize(("kind", "wrap"), CASES[:-1])
+@pytest.mark.parametrize(("kind", "wrap"), CASES)
 @pytest.mark.parametrize("P_ref", [0.4, -0.4])
 def test_the_power_angle_curve_is_that_of_the_plain_angle(kind, wrap, P_ref):
     curve, expected = (gfm.power_angle(x).curves["as it is"] for x in pair(kind, wrap, P_ref)[:2])
@@ -99,6 +99,12 @@ def test_a_wrapped_angle_returns(kind, wrap):
     at_the_wrap = pair(kind, wrap, P_ref=0)[0]
     assert trial(at_the_wrap, {"P_ref": gfm.pulse(0.1, 0.2, to=-0.3)}, None, None).passes
     assert trial(pair(kind, wrap)[0], {"f_g": gfm.pulse(0.1, 2.3, to=50.5)}, None, None).passes
+
+
+def test_the_grids_whole_turns_leave_the_power_angle_curve_alone():
+    model = converter(LAWS["none"])
+    curve, expected = (gfm.power_angle(x).curves["as it is"] for x in (model.replace(theta_g=100), model))
+    assert curve == pytest.approx(expected, abs=1e-7)
 
 
 def test_a_source_whose_angle_wraps_makes_no_slip():
