@@ -89,3 +89,11 @@ def progress_bar(name: str, total: float, wanted: bool) -> tqdm:
     return tqdm(
         desc=name, total=total * (1 + 1e-12), delay=2, leave=False, disable=not wanted, bar_format=layout
     )
+
+
+def band_text(bands: Sequence[tuple[float, float]]) -> str:
+    texts = [
+        f"above {low:.5g} Hz" if high == math.inf else f"from {low:.5g} to {high:.5g} Hz"
+        for low, high in bands
+    ]
+    return ", ".join(texts[:6]) + (f" and {len(texts) - 6} more bands" if len(texts) > 6 else "")

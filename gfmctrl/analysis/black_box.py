@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._display import Part, Printable, Table, number
-from .scan_modes import within
+from ..lti.fitted_loop import is_in_band, within
 from .scan_verdict import Evidence
 
 _WEAKEST, _STIFFEST = 0.5, 100.0  # the short-circuit ratios that are searched
@@ -89,7 +89,7 @@ def strengths(evidence: Evidence, scr: float | None) -> Strengths:
     low, high = 1 / _WIDEST_FACTOR, _WIDEST_FACTOR
     if scr:
         low, high = min(scr / _STIFFEST, 1), max(scr / _WEAKEST, 1)
-    crossings = replace(evidence.sampled, L=evidence.smooth).crossings
+    crossings = replace(evidence.sampled, L=evidence.misfit.fitted).crossings
     crossings = crossings[(crossings > low) & (crossings < high)]
     stretches = _stretches(evidence, np.concatenate([[low], crossings[:_MOST_CROSSINGS], [high]]))
     limits = [
@@ -122,7 +122,7 @@ def _limit(evidence: Evidence, low: float, high: float) -> Limit | None:
 
     def growth(factor: float) -> float:
         poles = evidence.fitted.poles(factor)
-        return poles.real[evidence.in_band(poles)].max(initial=-1e9)
+        return poles.real[is_in_band(poles, evidence.fitted.band)].max(initial=-1e9)
 
     if growth(low) * growth(high) >= 0:
         return None

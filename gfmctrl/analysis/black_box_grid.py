@@ -185,6 +185,6 @@ def compensated(grid: Grid, share: float, f1: float, f: np.ndarray) -> Grid:
         covered=grid.covered & is_kept,
         Z=grid.Z[rows] + added,
         smooth=grid.smooth[rows] + added,
-        refits=grid.refits.plus(capacitor),
+        refits=grid.refits.changed(lambda Z: Z.plus(capacitor)),
         f_poles=[*grid.f_poles, f1],
     )

@@ -11,6 +11,7 @@ from .._display import Part, Printable, Table, count, number, pole
 from ..errors import ParameterError
 from ..lti.fitting import Fitted, fit_rational
 from ..lti.quadruple import Matrices
+from ..lti.validity import holds_below, valid_below
 from .recorded import record_of
 from .systems import TWO_PI, guarded
 from .systems import samples as sorted_samples
@@ -40,6 +41,8 @@ class Fit(Printable):
     unit, quantity, f1
         What the samples' file said: "pu" or "SI", "admittance" or "impedance", and the nominal frequency in Hz.
         None where unknown. `system` has the same three attributes.
+    fitted
+        The inner form of the fit, from which `black_box` and a network measure their doubt. It may change.
     """
 
     system: control.StateSpace
@@ -51,6 +54,7 @@ class Fit(Printable):
     quantity: str | None
     f1: float | None
     _values: np.ndarray
+    fitted: Fitted
 
     @property
     def band(self) -> tuple[float, float]:
@@ -72,6 +76,11 @@ class Fit(Printable):
         """The samples, with one matrix for each of `f`."""
         return self._values
 
+    @property
+    def phase_error(self) -> float:
+        """The constant phase in rad by which the samples lead `system`. No real system has one."""
+        return (*self.fitted.best.data.skew, 0.0)[0]
+
     def plot(self, ax: Any = None) -> np.ndarray:
         """Draw the magnitude and phase of the samples and the fit, and the error, on three axes."""
         from ..plots.fits import fit_plot
@@ -88,6 +97,10 @@ class Fit(Printable):
         rows = [[pole(p), number(p.imag / TWO_PI, 4), _remark(p, low, high)] for p in poles]
         if rows:
             parts.append(Table(["pole (rad/s)", "f (Hz)", ""], rows))
+        if self.phase_error:
+            parts.append(
+                f"All samples share a phase error of {np.degrees(self.phase_error):.2g}°, which the fit leaves out."
+            )
         if self.improper:
             parts.append("The response grows like s. The fastest poles only make the system proper.")
         if self.spoilt:
@@ -130,7 +143,7 @@ def fit(samples: control.FrequencyResponseData) -> Fit:
             "fit takes a control.FrequencyResponseData, such as read_frequency_response or control.frd returns."
         )
     f, values = sorted_samples(samples)
-    return described(fitted_to(f, values), f, values, samples)
+    return fit_of(f, values, samples)
 
 
 def fitted_to(f: np.ndarray, values: np.ndarray) -> Fitted:
@@ -142,8 +155,9 @@ def fitted_to(f: np.ndarray, values: np.ndarray) -> Fitted:
     return fit_rational(1j * TWO_PI * f, values)
 
 
-def described(fitted: Fitted, f: np.ndarray, values: np.ndarray, source: control.LTI) -> Fit:
-    """Return the public view of a fit to `values`, with the names and the record of their `source`."""
+def fit_of(f: np.ndarray, values: np.ndarray, source: control.LTI) -> Fit:
+    """Fit `values`, and give the result the names and the record of their `source`."""
+    fitted = fitted_to(f, values)
     fractions, s = fitted.best.fit, 1j * TWO_PI * f
     # The roll-off adds an error of f/f_corner, which stays below that of the fit.
     corner = abs(s[-1]) / np.clip(np.sqrt(fitted.best.cost) / 10, 1e-6, 1e-3)
@@ -154,9 +168,9 @@ def described(fitted: Fitted, f: np.ndarray, values: np.ndarray, source: control
 
     names = {"inputs": source.input_labels, "outputs": source.output_labels}
     system = control.ss(*_with_derivative(fractions.proper, E, corner), dt=0, **names)
-    record = record_of(source)
+    system, record = valid_below(system, holds_below(source)), record_of(source)
     system.unit, system.quantity, system.f1 = known = record.unit, record.quantity, record.f1
-    return Fit(system, f, error, tuple(f[fitted.spoilt].tolist()), bool(E.any()), *known, values)
+    return Fit(system, f, error, tuple(f[fitted.spoilt].tolist()), bool(E.any()), *known, values, fitted)
 
 
 def _with_derivative(proper: Matrices, E: np.ndarray, corner: float) -> Matrices:

@@ -12,7 +12,7 @@ import control
 import numpy as np
 
 from .._checks import finite_array
-from .._display import Part, Printable, Table, count, pole
+from .._display import Part, Printable, Table, band_text, count, pole
 from ..errors import ParameterError
 from ..lti.hidden import hidden_among
 from .contour import count_zeros
@@ -20,7 +20,7 @@ from .linear import Linear
 from .loci import eigenloci, indented_contour, sample
 from .loop_gain import loop_gain
 from .sampled_contour import wind
-from .systems import band_text, guarded, samples
+from .systems import guarded, samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

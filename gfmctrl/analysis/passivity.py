@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -12,9 +11,10 @@ import control
 import numpy as np
 
 from .._checks import finite_array
-from .._display import count
+from .._display import band_text, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
+from ..lti.validity import holds_below
 from ..model.interface import System, is_system
 from ..model.sampled_admittance import SampledAdmittance
 from .linear import Linear
@@ -22,7 +22,6 @@ from .passivity_index import BandLimitedIndex, Index, smallest_hermitian
 from .passivity_result import Band, Passivity
 from .systems import (
     TWO_PI,
-    band_text,
     guarded,
     require_square,
     runs,
@@ -69,7 +68,7 @@ def passivity(system: control.LTI | System, band: Sequence[float] | None = None)
         result = _from_rational(Y, band)
     if isinstance(Y, SampledAdmittance):
         result = replace(result, assumptions=(_STIFF_BUS,), grid_dependent=_grid_dependent(Y, result.band))
-    return replace(result, holds_below=getattr(Y, "holds_below", math.inf))
+    return replace(result, holds_below=holds_below(Y))
 
 
 def _grid_dependent(Y: SampledAdmittance, band: Band) -> list[Band]:

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array
-from .._display import Part, Printable
+from .._display import Part, Printable, band_text
 from ..errors import ParameterError
 from ..lti.band_limited import BandLimited
 from .linear import Linear
 from .passivity_index import smallest_hermitian
 from .systems import (
     TWO_PI,
-    band_text,
     display_frequencies,
     require_in_band,
 )

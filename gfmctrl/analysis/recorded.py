@@ -8,6 +8,7 @@ import control
 import numpy as np
 
 from ..errors import ParameterError
+from ..lti.validity import holds_below, valid_below
 
 _PORT = {"admittance": ("E", "i"), "impedance": ("i", "E")}  # the input and the output
 
@@ -96,7 +97,11 @@ def _carrying(method: str, rule: Callable[[Record, Any], Record]) -> Callable[..
         record = rule(record_of(self), args[0] if args else kwargs.get("other"))
         plain = [_plain(operand) for operand in (self, *args)]
         result = getattr(control.FrequencyResponseData, method)(*plain, **kwargs)
-        return Recorded.of(result, record) if isinstance(result, control.FrequencyResponseData) else result
+        if not isinstance(result, control.FrequencyResponseData):
+            return result
+        return valid_below(
+            Recorded.of(result, record), min(map(holds_below, [self, *args, *kwargs.values()]))
+        )
 
     return carry
 

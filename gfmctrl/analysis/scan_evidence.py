@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lti.fitting import Fitted
+from ..lti.fitted_loop import Doubt, FittedLoop
+from ..lti.misfit import Misfit
 from ..lti.refits import Refits
 from .black_box_grid import Grid
 from .fit import Fit
 from .interaction import SampledLoop, has_integrator
 from .scan_coverage import SLOWEST_SWING, shows_synchronisation
-from .scan_modes import FittedLoop
-from .scan_verdict import Doubt, Evidence
+from .scan_verdict import Evidence
 from .systems import TWO_PI
 
 
@@ -21,7 +21,6 @@ class Converter:
     """A scanned converter, of which there are `number`. What is None of its poles is inferred from the samples."""
 
     fit: Fit
-    fitted: Fitted
     f1: float
     number: int = 1
     unstable: int | None = None
@@ -29,12 +28,16 @@ class Converter:
 
 
 def gathered(converter: Converter, grid: Grid) -> Evidence:
-    fit, fractions = converter.fit, converter.fitted.best.fit
-    f, Y, spoilt = fit.f[grid.covered], fit.values[grid.covered], converter.fitted.spoilt[grid.covered]
+    fit, fitted = converter.fit, converter.fit.fitted.without_offset
+    f, fractions = fit.f[grid.covered], fitted.best.fit
     band, smooth = (float(f[0]), float(f[-1])), fractions.at(1j * TWO_PI * f)
 
+    misfit = Misfit.of(
+        fitted, grid.covered, converter.number * grid.Z, converter.number * grid.smooth, converter.f1
+    )
+
     poles = fractions.all_poles
-    refits = Refits.of(converter.fitted)
+    refits = Refits.of(fitted)
     unstable = poles[(poles.real > 0) & (abs(poles) >= TWO_PI * band[0]) & (abs(poles) <= TWO_PI * band[1])]
     f_poles = converter.f_poles
     if f_poles is None:
@@ -42,10 +45,9 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
     # The converters' own unstable poles count once for each, but the loop through the grid moves only one set.
     clear = int((~np.isin(unstable, refits.faint_poles)).sum())
     own = clear if converter.unstable is None else converter.unstable
-    is_harmonic = _at_harmonics(f, converter.f1)
     sampled = SampledLoop(
         f,
-        converter.number * grid.Z @ np.where((spoilt & is_harmonic)[:, None, None], smooth, Y),
+        misfit.measured,
         unstable=converter.number * own + grid.unstable,
         f_poles=sorted({*f_poles, *grid.f_poles}),
         unresolved=grid.unresolved,
@@ -66,20 +68,11 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
         blind.append(Doubt(text, ((band[1], needed),)))
     return Evidence(
         sampled,
-        FittedLoop(refits, grid.refits, converter.number, band),
-        smooth=converter.number * grid.smooth @ smooth,
-        error=fit.rms_error,
-        spoilt=spoilt,
-        unexplained=spoilt & ~is_harmonic,
+        FittedLoop(refits, grid.refits, band, converter.number),
+        misfit,
         stated=converter.unstable,
         found=len(unstable),
         blind=tuple(blind),
         converters=converter.number,
         ends_passive=bool(np.linalg.eigvalsh(smooth[-1] + smooth[-1].conj().T)[0] >= 0),
     )
-
-
-def _at_harmonics(f: np.ndarray, f1: float) -> np.ndarray:
-    """Flag the samples that have a multiple of `f1` between their two neighbours."""
-    below, above = np.append(f[0], f[:-1]), np.append(f[1:], f[-1])
-    return np.floor(above / f1) >= np.maximum(np.ceil(below / f1), 1)

@@ -170,10 +170,3 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     """Return the first and last index of each stretch of true values."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], flags.astype(int), [0]])))
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
-
-
-def band_text(bands: Sequence[tuple[float, float]]) -> str:
-    texts = [
-        f"above {low:.5g} Hz" if high == np.inf else f"from {low:.5g} to {high:.5g} Hz" for low, high in bands
-    ]
-    return ", ".join(texts[:6]) + (f" and {len(texts) - 6} more bands" if len(texts) > 6 else "")

@@ -7,6 +7,8 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .validity import values_of
+
 
 class BandLimited(control.LTI):
     """A square response such as a sampled converter's admittance. Call it with values of s.
@@ -26,7 +28,7 @@ class BandLimited(control.LTI):
 
     def __call__(self, x: ArrayLike, squeeze: bool | None = None, warn_infinite: bool = True) -> np.ndarray:
         values = np.moveaxis(self.at(np.ravel(x)), 0, -1)
-        return values[..., 0] if np.ndim(x) == 0 else values
+        return values_of(self, values[..., 0] if np.ndim(x) == 0 else values)
 
     def at(self, s: np.ndarray) -> np.ndarray:
         """Return the matrices at a flat array of s, along the first axis."""

@@ -1,11 +1,14 @@
 """The real rational matrix of the lowest order that samples support.
 
-Vector fitting adds poles until the error stops falling. The terms that the samples do not need are then left out,
-and each unstable pole is moved out of the right half-plane unless that spoils the fit.
+Vector fitting adds poles until the error stops falling. It runs twice: weighted by the samples' local scatter, and then
+by a law of noise that is fitted to the first run's residuals. The likelier run is kept.
+The terms that the samples do not need are then left out, and each unstable pole is moved
+out of the right half-plane unless that spoils the fit.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,11 +26,45 @@ _HINTED = 9.0  # three standard deviations
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The `best` fit, the `rivals` that fit a little better than it, and which samples were left out as `spoilt`."""
+    """The `best` fit, the `rivals` that fit a little better than it, and which `samples` were left out as `spoilt`."""
 
     best: Candidate
     rivals: list[PartialFractions]
+    samples: Weighted
     spoilt: np.ndarray
+
+    @property
+    def corrections(self) -> tuple[str, ...]:
+        """What was taken out of the samples, worded as assumptions."""
+        phase, lag = (*self.best.data.skew, 0.0, 0.0)[:2]
+        found = {f"a phase of {np.degrees(phase):.2g}°": phase, f"a lag of {1e6 * lag:.3g} µs": lag}
+        return tuple(
+            f"{what} that all samples share is an error of the analyser."
+            for what, size in found.items()
+            if size
+        )
+
+    @cached_property
+    def without_offset(self) -> "Fitted":
+        """Take a lag of all entries for an offset between the analyser's channels, if that is the simpler account.
+
+        A rational fit follows a lag with its polynomial and with poles above the band. An admittance behind an
+        inductor has no lag of its own, but other systems may, so the fit that follows it stays as a rival.
+        """
+        best, fit = self.best, self.best.fit
+        is_inside = abs(fit.poles) <= abs(best.data.s[-1])
+        if is_inside.all() and not len(fit.polynomial):
+            return self
+        data = best.data.with_skew(best.data.skew[0] if best.data.skew else 0.0, 0.0)
+        proper = replace(fit, polynomial=fit.polynomial[:0])
+        starts = [proper] if is_inside.all() else [proper, proper.keeping(is_inside)]
+        with np.errstate(all="ignore"):
+            trials = [Candidate(data, start).polished() for start in starts if len(start.poles)]
+            found = min([best, *trials], key=lambda trial: _criterion(trial, best))
+            if found is best:
+                return self
+            found, rivals = simplest([found])
+        return replace(self, best=found, rivals=[*rivals, fit]) if found.data.skew[1:] else self
 
 
 def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:
@@ -38,48 +75,71 @@ def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:
     with np.errstate(all="ignore"):  # a trial that overflows has an infinite cost
         for _ in range(_MOST_ROUNDS):
             fitted = used & ~spoilt
-            best, rivals = simplest(grown(data[fitted]))
-            errors = data.errors(best.fit.at(s))
-            missed = _worst(errors, among=~used & ~spoilt, typical=np.sqrt(best.cost))
+            best, rivals = simplest(_starts(data[fitted]))
+            errors = data.with_skew(*best.data.skew).errors(best.fit.at(s))
+            typical = np.hypot(np.sqrt(np.mean(abs(errors[fitted]) ** 2)), best.data.floor)
+            missed = _worst(errors, among=~used & ~spoilt, typical=typical)
             lone = np.isin(s, best.data.s[_lone_samples(best)])
             if not (missed.any() or lone.any()):
                 break
             used, spoilt = used | missed, spoilt | lone
-    return Fitted(best, rivals, ~fitted & stands_out(errors))
+    return Fitted(best, rivals, data, ~fitted & stands_out(errors))
+
+
+def _starts(data: Weighted) -> list[Candidate]:
+    """Return fits with terms to spare, under the weights that suit the samples' noise."""
+    starts = grown(data)
+    first = starts[-1]
+    if not (first.is_exact and (first.fit.poles.real <= 0).all()):
+        # Between few samples the scatter takes a resonance for noise, and it knows nothing of a phase error.
+        again = grown(data.by_noise_model(first.fit.at(data.s)).with_skew(0.0))
+        weights = again[-1].data.by_noise_model(again[-1].fit.at(data.s)).weights
+        again = [Candidate(replace(found.data, weights=weights), found.fit) for found in again]
+        if first.cost < SYSTEMATIC**2:  # there is no noise to model
+            is_better = abs(again[-1].data.skew[0]) > SYSTEMATIC and again[-1].cost < SYSTEMATIC**2
+        else:
+            by_scatter, by_law = (_without_faint_terms(run[0]) for run in (starts, again))
+            is_better = _criterion(by_law, by_scatter) < _criterion(by_scatter, by_scatter)
+        starts = again if is_better else starts
+    if starts[-1].is_exact:
+        return starts[-1:]
+    # A time step or a window leaves faint, smooth errors. Poles that follow them lie anywhere, on the right too.
+    floor = min(10 * np.sqrt(starts[-1].cost), SYSTEMATIC)
+    return [Candidate(replace(found.data, floor=floor), found.fit) for found in starts]
 
 
 def grown(data: Weighted) -> list[Candidate]:
-    """Add pairs of poles until two in a row bring little, or four while the error is well above the noise.
+    """Add pairs of poles until they bring little.
 
     Return the fit after the last pair that brought much, and a later one if that is better by a term's price.
     """
     latest = best = lean = Candidate(data, with_poles(data, np.zeros(0, complex)))
     noise, in_vain, price = data.noise(), 0, 2 * latest.fit.size * _price(data)
     for _ in range(min(MOST_POLES, len(data.s) - 2) // 2):
-        if best.is_exact or in_vain >= (2 if best.cost < 2 * noise**2 else 4):
+        if best.is_exact or (in_vain >= _patience(best.cost, noise)):
             break
-        latest, in_vain = Candidate(data, with_another_pair(data, latest.fit)), in_vain + 1
+        latest, in_vain = Candidate(*with_another_pair(latest.data, latest.fit)), in_vain + 1
         gain = latest.evidence_over(best)
         if gain > price:
             best = latest
         if gain > 3 * price or latest.is_exact:
             best = lean = latest
             in_vain = 0
-    if best.is_exact:
-        return [best]
-    # A time step or a window leaves faint, smooth errors. Poles that follow them lie anywhere, on the right too.
-    floored = replace(data, floor=min(10 * np.sqrt(best.cost), SYSTEMATIC))
-    return [Candidate(floored, found.fit) for found in dict.fromkeys([lean, best])]
+    return list(dict.fromkeys([lean, best]))
+
+
+def _patience(cost: float, noise: float) -> float:
+    """Return how many pairs in a row may bring little. Among many resonances, the first few explain next to nothing."""
+    if cost < 2 * noise**2:
+        return 2
+    return 4 if cost < SYSTEMATIC**2 else np.inf
 
 
 def simplest(starts: list[Candidate]) -> tuple[Candidate, list[PartialFractions]]:
     """Return the fit without the terms and the unstable poles that it can spare, and the fits that hint at them."""
     pruned = [_pruned(_without_faint_terms(start).polished()) for start in starts]
     seen = [candidate for smallest, larger in pruned for candidate in (smallest, *larger[-2:])]
-    free = min(
-        (smallest for smallest, _ in pruned),
-        key=lambda found: _price(found.data) * found.fit.n_parameters + seen[0].evidence_over(found),
-    )
+    free = min((smallest for smallest, _ in pruned), key=lambda found: _criterion(found, seen[0]))
     best = stabilised(free)
     rivals = [stabilised(other).fit for other in seen if other.evidence_over(free) > _DEMANDED]
     if free.evidence_over(best) > _HINTED:
@@ -92,7 +152,7 @@ def simplest(starts: list[Candidate]) -> tuple[Candidate, list[PartialFractions]
 def _pruned(start: Candidate) -> tuple[Candidate, list[Candidate]]:
     """Return the fit in which each term earns its price, and the larger ones whose last term nearly did."""
     best, larger = start, []
-    while simpler := _one_term_fewer(best):
+    while simpler := _one_term_fewer(best) or _with_less_skew(best):
         if best.evidence_over(simpler) > _DEMANDED:
             larger.append(best)
         best = simpler
@@ -125,6 +185,16 @@ def _price(data: Weighted) -> float:
     return float(np.log(data.n_numbers))
 
 
+def _criterion(candidate: Candidate, reference: Candidate) -> float:
+    """Return that criterion, up to a constant that the `reference` sets. The lowest is the best.
+
+    Their weights may differ. The likelihood then holds the logarithm of each variance too.
+    """
+    wider = 2 * np.mean(np.log(reference.data.weights / candidate.data.weights))
+    misfit = reference.evidence_over(candidate) + reference.n_independent * wider
+    return float(_price(candidate.data) * candidate.n_parameters + misfit)
+
+
 def refitted(former: Candidate, fit: PartialFractions) -> Candidate:
     """Descend from `fit`, for as long as it may come to match `former`."""
     trial = Candidate(former.data, fit).with_best_outputs()
@@ -152,10 +222,21 @@ def _one_term_fewer(candidate: Candidate) -> Candidate | None:
     return None
 
 
+def _with_less_skew(candidate: Candidate) -> Candidate | None:
+    """Return the fit without the last number of the skew, unless that number earns its price."""
+    data = candidate.data
+    if not data.skew:
+        return None
+    trial = Candidate(data.with_skew(*data.skew[:-1]), candidate.fit).with_best_outputs()
+    trial = trial.polished(hopeless=candidate.cost * 4)
+    return trial if candidate.evidence_over(trial) < _price(data) or trial.is_exact else None
+
+
 def _smaller_fits(candidate: Candidate) -> Iterator[PartialFractions]:
-    """Yield the fit without each of its least significant parts, and with a real pole for a pair that is nearly one."""
+    """Yield the fit without each of its insignificant parts, and with a real pole for a pair that is nearly one."""
     fit, significances = candidate.fit, candidate.significances()
-    for term in np.argsort(significances)[:3]:
+    # The polynomial goes first, since what it says above the band is the least founded.
+    for term in sorted(np.argsort(significances), key=lambda term: term < len(fit.poles)):
         if term == len(fit.poles):
             smaller = replace(fit, polynomial=fit.polynomial[:-1])
         else:

@@ -34,10 +34,14 @@ class Candidate:
     def is_exact(self) -> bool:
         return self.cost < 2 * EXACT**2
 
+    @property
+    def n_parameters(self) -> int:
+        return self.fit.n_parameters + len(self.data.skew)
+
     @cached_property
     def n_independent(self) -> float:
         """How many independent numbers the errors amount to."""
-        left = max(self.data.n_numbers - self.fit.n_parameters, 1)
+        left = max(self.data.n_numbers - self.n_parameters, 1)
         systematic = self.data.floor**2 / self.cost  # its share of the cost
         return 1 / ((1 - systematic) * memory(self.errors) / left + systematic / _SYSTEMATIC_NUMBERS)
 
@@ -73,7 +77,7 @@ class Candidate:
     @cached_property
     def _linearised(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian's transpose with rows of length 1, their former lengths, and its normal matrix."""
-        slopes = self.fit.slopes(self.data.s)
+        slopes = np.concatenate([self.fit.slopes(self.data.s), self.data.skew_derivatives])
         slopes *= self.data.weights
         rows = slopes.reshape(len(slopes), self.data.values.size).view(float)
         normal = rows @ rows.T
@@ -94,6 +98,11 @@ class Candidate:
         step[moves] = np.linalg.solve(normal[np.ix_(moves, moves)] + np.diag(ridge[moves]), gradient[moves])
         return step / lengths
 
+    def moved(self, step: np.ndarray) -> "Candidate":
+        """Add `step` to the fit's parameters, and then to the skew."""
+        of_fit, of_skew = np.split(step, [self.fit.n_parameters])
+        return Candidate(self.data.with_skew(*self.data.skew + of_skew), self.fit.moved(of_fit))
+
     def polished(self, hopeless: float = np.inf) -> "Candidate":
         """Descend by Levenberg and Marquardt's method. A pole that is on the axis stays there.
 
@@ -104,7 +113,7 @@ class Candidate:
             if best.cost < 1.001 * self.data.floor**2 or not np.isfinite(best.cost):
                 break
             step = best.step_for(best.errors, damping, held=best.fit.poles.real == 0)
-            trial = Candidate(self.data, best.fit.moved(step))
+            trial = best.moved(step)
             if best.cost < trial.cost < np.inf:  # the valley is curved, and this returns to its floor
                 trial = trial.with_best_outputs()
             if trial.cost >= best.cost:
@@ -127,7 +136,7 @@ class Candidate:
             parts = 2 if fit.is_pair[term] else 1
             groups.append((index[:parts, term, 1 : 1 + size].ravel(), np.ravel([c.real, c.imag][:parts])))
         if len(fit.polynomial):
-            groups.append((np.arange(len(normal) - size**2, len(normal)), fit.polynomial[-1].ravel()))
+            groups.append((np.arange(-(size**2), 0) + fit.n_parameters, fit.polynomial[-1].ravel()))
         rises = []
         for places, values in groups:
             scaled = values * lengths[places]

@@ -4,19 +4,19 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .partial_fractions import PartialFractions
-from .weighted import Weighted, rms
+from .weighted import LARGEST_SKEW, Weighted, rms
 
 _RELOCATIONS = 3
 
 
-def with_another_pair(data: Weighted, fit: PartialFractions) -> PartialFractions:
-    """Add two poles where `fit` is worst, and let all poles move."""
+def with_another_pair(data: Weighted, fit: PartialFractions) -> tuple[Weighted, PartialFractions]:
+    """Add two poles where `fit` is worst, and let all poles move, and the data's skew if they have one."""
     misfit = uniform_filter1d(rms(data.errors(fit.at(data.s))) ** 2, 5)
     w = data.s.imag[max(misfit.argmax(), 1)]
     poles = np.append(np.unique(fit.poles), w * (-0.1 + 1j))
     for _ in range(_RELOCATIONS):
-        poles = _relocated(data, poles)
-    return with_poles(data, poles)
+        data, poles = _relocated(data, poles)
+    return data, with_poles(data, poles)
 
 
 def with_poles(data: Weighted, poles: np.ndarray) -> PartialFractions:
@@ -59,21 +59,30 @@ def _basis(s: np.ndarray, poles: np.ndarray) -> np.ndarray:
     return np.hstack([upper + lower, 1j * (upper - lower)[:, poles.imag != 0]])
 
 
-def _relocated(data: Weighted, poles: np.ndarray) -> np.ndarray:
-    """Fit both σ and σ·G with the given poles. The zeros of σ are then better poles for G."""
+def _relocated(data: Weighted, poles: np.ndarray) -> tuple[Weighted, np.ndarray]:
+    """Fit both σ and σ·G with the given poles. The zeros of σ are then better poles for G.
+
+    A constant phase enters to first order, as an imaginary constant in σ. No real σ could follow it.
+    """
     of_sigma = np.column_stack([_basis(data.s, poles), np.ones_like(data.s)])
     of_product = np.column_stack([of_sigma, data.s])
+    with_phase = np.column_stack([of_sigma, -1j * np.sign(data.s.imag)])
     n = of_product.shape[1]
     equations = []
     for w, h in zip(_by_entry(data.weights), _by_entry(data.values), strict=True):
-        columns = np.hstack([of_product, -h[:, None] * of_sigma]) * w[:, None]
+        columns = np.hstack([of_product, -h[:, None] * with_phase]) * w[:, None]
         triangle = np.asarray(np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r"))
         equations.append(triangle[n:, n:])
 
     # The mean of σ is 1, which rules out σ = 0.
     weight = np.linalg.norm(data.weights * data.values)
-    columns = np.vstack([*equations, weight * of_sigma.real.mean(axis=0)])
-    *residues, constant = _solution(columns, np.append(np.zeros(len(columns) - 1), weight))
+    columns = np.vstack([*equations, weight * with_phase.real.mean(axis=0)])
+    target = np.append(np.zeros(len(columns) - 1), weight)
+    *residues, constant = _solution(columns[:, :-1], target)
+    if data.skew:
+        *sigma, turn = _solution(columns, target)
+        if abs(data.skew[0] + turn) < LARGEST_SKEW[0]:
+            data, (*residues, constant) = data.with_skew(data.skew[0] + turn), sigma
 
     complex_residues = np.array(residues[: len(poles)], complex)
     complex_residues[poles.imag != 0] += 1j * np.array(residues[len(poles) :])
@@ -82,4 +91,4 @@ def _relocated(data: Weighted, poles: np.ndarray) -> np.ndarray:
     ).proper
     zeros = np.linalg.eigvals(A - B @ C / np.copysign(max(abs(constant), 1e-8), constant)).astype(complex)
     zeros = zeros[zeros.imag >= 0]
-    return np.where(np.isin(zeros, data.s), zeros - 1e-9 * abs(data.s[1]), zeros)
+    return data, np.where(np.isin(zeros, data.s), zeros - 1e-9 * abs(data.s[1]), zeros)

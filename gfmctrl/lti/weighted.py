@@ -1,19 +1,22 @@
 """Samples of a frequency response with a weight for each entry, and what they show of their own noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.optimize import nnls
 
 EXACT = 1e-8  # the relative error below which a fit is not improved
 SYSTEMATIC = 2e-4  # errors of a scan below this may be smooth, and its scatter says nothing of them
+LARGEST_SKEW = (np.radians(5), 1.2e-4)  # rad and s; a larger phase or lag is no error of an analyser
 _SMALL_ENTRY = 0.1  # an entry below this share of its matrix is taken to be no more accurate for it
 _LONG_WINDOW, _SHORT_WINDOW = 41, 9  # samples over which the noise is measured
 _ROUGH_PATCH = 3.0  # how much more the short window must show to be believed
 _NOISE_LEVELS = (0.1, 1000.0)  # the range of the local noise, against the typical one
 _LONGEST_MEMORY = 10.0  # the most samples that count as one, where the errors are alike
+_REWEIGHTINGS = 6
 _SPIKE = 6.0  # times the errors round it
 
 
@@ -21,13 +24,16 @@ _SPIKE = 6.0  # times the errors round it
 class Weighted:
     """The matrices `values` at the points `s`. An error times its entry of `weights` is about a relative one.
 
-    An error well below the `floor` is not worth removing.
+    An error well below the `floor` is not worth removing. The `skew` is the error of phase that all samples share,
+    and has been taken out of `values`. It holds what is being estimated: nothing, a constant phase in rad, or that
+    and a lag in s.
     """
 
     s: np.ndarray
     values: np.ndarray
     weights: np.ndarray
     floor: float = EXACT
+    skew: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, s: np.ndarray, values: np.ndarray) -> Self:
@@ -45,8 +51,24 @@ class Weighted:
         level = local / np.median(local.max(axis=(1, 2)))
         return cls(s, values, weights / level.clip(*_NOISE_LEVELS))
 
+    def by_noise_model(self, fitted: np.ndarray) -> Self:
+        """Weigh each entry by the noise that the residuals of a fit show, taken to follow one law over the band."""
+        weights = 1 / np.sqrt(_variances(fitted, self.values - fitted))
+        return replace(self, weights=weights / (np.median(abs(fitted * weights).max(axis=(1, 2))) or 1))
+
     def __getitem__(self, kept: np.ndarray | slice) -> Self:
-        return type(self)(self.s[kept], self.values[kept], self.weights[kept], self.floor)
+        return replace(self, s=self.s[kept], values=self.values[kept], weights=self.weights[kept])
+
+    def with_skew(self, *skew: float) -> Self:
+        """Take another skew out of the samples, in place of the present one."""
+        skew = tuple(float(np.clip(x, -limit, limit)) for x, limit in zip(skew, LARGEST_SKEW, strict=False))
+        turn = skew_factor(self.s, self.skew) / skew_factor(self.s, skew)
+        return replace(self, values=self.values * turn, skew=skew)
+
+    @property
+    def skew_derivatives(self) -> np.ndarray:
+        """How each number of the skew changes a response that meets the samples."""
+        return _skew_exponents(self.s)[: len(self.skew), :, None, None] * self.values
 
     @property
     def n_numbers(self) -> int:
@@ -58,6 +80,32 @@ class Weighted:
     def noise(self) -> float:
         """Return the RMS error that the scatter between neighbours would leave in a perfect fit."""
         return float(np.median(rms(_surprises(self.s, self.values) * self.weights)))
+
+
+def skew_factor(s: np.ndarray, skew: tuple[float, ...]) -> np.ndarray:
+    """Return exp(j·phase − s·lag), by which an analyser has multiplied the matrices at `s`."""
+    return np.exp(np.array(skew) @ _skew_exponents(s)[: len(skew)])[:, None, None]
+
+
+def _skew_exponents(s: np.ndarray) -> np.ndarray:
+    return np.array([1j * np.sign(s.imag), -s])
+
+
+def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Fit a·|entry|² + b·‖matrix‖² + c to the squared residuals: relative noise, a floor, and an absolute floor.
+
+    Reweighted least squares gives the likeliest a, b and c for Gaussian noise.
+    """
+    relative = relative_weights(values) ** -2.0
+    of_matrix = np.broadcast_to(relative.sum(axis=(1, 2), keepdims=True), values.shape)
+    of_entry = abs(values) ** 2 + _SMALL_ENTRY**4 * of_matrix  # an entry that is 0 keeps a finite weight
+    kinds = np.stack([of_entry, of_matrix, np.full(values.shape, of_matrix.min())], axis=-1)
+    squares, least = abs(residuals) ** 2, SYSTEMATIC**2 * relative
+    variances = least + relative * np.mean(squares / relative)
+    for _ in range(_REWEIGHTINGS):
+        shares = np.minimum(squares / variances, _SPIKE**2)  # so that an outlier does not set the level
+        variances = least + kinds @ nnls((kinds / variances[..., None]).reshape(-1, 3), shares.ravel())[0]
+    return variances
 
 
 def relative_weights(values: np.ndarray) -> np.ndarray:

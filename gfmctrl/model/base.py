@@ -12,6 +12,7 @@ from .._display import Printable
 from ..engine.composite_equations import AnyEquations
 from ..engine.equations import Equations
 from ..errors import GfmError, NoOperatingPointError, SingularError
+from ..lti.validity import valid_below
 from .block import Block, check_data
 from .circuit import Circuit
 from .diagnosis import solve_one
@@ -99,11 +100,11 @@ class Base(Printable):
         outs = list(self.names.driven) if outputs is None else self.names.select(outputs)
         return ins, outs
 
-    def _with_validity(self, view: _View) -> _View:
-        """Mark a view with the frequency in Hz below which all the blocks' approximations hold."""
-        limits = [b.law.holds_below(b.parameters) for b in self.wired if b.law.holds_below and b.trace.states]
-        vars(view)["holds_below"] = float(min(limits, default=np.inf))
-        return view
+    def _with_validity(self, view: _View, within: str = "") -> _View:
+        """Mark a view with the frequency in Hz below which the blocks hold whose names begin with `within`."""
+        blocks = [b for b in self.wired if b.name.startswith(within)]
+        limits = [b.law.holds_below(b.parameters) for b in blocks if b.law.holds_below and b.trace.states]
+        return valid_below(view, float(min(limits, default=np.inf)))
 
     def check_laws(self) -> None:
         if self.equations not in self._checked:

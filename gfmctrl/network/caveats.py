@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 
 from .._display import count, pole
+from ..lti.fitted_loop import FittedLoop, UncertainPoles, doubts
+from ..lti.improper import Improper
+from ..lti.misfit import Misfit
 from ..lti.poles import damping
+from ..lti.quadruple import Matrices
+from ..lti.refits import Refits
 from ..model.solution import Solution
 from .parts import Part
 from .structure import Structure
+from .views import Views
 
 _VOLTAGE, _HERTZ = 0.01, 0.05  # departures from the measured point; that of the voltage is relative
 _POOR = 0.05  # RMS error of a fit
@@ -30,7 +36,9 @@ class QualifiedSolution(Solution):
         return "inconclusive" if self.scans and self.doubt(self.poles) else super().verdict
 
     def doubt(self, poles: np.ndarray) -> str:
-        return " ".join([self._doubt_of_band(poles), *self._unseen]).strip() if self.scans else ""
+        if not self.scans:
+            return ""
+        return " ".join([self._doubt_of_band(poles), *self._unseen, *self._doubts_of_fits]).strip()
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
@@ -57,6 +65,8 @@ class QualifiedSolution(Solution):
                 f"Scan {part.name} was measured at {measured:.4g} pu and {f1:g} Hz, but its bus is at {V:.4g} pu and "
                 f"{f:.5g} Hz, where the device may answer otherwise. Bring the network to that point, or scan again."
             )
+        for correction in part.scan.fitted.corrections:
+            yield f"Assumed of scan {part.name}: {correction}"
         if part.scan.error > _POOR:
             yield f"The fit of scan {part.name} is off by {part.scan.error:.0%}, and the poles are no surer than that."
 
@@ -71,6 +81,7 @@ class QualifiedSolution(Solution):
                 + (self._doubt_of_band(poles) or "Do not rely on those.")
             )
         yield from self._unseen
+        yield from self._doubts_of_fits
 
     def _doubt_of_band(self, poles: np.ndarray) -> str:
         is_outside, zeta = self._is_outside(poles), damping(poles)
@@ -92,6 +103,36 @@ class QualifiedSolution(Solution):
         )
 
     @cached_property
+    def _doubts_of_fits(self) -> list[str]:
+        """What `black_box` would hold against the verdict, with the rest of the network as each scan's grid."""
+        loops, misfits = zip(*map(self._loop_at, self.scans), strict=True)
+        first, *others = (loop.modes(1.0) for loop in loops)
+        modes = reduce(_with_uncertainty_of, others, first)
+        of_modes = doubts(modes, [loop.other_poles(1.0)[0] for loop in loops])
+        of_samples = [
+            f"Scan {part.name}: {doubt.text}"
+            for part, misfit in zip(self.scans, misfits, strict=True)
+            for doubt in misfit.doubts(1.0)
+        ]
+        return [*of_samples, *(doubt.text for doubt in of_modes)]
+
+    def _loop_at(self, part: Part) -> tuple[FittedLoop, Misfit]:
+        assert part.scan
+        V = self.point[f"{part.buses[0]}.V_abs"]
+        # The scan's law scales the q axis to the measured voltage, and the current by the rating.
+        scale = self.values[f"{part.name}.rating"] * np.array([[1], [part.values["V_scan"] / V]])
+        rest = Views(self.structure, self).beside(part.name)
+        A, B, C, D = rest.proper
+        grid = Improper(Matrices(A, B, scale * C, scale * D), scale * rest.slope)
+        Z = grid(part.scan.fitted.samples.s)
+        used = np.isfinite(Z).all(axis=(1, 2))
+        islands = sum(island.adrift for island in self.structure.islands)
+        return (
+            FittedLoop(part.scan.refits, Refits(grid), self._band, islands=islands),
+            Misfit.of(part.scan.fitted, used, Z[used], Z[used], self.values["f1"]),
+        )
+
+    @cached_property
     def _unseen(self) -> list[str]:
         return [
             f"At {part.scan.band[0]:.4g} Hz the current of scan {part.name} does not yet turn with its bus, so the "
@@ -109,3 +150,15 @@ class QualifiedSolution(Solution):
     def _is_outside(self, poles: np.ndarray) -> np.ndarray:
         (low, high), f = self._band, abs(poles) / math.tau
         return (f < low) | (f > high)
+
+
+def _with_uncertainty_of(modes: UncertainPoles, other: UncertainPoles) -> UncertainPoles:
+    """Add the uncertainty that another scan gives the same poles. Two scans may share a fit, and so their errors."""
+    if not len(other.poles):
+        return modes
+    same = abs(modes.poles[:, None] - other.poles).argmin(axis=1)
+    return replace(
+        modes,
+        real_uncertainty=modes.real_uncertainty + other.real_uncertainty[same],
+        imag_uncertainty=modes.imag_uncertainty + other.imag_uncertainty[same],
+    )

@@ -167,8 +167,9 @@ class Network(Base):
         Like the other views it is on the system's base, with the d axis on the bus's voltage.
         """
         if at in self._layout.buses:
-            return self.views.at_bus(at).inverse().system("E", "i")
-        return self.views.of_device(self._device(at)).ss()
+            return self._with_validity(self.views.at_bus(at).inverse().system("E", "i"))
+        name = self._device(at)
+        return self._with_validity(self.views.of_device(name).ss(), within=f"{name}.")
 
     def impedance(self, bus: str) -> control.LTI:
         """Return Z in ΔV = Z·Δi for a current that is fed into a bus, with every device running.
@@ -178,7 +179,7 @@ class Network(Base):
         """
         if bus not in self._layout.buses:
             raise WiringError(unknown("bus", bus, self._layout.buses))
-        return self.views.at_bus(bus).system("i", "E")
+        return self._with_validity(self.views.at_bus(bus).system("i", "E"))
 
     def grid_impedance(self, at: str | None = None) -> control.LTI:
         """Return the `impedance` of all the rest as a device sees it. Its own filter capacitor counts to the rest."""

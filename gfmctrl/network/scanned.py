@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Protocol
 
@@ -22,8 +22,11 @@ from sympy import Expr, Matrix, Symbol
 from ..engine.composite import Kind, Sum
 from ..engine.equations import Equations, symbols
 from ..errors import NotApplicableError, ParameterError
+from ..lti import fitting
+from ..lti.improper import Improper
 from ..lti.names import axes
 from ..lti.quadruple import Matrices
+from ..lti.refits import Refits
 from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, ElementLaw
 
 MEASURED = ("P_scan", "Q_scan", "V_scan")
@@ -42,6 +45,7 @@ class Fitted(Protocol):
     unit: str | None
     quantity: str | None
     f1: float | None
+    fitted: fitting.Fitted
 
     @property
     def rms_error(self) -> float: ...
@@ -52,6 +56,7 @@ class Scan:
     """The admittance `Y` of a device, sampled at `f` in Hz.
 
     `motion` is how its states move when its bus turns by 1 rad. It is None if the fit does not turn with its bus.
+    The `refits` measure the doubt in `Y`, and `fitted` holds the samples.
     """
 
     Y: Matrices
@@ -60,12 +65,19 @@ class Scan:
     f1: float | None
     motion: np.ndarray | None
     shows_synchronising: bool
+    refits: Refits
+    fitted: fitting.Fitted
 
     @classmethod
     def of(cls, fit: Fitted, name: str, S: complex, V: float) -> Scan:
         _check(fit, name)
-        system = fit.system
-        Y = Matrices(system.A, system.B, system.C, system.D).balanced()
+        system, fitted = fit.system, fit.fitted.without_offset
+        Y = (
+            Matrices(system.A, system.B, system.C, system.D)
+            if fitted is fit.fitted
+            else fitted.best.fit.proper
+        )
+        Y, refits = Y.balanced(), Refits.of(fitted)
         if not np.linalg.cond(Y.D if Y.D.any() else Y.C @ Y.B) < _WORST_CONDITION:
             raise NotApplicableError(
                 f"above its band, the fit of scan {name} is neither an inductor nor a resistor on both axes. Scan "
@@ -75,9 +87,10 @@ class Scan:
         turning, motion = _turning(Y, s, S, V)
         shows = _shows_synchronising(Y, float(fit.f[0]), S, V)
         change = np.linalg.norm(turning.at(s) - Y.at(s), axis=(1, 2)) / np.linalg.norm(Y.at(s), axis=(1, 2))
-        if np.sqrt(np.mean(change**2)) <= max(fit.rms_error, _HARMLESS):
-            return cls(turning, fit.f, fit.rms_error, fit.f1, motion, shows)
-        return cls(Y, fit.f, fit.rms_error, fit.f1, None, shows)
+        if np.sqrt(np.mean(change**2)) > max(fit.rms_error, _HARMLESS):
+            return cls(Y, fit.f, fit.rms_error, fit.f1, None, shows, refits, fitted)
+        refits = refits.changed(lambda one: Improper(_turning(one.proper, s, S, V)[0], one.slope))
+        return cls(turning, fit.f, fit.rms_error, fit.f1, motion, shows, refits, fitted)
 
     @property
     def band(self) -> tuple[float, float]:
@@ -146,11 +159,11 @@ class Scan:
         return isinstance(other, Scan) and all(map(np.array_equal, (*self.Y, self.f), (*other.Y, other.f)))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Scan, (self.Y, self.f, self.error, self.f1, self.motion, self.shows_synchronising)
+        return Scan, tuple(getattr(self, field.name) for field in fields(self))
 
 
 def _check(fit: Fitted, name: str) -> None:
-    if not all(hasattr(fit, member) for member in ("system", "f", "rms_error")):
+    if not all(hasattr(fit, member) for member in ("system", "f", "rms_error", "fitted")):
         raise ParameterError(
             f"scan {name} takes gfm.fit(samples) and then its bus, not a {type(fit).__name__}."
         )

@@ -13,7 +13,7 @@ from .._checks import FREQUENCY, Quantity
 from .._display import count
 from ..analysis.black_box import Strengths, strengths
 from ..analysis.black_box_grid import check_connection, compensated, grid_for
-from ..analysis.fit import described, fitted_to
+from ..analysis.fit import fit_of
 from ..analysis.nyquist import assumed_poles
 from ..analysis.recorded import names_unit, record_of
 from ..analysis.scan_evidence import Converter, gathered
@@ -199,15 +199,14 @@ def black_box(
     seen = grid_for(grid, scr, xr, nominal, f, record.unit)
     if compensation:
         seen = compensated(seen, compensation, nominal, f)
-    fitted = fitted_to(f, values)
     converter = Converter(
-        described(fitted, f, values, Y),
-        fitted,
+        fit_of(f, values, Y),
         nominal,
         int(converters),
         unstable=None if open_loop_unstable is None else unstable,
         f_poles=None if f_poles is None else poles,
     )
+    notes += converter.fit.fitted.without_offset.corrections
     evidence = gathered(converter, seen)
     judgement, others = evidence.judge(), strengths(evidence, seen.scr)
     counted, limit = judgement.nyquist, others.limit

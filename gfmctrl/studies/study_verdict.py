@@ -30,12 +30,19 @@ def judge(model: System, modes: Modes, swept: Sweep | None, network: NetworkFind
     return Judgement(_worst(modes.verdict, ranges.verdict), [*statements, *ranges.statements])
 
 
+def _doubt_at(model: System, swept: Sweep, index: np.ndarray) -> str:
+    """Each point has its own doubt, since the rest of the network decides how much a scan's errors matter."""
+    point = {name: axis[index[0 if swept.paired else k]] for k, (name, axis) in enumerate(swept.axes.items())}
+    poles = swept.poles[tuple(index)]
+    return model.replace(**point).solution.doubt(poles[~np.isnan(poles)])
+
+
 def _over_ranges(model: System, swept: Sweep) -> Judgement:
     statements = [f"The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"]
     verdicts = {"stable"}
     doubted = np.zeros_like(swept.feasible)
     if model.circuit.is_scanned:
-        doubts = [model.solution.doubt(poles[~np.isnan(poles)]) for poles in swept.poles[swept.feasible]]
+        doubts = [_doubt_at(model, swept, index) for index in np.argwhere(swept.feasible)]
         doubted[swept.feasible] = list(map(bool, doubts))
         if doubted.any():
             verdicts.add("inconclusive")

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_scans import Analyser
 
 import gfmctrl as gfm
 from gfmctrl.analysis.recorded import Record, Recorded
@@ -122,3 +123,36 @@ def test_bad_input(given, message):
 def test_the_plot_shows_the_error():
     result = gfm.fit(sampled(gfm.schemes.psc().admittance(), 0.01))
     np.testing.assert_allclose(result.plot()[2].lines[0].get_ydata(), 100 * result.error)
+
+
+def test_even_steps_over_the_many_resonances_of_a_long_cable():
+    f = np.linspace(1, 5000, 500)
+    z, y = 0.03 + 2j * np.pi * f * 0.4e-3, 1e-8 + 2j * np.pi * f * 0.2e-6
+    result = gfm.fit(control.frd(np.sqrt(z / y) / np.tanh(100 * np.sqrt(z * y)), 2 * np.pi * f))
+    assert result.rms_error < 1e-3
+    ringing = np.sort(result.system.poles().imag[result.system.poles().imag > 100]) / (2 * np.pi)
+    half_wave = 1 / (2 * 100 * np.sqrt(0.4e-3 * 0.2e-6))
+    np.testing.assert_allclose(ringing[:8], half_wave * np.arange(1, 9), rtol=1e-3)
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from([40, 200]))
+def test_a_floor_of_noise_invents_no_pole(seed, n):
+    Y = gfm.schemes.psc(P_ref=0.5, R_f=0.1).admittance()
+    assert_same_poles(gfm.fit(Analyser(floor=0.01, n=n).scan(Y, seed)).system.poles(), Y.poles(), 0.05)
+
+
+@pytest.mark.parametrize(("noise", "degrees"), [(0, 1), (0.002, -1), (0.002, 3), (0.002, 0)])
+def test_a_constant_phase_is_measured_and_left_out(noise, degrees):
+    Y = gfm.schemes.psc(P_ref=0.5).admittance()
+    data = sampled(Y, noise, F[::2])
+    result = gfm.fit(control.frd(data.frdata * np.exp(1j * np.radians(degrees)), data.omega))
+    assert np.degrees(result.phase_error) == pytest.approx(degrees, rel=0.03)
+    assert ("phase error" in str(result)) == bool(degrees)
+    assert_same_poles(result.system.poles(), Y.poles(), 0.01)
+
+
+def test_a_delay_stays_in_the_fit():
+    w = 2 * np.pi * F
+    result = gfm.fit(control.frd(np.exp(-5e-5j * w) / (1j * w + 100), w))
+    assert result.rms_error < 1e-6 and result.phase_error == 0

@@ -1,63 +1,98 @@
 """Verdicts on scans of random designs, against each design's own poles.
 
-Run: python tests/benchmarks/scans.py [L|LCL|sampled] [designs] [first seed], or with the one word "speed".
+Run: python tests/benchmarks/scans.py MODE [CONDITIONS] [count] [first seed]
+
+MODE is "designs" (each alone and as a network), "networks" (one scanned device among others) or "speed".
+CONDITIONS are names from the table below, joined by commas.
 """
 
 import sys
 import time
+import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import gfmctrl as gfm
 from gfmctrl.analysis.black_box_grid import grid_for
-from gfmctrl.analysis.fit import described, fitted_to
 from gfmctrl.analysis.scan_evidence import Converter, gathered
-from gfmctrl.analysis.systems import samples
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from random_scans import design
+from network_cases import random_network
+from random_scans import Analyser, design, scanned_in
 
-CONDITIONS = [(0.1, 0), (0.1, 0.01), (0.1, 0.05), *((f, noise) for noise in (0, 0.01) for f in (2, 5, 10))]
+KINDS = ("L", "LCL", "sampled")
+CONDITIONS = {
+    "floor": Analyser(floor=0.01),
+    "few": Analyser(floor=0.01, n=40),
+    "phase": Analyser(floor=0.002, degrees=1),
+    "offset": Analyser(floor=0.002, offset=50e-6),
+    "all": Analyser(noise=0.01, floor=0.01, degrees=1, offset=50e-6, n=40),
+    "clean": Analyser(),
+    "relative": Analyser(noise=0.01),
+    "late": Analyser(noise=0.01, f_low=5),
+}
 
 
-def verdicts(Y, scr, xr):
-    """That of black_box, without its search for the critical scr, and that of the sampled criterion alone."""
-    f, values = samples(Y)
-    fitted = fitted_to(f, values)
-    converter = Converter(described(fitted, f, values, Y), fitted, f1=50)
-    evidence = gathered(converter, grid_for(None, scr, xr, 50, f, "pu"))
-    return evidence.judge().nyquist.verdict, evidence.sampled.nyquist().verdict
+def alone(fit, scr, xr):
+    """The verdict of black_box, without its search for the critical scr."""
+    return gathered(Converter(fit, f1=50), grid_for(None, scr, xr, 50, fit.f, "pu")).judge().nyquist.verdict
 
 
-def rates(kind="L", designs=500, first=10_000):
+def in_network(build, *arguments):
+    try:
+        return build(*arguments).solution.verdict
+    except (gfm.NotApplicableError, gfm.NoOperatingPointError):
+        return "refused"
+
+
+def outcome(verdict, truth, case):
+    if verdict in ("inconclusive", "refused"):
+        return verdict
+    if verdict != truth:
+        print(f"wrong: {case} is {truth}", flush=True)
+    return "right" if verdict == truth else "wrong"
+
+
+def show(truths, tally):
+    print(dict(truths))
+    for row, counts in sorted(tally.items()):
+        print(*row, dict(counts), flush=True)
+
+
+def designs(conditions="floor,few,phase,offset", count=300, first=20_000):
     truths, tally = Counter(), defaultdict(Counter)
-    for seed in range(int(first), int(first) + int(designs)):
+    for k in range(int(count)):
+        kind, seed = KINDS[k % 3], int(first) + k // 3
         drawn = design(kind, seed)
-        truths[drawn.verdict] += 1
-        for f_low, noise in CONDITIONS:
-            both = verdicts(drawn.scan(seed, noise, f_low), **drawn.grid)
-            ours, alone = (
-                "open" if v == "inconclusive" else "right" if v == drawn.verdict else "wrong" for v in both
-            )
-            tally[f_low, noise].update([ours, f"alone {alone}"])
-            if ours == "wrong":
-                print(f"wrong: seed {seed} from {f_low} Hz with noise {noise} is {drawn.verdict}", flush=True)
-    print(kind, dict(truths))
-    for (f_low, noise), counts in tally.items():
-        shown = ", ".join(
-            f"{counts[name]} {name}" for name in ("right", "open", "wrong", "alone right", "alone wrong")
-        )
-        print(f"from {f_low:g} Hz, {100 * noise:g} % noise: {shown}")
+        truths[kind, drawn.verdict] += 1
+        for name in conditions.split(","):
+            fit = gfm.fit(CONDITIONS[name].scan(drawn.admittance, seed))
+            found = {"alone": alone(fit, **drawn.grid), "network": in_network(drawn.network, fit)}
+            for where, verdict in found.items():
+                tally[name, where, kind][outcome(verdict, drawn.verdict, (name, where, kind, seed))] += 1
+    show(truths, tally)
+
+
+def networks(conditions="floor,few,phase,offset", count=40, first=20_000):
+    truths, tally = Counter(), defaultdict(Counter)
+    for seed in range(int(first), int(first) + int(count)):
+        net, kind = random_network(seed), "island" if seed % 2 else "on a grid"
+        truth = in_network(lambda whole: whole, net)
+        truths[kind, truth] += 1
+        for name in conditions.split(",") if truth != "refused" else ():
+            verdict = in_network(scanned_in, net, "c1", CONDITIONS[name], seed)
+            tally[name, kind][outcome(verdict, truth, (name, seed))] += 1
+    show(truths, tally)
 
 
 def speed():
     def seconds(drawn, noise, n=400):
-        Y, start = drawn.scan(0, noise, n=n), time.process_time()
+        Y, start = Analyser(floor=noise, n=n).scan(drawn.admittance, 0), time.process_time()
         gfm.black_box(Y, **drawn.grid)
         return time.process_time() - start
 
     seconds(design("L", 0), 0)
-    for kind in ("L", "LCL", "sampled"):
+    for kind in KINDS:
         for noise in (0, 0.01):
             times = sorted(seconds(design(kind, 10_000 + k), noise) for k in range(5))
             print(f"{kind}, {100 * noise:g} % noise: median {times[2]:.2f} s, slowest {times[-1]:.2f} s")
@@ -66,4 +101,5 @@ def speed():
 
 
 if __name__ == "__main__":
-    speed() if sys.argv[1:] == ["speed"] else rates(*sys.argv[1:])
+    warnings.simplefilter("ignore", UserWarning)  # the networks' caveats
+    {"designs": designs, "networks": networks, "speed": speed}[sys.argv[1]](*sys.argv[2:])

@@ -6,6 +6,7 @@ import control
 import numpy as np
 import pytest
 from network_cases import microgrid, on_source, with_scan
+from random_scans import Analyser, scanned_in
 from support import W1, assert_same_poles, with_conjugates
 
 import gfmctrl as gfm
@@ -126,3 +127,46 @@ def test_what_a_scan_cannot_tell_is_refused():
 def test_a_scan_must_be_an_admittance_per_unit(record, message):
     with pytest.raises(gfm.ParameterError, match=message):
         microgrid().add(nw.scan("coil", fitted(coil(2, 1), **record), "B", P=-0.4, Q=-0.2, V=1))
+
+
+@gfm.block(inputs={"i": complex}, states={"i_f": complex}, outputs={"v": complex})
+def damper(i, i_f, *, R_d, w_hp):
+    return {"i_f": w_hp * (i - i_f)}, {"v": -R_d * (i - i_f)}
+
+
+@pytest.mark.parametrize(
+    "analyser",
+    [
+        Analyser(floor=0.01, f_low=1, n=40),
+        Analyser(floor=0.002, degrees=1, n=50),
+        Analyser(floor=0.002, offset=5e-5, n=50),
+    ],
+)
+def test_an_analysers_errors_leave_a_damped_network_damped(analyser):
+    model = gfm.schemes.psc(X_f=0.15, R_f=0.01, P_ref=0.5).insert(gfm.lowpass(100), "P")
+    model = model.add(damper(R_d=0.2, w_hp=30))
+    net = gfm.Network([nw.source("g", "A", scr=4, xr=10), nw.device("c1", model, "A")])
+    found = gfm.modes(scanned_in(net, "c1", analyser, seed=2))
+    assert found.verdict == "stable"
+    assert found.damping.min() == pytest.approx(gfm.modes(net).damping.min(), rel=0.05)
+
+
+def test_a_network_has_the_doubt_of_black_box():
+    model = gfm.schemes.psc_avc_cc(xr=10)
+    limit = float(gfm.stability_limit(model, "scr", (5, 30)))
+    samples = Analyser(floor=0.01, n=80).scan(model.admittance(), 0)
+    alone = gfm.black_box(samples, scr=limit, xr=10)
+    net = gfm.Network([nw.source("g", "A", scr=limit, xr=10), nw.scan("c1", alone.fit, "A", P=0, Q=0, V=1)])
+    assert gfm.modes(net).verdict == alone.verdict == "inconclusive"
+    assert "could be on either side" in alone.advice[0] and "could be on either side" in str(gfm.modes(net))
+    verdicts = [gfm.study(net.replace(scr=5), over={"scr": [5, scr]}).verdict for scr in (8, limit, 30)]
+    assert verdicts == ["stable", "inconclusive", "unstable"]
+
+
+def test_a_lone_sample_leaves_a_network_in_doubt_too():
+    samples = Analyser(noise=0.003, n=150).scan(gfm.schemes.psc().admittance(), 0)
+    samples.frdata[..., abs(samples.omega - 2 * np.pi * 17).argmin()] *= 3
+    net = gfm.Network(
+        [nw.source("g", "A", scr=3, xr=10), nw.scan("c1", gfm.fit(samples), "A", P=0, Q=0, V=1)]
+    )
+    assert gfm.modes(net).verdict == "inconclusive" and "a lone sample" in str(gfm.modes(net))

@@ -7,6 +7,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
+from random_scans import Analyser
 
 import gfmctrl as gfm
 from gfmctrl.cli import main
@@ -178,3 +179,13 @@ def test_a_small_loop_gain_that_still_rises_is_not_called_stable(noise):
     Y = np.eye(2)[..., None] * numerator(1j * w) / impedance(1j * w) * (1 + noise * errors)
     result = gfm.black_box(control.frd(Y, w), scr=1 / X)
     assert result.verdict == "inconclusive" and "above 150 Hz" in result.advice[0]
+
+
+@pytest.mark.parametrize(("scr", "seed"), [(5, 0), (5, 1), (25, 0)])
+@pytest.mark.parametrize("errors", [{"floor": 0.01}, {"floor": 0.002, "degrees": 1, "offset": 5e-5}])
+def test_an_analysers_errors_leave_a_clear_verdict_clear(errors, scr, seed):
+    model = gfm.schemes.psc_avc_cc(scr=scr, xr=10)  # its integrator makes the matrix nearly singular
+    result = gfm.black_box(Analyser(n=100, **errors).scan(model.admittance(), seed), scr=scr, xr=10)
+    assert result.verdict == gfm.modes(model).verdict
+    lags = [float(text.split()[3]) for text in result.assumptions if text.startswith("a lag of")]
+    assert np.abs(lags) == pytest.approx([50] if "offset" in errors else [], rel=0.02)
