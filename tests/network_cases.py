@@ -135,3 +135,40 @@ def with_scan(net, name, f, noise=0.0):
     P, Q = (point[f"{name}.{power}_bus"] / rating for power in "PQ")
     scan = nw.scan(name, gfm.fit(control.frd(Y, w)), bus, P=P, Q=Q, V=point[f"{bus}.V_abs"], rating=rating)
     return net.remove(name).add(scan)
+
+
+def two_areas(machine, R_transformer=0.0003):
+    """Example 12.6 of Kundur, Power System Stability and Control, at 60 Hz and on 100 MVA, with impedance loads."""
+    parts = [
+        nw.device(f"G{k}", machine.replace(H=6.5 if k < 3 else 6.175), f"b{k}", rating=9) for k in range(1, 5)
+    ]
+    for a, b in [(1, 5), (2, 6), (3, 11), (4, 10)]:
+        parts.append(nw.transformer(f"T{a}", f"b{a}", f"b{b}", R=R_transformer, X=0.15 / 9))
+    lines = [
+        (5, 6, 25),
+        (6, 7, 10),
+        (7, 8, 110),
+        (7, 8, 110),
+        (8, 9, 110),
+        (8, 9, 110),
+        (9, 10, 10),
+        (10, 11, 25),
+    ]
+    for k, (a, b, km) in enumerate(lines):
+        parts.append(nw.line(f"l{k}", f"b{a}", f"b{b}", R=1e-4 * km, X=1e-3 * km, B=1.75e-3 * km))
+    for bus, S, B, V in [(7, 9.67 + 1j, 2, 0.961), (9, 17.67 + 1j, 3.5, 0.971)]:
+        Z = V**2 / S.conjugate()
+        parts += [nw.load(f"L{bus}", f"b{bus}", R=Z.real, X=Z.imag), nw.capacitor(f"C{bus}", f"b{bus}", B=B)]
+    flow = {
+        "G1": {"P": 7, "V": 1.03},
+        "G2": {"P": 7, "V": 1.01},
+        "G3": {"V": 1.03},
+        "G4": {"P": 7, "V": 1.01},
+    }
+    return gfm.Network(parts, f1=60).dispatch(flow)
+
+
+def without(model, *names):
+    return gfm.Model(
+        [block for name, block in model.blocks.items() if name not in names], f1=model.values["f1"]
+    )

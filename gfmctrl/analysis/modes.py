@@ -43,7 +43,9 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
         A, timebase, f1 = model.solution.A, model.solution.timebase, model.values["f1"]
         states = _flat(model.equations.states)
-        roles = Roles(_flat(model.circuit.states), _flat(model.circuit.capacitors))
+        roles = Roles(
+            _flat(model.circuit.states), _flat(model.circuit.capacitors), _flat(model.circuit.angles)
+        )
         sides = located(A, float(timebase.period))[1]
     else:
         linear = Linear.of(system)
@@ -59,9 +61,10 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     order = np.argsort(-poles)[: np.count_nonzero(~np.isnan(poles))]
     poles, left, right = poles[order], left[:, order].conj(), right[:, order]
     shares = _participation(left, right)
+    units = model.circuit.unit_frequencies(right) if model else right[:0]
     labels = tuple(
-        label_of(p, TWO_PI * f1, dict(zip(states, column, strict=True)), roles)
-        for p, column in zip(poles, shares.T, strict=True)
+        label_of(p, TWO_PI * f1, dict(zip(states, column, strict=True)), roles, amplitudes)
+        for p, column, amplitudes in zip(poles, shares.T, units.T, strict=True)
     )
     return Modes(
         verdict="inconclusive" if model and model.solution.doubt(poles) else verdict(sides),

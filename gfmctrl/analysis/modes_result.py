@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 60  # of the table
 _SHOWN = 3  # states and parameters in a row of the table
+_UNDAMPED = 1e-5  # a damping ratio far below that of any real conductor
+_NO_PART = 0.01  # a share in a mode
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,8 +40,9 @@ class Modes(Printable):
         In rad/s.
     labels : tuple of str
         "synchronous resonance", "sub-synchronous resonance" or "filter resonance"; "control resonance" for an
-        oscillation in which the circuit's own resonances take no part; or "non-oscillatory" for a mode that does
-        not ring, which may be a heavily damped pair.
+        oscillation in which the circuit's own resonances take no part; "inter-area mode" for a swing below 0.8 Hz
+        of three or more units of a network, some against the others; or "non-oscillatory" for a mode that does not
+        ring, which may be a heavily damped pair.
     participation : dict
         For each state, its share in each mode. A mode's shares add up to 1.
     sensitivity : dict
@@ -88,6 +92,11 @@ class Modes(Printable):
     @property
     def caveats(self) -> list[str]:
         """Sentences that qualify the verdict."""
+        if branches := self._lossless_branches():
+            return [
+                f"A current in the lossless {', '.join(branches)} hardly decays, so the side of the axis on which its "
+                "mode lies means nothing. Give these their resistance, by R or by a source's xr, before you judge."
+            ]
         if self.verdict != "marginal" or not clearly_decaying(self.poles):
             return []
         return [
@@ -95,6 +104,20 @@ class Modes(Printable):
             f"beside the fastest pole, {abs(self.poles).max():.3g} rad/s, to be sure of. Make a very high bandwidth "
             "infinite, or a very small gain larger."
         ]
+
+    def _lossless_branches(self) -> list[str]:
+        if self._model is None:
+            return []
+        undamped = (abs(self.damping) < _UNDAMPED) & self.is_passive
+        shapes = np.array(list(self.shapes.values()))[:, undamped] if undamped.any() else None
+        return [] if shapes is None else self._model.circuit.lossless_branches(shapes)
+
+    @cached_property
+    def is_passive(self) -> np.ndarray:
+        """Which modes are the circuit's own resonances, in which controls and rotors take next to no part."""
+        states = self._model.circuit.states if self._model else []
+        in_circuit = sum((self.participation[x.replace(".", "_")] for x in states), np.zeros(len(self.poles)))
+        return (in_circuit > 1 - _NO_PART) & ~is_real(self.poles)
 
     @property
     def model_caveats(self) -> list[str]:

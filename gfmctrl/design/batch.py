@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.equilibrium import Equilibria, find
+from ..engine.equilibrium import Equilibria, Search
 from ..engine.newton import select
 from ..engine.problem import Solvable
 from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
@@ -38,10 +38,10 @@ class Group:
     places: np.ndarray
     problem: Solvable
     arguments: list[Any]
-    no_load: Mapping[int, float | None]
+    search: Search
 
     def equilibria(self) -> Equilibria:
-        return find(self.problem, self.arguments, self.no_load, len(self.places), limits=False)
+        return self.search(self.arguments, len(self.places))
 
 
 def evaluate(model: System, designs: Designs, order: int = 0) -> Outcome:
@@ -135,7 +135,7 @@ def _variants(model: System, designs: Designs) -> Iterator[tuple[System, Group]]
         if not is_possible.all():  # such designs have no operating point
             own = {key: np.where(is_possible, values, np.nan) for key, values in own.items()}
         arguments = list((model.values | own).values())
-        yield first, Group(places, first.equations.problem, arguments, model.names.no_load)
+        yield first, Group(places, first.equations.problem, arguments, first.search)
 
 
 def possible(model: System, designs: Designs) -> np.ndarray:
@@ -153,18 +153,24 @@ def possible(model: System, designs: Designs) -> np.ndarray:
 
 
 def _alike(model: System, designs: Designs) -> Iterator[np.ndarray]:
-    """Yield the places of the designs in each chunk that have the same zero and infinite parameters."""
+    """Yield the places of the designs in each chunk that have the same equations."""
     n = _count(designs)
     parameters = [values for key, values in designs.items() if key not in model.names.setpoints]
     size = chunk_size(model)
     for start in range(0, n, size):
         chunk = np.arange(start, min(start + size, n))
         special = [kind for values in parameters if (kind := kinds(values[chunk])).any()]
-        if not special:
-            yield chunk
-            continue
-        pattern = np.unique(special, axis=1, return_inverse=True)[1].ravel()
-        yield from (chunk[pattern == k] for k in range(pattern.max() + 1))
+        patterns = (
+            np.unique(special, axis=1, return_inverse=True)[1].ravel() if special else np.zeros(len(chunk))
+        )
+        for places in _split(chunk, patterns):
+            yield from _split(
+                places, model.variants({key: values[places] for key, values in designs.items()})
+            )
+
+
+def _split(places: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
+    return [places[labels == label] for label in np.unique(labels)] if labels.any() else [places]
 
 
 def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray, Timebase]:
@@ -172,7 +178,7 @@ def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray, Timebase]:
     problem, n = group.problem, len(group.places)
     with np.errstate(all="ignore"):
         arguments = problem.prepared(group.arguments, n)
-        equilibria = find(problem, arguments, group.no_load, n, limits=False)
+        equilibria = group.search(arguments, n)
         A = problem.linearise(equilibria.z, arguments).A
     feasible = equilibria.found & np.isfinite(A).all(axis=(1, 2))
     if feasible.all():

@@ -19,6 +19,7 @@ from .points import Points, check_executor
 from .sweep_result import Sweep
 
 _CHUNKS_IN_FLIGHT = 128
+_NO_POLE = complex(np.nan, np.nan)
 
 
 def sweep(
@@ -75,14 +76,17 @@ def sweep(
             while pending and (is_last or len(pending) >= _CHUNKS_IN_FLIGHT or pending[0][1].done()):
                 first, future = pending.popleft()
                 outcome, least = future.result()
-                part = slice(first, first + size)
-                poles[part], feasible[part], stable[part] = outcome
+                part, width = slice(first, first + size), outcome.poles.shape[1]
+                if width > poles.shape[1]:  # a value other than 0 or infinity has added a state
+                    poles = np.pad(poles, ((0, 0), (0, width - poles.shape[1])), constant_values=_NO_POLE)
+                poles[part, :width], feasible[part], stable[part] = outcome
+                poles[part, width:] = _NO_POLE
                 damping[part] = least
                 bar.update(len(least))
     _warn_of_impossible_data(points)
     shape = points.shape
     return Sweep(
-        poles.reshape(*shape, order),
+        poles.reshape(*shape, poles.shape[1]),
         feasible.reshape(shape),
         stable.reshape(shape),
         damping.reshape(shape),

@@ -75,7 +75,7 @@ class CompositeEquations:
         """As `Equations.problem_with`."""
         start = np.array([self.start.get(name, 0.0) for name in [*self.unknowns, *free]])
         wanted = [self.arguments.index(name) for name in free]
-        seeds = () if free else self.seeds(self._variables)
+        seeds = self.seeds(self._with_free(free))
         return SparseProblem(self._slopes(targets, free), start, self._layout(), seeds, wanted)
 
     def linear(
@@ -110,6 +110,15 @@ class CompositeEquations:
     def _variables(self) -> list[str]:
         return [*self.unknowns, *self.arguments]
 
+    def _with_free(self, free: Sequence[str]) -> list[str]:
+        """Return the variables once some arguments are unknowns, and wanted values stand in their places."""
+        freed = set(free)
+        return [
+            *self.unknowns,
+            *free,
+            *(f"wanted {name}" if name in freed else name for name in self.arguments),
+        ]
+
     def _slopes(self, labels: Sequence[str], free: Sequence[str]) -> Slopes:
         """Return the residuals and then some signals, by the unknowns and then some arguments."""
         rows = {label: f"signal {label}" for label in labels}  # a state's name stands for its rate already
@@ -120,9 +129,7 @@ class CompositeEquations:
         signals = (
             [replace(one, writes=list(map(renamed, one.writes))) for one in self.signals] if labels else []
         )
-        freed = set(free)
-        arguments = [f"wanted {name}" if name in freed else name for name in self.arguments]
-        variables, n_columns = [*self.unknowns, *free, *arguments], len(self.unknowns) + len(free)
+        variables, n_columns = self._with_free(free), len(self.unknowns) + len(free)
         return Slopes([*self.residuals, *signals], [*self._rows, *rows.values()], variables, n_columns)
 
     def _layout(self) -> Layout:

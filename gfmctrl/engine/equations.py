@@ -140,11 +140,16 @@ class Equations:
         return state_spaces(slopes, np.arange(len(self.states)), loops, loops, len(z))
 
     @cached_property
+    def turns(self) -> list[Expr]:
+        """What the residuals take the sine or the cosine of."""
+        steps = [self.program.definitions[symbol] for symbol in self.program.needed(self.residuals)]
+        found = {f.args[0] for expr in (*self.residuals, *steps) for f in expr.atoms(sympy.sin, sympy.cos)}
+        return sorted(found, key=str)
+
+    @cached_property
     def angles(self) -> set[str]:
         """The states and arguments that turn a frame, in that they enter a sine or a cosine."""
-        steps = [self.program.definitions[symbol] for symbol in self.program.needed(self.residuals)]
-        turns = [f.args[0] for expr in (*self.residuals, *steps) for f in expr.atoms(sympy.sin, sympy.cos)]
-        return {symbol.name for symbol in self.program.sources(turns)}
+        return {symbol.name for symbol in self.program.sources(self.turns)}
 
     def sources(self, labels: Sequence[str]) -> set[str]:
         """Return the unknowns that these signals depend on."""

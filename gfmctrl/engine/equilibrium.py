@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,25 +40,27 @@ class Equilibria:
     limits: dict[int, Limit] = field(default_factory=dict)
 
 
-class _Branch(NamedTuple):
+class Branch(NamedTuple):
     """Solutions, and the sign of the Jacobian's determinant at each; it is 0 where there is no solution."""
 
     z: np.ndarray
     orientation: np.ndarray
 
 
-def find(problem: Solvable, arguments: Arguments, no_load: NoLoad, n: int, limits: bool = True) -> Equilibria:
+class Search(Protocol):
+    """Finds the operating points of `n` designs. It holds no user code, so any process can run it."""
+
+    def __call__(self, arguments: Arguments, n: int) -> Equilibria: ...
+
+
+def find(problem: Solvable, arguments: Arguments, n: int, no_load: NoLoad, limits: bool = True) -> Equilibria:
     """Solve `n` designs. Without `limits`, those that have no equilibrium are given up much sooner."""
-    search = _Search(problem, no_load, limits)
+    search = FromNoLoad(problem, no_load, limits)
     with np.errstate(all="ignore"):
         arguments = problem.prepared(arguments, n)
         straight = search.from_rest(arguments, n)
         result = Equilibria(straight.z, found=straight.orientation != 0)
-        # The straight way may leave the feasible region. Raising one set-point last goes round, and where
-        # that fails too, it finds how far this set-point can go.
-        if not result.found.all():
-            for index in heaviest(arguments, no_load):
-                search.raise_last(index, arguments, result)
+        search.detours(arguments, result)
     return result
 
 
@@ -75,21 +77,30 @@ def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
 
 
 @dataclass(frozen=True)
-class _Search:
+class FromNoLoad:
     """The ways from no load to the wanted set-points."""
 
     problem: Solvable
     no_load: NoLoad
     wants_limits: bool
 
-    def from_rest(self, goal: Arguments, n: int) -> _Branch:
+    def from_rest(self, goal: Arguments, n: int) -> Branch:
         """Raise all set-points together."""
         rest = at_rest(goal, self.no_load)
-        start = _rest_point(self.problem, rest, n)
+        start = rest_point(self.problem, rest, n)
         end = self._follow(start, rest, goal)
-        return _Branch(end.z, start.orientation * (end.progress == 1))
+        return Branch(end.z, start.orientation * (end.progress == 1))
 
-    def raise_last(self, index: int, arguments: Arguments, result: Equilibria) -> None:
+    def detours(self, arguments: Arguments, result: Equilibria) -> None:
+        """Try the failed designs again, since the straight way may leave the feasible region.
+
+        Raising one set-point last goes round, and where that fails too, it finds how far this set-point can go.
+        """
+        if not result.found.all():
+            for index in heaviest(arguments, self.no_load):
+                self._raise_last(index, arguments, result)
+
+    def _raise_last(self, index: int, arguments: Arguments, result: Equilibria) -> None:
         """Try the failed designs again with one set-point raised after the others, and update `result`."""
         relaxed = self.no_load[index] or 0.0
         worth_trying = ~result.found & (arguments[index] != relaxed)
@@ -114,7 +125,7 @@ class _Search:
             limit.z[:, designs[stopped]] = end.z[:, stopped]
             result.limits[index] = limit
 
-    def _follow(self, start: _Branch, origin: Arguments, goal: Arguments) -> Reached:
+    def _follow(self, start: Branch, origin: Arguments, goal: Arguments) -> Reached:
         method = follow if self.wants_limits else reach
         return method(self.problem, start.z, origin, goal, start.orientation)
 
@@ -127,7 +138,7 @@ class _Search:
         return differs
 
 
-def _rest_point(problem: Solvable, rest: Arguments, n: int) -> _Branch:
+def rest_point(problem: Solvable, rest: Arguments, n: int) -> Branch:
     """Return the equilibria at no load. The first design's settled point is the start for all."""
     first = problem.settled(select(rest, slice(1)))
     z = np.repeat(first[:, None], n, axis=1)
@@ -144,7 +155,7 @@ def _rest_point(problem: Solvable, rest: Arguments, n: int) -> _Branch:
 
     too_different = 1 + np.flatnonzero(orientation[1:] == 0)
     for k in too_different:
-        alone = _rest_point(problem, select(rest, slice(k, k + 1)), 1)
+        alone = rest_point(problem, select(rest, slice(k, k + 1)), 1)
         z[:, k] = alone.z[:, 0]
         orientation[k] = alone.orientation[0]
-    return _Branch(z, orientation)
+    return Branch(z, orientation)

@@ -48,9 +48,9 @@ class AtInputs:
 
 
 class Seed(NamedTuple):
-    """A kind on its own, whose rest starts the search for all its instances.
+    """A kind on its own, whose rest starts the search for its instances.
 
-    `gather` gives the first one's arguments, and `places` has a column with each one's unknowns.
+    `gather` gives their arguments as `Links` does, and `places` has a column with each one's unknowns.
     """
 
     problem: Problem
@@ -81,7 +81,11 @@ class SparseProblem:
     def settled(self, rest: Arguments) -> np.ndarray:
         z, y = self.start.copy(), stacked([*self.start, *rest], 1)
         for problem, gather, places in self.seeds:
-            z[places] = problem.settled((gather @ y)[:, 0].tolist())[:, None]
+            arguments = (gather @ y).reshape(-1, places.shape[1])
+            distinct, which = np.unique(arguments, axis=1, return_inverse=True)
+            z[places] = np.column_stack([problem.settled(own) for own in distinct.T.tolist()])[
+                :, which.ravel()
+            ]
         return self._polished(z, rest)
 
     def _polished(self, flat: np.ndarray, rest: Arguments) -> np.ndarray:

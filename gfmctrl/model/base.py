@@ -1,16 +1,18 @@
 """What every kind of system does alike."""
 
 import contextlib
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from types import MappingProxyType
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from .._display import Printable
 from ..engine.composite_equations import AnyEquations
 from ..engine.equations import Equations
+from ..engine.equilibrium import Search, at_rest, find
+from ..engine.newton import Reached
 from ..errors import GfmError, NoOperatingPointError, SingularError
 from ..lti.validity import valid_below
 from .block import Block, check_data
@@ -19,6 +21,7 @@ from .diagnosis import solve_one
 from .names import Names, OneOrMore
 from .operating_point import OperatingPoint, Signals
 from .solution import Solution
+from .trim import follow_targets
 
 _View = TypeVar("_View")
 
@@ -54,6 +57,19 @@ class Base(Printable):
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
         assert isinstance(self.equations, Equations), "a composite system has its own search"
         return solve_one(self.equations, self.names, self.wired, arguments)
+
+    @property
+    def search(self) -> Search:
+        return partial(find, self.equations.problem, no_load=self.names.no_load, limits=False)
+
+    def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:
+        arguments = list(self.values.values())
+        check_data(self.wired)
+        rest, angles = at_rest(arguments, self.names.no_load), {frame.angle for frame in self.circuit.frames}
+        return follow_targets(self.equations, self.equilibrium(rest), rest, arguments, wanted, free, angles)
+
+    def variants(self, designs: Mapping[str, np.ndarray]) -> np.ndarray:
+        return np.zeros(len(next(iter(designs.values()))), int)
 
     def operating_point(self) -> OperatingPoint:
         """Return the equilibrium, stable or not, on the branch that starts at no load.

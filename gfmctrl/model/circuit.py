@@ -87,6 +87,19 @@ class Circuit:
         """In an island, the signals and states that stay the same when it turns as a whole."""
         return None
 
+    def unit_frequencies(self, shapes: np.ndarray) -> np.ndarray:
+        """Return how the frequency of each of a network's devices moves, given modes' right eigenvectors as columns."""
+        return np.zeros((0, shapes.shape[1]))
+
+    def lossless_branches(self, shapes: np.ndarray) -> list[str]:
+        """Return a network's branches without resistance that carry the currents of some modes."""
+        return []
+
+    @property
+    def angles(self) -> list[str]:
+        """In a network, the states that are its devices' angles."""
+        return []
+
     def require_steady_frame(self, purpose: str) -> None:
         """Refuse a circuit whose vectors turn at its operating point, as in an island."""
 

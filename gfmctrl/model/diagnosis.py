@@ -22,11 +22,11 @@ def solve_one(
 ) -> np.ndarray:
     """Return the unknowns at the operating point."""
     problem, no_load = equations.problem, names.no_load
-    result = find(problem, arguments, no_load, 1)
+    result = find(problem, arguments, 1, no_load)
     if not result.found[0]:
         # A singular model fails to take up load too, and must not be said to be at its power limit.
         rest = at_rest(arguments, no_load)
-        resting = find(problem, rest, no_load, 1)
+        resting = find(problem, rest, 1, no_load)
         raise _singularity(equations, resting.z, rest) or _beyond_limit(
             equations, names, blocks, arguments, result
         )

@@ -1,14 +1,16 @@
 """The one interface that sweeps, limits, tuning, modes, simulation and studies are written against."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Protocol, Self, TypeGuard
+from typing import Any, Protocol, Self, TypeGuard
 
 import control
 import numpy as np
 
 from .._display import Part
 from ..engine.composite_equations import AnyEquations
+from ..engine.equilibrium import Search
+from ..engine.newton import Reached
 from ..errors import ParameterError
 from .block import Block
 from .circuit import Circuit
@@ -49,6 +51,19 @@ class System(Protocol):
         """Return the unknowns at other values of the set-points, or raise an error that explains why there are none."""
 
     @property
+    def search(self) -> Search:
+        """What finds the equilibria of many designs that share its equations."""
+
+    def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:
+        """Move from no load to its own values, while `free` set-points bring signals to `wanted` numbers or arrays.
+
+        Each column holds the unknowns, and then those set-points.
+        """
+
+    def variants(self, designs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Number designs by their equations, given that the same of their values are 0 or infinite."""
+
+    @property
     def parameters(self) -> dict[str, float]: ...
 
     @property
@@ -75,15 +90,15 @@ class System(Protocol):
     def parts(self) -> list[Part]:
         """Return its description."""
 
-    # The views. One that a kind of system lacks raises NotApplicableError.
+    # The views. One that a kind of system lacks raises NotApplicableError. Each also takes `stage` by keyword.
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace: ...
 
     def loop(self, signal: OneOrMore) -> control.StateSpace: ...
 
-    def admittance(self, stage: str | None = None) -> control.LTI: ...
+    def admittance(self, stage: str | None = None, /) -> control.LTI: ...
 
-    def minor_loop(self, stage: str | None = None) -> control.StateSpace: ...
+    def minor_loop(self, stage: str | None = None, /) -> control.StateSpace: ...
 
 
 def is_system(subject: object) -> TypeGuard[System]:

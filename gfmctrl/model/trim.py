@@ -1,18 +1,17 @@
 """Set-points that bring chosen signals to wanted values."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..engine.composite_equations import AnyEquations
 from ..engine.elimination import solve
-from ..engine.equilibrium import at_rest
 from ..engine.newton import Reached, follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
-from .block import check_data
 from .interface import System
 from .operating_point import real_values
 
@@ -20,53 +19,67 @@ from .operating_point import real_values
 def trimmed_setpoints(
     system: System, targets: Mapping[str, complex], by: str | Iterable[str]
 ) -> dict[str, float]:
-    """Return the values of the set-points `by` that meet `targets`.
+    """Return the values of the set-points `by` that meet `targets` at the operating point."""
+    setpoints, z = trimmed(system, targets, by)
+    if not settles_at(system, setpoints, z):
+        raise _unreachable(targets, setpoints)
+    return setpoints
+
+
+def trimmed(
+    system: System, targets: Mapping[str, complex], by: str | Iterable[str]
+) -> tuple[dict[str, float], np.ndarray]:
+    """Return the set-points and the unknowns of an equilibrium that meets `targets`.
 
     The search starts at no load, since the untrimmed model may have no operating point.
     """
-    equations, names, arguments = system.equations, system.names, list(system.values.values())
-    free = list(dict.fromkeys(expand(by, names.setpoints, "set-point")))
-    wanted = real_values(targets, equations.labels)
+    free = list(dict.fromkeys(expand(by, system.names.setpoints, "set-point")))
+    wanted = real_values(targets, system.equations.labels)
     if len(wanted) != len(free) or not free:
         raise ParameterError(
             f"trim needs as many set-points as targets, a complex one counting twice, but got {list(wanted)} "
             f"by {free}."
         )
-    places = [list(names.quantities).index(label) for label in free]
-    solution, progress = towards(system, wanted, free, arguments)
+    solution, progress = system.towards(wanted, free)
     if progress[0] == 0:
         raise SingularError(
             f"{', '.join(free)} cannot move {', '.join(targets)} at no load; trim by another."
         )
-    unreachable = NoOperatingPointError(
+    if progress[0] < 1:
+        raise _unreachable(targets, free)
+    z, setpoints = np.split(solution[:, 0], [-len(free)])
+    return dict(zip(free, setpoints.tolist(), strict=True)), z
+
+
+def settles_at(system: System, setpoints: Mapping[str, float], z: np.ndarray) -> bool:
+    """Whether an equilibrium is the operating point. With its set-points held, a model might settle elsewhere."""
+    held = system.equilibrium(list({**system.values, **setpoints}.values()))
+    return np.allclose(held, z, rtol=1e-6, atol=1e-6)
+
+
+def _unreachable(targets: Mapping[str, complex], free: Iterable[str]) -> NoOperatingPointError:
+    return NoOperatingPointError(
         f"no values of {', '.join(free)} give {dict(targets)} on the branch that starts at no load."
     )
-    if progress[0] < 1:
-        raise unreachable
-    found = dict(zip(places, solution[-len(free) :, 0].tolist(), strict=True))
-    # With its set-points held again, the model might settle on another equilibrium than this one.
-    held = system.equilibrium([found.get(k, value) for k, value in enumerate(arguments)])
-    if not np.allclose(held, solution[: -len(free), 0], rtol=1e-6, atol=1e-6):
-        raise unreachable
-    return dict(zip(free, found.values(), strict=True))
 
 
-def towards(
-    system: System, wanted: Mapping[str, Any], free: Sequence[str], arguments: Sequence[float]
+def follow_targets(
+    equations: AnyEquations,
+    z: np.ndarray,
+    origin: Sequence[float],
+    goal: Sequence[float],
+    wanted: Mapping[str, Any],
+    free: Sequence[str],
+    angles: Collection[str] = (),
 ) -> Reached:
-    """Move from no load to the `arguments`, while `free` set-points bring signals to `wanted` numbers or arrays.
+    """Follow the equilibrium `z` from the arguments `origin` to `goal`, as `System.towards` describes.
 
-    Each column holds the unknowns, and then those set-points.
+    The signals among `angles` may wrap.
     """
-    equations, names = system.equations, system.names
-    places, n = [list(names.quantities).index(label) for label in free], max(map(np.size, wanted.values()))
-    check_data(system.wired)
-    rest = at_rest(arguments, names.no_load)
-    z = system.equilibrium(rest).tolist()
-    resting = equations.probe(list(wanted)).scalar(z + rest)
-    start = np.tile(np.array(z + [rest[k] for k in places])[:, None], n)
-    origin, goal = list(rest), list(arguments)
-    angles = {frame.angle for frame in system.circuit.frames}
+    places, n = list(map(equations.arguments.index, free)), max(map(np.size, wanted.values()))
+    resting = equations.probe(list(wanted)).scalar([*z.tolist(), *origin])
+    start = np.tile(np.array([*z, *(origin[k] for k in places)])[:, None], n)
+    origin, goal = list(origin), list(goal)
     for k, before, (label, after) in zip(places, resting, wanted.items(), strict=True):
         origin[k], goal[k] = math.remainder(before, math.tau) if label in angles else float(before), after
     problem: Any = equations.problem_with(list(wanted), free)

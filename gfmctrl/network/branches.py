@@ -48,7 +48,7 @@ def elements(part: Part, values: Mapping[str, float]) -> Iterator[Element]:
         case "series_capacitor" if values["X"]:
             yield element("capacitor", laws.series_capacitor, **keys)
         case "series_capacitor":
-            yield element("short", laws.short)
+            yield Element(name, "short", ends, *passive(laws.short), {x: signals[x] for x in FLOWS})
         case "capacitor" if values["B"]:
             yield shunt(name, ends[0], {keys["B"]: 1.0}, signals)
         case "scan" if part.scan:

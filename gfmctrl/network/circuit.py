@@ -1,10 +1,12 @@
 """What a network shows of its electrical circuit, with the members of a model's `Circuit`."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -15,7 +17,7 @@ from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes
 from ..model.block import Block
 from ..model.circuit import Circuit
-from ..model.gauges import Frame, Gauge, frame_inputs
+from ..model.gauges import Frame, Gauge
 from ..model.views import Stage
 from .element import Element
 from .grid_side import GridSide
@@ -25,6 +27,7 @@ from .switching import carried_over
 from .terminal import on_bus
 
 _MOST_SHOWN = 4  # devices
+_CARRIES = 0.01  # of the largest amplitude in a mode
 
 
 def wired_devices(parts: Iterable[Part]) -> list[Block]:
@@ -139,11 +142,44 @@ class NetworkCircuit(Circuit):
         if not any(island.adrift for island in self.structure.islands):
             return None
         labels = [f"{bus}.V_abs" for bus in self.structure.buses]
-        for name, terminal in self.structure.terminals.items():
-            motion = terminal.symmetry.motion if terminal.symmetry else {}
+        for name, (symmetry, *_) in self.structure.behaviours.items():
+            motion = symmetry.motion if symmetry else {}
             still = [x for x, move in motion.items() if move == 0]
             labels += [f"{name}.{label}" for label in ("P_bus", "Q_bus", "f", *still)]
         return labels
+
+    def unit_frequencies(self, shapes: np.ndarray) -> np.ndarray:
+        return self._amplitudes([one.name("f") for one in self.structure.devices.values()], shapes)
+
+    def lossless_branches(self, shapes: np.ndarray) -> list[str]:
+        values = self.solve().values
+        lossless = [
+            one.owner
+            for one in self.structure.elements
+            if one.nature == "inductor"
+            and (values.get(one.name("R")) == 0 or values.get(one.name("xr")) == math.inf)
+        ]
+        if not (lossless and shapes.size):
+            return []
+        currents = abs(self._amplitudes([f"{name}.i_d" for name in lossless], shapes))
+        return [
+            name
+            for name, row in zip(lossless, currents, strict=True)
+            if row.max() > _CARRIES * abs(shapes).max()
+        ]
+
+    @property
+    def angles(self) -> list[str]:
+        devices, behaviours = self.structure.devices, self.structure.behaviours
+        symmetries = {one: behaviours[name].symmetry for name, one in devices.items()}
+        found = {one.name(x) for one, own in symmetries.items() if own for x in (*own.angles, own.pivot)}
+        return [state for state in self.structure.steady.states if state in found]
+
+    def _amplitudes(self, labels: Sequence[str], shapes: np.ndarray) -> np.ndarray:
+        solution = self.solve()
+        return (
+            solution.equations.linear([], labels, solution.linearisation.z[:, 0], solution.values).C @ shapes
+        )
 
     def require_steady_frame(self, purpose: str) -> None:
         if any(island.adrift for island in self.structure.islands):
@@ -161,8 +197,7 @@ class NetworkCircuit(Circuit):
     def _frame(self, device: Element) -> str | None:
         """Return the signal by which a device's controller turns its frame."""
         terminal = self.structure.terminals[device.owner]
-        stage, names = terminal.stage.block, terminal.model.names
-        driven = [angle for angle in frame_inputs(stage, stage.trace, names) if angle in names.driven]
+        driven = [angle for angle in terminal.frames if angle in terminal.model.names.driven]
         return device.name(driven[0]) if driven else None
 
     def _voltage(self, device: Element) -> Sequence[Expr]:

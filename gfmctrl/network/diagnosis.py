@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.equilibrium import at_rest, find, heaviest
+from ..engine.composite_equations import CompositeEquations
+from ..engine.equilibrium import Equilibria, find, heaviest
 from ..engine.sparse import loose_direction
 from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.names import grouped
+from .continuation import Continuation
 from .element import GROUND
 from .names import NetworkNames
 from .structure import Island, Structure
@@ -45,30 +47,54 @@ def _check_scans(structure: Structure, island: Island) -> None:
         )
 
 
-def solve_network(structure: Structure, names: NetworkNames, arguments: Sequence[float]) -> np.ndarray:
-    """Return the unknowns at the operating point."""
-    equations, no_load = structure.steady, names.no_load
-    result = find(equations.problem, arguments, no_load, 1, limits=False)
+def checked_point(
+    search: Continuation, result: Equilibria, names: NetworkNames, arguments: Sequence[float]
+) -> np.ndarray:
+    """Return the unknowns that a search has found, or raise the reason why they are no operating point."""
+    structure = search.structure
     if result.found[0]:
-        if error := _singularity(structure, result.z, arguments):
+        if error := _singularity(structure, structure.steady, result.z, arguments):
             raise error
         return result.z[:, 0]
-    rest = at_rest(arguments, no_load)
-    resting = find(equations.problem, rest, no_load, 1, limits=False)
-    with np.errstate(all="ignore"):
-        start = equations.problem.settled(rest)[:, None]
-    if error := _singularity(structure, resting.z if resting.found[0] else start, rest):
-        raise error
-    if not resting.found[0]:
-        raise NoOperatingPointError(
-            "no operating point exists even at no load. The shunts, faults or differences of voltage may be more than "
-            f"the branches or the limiters of {_listed(list(structure.devices))} allow."
-        )
-    raise _wound_up(structure, result.z[:, 0]) or _overload(structure, names, arguments)
+    raise (
+        at_no_load_error(search, arguments) or _unbalanced(search) or _beyond_limit(search, names, arguments)
+    )
 
 
-def _singularity(structure: Structure, z: np.ndarray, arguments: Sequence[float]) -> GfmError | None:
-    equations = structure.steady
+def at_no_load_error(search: Continuation, arguments: Sequence[float]) -> GfmError | None:
+    """Return why the network has no operating point even at no load, if that is so."""
+    z, rest, is_found = search.rest(arguments)
+    if not is_found:
+        with np.errstate(all="ignore"):
+            z = search.problem.settled(rest)
+    if error := _singularity(search.structure, search.equations, z[:, None], rest):
+        return error
+    if is_found:
+        return None
+    return NoOperatingPointError(
+        "no operating point exists even at no load. The faults or differences of voltage may be more than the "
+        f"branches or the limiters of {_listed(list(search.structure.devices))} allow."
+    )
+
+
+def _unbalanced(search: Continuation) -> GfmError | None:
+    for island in search.structure.islands:
+        if island.adrift and not island.has_droop:
+            return NoOperatingPointError(
+                f"no operating point was found: {_no_droop(island)} Unless the load is too much for the branches, "
+                "dispatch() finds set-points that balance it. Otherwise add a governor, a droop or a source."
+            )
+    return None
+
+
+def _no_droop(island: Island) -> str:
+    devices = _listed([one.owner for one in island.devices])
+    return f"the steady power of {devices} hardly answers the frequency, so no control balances their island."
+
+
+def _singularity(
+    structure: Structure, equations: CompositeEquations, z: np.ndarray, arguments: Sequence[float]
+) -> GfmError | None:
     found = equations.problem.evaluate(z, arguments)
     if found.singular[0]:
         return SingularError(
@@ -85,12 +111,19 @@ def _singularity(structure: Structure, z: np.ndarray, arguments: Sequence[float]
     rows = [*equations.moving, *equations.constraints]
     repeated = [row for row, weight in zip(rows, abs(weights), strict=True) if weight > 1e-3]
     in_devices = [row for row in repeated if row.count(".") == 2]
-    if faults := _bolted_faults(structure, {row.partition(".")[0] for row in repeated}):
+    owners = {row.partition(".")[0] for row in repeated}
+    if faults := _bolted_faults(structure, owners):
         return SingularError(
             f"the network is singular under the bolted fault at bus {_listed(faults)}, which leaves no voltage there "
             "to synchronise to or to control. Give the fault a resistance, or apply it during a simulation, as in "
             f"{faults[0]}__fault=gfm.pulse(0.1, 0.2, to=0)."
         )
+    for island in structure.islands:
+        is_involved = not owners.isdisjoint(one.owner for one in island.devices)
+        if island.adrift and not island.has_droop and is_involved:
+            return SingularError(
+                f"the network is singular: {_no_droop(island)} Nor does the load answer it. Add a droop or a source."
+            )
     return SingularError(
         f"the network is singular: nothing fixes the steady value of {_listed(list(grouped(in_devices or repeated)))}. "
         "Two integrators fight over one bus's voltage or one island's frequency, or one acts on an infinitely strong "
@@ -112,7 +145,7 @@ def _wound_up(structure: Structure, z: np.ndarray) -> NoOperatingPointError | No
     """Explain a search that ended at `z` because an island's angle takes up the load in place of its frequency."""
     reached = dict(zip(structure.steady.unknowns, z.tolist(), strict=True))
     for island in structure.islands:
-        holders = [one for one in island.devices if not structure.terminals[one.owner].symmetry]
+        holders = [one for one in island.devices if not structure.behaviours[one.owner].symmetry]
         angles = [one.name(x) for one in holders for x in one.law.equations.angles]
         if not island.sources and any(abs(reached.get(angle, 0.0)) > math.tau for angle in angles):
             return NoOperatingPointError(
@@ -124,12 +157,15 @@ def _wound_up(structure: Structure, z: np.ndarray) -> NoOperatingPointError | No
     return None
 
 
-def _overload(structure: Structure, names: NetworkNames, arguments: Sequence[float]) -> NoOperatingPointError:
-    equations, keys, no_load = structure.steady, list(names.quantities), names.no_load
-    result = find(equations.problem, arguments, no_load, 1)
-    limits = {
-        keys[k]: float(limit.value[0]) for k, limit in result.limits.items() if np.isfinite(limit.value[0])
-    }
+def _beyond_limit(
+    search: Continuation, names: NetworkNames, arguments: Sequence[float]
+) -> NoOperatingPointError:
+    structure, keys, no_load = search.structure, list(names.quantities), names.no_load
+    equations, result = structure.steady, find(search.problem, search.extended(arguments), 1, search.no_load)
+    if error := _wound_up(structure, result.z[:, 0]):
+        return error
+    values = {k: float(limit.value[0]) for k, limit in result.limits.items() if k in no_load}
+    limits = {keys[k]: value for k, value in values.items() if np.isfinite(value)}
     labels = [f"{bus}.V_abs" for bus in structure.buses]
     voltages = equations.probe(labels).scalar([*result.z[:, 0], *arguments])
     weakest = int(np.argmin(voltages))

@@ -1,14 +1,23 @@
 """From a power flow to the signals that must be met, and the set-points that meet them."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
 
 from .._checks import FINITE, FREQUENCY, POSITIVE, unknown
+from ..engine.elimination import solve
+from ..engine.equilibrium import Equilibria, Search
+from ..engine.newton import Arguments, follow, select
+from ..engine.sparse_problem import SparseProblem
 from ..errors import NotApplicableError, ParameterError
+from .continuation import Continuation
 from .names import NetworkNames
 from .structure import Structure
 
-_ACTIVE = ("P_ref", "P_dc", "i_dc")
-_OF_A_SOURCE, _OF_A_FOLLOWER = ("V_0", "V_ref", "Q_ref"), ("Q_ref", "V_0", "V_ref")
+_ACTIVE = ("P_ref", "P_dc", "i_dc", "P_m")
+_OF_A_SOURCE, _OF_A_FOLLOWER = ("V_0", "V_ref", "Q_ref", "E_fd"), ("Q_ref", "V_0", "V_ref")
 
 
 def flow_targets(
@@ -39,7 +48,7 @@ def flow_targets(
                 raise ParameterError(f"two devices hold the voltage of bus {bus}; give {name} its Q instead.")
             targets[f"{bus}.V_abs"] = POSITIVE.check(f"V of {name}", wanted["V"])
         if wanted.keys() - {"P"}:
-            is_source = structure.terminals[name].forms_voltage
+            is_source = structure.behaviours[name].forms_voltage
             by.append(_setpoint(names, name, _OF_A_SOURCE if is_source else _OF_A_FOLLOWER))
 
     for island in (island for island in structure.islands if island.adrift):
@@ -63,3 +72,49 @@ def _setpoint(names: NetworkNames, device: str, choices: tuple[str, ...]) -> str
     raise NotApplicableError(
         f"device {device} has no set-point {' or '.join(choices)} to dispatch. Name your own in trim(targets, by)."
     )
+
+
+@dataclass(frozen=True)
+class Dispatched:
+    """The `values` and the `unknowns` of a dispatched power flow that the search from no load does not arrive at.
+
+    Machines with constant field voltages are often run so, a little past their steady-state limit.
+    """
+
+    values: Mapping[str, float]
+    unknowns: Mapping[str, float]
+
+    def search(self, continuation: Continuation, values: Mapping[str, float]) -> Search:
+        """Return a search that starts here, for a network that may have other `values` and other parts."""
+        equations = continuation.structure.steady
+        start = [self.unknowns.get(name, equations.start.get(name, 0.0)) for name in equations.unknowns]
+        before = {key: value for key, value in self.values.items() if math.isfinite(value) and value}
+        origin = [None if key in equations.fixed else before.get(key) for key in values]
+        return _FromDispatch(continuation, equations.problem, np.array(start), origin)
+
+
+@dataclass(frozen=True)
+class _FromDispatch:
+    """Continuation from the unknowns `start`. An argument whose `origin` is None has its final value throughout."""
+
+    from_no_load: Continuation
+    problem: SparseProblem
+    start: np.ndarray
+    origin: list[float | None]
+
+    def __call__(self, arguments: Arguments, n: int) -> Equilibria:
+        origin = [
+            goal if value is None else value for value, goal in zip(self.origin, arguments, strict=True)
+        ]
+        start = np.tile(self.start[:, None], n)
+        with np.errstate(all="ignore"):
+            residual, jacobian = self.problem(start, origin)
+            orientation = solve(jacobian, residual)[1]
+            z, progress = follow(
+                self.problem, start, origin, arguments, orientation, residual, locate_ends=False
+            )
+        found = progress == 1
+        if (lost := np.flatnonzero(~found)).size:
+            others = self.from_no_load(select(arguments, lost), len(lost))
+            z[:, lost], found[lost] = others.z, others.found
+        return Equilibria(z, found)

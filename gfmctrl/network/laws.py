@@ -39,6 +39,11 @@ def resistor(V_a: complex, V_b: complex, *, R: float, scale: float) -> Outputs:
     return _flows(V_a, scale * (V_a - V_b) / R)
 
 
+@block(inputs={"V_a": complex, "G": float}, outputs=_FLOWS)
+def conductance(V_a: complex, G: float, *, rating: float) -> Outputs:
+    return _flows(V_a, G * rating * V_a)
+
+
 @block(inputs={"V_a": complex, "W_a": complex}, outputs=_FLOWS)
 def shunt(V_a: complex, W_a: complex, *, B: float, rating: float, tap: float, w1: float) -> Outputs:
     return _flows(V_a, B * rating / tap**2 * (W_a / w1 + 1j * V_a))

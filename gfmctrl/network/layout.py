@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from .._checks import FREQUENCY, Quantity, unknown
-from ..engine.trace import Pattern, pattern
+from ..engine.trace import pattern
 from ..errors import ParameterError, WiringError
 from ..lti.names import axes
+from ..model.model import Model
 from . import branches
+from .behaviour import Behaviour, behaviour
+from .continuation import LIGHT, Continuation
 from .element import Element
 from .grid_side import GridSide
 from .names import NetworkNames
@@ -22,11 +26,12 @@ from .structure import Structure
 from .terminal import ANGLE, MAGNITUDE, own_arguments, terminal
 from .topology import groups
 
+_T = TypeVar("_T")
+
 MOST_STATES, MOST_BUSES = 6000, 2000
 _MOST_STRUCTURES = 64
 _SOURCE_AT_REST = {"V_g": 1.0, "theta_g": 0.0}
-# Loads start small and not at 0, since one may be all that ties its bus to ground.
-_LOADS_AT_REST = {"P": 1e-3, "Q": 0.0, "scale": 1e-3}
+_LOADS_AT_REST = {"P": LIGHT, "Q": 0.0, "scale": LIGHT}
 _OF_DEVICES = "a network's f1 is that of its devices. Build both again for another frequency."
 _AS_MEASURED = "a scan holds only for the point at which it was measured."
 
@@ -37,7 +42,8 @@ class Layout:
 
     parts: Sequence[Part]
     f1: float
-    _structures: dict[Pattern, Structure] = field(default_factory=dict, init=False)
+    _wirings: dict[Hashable, Structure] = field(default_factory=dict, init=False)
+    _continuations: dict[Hashable, Continuation] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         for part in self.parts:
@@ -107,15 +113,50 @@ class Layout:
                 changes[name][own] = value
         return [_changed(part, changes[part.name]) if part.name in changes else part for part in self.parts]
 
-    def structure(self, values: Mapping[str, float]) -> Structure:
-        key = pattern(value for name, value in values.items() if name not in self.names.setpoints)
-        if key not in self._structures:
-            if len(self._structures) >= _MOST_STRUCTURES:
-                del self._structures[next(iter(self._structures))]
-            self._structures[key] = self._structure(values)
-        return self._structures[key]
+    def continuation(self, values: Mapping[str, float]) -> Continuation:
+        """Return the structure at some values, with its search. Networks that have the same one share the object."""
+        zeros = pattern(value for name, value in values.items() if name not in self.names.setpoints)
+        wiring = _cached(self._wirings, zeros, lambda: self._wiring(values))
+        behaviours = {
+            name: behaviour(kind, self._own(name, values)) for name, kind in wiring.terminals.items()
+        }
+        main = self._main_bus(wiring, values, behaviours)
+        return _cached(
+            self._continuations,
+            (zeros, main, *behaviours.values()),
+            lambda: Continuation(replace(wiring, behaviours=behaviours, main=main), self.names.no_load),
+        )
 
-    def _structure(self, values: Mapping[str, float]) -> Structure:
+    def _own(self, device: str, values: Mapping[str, float]) -> dict[str, float]:
+        return {
+            key: values.get(f"{device}.{key}", value) for key, value in self._models[device].values.items()
+        }
+
+    @cached_property
+    def _models(self) -> dict[str, Model]:
+        return {part.name: part.model for part in self.parts if part.model}
+
+    def _main_bus(
+        self, wiring: Structure, values: Mapping[str, float], behaviours: Mapping[str, Behaviour]
+    ) -> str | None:
+        """Return a bus of the live island that carries most of the load, or else has most of the generation."""
+        if len(wiring.joined) == 1:
+            return self.buses[0]
+        ranks = {}
+        for buses in wiring.joined:
+            inside = set(buses)
+            here = [part for part in self.parts if part.buses[0] in inside]
+            has_source = any(part.kind == "source" for part in here)
+            formers = [part.name for part in here if part.model and behaviours[part.name].forms_voltage]
+            if has_source or formers:
+                load = math.fsum(_nominal_load(part, values) for part in here)
+                has_device = any(part.model for part in here)
+                rating = math.fsum(values[f"{name}.rating"] for name in formers)
+                ranks[buses[0]] = (load, has_device, has_source, rating)
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def _wiring(self, values: Mapping[str, float]) -> Structure:
+        """Return the elements for one pattern of zero and infinite values, without what other values decide."""
         elements: list[Element] = []
         terminals, fixed = {}, {"f1"}
         for part in self.with_values(values):
@@ -145,6 +186,9 @@ class Layout:
             self.names.signals,
             list(values),
             frozenset(fixed),
+            self.f1,
+            behaviours={},
+            main=None,
         )
 
     def _given(self, part: Part) -> dict[str, float]:
@@ -199,6 +243,22 @@ class _Fixed(Quantity):
         if super().check(name, value) != self.value:
             raise ParameterError(f"{name} cannot change: {self.reason}")
         return self.value
+
+
+def _cached(cache: dict[Hashable, _T], key: Hashable, build: Callable[[], _T]) -> _T:
+    if key not in cache:
+        if len(cache) >= _MOST_STRUCTURES:
+            del cache[next(iter(cache))]
+        cache[key] = build()
+    return cache[key]
+
+
+def _nominal_load(part: Part, values: Mapping[str, float]) -> float:
+    """Return the active power that a part takes at 1 pu."""
+    own = {key: values[f"{part.name}.{key}"] for key in part.values}
+    if part.kind in ("load", "reactor") and 0 < own["R"] < math.inf:
+        return own.get("scale", 1) * (1 / complex(own["R"], own["X"])).real
+    return max(own["P"], 0) if part.kind == "power_load" else 0.0
 
 
 def _changed(part: Part, changes: Mapping[str, float]) -> Part:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -15,19 +16,19 @@ from .._checks import FREQUENCY, unknown
 from .._display import Part as Paragraph
 from .._display import Table, settings
 from ..engine.composite_equations import CompositeEquations
-from ..errors import NotApplicableError, WiringError
-from ..lti.loops import opened
-from ..lti.realisation import Matrices
+from ..engine.equilibrium import Search
+from ..engine.newton import Reached
+from ..errors import NoOperatingPointError, NotApplicableError, WiringError
 from ..model.base import Base
-from ..model.block import Block
-from ..model.linear import Connected
+from ..model.block import Block, check_data
 from ..model.names import OneOrMore
 from ..model.solution import Solution
-from ..model.trim import trimmed_setpoints
+from ..model.trim import follow_targets, settles_at, trimmed, trimmed_setpoints
 from .caveats import QualifiedSolution
 from .circuit import NetworkCircuit, wired_devices
-from .diagnosis import check_islands, solve_network
-from .dispatch import flow_targets
+from .continuation import Continuation
+from .diagnosis import at_no_load_error, check_islands, checked_point
+from .dispatch import Dispatched, flow_targets
 from .layout import Layout
 from .names import NetworkNames
 from .parts import Part
@@ -35,6 +36,11 @@ from .power_flow import PowerFlow
 from .structure import Structure
 from .symmetry import INJECTION
 from .views import Views, labelled
+
+_PAST_A_FOLD = (
+    "The operating point follows the power flow that was dispatched. Raising the same set-points from no load does "
+    "not lead there, as is usual past a steady-state limit: look for a real pole right of the axis."
+)
 
 
 class Network(Base):
@@ -66,6 +72,8 @@ class Network(Base):
     equations: CompositeEquations
     _layout: Layout
     _structure: Structure
+    _continuation: Continuation
+    _dispatched: Dispatched | None = None
 
     def __init__(self, parts: Iterable[Part], /, f1: float = 50.0, **values: complex) -> None:
         if not isinstance(parts, Iterable) or isinstance(parts, str):
@@ -76,8 +84,9 @@ class Network(Base):
         self._set(layout.values | self.names.all_checked(values))
 
     def _set(self, values: dict[str, float]) -> None:
-        structure = self._layout.structure(values)
-        vars(self).update(values=MappingProxyType(values), _structure=structure, equations=structure.steady)
+        continuation = self._layout.continuation(values)
+        vars(self).update(values=MappingProxyType(values), _continuation=continuation)
+        vars(self).update(_structure=continuation.structure, equations=continuation.structure.steady)
 
     @property
     def members(self) -> dict[str, Part]:
@@ -99,9 +108,14 @@ class Network(Base):
 
     def replace(self, /, **values: complex) -> Network:
         """Return a network with other parameters or set-points, as in ``replace(c1__k_p=5, town__R=1.2)``."""
+        return self._copy({**self.values, **self.names.all_checked(values)}, self._dispatched)
+
+    def _copy(self, values: dict[str, float], dispatched: Dispatched | None) -> Network:
         network: Network = object.__new__(Network)
-        vars(network).update(_layout=self._layout, names=self.names, _checked=self._checked)
-        network._set({**self.values, **self.names.all_checked(values)})
+        vars(network).update(
+            _layout=self._layout, names=self.names, _checked=self._checked, _dispatched=dispatched
+        )
+        network._set(values)
         return network
 
     def add(self, *parts: Part) -> Network:
@@ -132,7 +146,15 @@ class Network(Base):
         """
         frequency = self.values["f1"] if f is None else f
         targets, by = flow_targets(self._structure, self.names, flow, frequency)
-        return self.trim(targets, by)
+        fresh = self._copy(dict(self.values), None)
+        setpoints, z = trimmed(fresh, targets, by)
+        values = {**self.values, **self.names.all_checked(setpoints)}
+        with contextlib.suppress(NoOperatingPointError):
+            if settles_at(fresh, setpoints, z):
+                return self._copy(values, None)
+        return self._copy(
+            values, Dispatched(values, dict(zip(self.equations.unknowns, z.tolist(), strict=True)))
+        )
 
     def power_flow(self) -> PowerFlow:
         """Return the operating point as each bus's voltage and frequency, and each part's power."""
@@ -147,7 +169,12 @@ class Network(Base):
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """As `Model.ss`, with ``_`` for the dots in its labels. An island's angles are against its first converter."""
         ins, outs = self._inputs_and_outputs(inputs, outputs)
-        return self._response(ins, outs).ss()
+        network, sources = self._with_injections(ins)
+        response = network.views.response(sources, outs)
+        # An injection reaches a signal's readers, and is no part of what its drivers put out.
+        direct = np.equal.outer([f"{label}{INJECTION}" for label in outs], sources)
+        matrices = response.matrices._replace(D=response.matrices.D - direct)
+        return labelled(matrices, ins, outs, response.states).ss()
 
     def loop(self, signal: OneOrMore) -> control.StateSpace:
         """Return the loop gain L, broken at a signal of a device, such as "c1.theta". The closed loop is I + L."""
@@ -158,17 +185,18 @@ class Network(Base):
                 raise NotApplicableError(
                     f"no loop of a device passes through {label}: it must be driven and read."
                 )
-        response = self._response(labels, labels, about=labels[0].partition(".")[0])
-        return dataclasses.replace(response, matrices=opened(response.matrices)).ss()
+        network, injections = self._with_injections(labels)
+        return network.views.loop(injections, labels).ss()
 
-    def admittance(self, at: str | None = None) -> control.LTI:
+    def admittance(self, at: str | None = None, *, stage: str | None = None) -> control.LTI:
         """Return a device's own admittance, as `Model.admittance` defines it, or that of the whole network at a bus.
 
-        Like the other views it is on the system's base, with the d axis on the bus's voltage.
+        Like the other views it is on the system's base, with the d axis on the bus's voltage. As for a model, the
+        device can also be named by `stage`.
         """
-        if at in self._layout.buses:
+        if at in self._layout.buses and stage is None:
             return self._with_validity(self.views.at_bus(at).inverse().system("E", "i"))
-        name = self._device(at)
+        name = self._device(at, stage)
         return self._with_validity(self.views.of_device(name).ss(), within=f"{name}.")
 
     def impedance(self, bus: str) -> control.LTI:
@@ -181,13 +209,13 @@ class Network(Base):
             raise WiringError(unknown("bus", bus, self._layout.buses))
         return self._with_validity(self.views.at_bus(bus).system("i", "E"))
 
-    def grid_impedance(self, at: str | None = None) -> control.LTI:
+    def grid_impedance(self, at: str | None = None, *, stage: str | None = None) -> control.LTI:
         """Return the `impedance` of all the rest as a device sees it. Its own filter capacitor counts to the rest."""
-        return self.views.beside(self._device(at)).system("i", "E")
+        return self.views.beside(self._device(at, stage)).system("i", "E")
 
-    def minor_loop(self, at: str | None = None) -> control.StateSpace:
+    def minor_loop(self, at: str | None = None, *, stage: str | None = None) -> control.StateSpace:
         """Return the loop gain Z_g·Y at a device. In an island it leaves out the common angle's pole at 0."""
-        return self.views.minor_loop(self._device(at)).ss()
+        return self.views.minor_loop(self._device(at, stage)).ss()
 
     def injected(self, label: str, source: str) -> Network:
         name, _, own = label.partition(".")
@@ -202,7 +230,44 @@ class Network(Base):
 
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
         check_islands(self._structure)
-        return solve_network(self._structure, self.names, arguments)
+        return checked_point(self._continuation, self.search(arguments, 1), self.names, arguments)
+
+    @property
+    def search(self) -> Search:
+        if self._dispatched:
+            return self._dispatched.search(self._continuation, self.values)
+        return self._continuation
+
+    def caveats(self) -> list[str]:
+        return [*super().caveats(), *([_PAST_A_FOLD] if self._dispatched else [])]
+
+    def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:
+        check_data(self.wired)
+        check_islands(self._structure)
+        arguments, angles = list(self.values.values()), {frame.angle for frame in self.circuit.frames}
+        if self._dispatched:
+            return follow_targets(self.equations, self.solution.z, arguments, arguments, wanted, free, angles)
+        reached = self._continuation.trimmed(wanted, free, arguments, angles)
+        if not reached.progress.any() and (error := at_no_load_error(self._continuation, arguments)):
+            raise error
+        return reached
+
+    def variants(self, designs: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Any value of a device can decide whether its island turns freely, and that of a load what `f` is."""
+        keys = [key for key in designs if key not in self.names.setpoints]
+        rows = np.array([designs[key] for key in keys]).T
+
+        def structure(row: np.ndarray) -> Structure:
+            values = {**self.values, **dict(zip(keys, row.tolist(), strict=True))}
+            return self._layout.continuation(values).structure
+
+        if not keys or all(island.sources for island in structure(rows[0]).islands):
+            return super().variants(designs)
+        extremes = {structure(row) for row in rows[np.unique([rows.argmin(axis=0), rows.argmax(axis=0)])]}
+        if len(extremes) == 1 and extremes.pop().is_generic_in(keys):
+            return super().variants(designs)
+        found: dict[Structure, int] = {}
+        return np.array([found.setdefault(structure(row), len(found)) for row in rows])
 
     def parts(self) -> list[Paragraph]:
         rows = [
@@ -235,7 +300,10 @@ class Network(Base):
             found.equations, found.values, found.blocks, found.z, self._structure, scans, loads
         )
 
-    def _device(self, name: str | None) -> str:
+    def _device(self, at: str | None, stage: str | None) -> str:
+        if at is not None and stage is not None:
+            raise WiringError("name the device once: `stage` is another word for `at`.")
+        name = stage if at is None else at
         devices = [*self._structure.devices, *self._structure.scans]
         if name is None and len(devices) != 1:
             raise WiringError(f"name a device; the network has {', '.join(devices) or 'none'}.")
@@ -243,7 +311,8 @@ class Network(Base):
             raise WiringError(unknown("device", name, devices))
         return name or devices[0]
 
-    def _response(self, inputs: list[str], outputs: list[str], about: str | None = None) -> Connected:
+    def _with_injections(self, inputs: list[str]) -> tuple[Network, list[str]]:
+        """Return a network with a set-point for each input, and their names."""
         network, sources = self, []
         for label in inputs:
             if label in self.names.setpoints:
@@ -251,26 +320,25 @@ class Network(Base):
             else:
                 sources.append(f"{label}{INJECTION}")
                 network = network.injected(label, sources[-1])
-        response = network.views.response(sources, outputs, about)
-        A, B, C, D = response.matrices
-        if about is None:
-            # An injection reaches a signal's readers, and is no part of what its drivers put out.
-            D = D - np.equal.outer([f"{label}{INJECTION}" for label in outputs], sources)
-        return labelled(Matrices(A, B, C, D), inputs, outputs, response.states)
+        return network, sources
 
     def _edited(self, parts: list[Part]) -> Network:
         buses = {bus for part in parts if isinstance(part, Part) for bus in part.buses}
         faults = {f"{bus}.fault": self.values[f"{bus}.fault"] for bus in buses.intersection(self.buses)}
-        return Network(parts, self.values["f1"], **faults)
+        return _restore(parts, {"f1": self.values["f1"], **faults}, self._dispatched)
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self.members, self.values, self._dispatched
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and (self.members, self.values) == (other.members, other.values)
+        return isinstance(other, Network) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(frozenset(self.values.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (list(self._layout.parts), dict(self.values))
+        return _restore, (list(self._layout.parts), dict(self.values), self._dispatched)
 
 
 def _description(part: Part) -> str:
@@ -278,5 +346,7 @@ def _description(part: Part) -> str:
     return settings(part.values) + blocks
 
 
-def _restore(parts: list[Part], values: dict[str, Any]) -> Network:
-    return Network(parts, **values)
+def _restore(parts: list[Part], values: dict[str, Any], dispatched: Dispatched | None = None) -> Network:
+    network = Network(parts, **values)
+    vars(network)["_dispatched"] = dispatched
+    return network

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import sympy
 from sympy import Symbol
 
 from ..engine.composite import ONE, Instance, Kind, Links, Sum
@@ -16,8 +15,10 @@ from ..engine.composite_equations import CompositeEquations
 from ..engine.sparse_problem import Seed
 from ..lti.names import axes
 from . import laws
+from .behaviour import Behaviour
 from .element import GROUND, SLIP, V_A, V_B, W_A, W_B, Element, passive, vector
 from .scanned import Scan
+from .symmetry import Symmetry
 from .terminal import Terminal
 from .topology import Topology, islands, rate_of, topology
 
@@ -26,7 +27,8 @@ from .topology import Topology, islands, rate_of, topology
 class Island:
     """Buses that are joined. `leader` is the first device there that forms the voltage, if any does.
 
-    It is `adrift` if nothing holds its angle against the frame, so that its frequency is an unknown.
+    It is `adrift` if nothing holds its angle against the frame, so that its frequency is an unknown. It `has_droop`
+    if the steady power of some device answers that frequency.
     """
 
     buses: list[str]
@@ -34,6 +36,7 @@ class Island:
     devices: list[Element]
     leader: Element | None
     adrift: bool
+    has_droop: bool
 
     @property
     def slip(self) -> str:
@@ -42,7 +45,7 @@ class Island:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`signals` are the labels that every structure of a network has."""
+    """`signals` are the labels that every structure of a network has. `f` is the frequency at the bus `main`."""
 
     buses: Sequence[str]
     elements: Sequence[Element]
@@ -52,6 +55,9 @@ class Structure:
     signals: Sequence[str]
     arguments: Sequence[str]
     fixed: frozenset[str]
+    f1: float
+    behaviours: Mapping[str, Behaviour]
+    main: str | None
 
     @cached_property
     def devices(self) -> dict[str, Element]:
@@ -76,25 +82,35 @@ class Structure:
         return topology(self.buses, ranked)
 
     @cached_property
+    def joined(self) -> list[list[str]]:
+        """The buses of each island."""
+        return islands(self.buses, self.elements)
+
+    @cached_property
     def islands(self) -> list[Island]:
         found = []
-        for buses in islands(self.buses, self.elements):
+        for buses in self.joined:
             inside = set(buses)
             sources = [
                 one.owner for one in self.elements if one.owner in self.sources and one.ends[0] in inside
             ]
             devices = [one for one in self.devices.values() if one.ends[0] in inside]
-            leader = next((one for one in devices if self.terminals[one.owner].forms_voltage), None)
-            can_turn = all(self.terminals[one.owner].symmetry for one in devices)
+            leader = next((one for one in devices if self.behaviours[one.owner].forms_voltage), None)
+            can_turn = all(self.behaviours[one.owner].symmetry for one in devices)
+            has_droop = any(self.behaviours[one.owner].has_droop for one in devices)
             adrift = bool(leader) and not sources and can_turn
-            found.append(Island(buses, sources, devices, leader, adrift))
+            found.append(Island(buses, sources, devices, leader, adrift, has_droop))
         return found
 
     @cached_property
     def steady(self) -> CompositeEquations:
         """The equations with each island that is adrift in a frame at its own frequency."""
         adrift = [island for island in self.islands if island.adrift]
-        return self._equations(adrift) if adrift else self.in_time
+        if not adrift:
+            return self.in_time
+        symmetries = {one: self.symmetry(one) for island in adrift for one in island.devices}
+        pinned = {one.name(key) for one, symmetry in symmetries.items() for key in symmetry.pinned}
+        return replace(self._equations(adrift), fixed=self.fixed | pinned)
 
     @cached_property
     def in_time(self) -> CompositeEquations:
@@ -106,11 +122,26 @@ class Structure:
         equations = self._equations(islands, is_free=False)
         return replace(equations, arguments=[*self.arguments, *(island.slip for island in islands)])
 
-    def pivot(self, device: Element) -> str:
-        """Return the state that stands for the angle of a device in an island that is adrift."""
-        symmetry = self.terminals[device.owner].symmetry
+    def is_generic_in(self, keys: Iterable[str]) -> bool:
+        """Whether no single value of these arguments gives a device without a source its symmetry, or takes it."""
+        islanded = {one.owner for island in self.islands if not island.sources for one in island.devices}
+        for name, _, own in (key.partition(".") for key in keys):
+            if name in islanded:
+                symmetry = self.behaviours[name].symmetry
+                if not symmetry or symmetry.pinned.get(own):  # designs with a 0 are told apart already
+                    return False
+        return True
+
+    def symmetry(self, device: Element) -> Symmetry:
+        """Return that of a device in an island that is adrift."""
+        symmetry = self.behaviours[device.owner].symmetry
         assert symmetry
-        return device.name(symmetry.pivot)
+        return symmetry
+
+    def pivot(self, island: Island) -> str:
+        """Return the state that stands for the angle of an island that is adrift."""
+        assert island.leader
+        return island.leader.name(self.symmetry(island.leader).pivot)
 
     def _is_device(self, element: Element) -> bool:
         return element.owner in self.terminals and element.law is self.terminals[element.owner].law
@@ -143,7 +174,7 @@ class Structure:
             moving=[*(state for state in states if state not in dependent), *_axes(graph.charged)],
             algebraic=[*algebraic, *(island.slip for island in references.values()), *anchors],
             constraints=[*loops, *_axes(balances), *references, *anchors],
-            frozen={row: self.pivot(island.leader) for row, island in references.items() if island.leader},
+            frozen={row: self.pivot(island) for row, island in references.items()},
             anchors=anchors,
             labels=list(dict.fromkeys([*self.signals, *states, *held])),
             arguments=list(self.arguments),
@@ -179,8 +210,8 @@ class Structure:
             yield Instance(scan.anchoring, reads, [{one.name(x): 1.0} for x in scan.anchors])
             if reads[SLIP] and scan.motion is not None:  # one that cannot turn is refused with its island
                 yield Instance(scan.slipping, reads, own)
-        elif reads[SLIP] and self._is_device(one) and (symmetry := self.terminals[one.owner].symmetry):
-            moves = [-Symbol(SLIP) * move for move in symmetry.motion.values()]
+        elif reads[SLIP] and self._is_device(one):
+            moves = [-Symbol(SLIP) * move for move in self.symmetry(one).motion.values()]
             yield Instance(law.kind(moves), reads, own[: len(moves)])
         elif reads[SLIP] and one.nature == "inductor":
             yield _turning(one.name("i"), None, reads[SLIP])
@@ -202,18 +233,19 @@ class Structure:
             hidden = (*one.law.equations.states, *{".V_g", ".theta_g"}.intersection(one.law.inputs))
             named = {**{x: {one.name(x): 1.0} for x in sorted(hidden) if x not in axes(".i")}, **one.signals}
             yield Instance(one.law.outputs(list(named)), own, list(named.values()))
-        leaders = [island.leader for island in self.islands if island.leader]
+        leader = next((island.leader for island in self.islands if self.main in island.buses), None)
         for one in self.devices.values():
             rows = [] if "f" in one.signals else [one.name("f")]
-            rows += ["f"] if one in leaders[:1] else []
+            rows += ["f"] if one is leader else []
             yield Instance(self._frequency(one), reads[one], [dict.fromkeys(rows, 1.0)])
-        if not leaders:
+        if not leader:
             law, _ = passive(laws.meter)
             yield Instance(law.outputs(["f1"]), {"f1": {"f1": 1.0}}, [{"f": 1.0}])
 
     def _frequency(self, device: Element) -> Kind:
-        symmetry = self.terminals[device.owner].symmetry
-        return device.law.kind([Symbol("f1") + (symmetry.slip / math.tau if symmetry else sympy.S.Zero)])
+        symmetry = self.behaviours[device.owner].symmetry
+        slip = symmetry.slip if symmetry else self.terminals[device.owner].frame_speed
+        return device.law.kind([Symbol("f1") + slip / math.tau])
 
     def _start(self) -> dict[str, float]:
         """Return a flat start: each voltage to ground is 1 pu."""
@@ -232,9 +264,10 @@ class Structure:
         seeds = []
         for terminal, devices in alike.items():
             law = terminal.law
-            at_one_pu = {**reads[devices[0]], **vector(V_A, {}), axes(V_A)[0]: {ONE: 1.0}}
+            at_one_pu = {**vector(V_A, {}), axes(V_A)[0]: {ONE: 1.0}, "rating": {ONE: 1.0}}
+            instances = [Instance(law.balance, {**reads[one], **at_one_pu}, []) for one in devices]
             arguments = [*law.inputs, *law.equations.arguments]
-            links = Links([Instance(law.balance, at_one_pu, [])], arguments, {}, places)
+            links = Links(instances, arguments, {}, places)
             own = [[places[one.name(x)] for one in devices] for x in law.equations.unknowns]
             seeds.append(Seed(terminal.alone, links.gather, np.array(own, int).reshape(-1, len(devices))))
         return seeds

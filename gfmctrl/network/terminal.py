@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..engine.composite import Sum, differentiated
-from ..engine.corners import Local
+from ..engine.derivatives import Jacobian
 from ..engine.equations import Equations, symbols
 from ..engine.problem import Problem
 from ..engine.program import Angle
@@ -23,15 +23,14 @@ from ..errors import NotApplicableError
 from ..lti.names import axes
 from ..model.assembly import NOMINAL_SPEED, place
 from ..model.block import Block
+from ..model.gauges import frame_inputs
 from ..model.model import Model
 from ..model.views import Stage
 from .branches import shunt
 from .element import DRAWS, GROUND, SLIP, V_A, W_A, Element, ElementLaw, Nature
 from .grid_side import GridSide
-from .symmetry import Symmetry, find_symmetry
 
 MAGNITUDE, ANGLE = "bus_magnitude", "bus_angle"
-_FORMING = 0.05  # pu of current per pu of voltage, at rest; a follower's is 0
 _MOST_TERMINALS = 256
 
 
@@ -73,7 +72,7 @@ def terminal(model: Model, side: GridSide) -> Terminal:
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """A kind of device. What is asked of it depends on its structure, and `model` supplies the numbers to try."""
+    """A kind of device. All models of its structure share it, so the values of `model` must decide nothing."""
 
     model: Model
     side: GridSide
@@ -174,50 +173,42 @@ class Terminal:
         return Problem(code, equations.start, is_angle, len(equations.states))
 
     @cached_property
-    def rest(self) -> dict[str, float]:
-        """Its unknowns and arguments near no load, on a bus at 1 pu."""
+    def frames(self) -> list[str]:
+        """The signals, driven or not, by which the stage turns the converter's frame."""
+        return frame_inputs(self.stage.block, self.stage.block.trace, self.model.names)
+
+    @cached_property
+    def frame_speed(self) -> Expr:
+        """The rate of the frame's angle in rad/s; 0 if there is none."""
+        equations = self.law.equations
+        slopes = Jacobian(equations.program, symbols(self.frames[:1]), symbols(equations.states)).entries
+        return sympy.Add(*(slope * rate for slope, rate in zip(slopes, equations.residuals, strict=False)))
+
+    def at_no_load(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        """Return the law's arguments at no load and on a bus at 1 pu, given the `values` of a device's model."""
         no_load = {label: value for label, value in self.model.names.setpoints.items() if value is not None}
-        known = {**self.model.values, **no_load, "rating": 1.0, axes(V_A)[0]: 1.0}
-        arguments = {key: known.get(key, 0.0) for key in self.law.equations.arguments}
+        known = {**values, **no_load, "rating": 1.0, axes(V_A)[0]: 1.0}
+        return tuple(known.get(key, 0.0) for key in self.law.equations.arguments)
+
+    def rest(self, arguments: tuple[float, ...]) -> dict[str, float]:
+        """Return its unknowns near their rest under some `arguments`, and those arguments."""
+        equations = self.law.equations
+        named = dict(zip(equations.arguments, arguments, strict=True))
         with np.errstate(all="ignore"):
-            z = self.alone.settled([*map(arguments.__getitem__, self.law.inputs), *arguments.values()])
-        return dict(zip(self.law.equations.unknowns, z.tolist(), strict=True)) | arguments
+            z = self.alone.settled([*map(named.__getitem__, self.law.inputs), *arguments])
+        return dict(zip(equations.unknowns, z.tolist(), strict=True)) | named
 
-    @cached_property
-    def symmetry(self) -> Symmetry | None:
-        """How its states turn with its bus, or None if it holds an angle of its own against the frame."""
-        return find_symmetry(self.law, self.rest, self.stage, self.model.names)
-
-    @cached_property
-    def forms_voltage(self) -> bool:
-        """Whether its steady current answers a change of its bus's magnitude, as that of a voltage source does."""
-        m, slopes = len(self.law.equations.unknowns), self._slopes_at_rest
-        rows = slopes[:m] / np.maximum(abs(slopes[:m]).max(axis=1, keepdims=True), 1e-300)
-        moves = np.linalg.lstsq(rows[:, :m], -rows[:, m], rcond=1e-11)[0]
-        # It has none if it integrates the error.
-        has_no_steady_state = abs(rows[:, :m] @ moves + rows[:, m]).max(initial=0) > 1e-7
-        current = slopes[m : m + 2, :m] @ moves + slopes[m : m + 2, m]
-        return bool(has_no_steady_state or np.hypot(*current) > _FORMING + self._charging)
-
-    @cached_property
-    def _charging(self) -> float:
-        """The current at rest, which grows in proportion to the voltage if it is that of a filter's capacitor."""
-        drawn = self._balance_near_rest(0.0).values[-len(DRAWS) :, 0]
-        return float(np.hypot(*drawn[:2]))
-
-    @cached_property
-    def _slopes_at_rest(self) -> np.ndarray:
-        return np.nan_to_num(self._balance_near_rest(1e-9).slopes[..., 0])  # off any corner
-
-    def _balance_near_rest(self, offset: float) -> Local:
+    def jacobian_at(self, rest: Mapping[str, float]) -> np.ndarray:
+        """Return that of the residuals and the currents, by the unknowns and then the inputs."""
         kind = self.law.balance
-        point = np.array([self.rest[name] for name in kind.variables])[:, None] + offset
-        return differentiated(kind)(point, [self.rest[key] for key in kind.equations.arguments])
+        point = np.array([rest[name] for name in kind.variables])[:, None] + 1e-9  # off any corner
+        local = differentiated(kind)(point, [rest[key] for key in kind.equations.arguments])
+        return np.nan_to_num(local.slopes[..., 0])
 
     @cached_property
     def _carriers(self) -> tuple[str, ...]:
         equations, m = self.law.equations, len(self.law.equations.unknowns)
-        slopes, n = self._slopes_at_rest, len(equations.states)
+        slopes, n = self.jacobian_at(self.rest(self.at_no_load(self.model.values))), len(equations.states)
         in_stage = np.array([state.startswith(self._own("")) for state in equations.states])
         is_driven = abs(slopes[:n, m : m + 2]).sum(axis=1) > 1e-6
         _, R, order = scipy.linalg.qr(slopes[m : m + 2, :n] * (in_stage & is_driven), pivoting=True)

@@ -33,10 +33,15 @@ class Views:
     structure: Structure
     solution: Solution
 
-    def response(self, inputs: Sequence[str], outputs: Sequence[str], about: str | None = None) -> Connected:
-        """Return the response to some set-points. Angles are taken against another device than `about`."""
-        equations = self._against_another(self.structure, about)
+    def response(self, inputs: Sequence[str], outputs: Sequence[str]) -> Connected:
+        """Return the response to some set-points. An island's angles are against its leader's."""
+        equations = self.structure.steady
         return labelled(self._linear(equations, inputs, outputs), inputs, outputs, equations.states)
+
+    def loop(self, injections: Sequence[str], signals: Sequence[str]) -> Connected:
+        """Return the loop gain at some signals, given the set-points that add to them."""
+        sensitivity, states = self._without_common_angles(self.structure, injections, signals)
+        return labelled(opened(sensitivity), signals, signals, states)
 
     def of_device(self, name: str) -> Connected:
         """Return Y, in the frame in which the device is at rest."""
@@ -45,15 +50,15 @@ class Views:
             (A, B, C, D), rating = scan.Y, self.solution.values[device.name("rating")]
             states = list(map(device.name, scan.states))
             return labelled(Matrices(A, B, rating * C, rating * D), axes("E"), axes("i"), states)
-        equations, symmetry = device.law.equations, self.structure.terminals[name].symmetry
+        equations = device.law.equations
         known, V = self._known, dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
         names = {key: V.get(key, device.name(key)) for key in equations.arguments}
         values = {key: known.get(whole, known.get(key, 0.0)) for key, whole in names.items()}
         z = np.array([known[device.name(x)] for x in equations.unknowns])
         A, B, C, D = equations.linear(axes(V_A), DRAWS[:2], z, values)
         for island in self._adrift:
-            if device in island.devices and symmetry:
-                A = A - known[island.slip] * symmetry.turning
+            if device in island.devices:
+                A = A - known[island.slip] * self.structure.symmetry(device).turning
         states = list(map(device.name, equations.states))
         turn = self._turn(device.ends[0])
         return labelled(Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn), axes("E"), axes("i"), states)
@@ -63,13 +68,12 @@ class Views:
         device = self._plain(name)
         offset = dataclasses.replace(device, reads={**device.reads, **vector(V_A, {_PROBE: 1.0})})
         changed = self._changed([offset if one is device else one for one in self.structure.elements])
-        equations = self._against_another(changed, name)
-        A, B, C, D = self._linear(equations, axes(_PROBE), axes(f"{device.ends[0]}.V"))
+        (A, B, C, D), states = self._without_common_angles(changed, axes(_PROBE), axes(f"{device.ends[0]}.V"))
         if abs(np.linalg.det(D + np.eye(2))) < 1e-9:
             raise _open_circuit(name)
         turn = self._turn(device.ends[0])
         sensitivity = Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn + np.eye(2))
-        return labelled(opened(sensitivity), axes("E"), axes("E"), equations.states)
+        return labelled(opened(sensitivity), axes("E"), axes("E"), states)
 
     def at_bus(self, bus: str) -> Improper:
         return self._impedance(bus, self.structure.elements)
@@ -105,15 +109,18 @@ class Views:
         arguments = [*self.structure.arguments, *axes(_PROBE)]
         return dataclasses.replace(self.structure, elements=elements, arguments=arguments)
 
-    def _against_another(self, structure: Structure, name: str | None) -> CompositeEquations:
-        """Return the equations with the angle of another device held, so that this one's loops stay whole."""
-        frozen = dict(structure.steady.frozen)
-        for row, island in zip(frozen, self._adrift, strict=True):
-            others = [one for one in island.devices if one.owner != name]
-            others.sort(key=lambda one: not structure.terminals[one.owner].forms_voltage)
-            if name and others:
-                frozen[row] = self.structure.pivot(others[0])
-        return dataclasses.replace(structure.steady, frozen=frozen)
+    def _without_common_angles(
+        self, structure: Structure, inputs: Sequence[str], outputs: Sequence[str]
+    ) -> tuple[Matrices, list[str]]:
+        """Return the circuit's own response less its modes at 0, and the states that are left.
+
+        Holding some device's angle would remove them too, but would cut that device's loop.
+        """
+        equations = structure.in_frames(self._adrift) if self._adrift else structure.steady
+        pivots = list(map(self.structure.pivot, self._adrift))
+        is_pivot = np.isin(equations.states, pivots)
+        whole = self._linear(equations, inputs, outputs)
+        return _deflated(whole, is_pivot), [state for state in equations.states if state not in pivots]
 
     @cached_property
     def _known(self) -> dict[str, float]:
@@ -150,6 +157,22 @@ class Views:
                 "there. Use loop() at one of its signals, or lcl_stage."
             )
         return self.structure.devices[name]
+
+
+def _deflated(system: Matrices, is_pivot: np.ndarray) -> Matrices:
+    """Drop the terms R/s of a system's partial fractions, given a state that moves in each of its modes at 0.
+
+    With the null vectors ξ scaled to 1 at the pivots p, the other states k become x_k − ξ_k·x_p. The rate of x_p
+    then depends on those alone, and its integral splits into R/s and the last term of C.
+    """
+    (A, B, C, D), p, k = system, is_pivot, ~is_pivot
+    if not p.any():
+        return system
+    A_kk, A_pk = A[np.ix_(k, k)], A[np.ix_(p, k)]
+    xi = -np.linalg.solve(A_kk, A[np.ix_(k, p)])
+    reduced = A_kk - xi @ A_pk
+    integral = np.linalg.solve(reduced.T, A_pk.T).T
+    return Matrices(reduced, B[k] - xi @ B[p], C[:, k] + (C[:, k] @ xi + C[:, p]) @ integral, D)
 
 
 def _open_circuit(where: str) -> NotApplicableError:

@@ -13,7 +13,6 @@ from .._display import Part, Printable, Table, number, settings
 from ..errors import NotApplicableError, ParameterError
 from ..model.gauges import Frame
 from ..model.interface import System, require_system
-from ..model.trim import towards
 from .result import Simulation
 
 if TYPE_CHECKING:
@@ -134,7 +133,7 @@ def _curve(model: System, frame: Frame, setpoint: str, power: str, angle: np.nda
     grid = str(frame.grid)
     model = model.replace(**{grid: math.remainder(model.values[grid], math.tau)})
     arguments: list = list(model.values.values())
-    z, progress = towards(model, {frame.angle: angle + model.values[grid]}, [setpoint], arguments)
+    z, progress = model.towards({frame.angle: angle + model.values[grid]}, [setpoint])
     arguments[list(model.values).index(setpoint)] = z[-1]
     found = model.equations.probe([power]).batch([*z[:-1], *arguments], len(angle))[0]
     return np.where(progress == 1, found, np.nan)

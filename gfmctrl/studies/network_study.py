@@ -39,9 +39,10 @@ class NetworkFindings:
     ----------
     flow : PowerFlow
     critical : tuple of int
-        The modes that matter, as indices into the study's `modes`. The first is the critical one.
+        The modes that matter, as indices into the study's `modes`. The first is the one that the study leads with:
+        the least damped in which controls or rotors take part, or the rightmost if any mode fails to decay.
     retuning : Retuning or None
-        For the critical mode, if one was found.
+        For that mode, if one was found.
     margins : dict
         The `Margins` of the minor loop at each device, or else a sentence that says why there are none.
     """
@@ -66,6 +67,11 @@ class NetworkFindings:
         """Return the sentences that belong beside the verdict."""
         flow = self.flow
         found = [advice(self._network, self._modes, k, self.retuning) for k in self.critical[:1]]
+        modes, swings = self._modes, _swings(self._modes)
+        for k in [k for k in swings if modes.labels[k] == "inter-area mode"][:1]:
+            if k != self.critical[0]:
+                figures = f"{modes.frequency[k]:.3g} Hz has a damping ratio of {modes.damping[k]:.3g}"
+                found.append(f"Its inter-area mode of {figures}.")
         parts = [
             part for part in self._network.members.values() if part.model
         ] or self._network.members.values()
@@ -162,12 +168,17 @@ def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
     damping = modes.damping
     growing = [k for k in distinct if modes.poles[k].real >= 0]
     least_damped = sorted((k for k in distinct if modes.oscillates(k)), key=lambda k: damping[k])
-    kinds = ([modes.critical], growing, least_damped, _swings(modes), distinct[:1])
+    controlled = [k for k in least_damped if not modes.is_passive[k] and modes.labels[k] != "non-oscillatory"]
+    # A line's resonance has a low damping ratio, but it dies within a few cycles and no control moves it.
+    leading = controlled[:1] if modes.decays else []
+    kinds = (leading, [modes.critical], growing, least_damped, _swings(modes), distinct[:1])
     return tuple(dict.fromkeys(k for kind in kinds for k in kind[:_MOST_MODES]))
 
 
 def _swings(modes: analysis.Modes) -> list[int]:
-    slow = [k for k in modes.distinct() if modes.labels[k] == "sub-synchronous resonance"]
+    slow = [
+        k for k in modes.distinct() if modes.labels[k] in ("sub-synchronous resonance", "inter-area mode")
+    ]
     return sorted(slow, key=modes.damping.__getitem__)
 
 

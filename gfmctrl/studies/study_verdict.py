@@ -22,8 +22,18 @@ class Judgement(NamedTuple):
 
 def judge(model: System, modes: Modes, swept: Sweep | None, network: NetworkFindings | None) -> Judgement:
     subject = "network" if network else "model"
-    statements = [f"At its nominal point the {subject} is {modes.verdict}{_deciding_mode(modes)}."]
-    statements += network.remarks() if network else []
+    opening = f"At its nominal point the {subject} is {modes.verdict}"
+    remarks = network.remarks() if network else []
+    if network and network.critical and (k := network.critical[0]) != modes.critical:
+        statements = [
+            f"{opening}; the least damped mode that its controls or rotors shape is {_described(modes, k)}.",
+            remarks[0],
+            f"Of the circuit's own resonances the least damped is at {modes.frequency[modes.critical]:.4g} Hz, with a "
+            f"damping ratio of {modes.damping[modes.critical]:.3g}.",
+            *remarks[1:],
+        ]
+    else:
+        statements = [f"{opening}{_deciding_mode(modes)}.", *remarks]
     if swept is None:
         return Judgement(modes.verdict, [*statements, "No other grid or load was checked."])
     ranges = _over_ranges(model, swept)
@@ -63,8 +73,14 @@ def _worst(*verdicts: str) -> str:
 def _deciding_mode(modes: Modes) -> str:
     if not len(modes.poles):
         return ""
-    which, k = "least damped" if modes.decays else "worst", modes.critical
+    return f"; its {'least damped' if modes.decays else 'worst'} mode is {_described(modes, modes.critical)}"
+
+
+def _described(modes: Modes, k: int) -> str:
     kind = modes.labels[k]
     if kind != "non-oscillatory":
-        kind = f"a {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
-    return f"; its {which} mode is {kind} ({pole(modes.poles[k])} rad/s)"
+        article = "an" if kind == "inter-area mode" else "a"
+        kind = (
+            f"{article} {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
+        )
+    return f"{kind} ({pole(modes.poles[k])} rad/s)"

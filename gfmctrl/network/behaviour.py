@@ -1,0 +1,84 @@
+"""What a device does for its island. Unlike its equations, that depends on its values."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..engine.composite import compiled
+from .element import DRAWS
+from .symmetry import Symmetry, find_symmetry
+from .terminal import Terminal
+
+_FORMING = 0.05  # pu of steady current per pu of voltage; a follower's is 0
+_DROOPING = 1.0  # pu of steady current per pu of frequency; a droop of 5 % gives 20
+
+# Finding a symmetry is slow, and checking a known one is quick.
+_SYMMETRIES: WeakKeyDictionary[Terminal, list[Symmetry]] = WeakKeyDictionary()
+_MOST_SYMMETRIES = 16
+
+
+class Behaviour(NamedTuple):
+    """A device at no load, on a bus at 1 pu.
+
+    Attributes
+    ----------
+    symmetry : Symmetry or None
+        How its states turn with its bus; None if it holds an angle of its own against the frame.
+    forms_voltage : bool
+        Whether its steady current answers its bus's magnitude, as that of a voltage source does.
+    has_droop : bool
+        Whether its steady current answers the frequency. That of a machine without a governor does not.
+    """
+
+    symmetry: Symmetry | None
+    forms_voltage: bool
+    has_droop: bool
+
+
+def behaviour(terminal: Terminal, values: Mapping[str, float]) -> Behaviour:
+    """`values` are those of the device's model."""
+    return _behaviour(terminal, terminal.at_no_load(values))
+
+
+@lru_cache(maxsize=4096)
+def _behaviour(terminal: Terminal, arguments: tuple[float, ...]) -> Behaviour:
+    law, rest = terminal.law, terminal.rest(arguments)
+    equations, m = law.equations, len(law.equations.unknowns)
+    symmetry = _symmetry(terminal, rest)
+    jacobian = terminal.jacobian_at(rest)
+    # The current at rest grows in proportion to the voltage if it is that of a filter's capacitor.
+    point = [rest[name] for name in (*equations.unknowns, *equations.arguments)]
+    charging = math.hypot(*compiled(law.outputs(DRAWS[:2])).scalar(point))
+    forms_voltage = _steady_current(jacobian, jacobian[: m + 2, m]) > _FORMING + charging
+    if not symmetry:
+        return Behaviour(None, bool(forms_voltage), False)
+    motion = compiled(law.kind(list(symmetry.motion.values()))).scalar(point)
+    by_frequency = -2 * np.pi * rest["f1"] * np.pad(motion, (0, m + 2 - len(motion)))
+    return Behaviour(symmetry, bool(forms_voltage), _steady_current(jacobian, by_frequency) > _DROOPING)
+
+
+def _symmetry(terminal: Terminal, rest: Mapping[str, float]) -> Symmetry | None:
+    known = _SYMMETRIES.setdefault(terminal, [])
+    if symmetry := next((one for one in known if one.holds_at(rest)), None):
+        return symmetry
+    if symmetry := find_symmetry(terminal.law, rest, terminal.stage.block.name, terminal.frames):
+        known[:] = [symmetry, *known][:_MOST_SYMMETRIES]
+    return symmetry
+
+
+def _steady_current(jacobian: np.ndarray, drive: np.ndarray) -> float:
+    """Return the steady change of the current when `drive` adds to the residuals and then to that current.
+
+    It is infinite if the device integrates the error, and so has no steady state.
+    """
+    m = len(drive) - 2
+    rows = np.column_stack([jacobian[:m, :m], drive[:m]])
+    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+    moves = np.linalg.lstsq(rows[:, :m], -rows[:, m], rcond=1e-11)[0]
+    if abs(rows[:, :m] @ moves + rows[:, m]).max(initial=0) > 1e-7:
+        return np.inf
+    return float(np.hypot(*(jacobian[m : m + 2, :m] @ moves + drive[m:])))

@@ -1,0 +1,202 @@
+"""A network's operating point by continuation power flow, with a distributed slack where one slack will not do.
+
+Each device starts at rest on its own terminal, with the loads and the shunts off. Generation, loads and shunts then
+rise together, so that a capacitor never acts without the load that it compensates, and a machine keeps the sign of
+its field. The equations are the dynamic ones, so the end point needs no further initialisation.
+
+On the way, generation and load do not quite match. A weak source cannot take up the difference, and machines without
+a governor would run away. A conductance at every device, in proportion to its rating, then takes it up, while the
+frequency is held or the sources rest. At full load it fades to 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.composite import ONE
+from ..engine.composite_equations import CompositeEquations
+from ..engine.elimination import solve
+from ..engine.equilibrium import Branch, Equilibria, FromNoLoad, NoLoad, at_rest, rest_point
+from ..engine.newton import Arguments, Reached, select
+from ..engine.sparse_problem import SparseProblem
+from ..engine.survey import reach
+from ..model.trim import follow_targets
+from . import laws
+from .element import GROUND, Element, passive
+from .structure import Island, Structure
+
+LIGHT = 1e-3  # of a load or a shunt at no load: not 0, since one may be all that ties its bus to ground
+_SHUNTS = "share of the shunts"  # no part can have a name with a space
+
+
+@dataclass(frozen=True, eq=False)
+class Continuation:
+    """The `Search` of a structure. `setpoints` are the values at no load of the network's own arguments.
+
+    Its equations have further arguments: the share of the shunts, and the slack conductance of each island.
+    """
+
+    structure: Structure
+    setpoints: NoLoad
+
+    def __call__(self, arguments: Arguments, n: int) -> Equilibria:
+        goal, ways = self.extended(arguments), [self._straight, self._with_slack]
+        result = Equilibria(np.zeros((len(self.problem.start), n)), np.zeros(n, bool))
+        with np.errstate(all="ignore"):
+            for way in ways if self.has_droop else reversed(ways):
+                if (open_ := np.flatnonzero(~result.found)).size:
+                    z, orientation = way(select(goal, open_), len(open_))
+                    result.z[:, open_], result.found[open_] = z, orientation != 0
+            FromNoLoad(self.problem, self.no_load, False).detours(goal, result)
+        return result
+
+    def trimmed(
+        self,
+        wanted: Mapping[str, Any],
+        free: Sequence[str],
+        arguments: Sequence[float],
+        angles: Collection[str],
+    ) -> Reached:
+        """As `System.towards`."""
+        goal = self.extended(arguments)
+        z, origin, is_found = self.rest(arguments)
+        n = max(map(np.size, wanted.values()))
+        reached = Reached(np.zeros((len(z) + len(free), n)), np.zeros(n))
+        ways = [follow_targets, self._follow_targets_with_slack][: 2 if n == 1 else 1]
+        for way in ways if self.has_droop else reversed(ways):
+            if is_found and reached.progress[0] < 1:
+                found = way(self.equations, z, origin, goal, wanted, free, angles)
+                reached = found if (found.progress >= reached.progress).all() else reached
+        return reached
+
+    def rest(self, arguments: Sequence[float]) -> tuple[np.ndarray, list[float], bool]:
+        """Return the unknowns and the `extended` arguments at no load, and whether that is an equilibrium."""
+        rest, m = at_rest(self.extended(arguments), self.no_load), len(self.problem.start)
+        with np.errstate(all="ignore"):
+            if self.has_droop:
+                z, orientation = rest_point(self.problem, rest, 1)
+            else:
+                z, orientation = rest_point(self._slack_problem, self._with(rest, self._balanced), 1)
+                rest = self._with(rest, z[m:, 0].tolist())
+        return z[:m, 0], rest, bool(orientation[0])
+
+    def extended(self, arguments: Arguments) -> list[Any]:
+        return [*arguments, 1.0, *[0.0] * len(self._balanced)]
+
+    @cached_property
+    def no_load(self) -> NoLoad:
+        return {**self.setpoints, len(self.structure.arguments): LIGHT}
+
+    @cached_property
+    def has_droop(self) -> bool:
+        return all(island.has_droop for island in self.structure.islands if island.adrift)
+
+    @cached_property
+    def equations(self) -> CompositeEquations:
+        structure = self.structure
+        sums = {name: _imported(island) for island in self._islands for name in island.sources}
+        elements = [_ramped(one, structure, sums.get(one.owner)) for one in structure.elements]
+        for island in self._islands:
+            for one in island.devices:
+                law = passive(laws.conductance, G=_slack(island), rating=one.name("rating"))
+                elements.append(Element(one.owner, "idle", one.ends, *law))
+        arguments = [*structure.arguments, _SHUNTS, *map(_slack, self._islands)]
+        return replace(structure, elements=elements, arguments=arguments).steady
+
+    @cached_property
+    def problem(self) -> SparseProblem:
+        return self.equations.problem
+
+    def _straight(self, goal: Arguments, n: int) -> Branch:
+        return FromNoLoad(self.problem, self.no_load, False).from_rest(goal, n)
+
+    def _with_slack(self, goal: Arguments, n: int) -> Branch:
+        m = len(self.problem.start)
+        if not self._balanced:
+            return Branch(np.zeros((m, n)), np.zeros(n))
+        search = FromNoLoad(self._slack_problem, self.no_load, False)
+        balanced = search.from_rest(self._with(goal, self._balanced), n)
+        z, origin = balanced.z[:m], self._with(goal, list(balanced.z[m:]))
+        orientation = solve(*self.problem(z, origin)[::-1])[1] * (balanced.orientation != 0)
+        if self.has_droop and orientation.any():
+            # The slack moves the folds, so it may have led past one of the network's own.
+            orientation *= orientation == rest_point(self.problem, at_rest(goal, self.no_load), n).orientation
+        end = reach(self.problem, z, origin, goal, orientation)
+        return Branch(end.z, orientation * (end.progress == 1))
+
+    def _follow_targets_with_slack(
+        self,
+        equations: CompositeEquations,
+        z: np.ndarray,
+        origin: Sequence[float],
+        goal: Sequence[float],
+        wanted: Mapping[str, Any],
+        free: Sequence[str],
+        angles: Collection[str],
+    ) -> Reached:
+        held = dict(self._balance(island, wanted) for island in self._islands)
+        m, freed = len(z), [*free, *map(_slack, self._islands)]
+        failure = Reached(np.zeros((m + len(free), 1)), np.zeros(1))
+        if not held or held.keys() & wanted.keys():
+            return failure
+        balanced, progress = follow_targets(equations, z, origin, goal, {**wanted, **held}, freed, angles)
+        if progress[0] < 1:
+            return failure
+        found = dict(zip(freed, balanced[m:, 0].tolist(), strict=True))
+        there = [found.get(name, value) for name, value in zip(equations.arguments, goal, strict=True)]
+        return follow_targets(equations, balanced[:m, 0], there, goal, wanted, free, angles)
+
+    def _balance(self, island: Island, wanted: Mapping[str, Any]) -> tuple[str, float]:
+        """Return the signal that an island's slack conductance holds, and its value."""
+        if island.sources:
+            return _imported(island), 0.0
+        if slack := next((one for one in island.devices if one.name("f") in wanted), None):
+            return slack.name("P_bus"), 0.0
+        assert island.leader
+        return island.leader.name("f"), self.structure.f1
+
+    @cached_property
+    def _islands(self) -> list[Island]:
+        """Those that have a slack conductance."""
+        return [one for one in self.structure.islands if one.adrift or (one.sources and one.devices)]
+
+    @cached_property
+    def _balanced(self) -> list[float]:
+        return [self._balance(island, {})[1] for island in self._islands]
+
+    @cached_property
+    def _slack_problem(self) -> SparseProblem:
+        signals = [self._balance(island, {})[0] for island in self._islands]
+        return self.equations.problem_with(signals, list(map(_slack, self._islands)))
+
+    def _with(self, arguments: Arguments, last: Sequence[Any]) -> list[Any]:
+        """Return `extended` arguments with other values in the places of the slack conductances."""
+        return [*arguments[: len(arguments) - len(last)], *last]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep what a search reads, which is compiled code, and not the structure with its users' blocks."""
+        names = ("problem", "no_load", "has_droop", "_balanced", "_slack_problem")
+        return {name: getattr(self, name) for name in names}
+
+
+def _ramped(element: Element, structure: Structure, imported: str | None) -> Element:
+    """Return an element that rises with the shunts if it is one, and adds to a signal if it is a source."""
+    if imported:
+        return replace(element, signals={**element.signals, "P": {**element.signals["P"], imported: 1.0}})
+    if element.ends[1] != GROUND or element.owner in structure.buses:  # a bus owns its fault
+        return element
+    factors = {key: {_SHUNTS: 1.0} for key in (".scale", ".rating") if element.reads.get(key) == {ONE: 1.0}}
+    return replace(element, reads={**element.reads, **factors})
+
+
+def _slack(island: Island) -> str:
+    return f"slack around {island.buses[0]}"
+
+
+def _imported(island: Island) -> str:
+    return f"import around {island.buses[0]}"
