@@ -203,7 +203,7 @@ def test_other_systems_are_refused_with_a_remedy():
     network = gfm.Network(
         [gfm.network.source("grid", "A", scr=5), gfm.network.device("c", schemes.psc(), "A")]
     )
-    with pytest.raises(gfm.NotApplicableError, match="one device on a grid"):
+    with pytest.raises(gfm.NotApplicableError, match="a device's own model"):
         gfm.explain(network)
     with pytest.raises(gfm.NotApplicableError, match=r"gfm\.explain"):
         closed_form.compare(schemes.rfpsc())
