@@ -25,6 +25,7 @@ from .sampled_admittance import SampledAdmittance, continuous_response, ratio_at
 from .sampling import assemble_sampled, injection, speed_of
 from .timing import Options, Timing, with_period
 from .trim import trimmed_setpoints
+from .views import shifts_on_stiff_bus
 from .wiring import wire
 
 if TYPE_CHECKING:
@@ -183,6 +184,8 @@ class SampledModel(Base):
         on_bus = self.on_stiff_bus(stage)
         probe = self.equations.probe(on_bus.equations.unknowns)
         z = np.array(probe.scalar([*self.solution.z.tolist(), *self.solution.arguments]))
+        shifts = shifts_on_stiff_bus(self.circuit.stage(stage), self.solution.point, self.values["f1"])
+        z += [shifts.get(name, 0.0) for name in on_bus.equations.unknowns]
         self.solution.warn()
         current = self.circuit.stage(stage).signal("current")
         Y = continuous_response(on_bus.equations, on_bus.values, z, _BUS, current)

@@ -17,7 +17,10 @@ from ..lti.padding import Improper
 from ..lti.realisation import Matrices, companion, state_space
 from .block import Block, LinearBlock
 from .capacitor_port import imposed_voltage
-from .linear import Connected, connect, linearise
+from .linear import Connected, connect, linearise, own_point
+
+_BUS = [".magnitude", ".angle"]  # names that no block reads
+_MOST_STEPS, _SETTLED = 20, 1e-10
 
 
 def loop(blocks: Sequence[LinearBlock], labels: Sequence[str]) -> control.StateSpace:
@@ -85,20 +88,46 @@ def admittance(
     E = complex(*(point[axis] for axis in axes(stage.signal("voltage"))))
     if stage.has_current_beyond:
         return _admittance_at_capacitor(stage, blocks, real_matrix(E / abs(E)))
-    source = {stage.port.magnitude: ".magnitude", stage.port.angle: ".angle"}  # names no other block reads
-    stiff = dataclasses.replace(
-        stage.block,
-        inputs=tuple(map(source.get, stage.block.law.inputs, stage.block.inputs)),
-        values=tuple({**stage.block.parameters, **stage.port.stiff}.values()),
-    )
-    moved = linearise(stiff, {**point, ".magnitude": abs(E), ".angle": float(np.angle(E))}, f1)
+    moved = linearise(*_on_stiff_bus(stage, point, f1), f1)
     replaced = [moved if b.name == moved.name else b for b in blocks]
-    converter = connect(replaced, list(source.values()), axes(stage.signal("current")))
+    converter = connect(replaced, _BUS, axes(stage.signal("current")))
     A, B, C, D = converter.matrices
     from_dq, to_dq = np.diag([1, 1 / abs(E)]), -real_matrix(abs(E) / E)
     return Connected(
         Matrices(A, B @ from_dq, to_dq @ C, to_dq @ D @ from_dq), axes("E"), axes("i"), converter.states
     )
+
+
+def shifts_on_stiff_bus(stage: Stage, point: Mapping[str, float], f1: float) -> dict[str, float]:
+    """Return how a stage's states change when the source moves to the port. Currents do not, but a flux does."""
+    on_grid = _at_rest(stage.block, point, f1)
+    stiff, on_bus = _on_stiff_bus(stage, on_grid, f1)
+    return {x: on_bus[x] - on_grid[x] for x in (f"{stiff.name}.{state}" for state in stiff.trace.states)}
+
+
+def _on_stiff_bus(stage: Stage, point: Mapping[str, float], f1: float) -> tuple[Block, dict[str, float]]:
+    """Return the stage with a source of the steady voltage at its port, and the point at which it then rests."""
+    E = complex(*(point[axis] for axis in axes(stage.signal("voltage"))))
+    source = dict(zip((stage.port.magnitude, stage.port.angle), _BUS, strict=True))
+    stiff = dataclasses.replace(
+        stage.block,
+        inputs=tuple(map(source.get, stage.block.law.inputs, stage.block.inputs)),
+        values=tuple({**stage.block.parameters, **stage.port.stiff}.values()),
+    )
+    return stiff, _at_rest(stiff, {**point, _BUS[0]: abs(E), _BUS[1]: float(np.angle(E))}, f1)
+
+
+def _at_rest(block: Block, point: Mapping[str, float], f1: float) -> dict[str, float]:
+    """Return `point` with a block's states and outputs at rest under its inputs, by Newton's method."""
+    z, n = np.array(own_point(block, point)), len(block.trace.states)
+    for _ in range(_MOST_STEPS):
+        local = block.trace.differentiated(z[:, None], [*block.values, 2 * np.pi * f1])
+        step = np.linalg.lstsq(np.nan_to_num(local.slopes[:n, :n, 0]), local.values[:n, 0], rcond=1e-12)[0]
+        if not abs(step).max(initial=0) > _SETTLED:
+            break
+        z[:n] -= step
+    labels = [*(f"{block.name}.{x}" for x in block.trace.states), *block.output_labels]
+    return {**point, **dict(zip(labels, [*z[:n].tolist(), *local.values[n:, 0].tolist()], strict=True))}
 
 
 def _admittance_at_capacitor(stage: Stage, blocks: Sequence[LinearBlock], from_dq: np.ndarray) -> Connected:

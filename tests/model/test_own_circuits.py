@@ -49,3 +49,35 @@ def test_a_sensor_s_range_is_not_the_largest_power(law):
         gfm.schemes.psc(P_ref=1).insert(sensor(), "P").poles()
     assert "largest power" not in str(error.value)
     assert error.value.limits["P_ref"] == pytest.approx(0.8, abs=1e-4)
+
+
+def test_a_stage_whose_state_is_a_flux_has_the_same_admittance():
+    @gfm.block(
+        inputs={"v": complex, "theta": float, "V_g": float, "theta_g": float},
+        states={"psi": complex},
+        outputs={"P": float, "Q": float, "i_s": complex, "E_s": complex},
+        port=gfm.Port(
+            "E_s",
+            "i_s",
+            "P",
+            "Q",
+            "V_g",
+            "theta_g",
+            {"scr": np.inf},
+            lambda p, w1: ([1 / p["scr"] / w1, 1j / p["scr"]], [1]),
+        ),
+    )
+    def flux_stage(v, theta, psi, V_g=1.0, theta_g=0.0, *, X_f, R_f, scr, w1):
+        v_s, v_g, X = v * np.exp(1j * theta), V_g * np.exp(1j * theta_g), X_f + 1 / scr
+        i = psi / X
+        E = ((v_s - R_f * i) / scr + X_f * v_g) / X
+        S = E * i.conjugate()
+        return {"psi": w1 * (v_s - v_g - R_f * i - 1j * psi)}, {"P": S.real, "Q": S.imag, "i_s": i, "E_s": E}
+
+    by_current = gfm.schemes.psc(P_ref=0.7, scr=3)
+    by_flux = by_current.swap("power_stage", flux_stage(X_f=0.1298, R_f=0.026, scr=3))
+    s = 2j * np.pi * np.array([1, 20, 300])
+    np.testing.assert_allclose(by_flux.admittance()(s), by_current.admittance()(s), rtol=1e-8)
+    np.testing.assert_allclose(
+        *(one.sampled(1e-4).admittance()(s) for one in (by_flux, by_current)), rtol=1e-3, atol=1e-3
+    )
