@@ -53,9 +53,10 @@ def loose_direction(matrix: csc_array, tolerance: float) -> np.ndarray | None:
         matrix = matrix * np.expand_dims(1 / np.where(largest > 0, largest, 1), axis)
     factors = factorised(matrix) or splu(csc_array(matrix + 1e-3 * tolerance * eye_array(matrix.shape[0])))
     direction = np.random.default_rng(0).normal(size=matrix.shape[0])
-    for _ in range(3):  # inverse iteration
-        direction = factors.solve(factors.solve(direction, "T"))
-        direction /= np.linalg.norm(direction)
+    for side in "TN" * 3:  # inverse iteration
+        direction = factors.solve(direction, side)
+        direction /= abs(direction).max()
+    direction /= np.linalg.norm(direction)
     return direction if np.linalg.norm(matrix @ direction) < tolerance else None
 
 
