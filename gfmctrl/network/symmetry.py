@@ -116,7 +116,7 @@ class _Samples:
         by_bus = np.einsum("ijn,jn->in", jacobian[:, m : m + 4], turned)
         by_bus[m:] -= _QUARTER_TURN @ values[m:]
         sizes = abs(jacobian).max(axis=1)
-        scale = np.maximum(sizes, 1e-3 * sizes.max(axis=1, keepdims=True)) + 1e-300
+        scale = np.maximum(sizes, 1e-3 * sizes.max(axis=1, keepdims=True, initial=0)) + 1e-300
         return cls(point[:m], arguments, values, jacobian[:, :m], by_bus, scale)
 
     def values_of(self, law: ElementLaw, exprs: Sequence[Expr]) -> np.ndarray:
@@ -125,12 +125,14 @@ class _Samples:
     def satisfy(self, gamma: np.ndarray, shifts: np.ndarray) -> bool:
         error = np.einsum("ijn,jn->in", self.jacobian, gamma @ self.z + shifts) + self.by_bus
         error[: len(gamma)] -= gamma @ self.values[: len(gamma)]
-        return bool(abs(error / self.scale).max() <= _EXACT)
+        return bool(error.size and abs(error / self.scale).max() <= _EXACT)
 
 
 def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[str]) -> Symmetry | None:
     """Return the symmetry at a device's values, if it has one. `frames` are the angles that its `stage` reads."""
     equations, samples = law.equations, _Samples.around(law, rest)
+    if not samples.z.size:  # the law is nowhere finite at these values
+        return None
     gamma, shifts = _least_squares(samples, equations.unknowns)
     if not samples.satisfy(gamma, shifts[:, None]):
         return None
