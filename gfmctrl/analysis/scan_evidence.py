@@ -74,5 +74,10 @@ def gathered(converter: Converter, grid: Grid) -> Evidence:
         found=len(unstable),
         blind=tuple(blind),
         converters=converter.number,
-        ends_passive=bool(np.linalg.eigvalsh(smooth[-1] + smooth[-1].conj().T)[0] >= 0),
+        ends_passive=_is_passive(smooth[-1], misfit.error),
     )
+
+
+def _is_passive(Y: np.ndarray, error: float) -> bool:
+    """Whether it is so within its relative `error`. An inductor is barely passive, and noise tips it either way."""
+    return bool(np.linalg.eigvalsh(Y + Y.conj().T)[0] >= -error * np.linalg.norm(Y))

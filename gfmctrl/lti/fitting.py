@@ -98,14 +98,21 @@ def _starts(data: Weighted) -> list[Candidate]:
         if first.cost < SYSTEMATIC**2:  # there is no noise to model
             is_better = abs(again[-1].data.skew[0]) > SYSTEMATIC and again[-1].cost < SYSTEMATIC**2
         else:
-            by_scatter, by_law = (_without_faint_terms(run[0]) for run in (starts, again))
-            is_better = _criterion(by_law, by_scatter) < _criterion(by_scatter, by_scatter)
+            is_better = _is_likelier(again[0], first=starts[0])
         starts = again if is_better else starts
     if starts[-1].is_exact:
         return starts[-1:]
     # A time step or a window leaves faint, smooth errors. Poles that follow them lie anywhere, on the right too.
     floor = min(10 * np.sqrt(starts[-1].cost), SYSTEMATIC)
     return [Candidate(replace(found.data, floor=floor), found.fit) for found in starts]
+
+
+def _is_likelier(second: Candidate, first: Candidate) -> bool:
+    """Compare two grown fits. The one with more poles has more terms to spare, so it must lose without them."""
+    first, second = map(_without_faint_terms, (first, second))
+    if _criterion(second, first) > _criterion(first, first):
+        first, second = (_pruned(found.polished())[0] for found in (first, second))
+    return _criterion(second, first) < _criterion(first, first)
 
 
 def grown(data: Weighted) -> list[Candidate]:

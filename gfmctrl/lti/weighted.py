@@ -92,19 +92,20 @@ def _skew_exponents(s: np.ndarray) -> np.ndarray:
 
 
 def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """Fit a·|entry|² + b·‖matrix‖² + c to the squared residuals: relative noise, a floor, and an absolute floor.
+    """Fit a·|entry|² + b·‖matrix‖² to the squared residuals: noise relative to each entry, and a floor.
 
-    Reweighted least squares gives the likeliest a, b and c for Gaussian noise.
+    Reweighted least squares gives the likeliest a and b for Gaussian noise. A constant term would let a
+    resonance that the fit has missed, where the response is small, pass for noise.
     """
     relative = relative_weights(values) ** -2.0
     of_matrix = np.broadcast_to(relative.sum(axis=(1, 2), keepdims=True), values.shape)
     of_entry = abs(values) ** 2 + _SMALL_ENTRY**4 * of_matrix  # an entry that is 0 keeps a finite weight
-    kinds = np.stack([of_entry, of_matrix, np.full(values.shape, of_matrix.min())], axis=-1)
+    kinds = np.stack([of_entry, of_matrix], axis=-1)
     squares, least = abs(residuals) ** 2, SYSTEMATIC**2 * relative
     variances = least + relative * np.mean(squares / relative)
     for _ in range(_REWEIGHTINGS):
         shares = np.minimum(squares / variances, _SPIKE**2)  # so that an outlier does not set the level
-        variances = least + kinds @ nnls((kinds / variances[..., None]).reshape(-1, 3), shares.ravel())[0]
+        variances = least + kinds @ nnls((kinds / variances[..., None]).reshape(-1, 2), shares.ravel())[0]
     return variances
 
 

@@ -2,7 +2,8 @@
 
 Run: python tests/benchmarks/scans.py MODE [CONDITIONS] [count] [first seed]
 
-MODE is "designs" (each alone and as a network), "networks" (one scanned device among others) or "speed".
+MODE is "designs" (each alone and as a network), "alone" (which is quicker), "networks" (one scanned device among
+others) or "speed".
 CONDITIONS are names from the table below, joined by commas.
 """
 
@@ -10,6 +11,7 @@ import sys
 import time
 import warnings
 from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
 import gfmctrl as gfm
@@ -54,12 +56,12 @@ def outcome(verdict, truth, case):
 
 
 def show(truths, tally):
-    print(dict(truths))
+    print(f"After {truths.total()}: {dict(truths)}")
     for row, counts in sorted(tally.items()):
         print(*row, dict(counts), flush=True)
 
 
-def designs(conditions="floor,few,phase,offset", count=300, first=20_000):
+def designs(conditions="floor,few,phase,offset", count=300, first=20_000, as_network=True):
     truths, tally = Counter(), defaultdict(Counter)
     for k in range(int(count)):
         kind, seed = KINDS[k % 3], int(first) + k // 3
@@ -67,10 +69,13 @@ def designs(conditions="floor,few,phase,offset", count=300, first=20_000):
         truths[kind, drawn.verdict] += 1
         for name in conditions.split(","):
             fit = gfm.fit(CONDITIONS[name].scan(drawn.admittance, seed))
-            found = {"alone": alone(fit, **drawn.grid), "network": in_network(drawn.network, fit)}
+            found = {"alone": alone(fit, **drawn.grid)}
+            if as_network:
+                found["network"] = in_network(drawn.network, fit)
             for where, verdict in found.items():
                 tally[name, where, kind][outcome(verdict, drawn.verdict, (name, where, kind, seed))] += 1
-    show(truths, tally)
+        if (k + 1) % 30 == 0 or k + 1 == int(count):
+            show(truths, tally)
 
 
 def networks(conditions="floor,few,phase,offset", count=40, first=20_000):
@@ -102,4 +107,10 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # the networks' caveats
-    {"designs": designs, "networks": networks, "speed": speed}[sys.argv[1]](*sys.argv[2:])
+    modes = {
+        "designs": designs,
+        "alone": partial(designs, as_network=False),
+        "networks": networks,
+        "speed": speed,
+    }
+    modes[sys.argv[1]](*sys.argv[2:])

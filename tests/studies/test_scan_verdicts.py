@@ -7,7 +7,7 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from random_scans import Analyser
+from random_scans import Analyser, design
 
 import gfmctrl as gfm
 from gfmctrl.cli import main
@@ -189,3 +189,9 @@ def test_an_analysers_errors_leave_a_clear_verdict_clear(errors, scr, seed):
     assert result.verdict == gfm.modes(model).verdict
     lags = [float(text.split()[3]) for text in result.assumptions if text.startswith("a lag of")]
     assert np.abs(lags) == pytest.approx([50] if "offset" in errors else [], rel=0.02)
+
+
+def test_a_resonance_among_the_last_few_samples_is_not_taken_for_noise():
+    drawn = design("sampled", 20_067)  # its filter rings at 1.7 kHz, and grows
+    result = gfm.black_box(Analyser(floor=0.01, n=40).scan(drawn.admittance, 20_067), **drawn.grid)
+    assert result.verdict == drawn.verdict == "unstable"
