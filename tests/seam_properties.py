@@ -137,8 +137,7 @@ def so_has_that_of_one_converter(seed):
     random = np.random.default_rng(seed)
     model = random_own_converter(random).replace(P_ref=random.uniform(0, 0.8), scr=random.uniform(2, 10))
     assert_margin_is_the_limit(model)
-    if "clocked" not in model.blocks:  # at an angle that is no plain integral, the advance stays closed
-        assert_margin_is_the_limit(model.sampled(1e-4))
+    assert_margin_is_the_limit(model.sampled(1e-4))
 
 
 def assert_step_is_linear(system, setpoint, output, size=1e-3, end=0.1):

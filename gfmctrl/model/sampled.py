@@ -163,17 +163,21 @@ class SampledModel(Base):
     def loop(self, signal: OneOrMore) -> control.StateSpace:
         """Return the discrete-time loop gain L, broken at a signal of the controller. The closed loop is I + L.
 
-        At a frame's angle that is a plain integral, it is broken before the integrator, so that the advance of the
-        command is inside it.
+        At a frame's angle, the frame's speed is broken with it, so that the advance of the command is inside the loop.
         """
         labels = self.names.select(signal)
         for label in labels:
             if label not in self.names.driven or not any(label in b.input_labels for b in self.wired):
                 raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
         self._require_sampled(labels)
-        cuts = list(map(self._cut, labels))
-        sensitivity = self._linear(list(map(injection, cuts)), cuts)
-        return self._discrete(opened(sensitivity), labels, labels)
+        angles = list(filter(self._is_made_of_states, labels))
+        inputs = [*labels, *map(speed_of, angles)]
+        A, B, C, D = self._linear(list(map(injection, inputs)), labels)
+        # An angle's injection d also adds its rate to the speed. The states x − B_rate·d take that rate out.
+        m, B_rate = len(labels), B[:, len(labels) :] @ np.equal.outer(angles, labels) if angles else 0 * B
+        return self._discrete(
+            opened(Matrices(A, B[:, :m] + A @ B_rate, C, D[:, :m] + C @ B_rate)), labels, labels
+        )
 
     def admittance(self, stage: str | None = None) -> SampledAdmittance:
         """Return Y of the continuous current, as `Model.admittance` defines it, up to half the sampling frequency.
@@ -278,12 +282,11 @@ class SampledModel(Base):
                     f"{label} stays within the continuous circuit; choose a sampled signal."
                 )
 
-    def _cut(self, label: str) -> str:
-        """Return where to break the loop through a signal: at the integrator's input, if it is such an angle."""
+    def _is_made_of_states(self, label: str) -> bool:
+        """Whether a signal is a frame's angle without a direct term, so that the frame's speed is its rate."""
         equations = self.equations
-        speeds = list(map(speed_of, equations.sources([label])))
-        is_integral = len(speeds) == 1 and Symbol(injection(speeds[0])) in equations.program.definitions
-        return speeds[0] if is_integral and label in equations.between.frames else label
+        speeds = {Symbol(speed_of(state)) for state in equations.sources([label])}
+        return label in equations.between.frames and speeds <= equations.program.definitions.keys()
 
     def _linear(self, inputs: list[str], outputs: list[str]) -> Matrices:
         solution = self.solution

@@ -76,20 +76,13 @@ class _Assembly(Partition):
         now = {Symbol(x): Symbol(f"{x}@now") for x in trapezoidal}
         rates = {x: rate.xreplace(now) for x, rate in controller.rates.items()}
         definitions = {now[Symbol(x)]: Symbol(x) + T / 2 * rates[x] for x in trapezoidal}
-        for x in angle_states:
-            speed, injected = Symbol(speed_of(x)), Symbol(injection(speed_of(x)))
-            if any(rate.has(Symbol(x)) for rate in controller.rates.values()):
-                # No plain integral, so a cut at its rate would open a second loop.
-                definitions[speed] = rates[x]
-            else:
-                definitions |= {injected: ZERO, speed: rates[x] + injected}
-                rates[x] = speed
+        definitions |= {Symbol(speed_of(x)): rates[x] for x in angle_states}
         for angle, by_state in slopes.items():
             terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
             speed = sympy.Add(*terms)
-            definitions[Symbol(speed_of(angle))] = (
-                but_for_turns(speed) if any(map(self._may_wrap, by_state)) else speed
-            )
+            speed = but_for_turns(speed) if any(map(self._may_wrap, by_state)) else speed
+            injected = Symbol(injection(speed_of(angle)))
+            definitions |= {injected: ZERO, Symbol(speed_of(angle)): speed + injected}
         for label, value in controller.outputs.items():
             definitions[_sampled(label)] = value.xreplace(now) + Symbol(injection(label))
         return rates, definitions
