@@ -11,12 +11,13 @@ import numpy as np
 
 from .. import schemes
 from .._checks import POSITIVE
-from ..errors import ParameterError
+from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import complex_tf
 from ..lti.improper import Improper
 from ..lti.poles import sides
 from ..lti.realisation import matrices
 from ..lti.refits import Refits, response_of
+from ..model.interface import is_system
 from .fit import FEWEST_SAMPLES, fitted_to
 from .interaction import on_frequencies
 from .recorded import record_of
@@ -55,6 +56,10 @@ def grid_for(
         model = schemes.psc(scr=POSITIVE.check("scr", scr), xr=math.inf if xr is None else xr, f1=f1)
         return _modelled(
             f"a {f1:g} Hz grid with scr {scr:g} and X/R {model.parameters['xr']:g}", model.grid_impedance(), f
+        )
+    if is_system(grid) and len(devices := grid.circuit.devices) > 1:
+        raise NotApplicableError(
+            f'the network has several devices, so give the grid that one of them sees: grid_impedance("{devices[0]}").'
         )
     Z = grid.grid_impedance() if hasattr(grid, "grid_impedance") else grid
     if not isinstance(Z, control.LTI) or (Z.noutputs, Z.ninputs) != (2, 2):

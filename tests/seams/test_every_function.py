@@ -172,14 +172,7 @@ def assert_answers_or_helps(call, system):
 
 
 NETWORKS = ["network", "island", "network with a scan"]
-WITHOUT_REMEDY = {*product(["black_box", "screen"], NETWORKS), ("screen", "own stage")}
-CASES = [
-    pytest.param(
-        *case, marks=[pytest.mark.xfail(reason="refused otherwise")] if case in WITHOUT_REMEDY else []
-    )
-    for case in product(CALLS, KINDS)
-    if case not in product(["device"], NETWORKS)  # a wrong type
-]
+CASES = [case for case in product(CALLS, KINDS) if case not in product(["device"], NETWORKS)]  # a wrong type
 
 
 @pytest.mark.parametrize(("call", "kind"), CASES)

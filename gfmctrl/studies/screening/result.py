@@ -13,6 +13,7 @@ from ...io import Case
 from ...io.files import AnyPath
 from ...io.suite import Procedure, Suite
 from ...io.suite_reader import load_suite
+from ...network import Network
 from ..document import Document, Section, jsonable
 from .effective import Effective, effective
 from .endings import FAILED, INCONCLUSIVE, PASSED
@@ -154,11 +155,13 @@ def screen(
         Whether to show a bar once the work has taken two seconds.
     """
     model, name = (subject.model, subject.title) if isinstance(subject, Case) else (subject, "")
+    if isinstance(model, Network):
+        raise NotApplicableError("operators' tests are for one converter. Screen each device's own model.")
     if not isinstance(model, Converter):
         raise ParameterError(f"screen takes one converter's model, or a case, not a {type(model).__name__}.")
     if len(model.circuit.stages) != 1:
         raise NotApplicableError(
-            "operators' tests need a model with exactly one power stage that has a port."
+            "operators' tests need a model with exactly one power stage. Give your own stage a gfm.Port."
         )
     plant = Plant(model, _declared("reactance", reactance), _declared("Q_max", Q_max))
     tests = [(suite, test) for suite in _loaded(suites) for test in suite.tests]
