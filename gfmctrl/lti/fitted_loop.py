@@ -83,14 +83,16 @@ class UncertainPoles:
 
 
 def doubts(modes: UncertainPoles, refitted: Sequence[Sequence[np.ndarray]]) -> Iterator[Doubt]:
-    """Yield what speaks against the verdict of the `modes` in the band.
+    """Yield what speaks against the verdict that the `modes` in the band give.
 
     `refitted` has an entry for each fit in the loop, with the loop's poles for each of that fit's other refits.
     """
     growing = _growing(modes.poles, modes.band)
     clearance = np.where(modes.in_band, modes.poles.real / modes.real_uncertainty, -np.inf)
     if not len(growing):
-        for k in np.flatnonzero((clearance > -SURE) & (modes.damping < _WELL_DAMPED))[:1]:
+        # A resonance just above the band shows only its flank, which does not tell on which side it lies.
+        is_unsure = ~modes.below_band & (abs(modes.poles.real) < SURE * modes.real_uncertainty)
+        for k in np.flatnonzero(is_unsure & (abs(modes.damping) < _WELL_DAMPED))[:1]:
             yield _too_near(modes, k)
         disputed = [pole for group in refitted for poles in group for pole in _growing(poles, modes.band)]
         if disputed:

@@ -195,3 +195,9 @@ def test_a_resonance_among_the_last_few_samples_is_not_taken_for_noise():
     drawn = design("sampled", 20_067)  # its filter rings at 1.7 kHz, and grows
     result = gfm.black_box(Analyser(floor=0.01, n=40).scan(drawn.admittance, 20_067), **drawn.grid)
     assert result.verdict == drawn.verdict == "unstable"
+
+
+def test_a_resonance_just_above_the_band_is_not_called_stable():
+    drawn = design("sampled", 30_040)  # its filter rings at 2.8 kHz, and grows
+    result = gfm.black_box(Analyser(floor=0.01, n=40).scan(drawn.admittance, 30_040), **drawn.grid)
+    assert (drawn.verdict, result.verdict) == ("unstable", "inconclusive")
