@@ -64,6 +64,8 @@ def random_model(random, forming=True):
         model = scheme(random.choice(names if forming else [*names, "grid_following", "machine"]))
         if "governor" in model.blocks and not forming and random.random() < 0.5:
             return without(model, "governor").replace(P_m=random.uniform(0, 0.5), V_ref=1.07)
+    if "exciter" in model.blocks:  # two regulators that disagree would drive one machine out of step
+        model = model.replace(V_ref=1.07)
     gains = [key for key in ("k_p", "G_a", "eta", "w_pll") if key in model.parameters]
     changed = {key: model.parameters[key] * np.exp(random.uniform(-0.7, 0.7)) for key in gains}
     return model.replace(P_ref=random.uniform(0, 0.5), **changed)

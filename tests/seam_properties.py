@@ -115,25 +115,30 @@ def one_device_on_a_source_is_the_model(seed):
     np.testing.assert_allclose(net.minor_loop(stage="c")(S), model.minor_loop()(S), rtol=1e-6, atol=1e-9)
 
 
-def assert_margin_is_the_limit(system, prefix=""):
+def assert_margin_is_the_limit(system, prefix="", search=True):
     at_angle, at_power = system.loop(f"{prefix}theta"), system.loop(f"{prefix}P")
     assert_same_margins(at_angle, at_power)
     found, k = gfm.margins(at_angle), system.value(f"{prefix}k")
     if found.stable and found.gain_margin < 300:
-        limit = gfm.stability_limit(system, f"{prefix}k", (k, 1.01 * k * found.gain_margin))
-        assert limit / k == pytest.approx(found.gain_margin, rel=1e-4)
+        limit = k * found.gain_margin
+        below, above = (system.replace(**{f"{prefix}k": limit * x}).poles()[0].real for x in (0.9999, 1.0001))
+        assert below < 0 < above
+        if search:
+            assert gfm.stability_limit(system, f"{prefix}k", (k, 1.01 * limit)) == pytest.approx(
+                limit, rel=1e-4
+            )
 
 
 def a_loop_has_the_same_margins_wherever_it_is_cut(seed):
     net = gfm.Network(random_parts(seed))
     if seed % 2:  # at the nominal frequency, the droop does not move the operating point
         net = net.trim({"c0.f": 50}, "c0.P_ref")
-    assert_margin_is_the_limit(net, "c0.")
+    assert_margin_is_the_limit(net, "c0.", search=seed % 10 < 2)  # a search takes seconds
     for loop in (net.loop("c0.theta"), net.minor_loop("c1")):
         same_poles(control.feedback(loop, np.eye(loop.ninputs)).poles(), net.poles())
 
 
-def so_has_that_of_one_converter(seed):
+def a_converters_loop_has_the_same_margins_wherever_it_is_cut(seed):
     random = np.random.default_rng(seed)
     model = random_own_converter(random).replace(P_ref=random.uniform(0, 0.8), scr=random.uniform(2, 10))
     assert_margin_is_the_limit(model)
@@ -153,6 +158,9 @@ def assert_step_is_linear(system, setpoint, output, size=1e-3, end=0.1):
 
 def a_small_step_follows_the_linear_model(seed):
     assert_step_is_linear(gfm.Network(random_parts(seed)), "c0.P_ref", "c0.P")
+
+
+def a_converters_small_step_follows_the_linear_model(seed):
     model = random_model(np.random.default_rng(seed))
     for system in [model] if "rotor" in model.blocks else [model, model.sampled(1e-4)]:
         assert_step_is_linear(system, "P_ref", "P")
@@ -181,19 +189,27 @@ def a_sweep_equals_one_design_at_a_time(seed):
     if "c0.g" in net.parameters:
         axes |= {"c0.g": [2, 0, 30, 2], "c0.g_0": [2, 0, 2, -20]}
     assert_sweep_is_one_at_a_time(net, **axes)
+
+
+def a_converters_sweep_equals_one_design_at_a_time(seed):
+    random = np.random.default_rng(seed)
     model = random_model(random)
     for system in [model] if "rotor" in model.blocks else [model, model.sampled(1e-4)]:
         assert_sweep_is_one_at_a_time(system, scr=random.uniform(1, 10, 3), P_ref=random.uniform(-1, 1.5, 3))
 
 
-PROPERTIES = [
+OF_NETWORKS = [
     order_and_names_of_parts_change_nothing,
-    order_of_blocks_changes_nothing,
     earlier_work_changes_nothing,
     two_ways_to_write_a_circuit_agree,
-    one_device_on_a_source_is_the_model,
     a_loop_has_the_same_margins_wherever_it_is_cut,
-    so_has_that_of_one_converter,
     a_small_step_follows_the_linear_model,
     a_sweep_equals_one_design_at_a_time,
+]
+OF_CONVERTERS = [
+    order_of_blocks_changes_nothing,
+    one_device_on_a_source_is_the_model,
+    a_converters_loop_has_the_same_margins_wherever_it_is_cut,
+    a_converters_small_step_follows_the_linear_model,
+    a_converters_sweep_equals_one_design_at_a_time,
 ]
