@@ -128,6 +128,8 @@ def _disputed(pole: complex, band: tuple[float, float]) -> Doubt:
 
 def _more_samples(pole: complex, band: tuple[float, float], why: str) -> Doubt:
     """Ask for the frequencies that would show `pole` better."""
+    if abs(pole) > TWO_PI * band[1]:
+        return Doubt(f"Add samples above {band[1]:.5g} Hz: {why}.", ((band[1], np.inf),))
     centre, ratio = max(abs(pole) / TWO_PI, band[0]), 1.1 + abs(pole.real) / (abs(pole) or 1)
     low, high = float(f"{centre / ratio:.3g}"), float(f"{centre * ratio:.3g}")
     return Doubt(
