@@ -1,6 +1,6 @@
 """The equilibrium on the branch that starts at no load, for many designs at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -78,15 +78,16 @@ def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
 
 @dataclass(frozen=True)
 class FromNoLoad:
-    """The ways from no load to the wanted set-points."""
+    """The ways from no load to the wanted set-points. `adjusted` may change the arguments at no load."""
 
     problem: Solvable
     no_load: NoLoad
     wants_limits: bool
+    adjusted: Callable[[Arguments], Arguments] = list
 
     def from_rest(self, goal: Arguments, n: int) -> Branch:
         """Raise all set-points together."""
-        rest = at_rest(goal, self.no_load)
+        rest = self.adjusted(at_rest(goal, self.no_load))
         start = rest_point(self.problem, rest, n)
         end = self._follow(start, rest, goal)
         return Branch(end.z, start.orientation * (end.progress == 1))

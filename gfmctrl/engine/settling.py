@@ -27,7 +27,7 @@ def settle(problem: Problem, rest: Arguments) -> np.ndarray:
         residual, jacobian = problem(z[:, None], rest)
         if not residual[free].any():
             break
-        step = _least_squares(jacobian[..., 0][np.ix_(free, free)], residual[free])
+        step = least_squares(jacobian[..., 0][np.ix_(free, free)], residual[free])
         length = step_length(step, z[free])
         z[free] -= step / max(length, 1.0)
         if length < _NEARLY_SETTLED:
@@ -35,7 +35,7 @@ def settle(problem: Problem, rest: Arguments) -> np.ndarray:
     return z
 
 
-def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def least_squares(jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Return a Newton step that copes with a singular Jacobian, rows of any size and undefined entries."""
     rows = np.column_stack([jacobian, residual])
     rows[~np.isfinite(rows)] = 0

@@ -1,19 +1,21 @@
 """What a device does for its island. Unlike its equations, that depends on its values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from sympy import Expr
 
 from ..engine.composite import compiled
-from .element import DRAWS
+from .element import ElementLaw
 from .symmetry import Symmetry, find_symmetry
 from .terminal import Terminal
 
 _FORMING = 0.05  # pu of steady current per pu of voltage; a follower's is 0
+_FLOATING = 1e-6  # pu, between a set-point's default and the value at which the device floats
 _DROOPING = 1.0  # pu of steady current per pu of frequency; a droop of 5 % gives 20
 
 # Finding a symmetry is slow, and checking a known one is quick.
@@ -32,11 +34,14 @@ class Behaviour(NamedTuple):
         Whether its steady current answers its bus's magnitude, as that of a voltage source does.
     has_droop : bool
         Whether its steady current answers the frequency. That of a machine without a governor does not.
+    floats : bool
+        Whether it gives no current at the defaults of its set-points.
     """
 
     symmetry: Symmetry | None
     forms_voltage: bool
     has_droop: bool
+    floats: bool
 
 
 def behaviour(terminal: Terminal, values: Mapping[str, float]) -> Behaviour:
@@ -46,19 +51,28 @@ def behaviour(terminal: Terminal, values: Mapping[str, float]) -> Behaviour:
 
 @lru_cache(maxsize=4096)
 def _behaviour(terminal: Terminal, arguments: tuple[float, ...]) -> Behaviour:
-    law, rest = terminal.law, terminal.rest(arguments)
-    equations, m = law.equations, len(law.equations.unknowns)
-    symmetry = _symmetry(terminal, rest)
-    jacobian = terminal.jacobian_at(rest)
+    law, floating = terminal.law, terminal.floating(arguments)
+    floats = bool(np.allclose(floating, arguments, rtol=0, atol=_FLOATING))
+    rest = terminal.rest(arguments if floats else floating)
+    symmetry, jacobian, m = _symmetry(terminal, rest), terminal.jacobian_at(rest), len(law.equations.unknowns)
     # The current at rest grows in proportion to the voltage if it is that of a filter's capacitor.
-    point = [rest[name] for name in (*equations.unknowns, *equations.arguments)]
-    charging = math.hypot(*compiled(law.outputs(DRAWS[:2])).scalar(point))
-    forms_voltage = _steady_current(jacobian, jacobian[: m + 2, m]) > _FORMING + charging
+    forms_voltage = _steady_current(jacobian, jacobian[: m + 2, m]) > _FORMING + _current(law, rest)
     if not symmetry:
-        return Behaviour(None, bool(forms_voltage), False)
-    motion = compiled(law.kind(list(symmetry.motion.values()))).scalar(point)
-    by_frequency = -2 * np.pi * rest["f1"] * np.pad(motion, (0, m + 2 - len(motion)))
-    return Behaviour(symmetry, bool(forms_voltage), _steady_current(jacobian, by_frequency) > _DROOPING)
+        return Behaviour(None, forms_voltage, False, floats)
+    motion = _values(law, list(symmetry.motion.values()), rest)
+    by_frequency = -math.tau * rest["f1"] * np.pad(motion, (0, m + 2 - len(motion)))
+    return Behaviour(symmetry, forms_voltage, _steady_current(jacobian, by_frequency) > _DROOPING, floats)
+
+
+def _values(law: ElementLaw, exprs: Sequence[Expr], rest: Mapping[str, float]) -> Sequence[float]:
+    equations = law.equations
+    return compiled(law.kind(exprs)).scalar(
+        [rest[name] for name in (*equations.unknowns, *equations.arguments)]
+    )
+
+
+def _current(law: ElementLaw, rest: Mapping[str, float]) -> float:
+    return math.hypot(*_values(law, law.balance.results[-4:-2], rest))
 
 
 def _symmetry(terminal: Terminal, rest: Mapping[str, float]) -> Symmetry | None:

@@ -1,6 +1,6 @@
 """A network's operating point by continuation power flow, with a distributed slack where one slack will not do.
 
-Each device starts at rest on its own terminal, with the loads and the shunts off. Generation, loads and shunts then
+Each device starts afloat on its own terminal, with the loads and the shunts off. Generation, loads and shunts then
 rise together, so that a capacitor never acts without the load that it compensates, and a machine keeps the sign of
 its field. The equations are the dynamic ones, so the end point needs no further initialisation.
 
@@ -25,12 +25,15 @@ from ..engine.equilibrium import Branch, Equilibria, FromNoLoad, NoLoad, at_rest
 from ..engine.newton import Arguments, Reached, select
 from ..engine.sparse_problem import SparseProblem
 from ..engine.survey import reach
+from ..lti.names import axes
 from ..model.trim import follow_targets
 from . import laws
-from .element import GROUND, Element, passive
+from .element import GROUND, V_A, Element, passive
 from .structure import Island, Structure
+from .terminal import Floating
 
 LIGHT = 1e-3  # of a load or a shunt at no load: not 0, since one may be all that ties its bus to ground
+_BUS = axes(V_A)[0]
 _SHUNTS = "share of the shunts"  # no part can have a name with a space
 
 
@@ -52,7 +55,15 @@ class Continuation:
                 if (open_ := np.flatnonzero(~result.found)).size:
                     z, orientation = way(select(goal, open_), len(open_))
                     result.z[:, open_], result.found[open_] = z, orientation != 0
-            FromNoLoad(self.problem, self.no_load, False).detours(goal, result)
+            FromNoLoad(self.problem, self.no_load, False, self._floated).detours(goal, result)
+        return result
+
+    def limits(self, arguments: Sequence[float]) -> Equilibria:
+        """Search one design again, and find how far each set-point can go."""
+        search, goal = FromNoLoad(self.problem, self.no_load, True, self._floated), self.extended(arguments)
+        with np.errstate(all="ignore"):
+            result = Equilibria(search.from_rest(goal, 1).z, np.zeros(1, bool))
+            search.detours(goal, result)
         return result
 
     def trimmed(
@@ -76,7 +87,7 @@ class Continuation:
 
     def rest(self, arguments: Sequence[float]) -> tuple[np.ndarray, list[float], bool]:
         """Return the unknowns and the `extended` arguments at no load, and whether that is an equilibrium."""
-        rest, m = at_rest(self.extended(arguments), self.no_load), len(self.problem.start)
+        rest, m = self._floated(at_rest(self.extended(arguments), self.no_load)), len(self.problem.start)
         with np.errstate(all="ignore"):
             if self.has_droop:
                 z, orientation = rest_point(self.problem, rest, 1)
@@ -112,20 +123,51 @@ class Continuation:
     def problem(self) -> SparseProblem:
         return self.equations.problem
 
+    def _floated(self, rest: Arguments) -> list[Any]:
+        """Return arguments at no load with the voltage set-points at which each device floats on a bus at 1 pu."""
+        floated = list(rest)
+        for floating, places, names in self._not_floating:
+            own = [
+                float(name == _BUS) if k is None else rest[k] for name, k in zip(names, places, strict=True)
+            ]
+            designs, which = np.unique(
+                np.array(np.broadcast_arrays(*own)).reshape(len(own), -1), axis=1, return_inverse=True
+            )
+            found = np.array([floating(design) for design in designs.T.tolist()])
+            for name, k, values in zip(names, places, found.T, strict=True):
+                if k is not None and name in floating.voltages:
+                    floated[k] = values.item() if len(values) == 1 else values[which.ravel()]
+        return floated
+
+    @cached_property
+    def _not_floating(self) -> list[tuple[Floating, list[int | None], list[str]]]:
+        """For each device that does not float at its defaults, where its law's arguments stand, and their names."""
+        structure, found = self.structure, []
+        places = {key: k for k, key in enumerate(structure.arguments)}
+        for name, device in structure.devices.items():
+            if not structure.behaviours[name].floats:
+                names = device.law.equations.arguments
+                own = [places.get(device.name(key), places.get(key)) for key in names]
+                found.append((structure.terminals[name].floating, own, names))
+        return found
+
     def _straight(self, goal: Arguments, n: int) -> Branch:
-        return FromNoLoad(self.problem, self.no_load, False).from_rest(goal, n)
+        return FromNoLoad(self.problem, self.no_load, False, self._floated).from_rest(goal, n)
 
     def _with_slack(self, goal: Arguments, n: int) -> Branch:
         m = len(self.problem.start)
         if not self._balanced:
             return Branch(np.zeros((m, n)), np.zeros(n))
-        search = FromNoLoad(self._slack_problem, self.no_load, False)
+        search = FromNoLoad(self._slack_problem, self.no_load, False, self._floated)
         balanced = search.from_rest(self._with(goal, self._balanced), n)
         z, origin = balanced.z[:m], self._with(goal, list(balanced.z[m:]))
         orientation = solve(*self.problem(z, origin)[::-1])[1] * (balanced.orientation != 0)
         if self.has_droop and orientation.any():
             # The slack moves the folds, so it may have led past one of the network's own.
-            orientation *= orientation == rest_point(self.problem, at_rest(goal, self.no_load), n).orientation
+            orientation *= (
+                orientation
+                == rest_point(self.problem, self._floated(at_rest(goal, self.no_load)), n).orientation
+            )
         end = reach(self.problem, z, origin, goal, orientation)
         return Branch(end.z, orientation * (end.progress == 1))
 
@@ -180,7 +222,7 @@ class Continuation:
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep what a search reads, which is compiled code, and not the structure with its users' blocks."""
-        names = ("problem", "no_load", "has_droop", "_balanced", "_slack_problem")
+        names = ("problem", "no_load", "has_droop", "_balanced", "_slack_problem", "_not_floating")
         return {name: getattr(self, name) for name in names}
 
 

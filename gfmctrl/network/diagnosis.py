@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.composite_equations import CompositeEquations
-from ..engine.equilibrium import Equilibria, find, heaviest
+from ..engine.equilibrium import Equilibria, heaviest
 from ..engine.sparse import loose_direction
 from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.names import grouped
@@ -161,7 +161,7 @@ def _beyond_limit(
     search: Continuation, names: NetworkNames, arguments: Sequence[float]
 ) -> NoOperatingPointError:
     structure, keys, no_load = search.structure, list(names.quantities), names.no_load
-    equations, result = structure.steady, find(search.problem, search.extended(arguments), 1, search.no_load)
+    equations, result = structure.steady, search.limits(arguments)
     if error := _wound_up(structure, result.z[:, 0]):
         return error
     values = {k: float(limit.value[0]) for k, limit in result.limits.items() if k in no_load}

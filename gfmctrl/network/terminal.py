@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,10 +14,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..engine.composite import Sum, differentiated
+from ..engine.corners import Differentiated
 from ..engine.derivatives import Jacobian
 from ..engine.equations import Equations, symbols
+from ..engine.newton import step_length
 from ..engine.problem import Problem
 from ..engine.program import Angle
+from ..engine.settling import least_squares
 from ..engine.sparse_problem import AtInputs
 from ..errors import NotApplicableError
 from ..lti.names import axes
@@ -32,6 +35,7 @@ from .grid_side import GridSide
 
 MAGNITUDE, ANGLE = "bus_magnitude", "bus_angle"
 _MOST_TERMINALS = 256
+_MOST_STEPS, _SETTLED = 20, 1e-3
 
 
 def on_bus(model: Model, side: GridSide) -> list[Block]:
@@ -54,6 +58,32 @@ def own_arguments(model: Model, side: GridSide) -> list[str]:
     dropped = {"f1", *(f"{stage.block.name}.{key}" for key in side.dropped)}
     dropped |= {stage.signal("magnitude"), stage.signal("angle")} - read
     return [key for key in model.values if key not in dropped]
+
+
+@dataclass(frozen=True, eq=False)
+class Floating:
+    """Finds the `voltages`, a device's set-points, at which it gives its bus no current.
+
+    Their defaults need not do: at a V_ref of 1 on a bus at 1 pu, a proportional exciter leaves no field.
+    """
+
+    balance: Differentiated
+    start: np.ndarray
+    is_free: np.ndarray  # among the unknowns and the inputs
+    voltages: list[str]
+
+    def __call__(self, arguments: Sequence[float]) -> list[float]:
+        """Return a law's arguments, which begin with its inputs, with those set-points changed."""
+        m = len(self.start)
+        point = np.array([*self.start, *arguments[: len(self.is_free) - m]])
+        for _ in range(_MOST_STEPS):
+            local = self.balance(point[:, None], arguments)
+            step = least_squares(local.slopes[: m + 2, self.is_free, 0], local.values[: m + 2])
+            length = step_length(step, point[self.is_free])
+            point[self.is_free] -= step / max(length, 1.0)
+            if length < _SETTLED:
+                return [*point[m:].tolist(), *arguments[len(point) - m :]]
+        return list(arguments)
 
 
 _TERMINALS: dict[tuple[object, ...], Terminal] = {}
@@ -190,13 +220,21 @@ class Terminal:
         known = {**values, **no_load, "rating": 1.0, axes(V_A)[0]: 1.0}
         return tuple(known.get(key, 0.0) for key in self.law.equations.arguments)
 
-    def rest(self, arguments: tuple[float, ...]) -> dict[str, float]:
+    def rest(self, arguments: Sequence[float]) -> dict[str, float]:
         """Return its unknowns near their rest under some `arguments`, and those arguments."""
         equations = self.law.equations
         named = dict(zip(equations.arguments, arguments, strict=True))
         with np.errstate(all="ignore"):
             z = self.alone.settled([*map(named.__getitem__, self.law.inputs), *arguments])
         return dict(zip(equations.unknowns, z.tolist(), strict=True)) | named
+
+    @cached_property
+    def floating(self) -> Floating:
+        equations, resting = self.law.equations, self.model.names.setpoints
+        voltages = [label for label in self.law.inputs if resting.get(label)]  # loads are 0 at no load
+        is_free = [name not in equations.angles for name in equations.unknowns]
+        is_free += [name in voltages for name in self.law.inputs]
+        return Floating(differentiated(self.law.balance), equations.start, np.array(is_free), voltages)
 
     def jacobian_at(self, rest: Mapping[str, float]) -> np.ndarray:
         """Return that of the residuals and the currents, by the unknowns and then the inputs."""

@@ -121,3 +121,13 @@ def test_a_machines_admittance_does_not_depend_on_the_grid_behind_its_flux():
     assert_same_poles(gfm.margins(model.minor_loop()).poles, model.poles(), rtol=1e-7)
     net = gfm.Network([nw.source("grid", "A", scr=3, xr=10), nw.device("g", model, "A")])
     assert_same_response(net.admittance(stage="g"), model.admittance(), rtol=1e-7)
+
+
+@pytest.mark.parametrize("K_A", [20, 400])
+def test_a_machine_starts_with_its_field_beside_stiff_voltages(K_A):
+    # At the default V_ref of 1, a proportional exciter on a bus at 1 pu would leave the machine no field to start from.
+    machine = without(gfm.schemes.machine(K_A=K_A), "governor").replace(V_ref=1.01 + 1.4 / K_A, P_m=0.4)
+    parts = [nw.source("grid", "A", np.inf, V_g=1.01), nw.device("g", machine, "A")]
+    flow = gfm.Network(parts).power_flow()
+    assert field_voltage(1.01, flow.power["g"]) == pytest.approx(1.4)
+    assert gfm.sweep(gfm.Network(parts), K_A=[K_A, 2 * K_A])["g.E_fd"] == pytest.approx([1.4, 2.8])
