@@ -49,22 +49,26 @@ class Fitted:
         """Take a lag of all entries for an offset between the analyser's channels, if that is the simpler account.
 
         A rational fit follows a lag with its polynomial and with poles above the band. An admittance behind an
-        inductor has no lag of its own, but other systems may, so the fit that follows it stays as a rival.
+        inductor has no lag of its own, but other systems may, so the fit that follows it stays as a rival. Where
+        that fit is the simpler one, the fit with an offset is its rival, unless the samples rule it out.
         """
         best, fit = self.best, self.best.fit
-        is_inside = abs(fit.poles) <= abs(best.data.s[-1])
-        if is_inside.all() and not len(fit.polynomial):
+        if not len(fit.poles):
             return self
+        is_inside = abs(fit.poles) <= abs(best.data.s[-1])
         data = best.data.with_skew(best.data.skew[0] if best.data.skew else 0.0, 0.0)
         proper = replace(fit, polynomial=fit.polynomial[:0])
-        starts = [proper] if is_inside.all() else [proper, proper.keeping(is_inside)]
+        starts = [proper, proper.keeping(is_inside)] if is_inside.any() and not is_inside.all() else [proper]
         with np.errstate(all="ignore"):
-            trials = [Candidate(data, start).polished() for start in starts if len(start.poles)]
-            found = min([best, *trials], key=lambda trial: _criterion(trial, best))
-            if found is best:
+            trials = [Candidate(data, start).polished() for start in starts]
+            trial = min(trials, key=lambda trial: _criterion(trial, best))
+            if not np.isfinite(trial.cost):
                 return self
-            found, rivals = simplest([found])
-        return replace(self, best=found, rivals=[*rivals, fit]) if found.data.skew[1:] else self
+            found, rivals = simplest([trial])
+            excess = _criterion(found, best) - _criterion(best, best)
+        if excess < 0 and found.data.skew[1:]:
+            return replace(self, best=found, rivals=[*rivals, fit])
+        return replace(self, rivals=[*self.rivals, found.fit]) if excess < _DEMANDED else self
 
 
 def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:

@@ -74,7 +74,7 @@ class Scan:
         system, fitted = fit.system, fit.fitted.without_offset
         Y = (
             Matrices(system.A, system.B, system.C, system.D)
-            if fitted is fit.fitted
+            if fitted.best is fit.fitted.best
             else fitted.best.fit.proper
         )
         Y, refits = Y.balanced(), Refits.of(fitted)

@@ -5,7 +5,7 @@ import pickle
 import control
 import numpy as np
 import pytest
-from network_cases import microgrid, on_source, with_scan
+from network_cases import microgrid, on_source, random_network, with_scan
 from random_scans import Analyser, scanned_in
 from support import W1, assert_same_poles, with_conjugates
 
@@ -149,6 +149,13 @@ def test_an_analysers_errors_leave_a_damped_network_damped(analyser):
     found = gfm.modes(scanned_in(net, "c1", analyser, seed=2))
     assert found.verdict == "stable"
     assert found.damping.min() == pytest.approx(gfm.modes(net).damping.min(), rel=0.05)
+
+
+def test_an_offset_that_the_samples_cannot_rule_out_casts_doubt():
+    net = random_network(30_011)  # the fit that follows the lag is the simpler, and rings up at 2 kHz
+    analyser = Analyser(noise=0.01, floor=0.01, degrees=1, offset=50e-6, n=40)
+    assert gfm.modes(net).verdict == "stable"
+    assert gfm.modes(scanned_in(net, "c1", analyser, seed=30_011)).verdict != "unstable"
 
 
 def test_a_network_has_the_doubt_of_black_box():
