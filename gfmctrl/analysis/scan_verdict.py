@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._display import band_text, count
-from ..lti.fitted_loop import SURE, Doubt, FittedLoop, UncertainPoles
+from ..lti.fitted_loop import SURE, Doubt, FittedLoop, UncertainPoles, is_deciding
 from ..lti.fitted_loop import doubts as doubts_of
 from ..lti.misfit import Misfit
 from .interaction import SampledLoop
@@ -143,13 +143,16 @@ class Evidence:
 
     def _above_band(self, modes: UncertainPoles, factor: float) -> Iterator[Doubt]:
         high = modes.band[1]
-        is_unstable = ~modes.in_band & ~modes.below_band & (modes.poles.real > 0)
+        is_above = ~modes.in_band & ~modes.below_band
+        is_unstable, deciding = is_above & (modes.poles.real > 0), is_above & is_deciding(modes.damping)
         difference, why = np.eye(2) + factor * self.misfit.fitted, None
         is_benign = self.ends_passive and (np.linalg.eigvals(difference[-1]).real > 0).all()
         if not (is_benign or settles_above(self.sampled.f, difference) or self._extends(factor)):
             why = "the loop has neither rolled off nor settled right of −1"
         elif is_unstable.any():
             why = f"the fit points to {modes.describe(int(is_unstable.argmax()))}"
+        elif deciding.any() and not self._extends(factor):
+            why = f"the verdict rests on {modes.describe(int(deciding.argmax()))}, which is extrapolated"
         if why:
             yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
 

@@ -17,6 +17,8 @@ from .refits import NUDGE, Refits
 
 SURE = 4.5  # standard deviations between a mode and the axis
 _WELL_DAMPED = 0.4  # a mode that is damped more is too far from the axis for its uncertainty to be a guide
+# Outside the band, a damping ratio below the first is always in doubt, and the lowest of all is below the second.
+_THIN, _SAFE = 0.1, 0.7
 _FARTHEST = 10.0  # times the top of the band; a fit says nothing of faster modes
 _ROUNDING = 1e-8  # the least uncertainty of a mode, against its size
 
@@ -106,6 +108,14 @@ def doubts(modes: UncertainPoles, refitted: Sequence[Sequence[np.ndarray]]) -> I
         ]
         if sum(len(growing) - left for left in fewest) >= len(growing):
             yield _disputed(modes.poles[clearance.argmax()], modes.band)
+
+
+def is_deciding(damping: np.ndarray) -> np.ndarray:
+    """Flag, by their damping ratios, the modes on which "stable" rests, so that the band must hold them.
+
+    Refits measure the scatter of the samples, and not the error of extrapolating a fit.
+    """
+    return (damping <= max(_THIN, damping.min(initial=1))) & (damping < _SAFE)
 
 
 def is_in_band(poles: np.ndarray, band: tuple[float, float]) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .._display import count, pole
-from ..lti.fitted_loop import FittedLoop, UncertainPoles, doubts
+from ..lti.fitted_loop import FittedLoop, UncertainPoles, doubts, is_deciding
 from ..lti.improper import Improper
 from ..lti.misfit import Misfit
 from ..lti.poles import damping
@@ -21,8 +21,6 @@ from .views import Views
 
 _VOLTAGE, _HERTZ = 0.01, 0.05  # departures from the measured point; that of the voltage is relative
 _POOR = 0.05  # RMS error of a fit
-# Outside the band, a damping ratio below the first is always in doubt, and the lowest of all is below the second.
-_THIN, _SAFE = 0.1, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +86,7 @@ class QualifiedSolution(Solution):
         if (is_growing := zeta <= 0).any():
             deciding = is_growing & is_outside[is_growing].all()
         else:
-            deciding = is_outside & (zeta <= max(_THIN, zeta.min(initial=1))) & (zeta < _SAFE)
+            deciding = is_outside & is_deciding(zeta)
         if not deciding.any():
             return ""
         (low, high), sizes = self._band, abs(poles[deciding]) / math.tau

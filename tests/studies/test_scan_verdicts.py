@@ -197,6 +197,14 @@ def test_a_resonance_among_the_last_few_samples_is_not_taken_for_noise():
     assert result.verdict == drawn.verdict == "unstable"
 
 
+def test_a_least_damped_mode_that_is_extrapolated_is_not_called_stable():
+    drawn = design("sampled", 41_008)  # it rings at 3.1 kHz, and grows, but the fit has that mode well damped
+    analyser = Analyser(noise=0.01, floor=0.01, degrees=1, offset=50e-6, n=40)
+    result = gfm.black_box(analyser.scan(drawn.admittance, 41_008), **drawn.grid)
+    assert (drawn.verdict, result.verdict) == ("unstable", "inconclusive")
+    assert "Add samples above 2500 Hz" in result.advice[0]
+
+
 def test_a_resonance_just_above_the_band_is_not_called_stable():
     drawn = design("sampled", 30_040)  # its filter rings at 2.8 kHz, and grows
     result = gfm.black_box(Analyser(floor=0.01, n=40).scan(drawn.admittance, 30_040), **drawn.grid)
