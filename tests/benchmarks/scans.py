@@ -3,7 +3,7 @@
 Run: python tests/benchmarks/scans.py MODE [CONDITIONS] [count] [first seed]
 
 MODE is "designs" (each alone and as a network), "alone" (which is quicker), "networks" (one scanned device among
-others) or "speed".
+others), "own" (the same, where that device is made of a user's blocks) or "speed".
 CONDITIONS are names from the table below, joined by commas.
 """
 
@@ -21,6 +21,7 @@ from gfmctrl.analysis.scan_evidence import Converter, gathered
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from network_cases import random_network
 from random_scans import Analyser, design, scanned_in
+from random_systems import random_parts
 
 KINDS = ("L", "LCL", "sampled")
 CONDITIONS = {
@@ -43,7 +44,7 @@ def alone(fit, scr, xr):
 def in_network(build, *arguments):
     try:
         return build(*arguments).solution.verdict
-    except (gfm.NotApplicableError, gfm.NoOperatingPointError):
+    except (gfm.NotApplicableError, gfm.NoOperatingPointError, gfm.SingularError):
         return "refused"
 
 
@@ -78,14 +79,14 @@ def designs(conditions="floor,few,phase,offset", count=300, first=20_000, as_net
             show(truths, tally)
 
 
-def networks(conditions="floor,few,phase,offset", count=40, first=20_000):
+def networks(conditions="floor,few,phase,offset", count=40, first=20_000, draw=random_network, device="c1"):
     truths, tally = Counter(), defaultdict(Counter)
     for seed in range(int(first), int(first) + int(count)):
-        net, kind = random_network(seed), "island" if seed % 2 else "on a grid"
+        net, kind = draw(seed), "island" if seed % 2 else "on a grid"
         truth = in_network(lambda whole: whole, net)
         truths[kind, truth] += 1
         for name in conditions.split(",") if truth != "refused" else ():
-            verdict = in_network(scanned_in, net, "c1", CONDITIONS[name], seed)
+            verdict = in_network(scanned_in, net, device, CONDITIONS[name], seed)
             tally[name, kind][outcome(verdict, truth, (name, seed))] += 1
     show(truths, tally)
 
@@ -111,6 +112,7 @@ if __name__ == "__main__":
         "designs": designs,
         "alone": partial(designs, as_network=False),
         "networks": networks,
+        "own": partial(networks, draw=lambda seed: gfm.Network(random_parts(seed)), device="c0"),
         "speed": speed,
     }
     modes[sys.argv[1]](*sys.argv[2:])
