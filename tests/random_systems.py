@@ -36,6 +36,12 @@ def clocked(P, theta, P_ref=0.0, *, k, g, g_0=0.0):
     return {"theta": k * (P_ref - P) - (g - g_0) * theta}, {"theta": theta}
 
 
+@gfm.block(**_SYNCHRONISING, states={"theta": float, "x": float})
+def isochronous(P, theta, x, P_ref=0.0, *, k, k_s):
+    w = k * (P_ref - P) + x
+    return {"theta": w, "x": -k_s * w}, {"theta": theta}
+
+
 @gfm.block(inputs={"E_s": complex}, states={"phi": float, "x": float}, outputs={"v": complex})
 def frequency_damper(E_s, phi, x, *, K):
     """A PLL of its own, whose transient error moves the voltage."""

@@ -49,7 +49,7 @@ def label_of(p: complex, w1: float, shares: Mapping[str, float], roles: Roles, u
 
 def _are_opposed_groups(units: np.ndarray) -> bool:
     """Whether at least three units take part in a swing, and some move against the others."""
-    if len(units) < 3:
+    if np.count_nonzero(units) < 3:
         return False
     relative = units / units[abs(units).argmax()]
     moving = relative[abs(relative) > _TAKES_PART]

@@ -87,8 +87,11 @@ class Circuit:
         """In an island, the signals and states that stay the same when it turns as a whole."""
         return None
 
-    def unit_frequencies(self, shapes: np.ndarray) -> np.ndarray:
-        """Return how the frequency of each of a network's devices moves, given modes' right eigenvectors as columns."""
+    def unit_frequencies(self, shapes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Return how the frequency of each of a network's devices moves in each mode; 0 if it only follows.
+
+        The modes' right eigenvectors and participation factors are the columns of `shapes` and `shares`.
+        """
         return np.zeros((0, shapes.shape[1]))
 
     def lossless_branches(self, shapes: np.ndarray) -> list[str]:

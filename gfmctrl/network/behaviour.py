@@ -34,6 +34,8 @@ class Behaviour(NamedTuple):
         Whether its steady current answers its bus's magnitude, as that of a voltage source does.
     has_droop : bool
         Whether its steady current answers the frequency. That of a machine without a governor does not.
+    is_isochronous : bool
+        Whether it integrates the error of the frequency.
     floats : bool
         Whether it gives no current at the defaults of its set-points.
     """
@@ -41,6 +43,7 @@ class Behaviour(NamedTuple):
     symmetry: Symmetry | None
     forms_voltage: bool
     has_droop: bool
+    is_isochronous: bool
     floats: bool
 
 
@@ -58,10 +61,11 @@ def _behaviour(terminal: Terminal, arguments: tuple[float, ...]) -> Behaviour:
     # The current at rest grows in proportion to the voltage if it is that of a filter's capacitor.
     forms_voltage = _steady_current(jacobian, jacobian[: m + 2, m]) > _FORMING + _current(law, rest)
     if not symmetry:
-        return Behaviour(None, forms_voltage, False, floats)
+        return Behaviour(None, forms_voltage, False, False, floats)
     motion = _values(law, list(symmetry.motion.values()), rest)
     by_frequency = -math.tau * rest["f1"] * np.pad(motion, (0, m + 2 - len(motion)))
-    return Behaviour(symmetry, forms_voltage, _steady_current(jacobian, by_frequency) > _DROOPING, floats)
+    per_frequency = _steady_current(jacobian, by_frequency)
+    return Behaviour(symmetry, forms_voltage, per_frequency > _DROOPING, per_frequency == math.inf, floats)
 
 
 def _values(law: ElementLaw, exprs: Sequence[Expr], rest: Mapping[str, float]) -> Sequence[float]:

@@ -27,6 +27,7 @@ from .switching import carried_over
 from .terminal import on_bus
 
 _MOST_SHOWN = 4  # devices
+_TAKES_PART = 0.02  # of the largest device's share in a mode
 _CARRIES = 0.01  # of the largest amplitude in a mode
 
 
@@ -82,7 +83,7 @@ class NetworkCircuit(Circuit):
 
     @cached_property
     def gauges(self) -> tuple[Gauge, ...]:
-        """Each device against its island's first source, or else against the leader."""
+        """Each device against its island's strongest source, or else against the leader."""
         islands = [island for island in self.structure.islands if island.sources or island.leader]
         return tuple(
             self._gauge(one, island)
@@ -148,8 +149,13 @@ class NetworkCircuit(Circuit):
             labels += [f"{name}.{label}" for label in ("P_bus", "Q_bus", "f", *still)]
         return labels
 
-    def unit_frequencies(self, shapes: np.ndarray) -> np.ndarray:
-        return self._amplitudes([one.name("f") for one in self.structure.devices.values()], shapes)
+    def unit_frequencies(self, shapes: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        devices = self.structure.devices
+        by_device = (
+            np.equal.outer(np.array(list(devices), str), np.array(list(self.owners.values()), str)) @ shares
+        )
+        takes_part = by_device > _TAKES_PART * by_device.max(axis=0, initial=0)
+        return takes_part * self._amplitudes([one.name("f") for one in devices.values()], shapes)
 
     def lossless_branches(self, shapes: np.ndarray) -> list[str]:
         values = self.solve().values

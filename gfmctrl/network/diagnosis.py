@@ -127,7 +127,8 @@ def _singularity(
     return SingularError(
         f"the network is singular: nothing fixes the steady value of {_listed(list(grouped(in_devices or repeated)))}. "
         "Two integrators fight over one bus's voltage or one island's frequency, or one acts on an infinitely strong "
-        "bus. Give them a droop, or an impedance between."
+        "bus. Give them a droop, or an impedance between. A dead band does the same, since the search starts within "
+        "it at no load: give it a small slope."
     )
 
 
@@ -172,7 +173,7 @@ def _beyond_limit(
     if limits:
         advice = "Bring " + " or ".join(f"{key} back to {value:.6g}" for key, value in limits.items())
     else:
-        advice = f"Lower several of {_listed([keys[k] for k in heaviest(arguments, no_load)])}"
+        advice = f"Lower {_listed([keys[k] for k in heaviest(arguments, no_load)])} together, or balance them better"
     return NoOperatingPointError(
         f"no operating point exists: the network is overloaded. Where its solution ends, the lowest voltage is "
         f"{voltages[weakest]:.3g} pu, at bus {structure.buses[weakest]}. {advice}.",

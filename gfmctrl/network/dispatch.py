@@ -60,8 +60,14 @@ def flow_targets(
                 f"{len(slack)} have none."
             )
         for name in slack:
-            targets[f"{name}.f"] = FREQUENCY.check("f", f)
-            by.append(_setpoint(names, name, _ACTIVE))
+            wanted_f = FREQUENCY.check("f", f)
+            if not structure.behaviours[name].is_isochronous:
+                targets[f"{name}.f"] = wanted_f
+                by.append(_setpoint(names, name, _ACTIVE))
+            elif wanted_f != structure.f1:
+                raise ParameterError(
+                    f"{name} is isochronous, so its own control sets the frequency, and f cannot."
+                )
     return targets, by
 
 
@@ -84,12 +90,13 @@ class Dispatched:
     values: Mapping[str, float]
     unknowns: Mapping[str, float]
 
-    def search(self, continuation: Continuation, values: Mapping[str, float]) -> Search:
-        """Return a search that starts here, for a network that may have other `values` and other parts."""
+    def search(self, continuation: Continuation, names: NetworkNames) -> Search:
+        """Return a search that starts here, for a network that may have other values and other parts."""
         equations = continuation.structure.steady
         start = [self.unknowns.get(name, equations.start.get(name, 0.0)) for name in equations.unknowns]
-        before = {key: value for key, value in self.values.items() if math.isfinite(value) and value}
-        origin = [None if key in equations.fixed else before.get(key) for key in values]
+        # The present equations may not hold at a parameter's former 0 or infinity.
+        before = {key: x for key, x in self.values.items() if key in names.setpoints or 0 < abs(x) < math.inf}
+        origin = [None if key in equations.fixed else before.get(key) for key in names.quantities]
         return _FromDispatch(continuation, equations.problem, np.array(start), origin)
 
 

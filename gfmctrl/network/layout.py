@@ -121,10 +121,13 @@ class Layout:
             name: behaviour(kind, self._own(name, values)) for name, kind in wiring.terminals.items()
         }
         main = self._main_bus(wiring, values, behaviours)
+        sources = sorted(wiring.sources, key=lambda name: -values[f"{name}.scr"])
         return _cached(
             self._continuations,
-            (zeros, main, *behaviours.values()),
-            lambda: Continuation(replace(wiring, behaviours=behaviours, main=main), self.names.no_load),
+            (zeros, main, *sources, *behaviours.values()),
+            lambda: Continuation(
+                replace(wiring, behaviours=behaviours, main=main, sources=sources), self.names.no_load
+            ),
         )
 
     def _own(self, device: str, values: Mapping[str, float]) -> dict[str, float]:

@@ -131,7 +131,11 @@ class Network(Base):
 
     def trim(self, targets: Mapping[str, complex], by: OneOrMore) -> Network:
         """As `Model.trim`, for any signals and set-points: ``trim({"B.V_abs": 1.0}, by="c1.V_ref")``."""
-        return self.replace(**trimmed_setpoints(self, targets, by))
+        if self._dispatched:
+            with contextlib.suppress(NoOperatingPointError):
+                return self.replace(**trimmed_setpoints(self, targets, by))
+        fresh = self._copy(dict(self.values), None)
+        return fresh.replace(**trimmed_setpoints(fresh, targets, by))
 
     def dispatch(self, flow: Mapping[str, Mapping[str, float]], f: float | None = None) -> Network:
         """Return a network whose devices' set-points hold a power flow.
@@ -214,7 +218,11 @@ class Network(Base):
         return self.views.beside(self._device(at, stage)).system("i", "E")
 
     def minor_loop(self, at: str | None = None, *, stage: str | None = None) -> control.StateSpace:
-        """Return the loop gain Z_g·Y at a device. In an island it leaves out the common angle's pole at 0."""
+        """Return the loop gain Z_g·Y at a device.
+
+        In an island it is Y·Z_g, with the device's current taken against its own angle, so that the common angle's
+        pole at 0 drops out.
+        """
         return self.views.minor_loop(self._device(at, stage)).ss()
 
     def injected(self, label: str, source: str) -> Network:
@@ -235,7 +243,7 @@ class Network(Base):
     @property
     def search(self) -> Search:
         if self._dispatched:
-            return self._dispatched.search(self._continuation, self.values)
+            return self._dispatched.search(self._continuation, self.names)
         return self._continuation
 
     def caveats(self) -> list[str]:
@@ -325,7 +333,9 @@ class Network(Base):
     def _edited(self, parts: list[Part]) -> Network:
         buses = {bus for part in parts if isinstance(part, Part) for bus in part.buses}
         faults = {f"{bus}.fault": self.values[f"{bus}.fault"] for bus in buses.intersection(self.buses)}
-        return _restore(parts, {"f1": self.values["f1"], **faults}, self._dispatched)
+        devices = {part.name for part in parts if isinstance(part, Part) and part.model}
+        dispatched = self._dispatched if devices == self._structure.devices.keys() else None
+        return _restore(parts, {"f1": self.values["f1"], **faults}, dispatched)
 
     @property
     def _identity(self) -> tuple[object, ...]:

@@ -25,8 +25,9 @@ from .topology import Topology, islands, rate_of, topology
 
 @dataclass(frozen=True)
 class Island:
-    """Buses that are joined. `leader` is the first device there that forms the voltage, if any does.
+    """Buses that are joined. The strongest of its `sources` comes first.
 
+    `leader` is the first device there that forms the voltage, if any does.
     It is `adrift` if nothing holds its angle against the frame, so that its frequency is an unknown. It `has_droop`
     if the steady power of some device answers that frequency.
     """
@@ -91,9 +92,8 @@ class Structure:
         found = []
         for buses in self.joined:
             inside = set(buses)
-            sources = [
-                one.owner for one in self.elements if one.owner in self.sources and one.ends[0] in inside
-            ]
+            here = {one.owner for one in self.elements if one.ends[0] in inside}
+            sources = [name for name in self.sources if name in here]
             devices = [one for one in self.devices.values() if one.ends[0] in inside]
             leader = next((one for one in devices if self.behaviours[one.owner].forms_voltage), None)
             can_turn = all(self.behaviours[one.owner].symmetry for one in devices)

@@ -33,6 +33,7 @@ Values = Mapping[str, float]  # a device's unknowns near rest, and its arguments
 class Symmetry:
     """ξ = `gamma`·z + `shifts` over the unknowns of a `law`, and a state, the `pivot`, that is sure to move.
 
+    `frames` are the angles that the device's stage reads.
     It holds only while the arguments in `pinned` keep those values.
     """
 
@@ -40,6 +41,7 @@ class Symmetry:
     gamma: np.ndarray
     shifts: Sequence[Expr]
     pivot: str
+    frames: Sequence[str]
     pinned: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
@@ -72,6 +74,19 @@ class Symmetry:
             return rates[self.pivot] / self.motion[self.pivot]
         d, q = axes(self.pivot.removesuffix("_q"))
         return (Symbol(d) * rates[q] - Symbol(q) * rates[d]) / (Symbol(d) ** 2 + Symbol(q) ** 2)
+
+    @cached_property
+    def angle_gradient(self) -> list[Expr]:
+        """The derivative of the device's own angle by each state. That angle is its frame's, if it turns one."""
+        equations, states = self.law.equations, symbols(self.law.equations.states)
+        if self.pivot not in self.angles:
+            d, q = symbols(axes(self.pivot.removesuffix("_q")))
+            return [{d: -q, q: d}.get(x, 0) / (d**2 + q**2) for x in states]
+        for frame in self.frames:
+            if self.pivot in equations.sources([frame]):
+                entries = Jacobian(equations.program, [Symbol(frame)], states).entries
+                return [entry * int(x.name in self.angles) for x, entry in zip(states, entries, strict=True)]
+        return [int(x.name == self.pivot) / self.motion[self.pivot] for x in states]
 
     def holds_at(self, rest: Values, varied: Collection[str] = ()) -> bool:
         """Whether it holds for a device's values, and with the `varied` arguments scattered around them."""
@@ -141,7 +156,7 @@ def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[st
     exact = [
         _shift(law, samples, name, shift) for name, shift in zip(equations.unknowns, shifts, strict=True)
     ]
-    found = Symmetry(law, gamma, exact, pivot)
+    found = Symmetry(law, gamma, exact, pivot, frames)
     parameters = [key for key in equations.arguments if key not in law.inputs]
     if found.holds_at(rest, parameters):
         return found

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
+from ..engine.composite import compiled
 from ..engine.composite_equations import CompositeEquations
 from ..errors import NotApplicableError
 from ..lti.complex_vector import real_matrix
@@ -51,10 +53,7 @@ class Views:
             states = list(map(device.name, scan.states))
             return labelled(Matrices(A, B, rating * C, rating * D), axes("E"), axes("i"), states)
         equations = device.law.equations
-        known, V = self._known, dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
-        names = {key: V.get(key, device.name(key)) for key in equations.arguments}
-        values = {key: known.get(whole, known.get(key, 0.0)) for key, whole in names.items()}
-        z = np.array([known[device.name(x)] for x in equations.unknowns])
+        known, (z, values) = self._known, self._own_point(device)
         A, B, C, D = equations.linear(axes(V_A), DRAWS[:2], z, values)
         for island in self._adrift:
             if device in island.devices:
@@ -66,6 +65,8 @@ class Views:
     def minor_loop(self, name: str) -> Connected:
         """Break the loop by a voltage in series with the device, which needs no derivative of any signal."""
         device = self._plain(name)
+        if any(device.ends[0] in island.buses for island in self._adrift):
+            return self._minor_loop_in_island(device)
         offset = dataclasses.replace(device, reads={**device.reads, **vector(V_A, {_PROBE: 1.0})})
         changed = self._changed([offset if one is device else one for one in self.structure.elements])
         (A, B, C, D), states = self._without_common_angles(changed, axes(_PROBE), axes(f"{device.ends[0]}.V"))
@@ -75,6 +76,35 @@ class Views:
         sensitivity = Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn + np.eye(2))
         return labelled(opened(sensitivity), axes("E"), axes("E"), states)
 
+    def _minor_loop_in_island(self, device: Element) -> Connected:
+        """Break the loop by a current beside the device, and take the device's current against its own angle.
+
+        A turn of the whole island then passes nothing round the loop, so its mode at 0 cancels at any gain. In a
+        fixed frame the loop would pass through −1 at 0 Hz.
+        """
+        bus, terminal = device.ends[0], self.structure.terminals.get(device.owner)
+        current = axes(device.name(terminal.stage.signal("current") if terminal else "i"))
+        rating = self.solution.values[device.name("rating")] if terminal else 1.0
+        (A, B, C, D), _, states = self._fed(bus, self.structure.elements, current)
+        if terminal:  # a scan shows no angle of its own
+            z, values = self._own_point(device)
+            slopes = compiled(device.law.kind(self.structure.symmetry(device).angle_gradient))
+            gradient = dict(
+                zip(
+                    map(device.name, device.law.equations.states),
+                    slopes.scalar([*z, *values.values()]),
+                    strict=True,
+                )
+            )
+            i_d, i_q = map(self.solution.point.__getitem__, current)
+            C = C - np.outer([-i_q, i_d], [gradient.get(state, 0.0) for state in states])
+        turn = self._turn(bus)
+        sensitivity = Matrices(A, B @ turn, rating * turn.T @ C, rating * turn.T @ D @ turn + np.eye(2))
+        if abs(np.linalg.det(sensitivity.D)) < 1e-9:
+            raise _open_circuit(device.owner)
+        sensitivity, states = self._deflated(sensitivity, states)
+        return labelled(opened(sensitivity), axes("i"), axes("i"), states)
+
     def at_bus(self, bus: str) -> Improper:
         return self._impedance(bus, self.structure.elements)
 
@@ -83,6 +113,14 @@ class Views:
         return self._impedance(device.ends[0], [one for one in self.structure.elements if one is not device])
 
     def _impedance(self, bus: str, elements: Sequence[Element]) -> Improper:
+        (A, B, C, D), slope, _ = self._fed(bus, elements, axes(f"{bus}.V"))
+        turn = self._turn(bus)
+        return Improper(Matrices(A, B @ turn, turn.T @ C, turn.T @ D @ turn), turn.T @ slope @ turn)
+
+    def _fed(
+        self, bus: str, elements: Sequence[Element], outputs: Sequence[str]
+    ) -> tuple[Matrices, np.ndarray, list[str]]:
+        """Return the response to a current fed into a bus: its proper part, the factor of s, and its states."""
         law, reads = passive(laws.injection)
         probe = Element(
             _PROBE, "inductor", (bus, GROUND), law, reads | vector(".U", {_PROBE: 1.0}), carriers=()
@@ -91,15 +129,23 @@ class Views:
         if probe in changed.topology.dependent:
             raise _open_circuit(f"bus {bus}")
         equations = changed.in_frames(self._adrift)
-        A, B, C, D = self._linear(equations, axes(_PROBE), axes(f"{bus}.V"))
+        A, B, C, D = self._linear(equations, axes(_PROBE), outputs)
         fed = np.isin(equations.states, axes(probe.name("i")))
-        rest, turn = ~fed, self._turn(bus)
+        rest = ~fed
         # The input is (s − A[fed, fed])·i. In the states' equation, s·B·i becomes a shift of the states by B·i.
         A_rest, B_rest, own = A[np.ix_(rest, rest)], B[rest], A[np.ix_(fed, fed)]
         drive = A[np.ix_(rest, fed)] - B_rest @ own + A_rest @ B_rest
         direct = C[:, fed] - D @ own + C[:, rest] @ B_rest
-        proper = Matrices(A_rest, drive @ turn, turn.T @ C[:, rest], turn.T @ direct @ turn)
-        return Improper(proper, turn.T @ D @ turn)
+        return Matrices(A_rest, drive, C[:, rest], direct), D, np.array(equations.states)[rest].tolist()
+
+    def _own_point(self, device: Element) -> tuple[np.ndarray, dict[str, float]]:
+        """Return the unknowns and the arguments of a device's law."""
+        equations, known = device.law.equations, self._known
+        V = dict(zip(axes(V_A), axes(f"{device.ends[0]}.V"), strict=True))
+        values = {
+            key: known.get(V.get(key, device.name(key)), known.get(key, 0.0)) for key in equations.arguments
+        }
+        return np.array([known[device.name(x)] for x in equations.unknowns]), values
 
     @property
     def _adrift(self) -> list[Island]:
@@ -117,10 +163,11 @@ class Views:
         Holding some device's angle would remove them too, but would cut that device's loop.
         """
         equations = structure.in_frames(self._adrift) if self._adrift else structure.steady
+        return self._deflated(self._linear(equations, inputs, outputs), equations.states)
+
+    def _deflated(self, system: Matrices, states: Sequence[str]) -> tuple[Matrices, list[str]]:
         pivots = list(map(self.structure.pivot, self._adrift))
-        is_pivot = np.isin(equations.states, pivots)
-        whole = self._linear(equations, inputs, outputs)
-        return _deflated(whole, is_pivot), [state for state in equations.states if state not in pivots]
+        return _without_zero_modes(system, np.isin(states, pivots)), [x for x in states if x not in pivots]
 
     @cached_property
     def _known(self) -> dict[str, float]:
@@ -159,7 +206,7 @@ class Views:
         return self.structure.devices[name]
 
 
-def _deflated(system: Matrices, is_pivot: np.ndarray) -> Matrices:
+def _without_zero_modes(system: Matrices, is_pivot: np.ndarray) -> Matrices:
     """Drop the terms R/s of a system's partial fractions, given a state that moves in each of its modes at 0.
 
     With the null vectors ξ scaled to 1 at the pivots p, the other states k become x_k − ξ_k·x_p. The rate of x_p
@@ -169,7 +216,9 @@ def _deflated(system: Matrices, is_pivot: np.ndarray) -> Matrices:
     if not p.any():
         return system
     A_kk, A_pk = A[np.ix_(k, k)], A[np.ix_(p, k)]
-    xi = -np.linalg.solve(A_kk, A[np.ix_(k, p)])
+    # From all the rows, since A_kk alone is singular where a control integrates the frequency's error.
+    rows = A / np.maximum(abs(A).max(axis=1, keepdims=True), 1e-300)
+    xi = -scipy.linalg.lstsq(rows[:, k], rows[:, p], lapack_driver="gelsy")[0]
     reduced = A_kk - xi @ A_pk
     integral = np.linalg.solve(reduced.T, A_pk.T).T
     return Matrices(reduced, B[k] - xi @ B[p], C[:, k] + (C[:, k] @ xi + C[:, p]) @ integral, D)

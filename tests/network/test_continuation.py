@@ -131,3 +131,28 @@ def test_a_machine_starts_with_its_field_beside_stiff_voltages(K_A):
     flow = gfm.Network(parts).power_flow()
     assert field_voltage(1.01, flow.power["g"]) == pytest.approx(1.4)
     assert gfm.sweep(gfm.Network(parts), K_A=[K_A, 2 * K_A])["g.E_fd"] == pytest.approx([1.4, 2.8])
+
+
+def test_a_kept_dispatch_turns_with_its_source_and_goes_with_its_machine():
+    machine = without(gfm.schemes.machine(), "exciter")
+    net = gfm.Network([nw.source("grid", "A", 5, 10), nw.device("g", machine, "A")])
+    kept = net.dispatch({"g": {"P": 0.8, "Q": -0.6}})
+    assert_same_poles(kept.replace(grid__theta_g=1).poles(), kept.poles(), rtol=1e-6)
+    assert kept.poles()[0].real > 0 and not kept.remove("g").add(nw.load("town", "A", R=2)).caveats()
+    assert gfm.modes(kept.trim({"g.Q_bus": 0.2}, by="g.E_fd")).stable
+
+
+def test_a_follower_does_not_make_a_swing_of_two_machines_an_inter_area_mode():
+    parts = [
+        part for bus in "AB" for part in (nw.device(f"g{bus}", MACHINE, bus), nw.load(f"l{bus}", bus, R=2))
+    ]
+    follower = nw.device("pv", gfm.schemes.grid_following(f1=60), "A", rating=0.001)
+    net = gfm.Network([*parts, nw.line("ab", "A", "B", R=0.1, X=2), follower], f1=60, P_ref=0.5)
+    assert "inter-area mode" not in gfm.modes(net).labels
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_converter_keeps_in_step_with_the_strongest_source(order):
+    sources = [nw.source("weak", "A", 0.05, 10), nw.source("strong", "A", 10, 10)][::order]
+    net = gfm.Network([*sources, nw.device("c", gfm.schemes.psc(R_f=0.05, k_p=5), "A")])
+    assert gfm.simulate(net, 0.5, weak__theta_g=gfm.ramp(0, 0.5, to=6)).status == "completed"

@@ -1,9 +1,11 @@
 """Islands: their symmetry at any values, their loops, and the frequency that they report."""
 
+import itertools
+
 import control
 import numpy as np
 import pytest
-from random_systems import clocked, filtered_droop, frequency_damper, gain_last, own_converter
+from random_systems import clocked, filtered_droop, frequency_damper, gain_last, isochronous, own_converter
 from support import assert_same_poles, assert_same_response
 
 import gfmctrl as gfm
@@ -72,20 +74,45 @@ def test_the_gain_margin_at_the_angle_is_where_the_poles_cross():
     assert_same_response(net.loop("c1.theta"), net.loop("c1.P"), rtol=1e-6)
 
 
-@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1), (2, 1, 0)])
-def test_the_minor_loop_is_that_of_the_two_sides_less_the_common_angle(order):
+def test_the_minor_loop_does_not_depend_on_the_order():
     devices = [droop("c1", "A", 9.42, 100), droop("c2", "B", 25, 100, 0.3), droop("c3", "C", 3.14, 100, 2)]
-    lines = [nw.line("ab", "A", "B", R=0.02, X=0.1), nw.line("bc", "B", "C", R=0.02, X=0.2)]
-    net = gfm.Network([*(devices[k] for k in order), *lines, nw.load("town", "B", R=0.8)])
+    rest = [
+        nw.line("ab", "A", "B", R=0.02, X=0.1),
+        nw.line("bc", "B", "C", R=0.02, X=0.2),
+        nw.load("town", "B", R=0.8),
+    ]
+    first, *others = (gfm.Network([*order, *rest]) for order in itertools.permutations(devices))
+    for other in others:
+        assert_same_response(other.minor_loop("c1"), first.minor_loop("c1"), rtol=1e-6)
+    assert_same_poles(control.feedback(first.minor_loop("c1"), np.eye(2)).poles(), first.poles(), rtol=1e-7)
+
+
+def test_without_current_the_minor_loop_is_the_product_and_its_gain_is_the_rating():
+    parts = [
+        droop("c1", "A", 40, 20, rating=0.1),
+        nw.line("ab", "A", "B", R=0.02, X=0.1),
+        droop("c2", "B", 150, 20),
+    ]
+    net = gfm.Network([*parts, nw.load("town", "B", R=1.25)]).dispatch(
+        {"c1": {"P": 0, "Q": 0}, "c2": {"V": 1}}
+    )
     Z, Y, L = net.grid_impedance("c1"), net.admittance("c1"), net.minor_loop("c1")
+    for s in (0.3j, 20j, 900j):
+        np.testing.assert_allclose(L(s), Y(s) @ Z(s), rtol=1e-6, atol=1e-9)
+    assert_same_poles(
+        control.feedback(7 * L, np.eye(2)).poles(), net.replace(c1__rating=0.7).poles(), rtol=1e-6
+    )
 
-    def dropped(s):
-        return s * (np.linalg.inv(np.eye(2) + Z(s) @ Y(s)) - np.linalg.inv(np.eye(2) + L(s)))
 
-    # The two sensitivities differ by R/s, and R moves only the angle.
-    np.testing.assert_allclose(dropped(3j), dropped(40 + 500j), atol=1e-6)
-    np.testing.assert_allclose(dropped(3j)[0], 0, atol=1e-6)
-    assert_same_poles(control.feedback(L, np.eye(2)).poles(), net.poles(), rtol=1e-7)
+def test_a_slow_secondary_control_takes_up_the_balance_and_costs_no_margin():
+    def held(law):
+        net = island(own_converter(gfm.psc(k_p=5))).remove("c1").add(nw.device("c1", own_converter(law), "A"))
+        return net.dispatch({"c1": {"V": 1}, "c2": {"P": 0.2, "Q": 0}})
+
+    slow, without = held(isochronous(k=5, k_s=0.05)), held(gfm.psc(k_p=5))
+    assert slow.power_flow().power == pytest.approx(without.power_flow().power, abs=1e-8)
+    one, other = (gfm.margins(net.minor_loop("c2")) for net in (slow, without))
+    assert one.disk_margin == pytest.approx(other.disk_margin, rel=0.02)
 
 
 def test_two_islands_each_lose_their_own_angle():
