@@ -13,7 +13,7 @@ from scipy.linalg import expm
 
 import gfmctrl as gfm
 from gfmctrl.io.suite_reader import load_suite
-from gfmctrl.studies.screening import readings, small_signal
+from gfmctrl.studies.screening import measures, readings, small_signal
 from gfmctrl.studies.screening.experiments import plans
 from gfmctrl.studies.screening.plant import Plant
 
@@ -76,6 +76,65 @@ def test_a_droop_of_the_wrong_sign_fails(run):
     outcome = run(plain(wrong_way(), gfm.voltage_source()), "miso", "Frequency ramps")
     assert outcome.verdict == "failed" and "wrong sign" in outcome.reason
     assert outcome.readings[0].values["power_change"] == pytest.approx(0.2 * math.tau / 9, rel=0.01)
+
+
+@gfm.block(inputs={"P": float, "P_ref": float}, states={"theta": float, "x": float}, outputs={"theta": float})
+def restoring(P, theta, x, P_ref=0.0, *, T):
+    """A secondary control, which brings the power back to its reference at any frequency."""
+    error = 9 * (P_ref - P)
+    return {"theta": error + x, "x": error / T}, {"theta": theta}
+
+
+def test_the_tail_of_a_secondary_control_is_no_droop(run):
+    steps = "[{ from = 60, to = 61, rate = 4 }, { from = 61, to = 60, rate = 4 }]"
+    outcome = run(plain(restoring(T=0.9), gfm.voltage_source()), "miso", "Frequency ramps", steps=steps)
+    assert outcome.verdict == "inconclusive" and "no settled droop" in outcome.reason
+
+
+@pytest.mark.parametrize(("edge", "verdict"), [(-1, "passed"), (-0.15, "failed")])
+def test_a_grid_that_ends_many_turns_away_leaves_the_verdict_to_the_plant(run, edge, verdict):
+    @gfm.block(inputs={"P": float}, states={"x": float}, outputs={"P_seen": float})
+    def latch(P, x):
+        return {"x": 50 * (np.clip(3 * x - 1 + 50 * np.maximum(edge - P, 0), 0, 1) - x)}, {
+            "P_seen": P + 0.3 * x
+        }
+
+    model = plain(latch(), gfm.psc(k_p=9).rename(P="P_seen"), gfm.voltage_source())
+    steps = "[{ from = 60, to = 61, rate = 4 }, { from = 61, to = 60, rate = 4 }]"
+    outcome = run(model, "miso", "Frequency ramps", steps=steps)
+    assert outcome.verdict == verdict and ("latches" in outcome.reason) == (verdict == "failed")
+
+
+def test_a_model_that_is_slower_than_the_run_does_not_fail(run):
+    model = plain(restoring(T=100), gfm.voltage_source())
+    outcome = run(
+        model, "rte", "Frequency ramps", scr=10, P=0.5, steps="[{ from = 50, to = 49.5, rate = 2 }]"
+    )
+    assert outcome.verdict == "inconclusive" and "time constant of 100 s" in outcome.reason
+
+
+@pytest.mark.parametrize(("most", "verdict"), [(0.01, "failed"), (10, "passed")])
+def test_swings_that_saturate_the_damping_fail_although_the_poles_are_damped(run, most, verdict):
+    @gfm.block(
+        inputs={"P": float, "P_ref": float}, states={"theta": float, "slip": float}, outputs={"theta": float}
+    )
+    def machine(P, theta, slip, P_ref=0.0, *, w1):
+        damping = 20 * slip + np.clip(200 * slip, -most, most)
+        return {"theta": w1 * slip, "slip": (P_ref - P - damping) / 8}, {"theta": theta}
+
+    model = plain(machine(), gfm.voltage_source())
+    outcome = run(model, "rte", "Phase jump", scr=10, P=0.5, steps="[{ per_X = 0.6 }]")
+    assert measures.least_damping(model, (0.1, 10)) > 0.4 and outcome.verdict == verdict
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.floats(0.02, 0.3), st.floats(0.5, 8), st.floats(0, math.tau))
+def test_the_decay_of_a_curve_gives_its_damping_ratio(zeta, f, phase):
+    t = np.linspace(0, 20 / f, 8000)
+    P = np.exp(-zeta / math.sqrt(1 - zeta**2) * math.tau * f * t) * np.cos(math.tau * f * t + phase)
+    trace = measures.Trace(t, {"P": P, "Q": 0 * t, "V": 1 + 0 * t})
+    assert measures.ringing(trace, (0.1, 10)) == pytest.approx(zeta, rel=0.01)
+    assert measures.ringing(trace, (1.1 * f, 100)) == 1
 
 
 @gfm.block(inputs={"P": float}, states={"x": float, "y": float}, outputs={"idle": float}, probes=["idle"])

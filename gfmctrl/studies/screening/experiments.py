@@ -42,9 +42,10 @@ class Plan(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """A step as it is applied: when, by how much in rad or pu, and what it leaves changed."""
+    """A step as it is applied: from when to when, by how much in rad or pu, and what it leaves changed."""
 
     start: float
+    end: float
     size: float
     lasting: Mapping[str, float]
     is_off_nominal: bool = False
@@ -145,7 +146,7 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                 inputs[scr].append(step(end, to=given["to"]))
                 if "depth" in given:
                     inputs[magnitude].append(pulse(start, end, to=max(voltage - given["depth"], 0)))
-        moments.append(Moment(start, size, lasting, is_ramp and given["to"] != frequency))
+        moments.append(Moment(start, end, size, lasting, is_ramp and given["to"] != frequency))
     signals = Signals(
         stage.signal("active"), stage.signal("reactive"), stage.signal("voltage"), stage.converter_current
     )
@@ -177,7 +178,7 @@ def _island(plant: Plant, test: Procedure, scr: float, given: Step) -> Experimen
     system = network.Network(parts, f1=plant.f1).trim(targets, [by for _, by in flow.values()])
     own, copied = (f"{unit}.{plant.stage.converter_current}" for unit in UNITS)
     signals = Signals("plant.P_bus", "plant.Q_bus", "PCC.V", own, "plant.f", copied)
-    opening = Moment(FIRST, 0.0, {"main.closed": 0})
+    opening = Moment(FIRST, FIRST, 0.0, {"main.closed": 0})
     return Experiment(system, {"main.closed": [step(FIRST, to=0)]}, [opening], signals)
 
 

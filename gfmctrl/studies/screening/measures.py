@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from ...model.interface import System
 from ...simulation import Simulation
@@ -96,6 +98,30 @@ def lasting(kind: str, window: Trace, size: float) -> dict[str, float]:
 def least_damping(model: Converter, band: tuple[float, float] | None) -> float:
     """Return the least damping ratio of the modes in a `band` in Hz that show at the PCC; 1 if there are none."""
     return at_operating_point(model).least_damping(band)
+
+
+def ringing(window: Trace, band: tuple[float, float]) -> float:
+    """Return the least damping ratio that the active current, reactive current and voltage show; 1 if none rings.
+
+    A limit or a dead band can leave large swings less damped than the poles say.
+    """
+    P, Q, V = (window.curves[name][1:] for name in "PQV")
+    return min(_decay_of_swings(window.time[1:], y, band) for y in (P / V, Q / V, V))
+
+
+def _decay_of_swings(time: np.ndarray, y: np.ndarray, band: tuple[float, float]) -> float:
+    """Return the damping ratio by the logarithmic decrement, over whole periods from the largest swing in a band."""
+    turns = np.sort(np.concatenate([find_peaks(side * y, prominence=STILL)[0] for side in (1, -1)]))
+    swings, f = abs(np.diff(y[turns])), 0.5 / np.diff(time[turns])
+    is_in_band = (f >= band[0]) & (f <= band[1]) & (swings >= STILL)
+    ratios = [1.0]
+    for is_kept, group in groupby(range(len(swings)), key=is_in_band.__getitem__):
+        train = swings[list(group)]
+        train = train[train.argmax() :: 2]  # swings in one direction, so that a drift cancels
+        if is_kept and len(train) > 1:
+            decrement = math.log(train[0] / train[-1]) / (len(train) - 1)
+            ratios.append(decrement / math.hypot(math.tau, decrement))
+    return min(ratios)
 
 
 def _rise_time(time: np.ndarray, change: np.ndarray, full: float) -> float:

@@ -15,6 +15,7 @@ from ...model.interface import System
 from ...simulation import Simulation
 from ...simulation.recovery import RETURNS, UNDECIDED, trial
 from ...simulation.run import run_course
+from ...simulation.schedule import GRID_FREQUENCY
 from ...simulation.steppers import period_of
 from ...simulation.trajectory import PLAIN
 from . import limiters, measures, sampled_pair, small_signal
@@ -25,6 +26,9 @@ from .plant import Converter, Plant
 from .small_signal import SmallSignal
 
 _POWER_KEPT = 0.02  # pu; room for the filter's losses, which rise with the current in a weak grid
+_SLOW = 30.0  # s; a trial ends before ten time constants that are longer than this
+_DROOP_SETTLED = 0.05  # of the change of power; a power that still moves by more may be on its way back
+_MOVING = "has not settled when the run ends"
 _SHOWN = 2.0  # s after the last step, of a run that has nothing to return to
 
 
@@ -74,15 +78,30 @@ def _obstacle(plant: Plant, test: Procedure, plan: Plan, system: System) -> Endi
 
 def _run(setup: Experiment) -> tuple[str, Simulation]:
     """Return what the plant does in the end, in the words of `trial`, and a run that shows it."""
+    is_ramp, held = GRID_FREQUENCY in setup.inputs, None
     # Off the nominal frequency a trial takes a long run to find the steady state, which is mostly plain.
     if setup.ends_off_nominal:
-        run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
-        if run.stopped_at is not None:
-            return run.status, run
-        if Trace.of(run, setup.signals).window(setup.end, math.inf).is_at_rest:
-            return RETURNS, run
+        held = _hold(setup)
+        if held[0] != _MOVING:
+            return held
     outcome, tried = trial(setup.system, setup.inputs, None, None)
+    if is_ramp and "operating point" in outcome:
+        # A ramp leaves the stable point that it began at, but many turns away, where the search may not reach.
+        return held or _hold(setup)
     return outcome, _plain_run(setup, _SHOWN, 2e-4) if tried is None else tried
+
+
+def _hold(setup: Experiment) -> tuple[str, Simulation]:
+    """Judge a ramp by the curves at the PCC, after ten time constants at its last frequency."""
+    run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
+    if run.stopped_at is not None:
+        return run.status, run
+    window = Trace.of(run, setup.signals).window(setup.end, math.inf)
+    if not window.is_at_rest:
+        return _MOVING, run
+    if setup.ends_off_nominal or window.offset(measures.steady_values(setup.system, setup.signals)) < STILL:
+        return RETURNS, run
+    return "latches at another equilibrium", run
 
 
 def _plain_run(setup: Experiment, hold: float, spacing: float) -> Simulation:
@@ -145,7 +164,7 @@ class _Judge:
             ending = _before_next(window, steady)
         if ending == SETTLES:
             found |= measures.lasting(test.kind, window, moment.size)
-            ending = self._at_rest(trace, window, after, moment.is_off_nominal, end, found)
+            ending = self._at_rest(trace, window, after, moment, end, found)
         return ending, {name: found[name] for name in KINDS[test.kind].measures if name in found}
 
     def _ending(self, after: System, window: Trace, is_cut_short: bool, is_last: bool) -> Ending:
@@ -167,14 +186,16 @@ class _Judge:
             return Ending(INCONCLUSIVE, f"is left {state}{why}")
         if not is_last or self.outcome == RETURNS:
             return SETTLES
-        return Ending(INCONCLUSIVE if self.outcome == UNDECIDED else FAILED, self.outcome)
+        if (slowest := -1 / after.solution.poles.real.max()) > _SLOW:
+            return Ending(INCONCLUSIVE, f"{_MOVING}, and has a time constant of {slowest:.3g} s")
+        return Ending(INCONCLUSIVE if self.outcome in (UNDECIDED, _MOVING) else FAILED, self.outcome)
 
     def _at_rest(
         self,
         trace: Trace,
         window: Trace,
         after: System,
-        is_off_nominal: bool,
+        moment: Moment,
         end: float,
         found: dict[str, float],
     ) -> Ending:
@@ -186,23 +207,24 @@ class _Judge:
                 found["voltage_outside"] = math.inf
             return SETTLES
         model = cast(Converter, after)
-        held = self._off_nominal(window, end) if is_off_nominal else small_signal.at_operating_point(model)
+        held = (
+            self._off_nominal(window, end)
+            if moment.is_off_nominal
+            else small_signal.at_operating_point(model)
+        )
         if held is None:
             return Ending(INCONCLUSIVE, "comes to rest, but its poles at that frequency cannot be found")
         if held.is_unstable:
             return Ending(FAILED, "is left with an unstable operating point")
-        found["damping"] = held.least_damping(self.test.band("damping"))
+        band = self.test.band("damping")
+        found["damping"] = held.least_damping(band)
+        if band:
+            found["damping"] = min(found["damping"], measures.ringing(trace.window(moment.end, end), band))
         if self.test.keeps_power:
             before, now = trace.curves["P"][0], measures.steady_values(after, self.setup.signals)["P"]
             if (lost := np.sign(before) * (before - now)) > _POWER_KEPT:
                 return Ending(FAILED, f"has lost {lost:.2g} pu of its power for good")
-        if self.test.needs_droop and found["droop"] == math.inf:
-            return Ending(
-                INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency"
-            )
-        if self.test.needs_droop and found["droop"] < 0:
-            return Ending(FAILED, "has a droop of the wrong sign: its power rises with the frequency")
-        return SETTLES
+        return _by_droop(window, found, is_last=end == math.inf) if self.test.needs_droop else SETTLES
 
     def _off_nominal(self, window: Trace, end: float) -> SmallSignal | None:
         """Linearise where a window ends. Failing that, take the nominal frequency with the same power."""
@@ -221,6 +243,21 @@ def _stopped(run: Simulation, when: str = "") -> Ending:
     if words is None:
         return Ending(INCONCLUSIVE, f"cannot be simulated past {run.stopped_at:.4g} s ({run.reason})")
     return Ending(FAILED, f"{words}{when} at {run.stopped_at:.4g} s")
+
+
+def _by_droop(window: Trace, found: Mapping[str, float], is_last: bool) -> Ending:
+    """Judge whether a ramp's change of power is a droop, and not the tail of a response that dies away."""
+    if found["droop"] == math.inf:
+        return Ending(INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency")
+    change, movement = abs(found["power_change"]), window.movement("P")
+    if not is_last and movement > _DROOP_SETTLED * change:
+        return Ending(
+            INCONCLUSIVE,
+            f"shows no settled droop: its power has changed by {change:.2g} pu, and still moves by {movement:.2g} pu",
+        )
+    if found["droop"] < 0:
+        return Ending(FAILED, "has a droop of the wrong sign: its power rises with the frequency")
+    return SETTLES
 
 
 def _before_next(window: Trace, steady: Mapping[str, float] | None) -> Ending:
