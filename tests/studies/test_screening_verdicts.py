@@ -127,6 +127,14 @@ def test_swings_that_saturate_the_damping_fail_although_the_poles_are_damped(run
     assert measures.least_damping(model, (0.1, 10)) > 0.4 and outcome.verdict == verdict
 
 
+def test_a_steps_fast_transient_does_not_lower_the_damping(run):
+    outcome = run(gfm.schemes.droop(), "rte", "SCR jump", P=-0.95, steps="[{ from = 2, to = 20 }]")
+    (reading,) = outcome.readings
+    weak = Plant(gfm.schemes.droop(), None).delivering(gfm.schemes.droop(scr=2), -0.95, 0, 1)
+    linear = measures.least_damping(weak.replace(scr=20), (0.1, 10))
+    assert reading.values["damping"] == pytest.approx(linear, abs=0.01)
+
+
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.floats(0.02, 0.3), st.floats(0.5, 8), st.floats(0, math.tau))
 def test_the_decay_of_a_curve_gives_its_damping_ratio(zeta, f, phase):

@@ -116,9 +116,11 @@ def _decay_of_swings(time: np.ndarray, y: np.ndarray, band: tuple[float, float])
     is_in_band = (f >= band[0]) & (f <= band[1]) & (swings >= STILL)
     ratios = [1.0]
     for is_kept, group in groupby(range(len(swings)), key=is_in_band.__getitem__):
-        train = swings[list(group)]
+        train = swings[list(group)[1:]]  # the first starts from the peak of a faster transient
+        if not is_kept or not train.size:
+            continue
         train = train[train.argmax() :: 2]  # swings in one direction, so that a drift cancels
-        if is_kept and len(train) > 1:
+        if len(train) > 1:
             decrement = math.log(train[0] / train[-1]) / (len(train) - 1)
             ratios.append(decrement / math.hypot(math.tau, decrement))
     return min(ratios)
