@@ -247,7 +247,7 @@ class Network(Base):
         return self._continuation
 
     def caveats(self) -> list[str]:
-        return [*super().caveats(), *([_PAST_A_FOLD] if self._dispatched else [])]
+        return [*super().caveats(), *([_PAST_A_FOLD] if self._dispatched else []), *self._notes()]
 
     def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:
         check_data(self.wired)
@@ -290,7 +290,15 @@ class Network(Base):
             f"Network at {self.values['f1']:g} Hz with {buses}, of order {len(self.equations.states)}",
             Table(["part", "kind", "at", "values"], rows),
             *([f"Faults: {settings(faults)}"] if faults else []),
+            *self._notes(),
         ]
+
+    def _notes(self) -> list[str]:
+        noted: dict[str, list[str]] = {}
+        for part in self._layout.parts:
+            for note in part.notes:
+                noted.setdefault(note, []).append(part.name)
+        return [f"{', '.join(names)}: {note}." for note, names in noted.items()]
 
     @property
     def views(self) -> Views:

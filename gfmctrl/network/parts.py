@@ -1,7 +1,7 @@
 """What a network is made of. Values are per unit on the system's base, and buses are known by name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from .._checks import FINITE, POSITIVE, Quantity
@@ -53,6 +53,8 @@ class Part:
         A device's model.
     scan : Scan or None
         A scan's admittance.
+    notes : tuple of str
+        What was assumed where it was imported. The network's description and its results repeat that.
     """
 
     kind: str
@@ -61,6 +63,7 @@ class Part:
     values: Mapping[str, float]
     model: Model | None = None
     scan: Scan | None = None
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 def source(

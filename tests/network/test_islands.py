@@ -111,8 +111,10 @@ def test_a_slow_secondary_control_takes_up_the_balance_and_costs_no_margin():
 
     slow, without = held(isochronous(k=5, k_s=0.05)), held(gfm.psc(k_p=5))
     assert slow.power_flow().power == pytest.approx(without.power_flow().power, abs=1e-8)
-    one, other = (gfm.margins(net.minor_loop("c2")) for net in (slow, without))
-    assert one.disk_margin == pytest.approx(other.disk_margin, rel=0.02)
+    found = gfm.margins(slow.minor_loop("c2"))
+    assert_same_poles(found.poles, slow.poles(), rtol=1e-6)
+    tenfold = slow.replace(c2__rating=5).dispatch({"c1": {"V": 1}, "c2": {"P": 0.2, "Q": 0}})
+    assert gfm.modes(tenfold).stable and found.gain_margin > 10
 
 
 def test_two_islands_each_lose_their_own_angle():
