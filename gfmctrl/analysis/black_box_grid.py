@@ -14,13 +14,13 @@ from .._checks import POSITIVE
 from ..errors import NotApplicableError, ParameterError
 from ..lti.complex_vector import complex_tf
 from ..lti.improper import Improper
+from ..lti.metadata import metadata_of
 from ..lti.poles import sides
 from ..lti.realisation import matrices
 from ..lti.refits import Refits, response_of
 from ..model.interface import is_system
 from .fit import FEWEST_SAMPLES, fitted_to
 from .interaction import on_frequencies
-from .recorded import record_of
 from .systems import samples
 
 _NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
@@ -51,7 +51,7 @@ def grid_for(
 ) -> Grid:
     """Return the grid that the user describes. `unit` is that of the converter's admittance."""
     is_sampled = isinstance(grid, control.FrequencyResponseData)
-    _check_units(unit, record_of(grid).unit)
+    _check_units(unit, metadata_of(grid).unit)
     if scr is not None:
         model = schemes.psc(scr=POSITIVE.check("scr", scr), xr=math.inf if xr is None else xr, f1=f1)
         return _modelled(
@@ -131,7 +131,7 @@ def _response(Z: control.LTI, f: np.ndarray, corners: np.ndarray) -> Improper:
 
 def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
     f_grid, values = samples(data)
-    record = record_of(data)
+    record = metadata_of(data)
     is_admittance = record.quantity == "admittance"
     if is_admittance and not np.linalg.det(values).all():
         raise ParameterError(

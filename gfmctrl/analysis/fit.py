@@ -10,9 +10,8 @@ import scipy.linalg
 from .._display import Part, Printable, Table, count, number, pole
 from ..errors import ParameterError
 from ..lti.fitting import Fitted, fit_rational
+from ..lti.metadata import attach, metadata_of
 from ..lti.quadruple import Matrices
-from ..lti.validity import holds_below, valid_below
-from .recorded import record_of
 from .systems import TWO_PI, guarded
 from .systems import samples as sorted_samples
 
@@ -168,8 +167,9 @@ def fit_of(f: np.ndarray, values: np.ndarray, source: control.LTI) -> Fit:
 
     names = {"inputs": source.input_labels, "outputs": source.output_labels}
     system = control.ss(*_with_derivative(fractions.proper, E, corner), dt=0, **names)
-    system, record = valid_below(system, holds_below(source)), record_of(source)
-    system.unit, system.quantity, system.f1 = known = record.unit, record.quantity, record.f1
+    record = metadata_of(source)
+    known = record.unit, record.quantity, record.f1
+    attach(system, unit=record.unit, quantity=record.quantity, f1=record.f1, holds_below=record.holds_below)
     return Fit(system, f, error, tuple(f[fitted.spoilt].tolist()), bool(E.any()), *known, values, fitted)
 
 

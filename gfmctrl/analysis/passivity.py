@@ -14,7 +14,7 @@ from .._checks import finite_array
 from .._display import band_text, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
-from ..lti.validity import holds_below
+from ..lti.metadata import metadata_of
 from ..model.interface import System, is_system
 from ..model.sampled_admittance import SampledAdmittance
 from .linear import Linear
@@ -68,7 +68,7 @@ def passivity(system: control.LTI | System, band: Sequence[float] | None = None)
         result = _from_rational(Y, band)
     if isinstance(Y, SampledAdmittance):
         result = replace(result, assumptions=(_STIFF_BUS,), grid_dependent=_grid_dependent(Y, result.band))
-    return replace(result, holds_below=holds_below(Y))
+    return replace(result, holds_below=metadata_of(Y).holds_below)
 
 
 def _grid_dependent(Y: SampledAdmittance, band: Band) -> list[Band]:

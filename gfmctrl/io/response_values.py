@@ -8,8 +8,8 @@ from typing import Any
 import control
 import numpy as np
 
-from ..analysis.recorded import Record, Recorded
 from ..errors import FileError
+from ..lti.metadata import Samples, attach
 from .conventions import settled
 from .entries import COLUMNS
 from .frames import centre_of_symmetry, in_dq, mirrored, shifted
@@ -96,7 +96,7 @@ def _entry(
     return scale * size * np.exp(1j * angle)
 
 
-def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | None, wanted: str) -> Recorded:
+def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | None, wanted: str) -> Samples:
     """Return the `wanted` quantity in dq, with q leading and the current flowing in; in per unit with `bases`."""
     is_other_frame = bool(layout.outside_dq) or options["frame"] not in (None, "dq")
     numbers = _numbers(layout, is_two_sided=layout.is_matrix and (is_other_frame or layout.is_imtb))
@@ -132,7 +132,8 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | N
         layout = replace(layout, rows=[layout.rows[k] for k in positive.rows])
     w, values = _rising(layout, w, values)
     data = control.frd(np.moveaxis(values, 0, -1), w, name=wanted if quantity else "response")
-    return Recorded.of(data, Record(quantity and wanted, unit, f1 or (bases.f1 if bases else None), notes))
+    f1 = f1 or (bases.f1 if bases else None)
+    return attach(data, quantity=quantity and wanted, unit=unit, f1=f1, conventions=notes)
 
 
 def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | None) -> float:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array
-from ..analysis.recorded import record_of
 from ..analysis.systems import samples
 from ..errors import ParameterError
+from ..lti.metadata import metadata_of
 from .files import AnyPath, as_path, write_whole
 from .header import ENTRIES
 from .layout import checked_options
@@ -45,7 +45,7 @@ def write_frequency_response(
     frequencies, values = samples(data)
     if len(values[0]) > 2 or len(frequencies) > MOST_ROWS - 1:
         raise ParameterError(f"the response must be 2×2 or scalar, with fewer than {MOST_ROWS:,} samples.")
-    record = record_of(system)
+    record = metadata_of(system)
     kind = checked_options(quantity=quantity)["quantity"] or record.quantity or "admittance"
     letter, si = ("Z", "_ohm") if kind == "impedance" else ("Y", "_S")
     unit = {"pu": "_pu", "SI": si, None: ""}[record.unit]

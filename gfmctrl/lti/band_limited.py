@@ -7,7 +7,7 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .validity import values_of
+from .metadata import values_of
 
 
 class BandLimited(control.LTI):

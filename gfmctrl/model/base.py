@@ -14,7 +14,7 @@ from ..engine.equations import Equations
 from ..engine.equilibrium import Search, at_rest, find
 from ..engine.newton import Reached
 from ..errors import GfmError, NoOperatingPointError, SingularError
-from ..lti.validity import valid_below
+from ..lti.metadata import attach
 from .block import Block, check_data
 from .circuit import Circuit
 from .diagnosis import solve_one
@@ -120,7 +120,7 @@ class Base(Printable):
         """Mark a view with the frequency in Hz below which the blocks hold whose names begin with `within`."""
         blocks = [b for b in self.wired if b.name.startswith(within)]
         limits = [b.law.holds_below(b.parameters) for b in blocks if b.law.holds_below and b.trace.states]
-        return valid_below(view, float(min(limits, default=np.inf)))
+        return attach(view, holds_below=float(min(limits, default=np.inf)))
 
     def check_laws(self) -> None:
         if self.equations not in self._checked:

@@ -21,6 +21,7 @@ from ..engine.periodic import PERIOD, PeriodicEquations
 from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import real_matrix
+from ..lti.metadata import attach, metadata_of
 from ..lti.names import axes
 from ..lti.poles import Timebase
 
@@ -59,8 +60,7 @@ class SampledAdmittance(BandLimited):
             np.append(self.poles(), other.poles()),
             f_max,
         )
-        total.holds_below = min(self.holds_below, getattr(other, "holds_below", math.inf))
-        return total
+        return attach(total, holds_below=min(self.holds_below, metadata_of(other).holds_below))
 
     def __mul__(self, factor: object) -> SampledAdmittance:
         if not isinstance(factor, Real):
@@ -69,8 +69,7 @@ class SampledAdmittance(BandLimited):
         scaled = SampledAdmittance(
             lambda s: k * self.at(s), lambda s: k * self.on_grid(s), self.poles(), self.f_max
         )
-        scaled.holds_below = self.holds_below
-        return scaled
+        return attach(scaled, holds_below=self.holds_below)
 
     __radd__, __rmul__ = __add__, __mul__
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._checks import finite_array
 from ..analysis.linear import Linear
-from ..analysis.recorded import record_of
 from ..analysis.systems import TWO_PI, display_frequencies, require_in_band, samples_in_band
 from ..errors import NotApplicableError
 from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import require_2x2
+from ..lti.metadata import metadata_of
 from . import style
 from .phase import beside, continuous_phase, frame_phase, onto
 from .style import axes_grid, colour, decibels
@@ -67,7 +67,7 @@ def plot_admittance(
     require_2x2(Y)
     axes = axes_grid(ax, 4, 2, (8, 7))
     letters = "pn" if Y.input_labels == ["p", "n"] else "dq"
-    symbol = "Z" if record_of(Y).quantity == "impedance" else "Y"
+    symbol = "Z" if metadata_of(Y).quantity == "impedance" else "Y"
     for row, column in np.ndindex(2, 2):
         gain, phase = pair = axes[2 * row : 2 * row + 2, column]
         name = f"${symbol}_{{{letters[row]}{letters[column]}}}$"

@@ -15,13 +15,13 @@ from ..analysis.black_box import Strengths, strengths
 from ..analysis.black_box_grid import check_connection, compensated, grid_for
 from ..analysis.fit import fit_of
 from ..analysis.nyquist import assumed_poles
-from ..analysis.recorded import names_unit, record_of
 from ..analysis.scan_evidence import Converter, gathered
 from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import guarded, samples
 from ..errors import ParameterError
 from ..io.files import AnyPath
 from ..io.response_reader import read_frequency_response
+from ..lti.metadata import metadata_of, names_unit
 from ..model.model import Model
 from .document import Document, Section, jsonable, public_fields
 
@@ -83,7 +83,7 @@ class BlackBox(Document):
 
     def sections(self, for_page: bool = False) -> list[Section]:
         Y, f = self._admittance, self._admittance.omega / math.tau
-        unit = {"pu": "per unit", "SI": "siemens", None: "a unit that is not stated"}[record_of(Y).unit]
+        unit = {"pu": "per unit", "SI": "siemens", None: "a unit that is not stated"}[metadata_of(Y).unit]
         facts = [f"{count(len(f), 'sample')} from {f.min():.5g} to {f.max():.5g} Hz, in {unit}."]
         facts += [
             f"Assumed: {text}"
@@ -164,7 +164,7 @@ def black_box(
     ('stable', 14.59)
     """
     Y = _converter(admittance)
-    record = record_of(Y)
+    record = metadata_of(Y)
     unstable, poles = assumed_poles(open_loop_unstable or 0, () if f_poles is None else f_poles)
     f, values = samples(Y, skip=poles)
     passivity = analysis.passivity(Y)
@@ -247,7 +247,7 @@ def _converter(admittance: control.FrequencyResponseData | AnyPath) -> control.F
         )
     if not isinstance(Y, control.FrequencyResponseData) or (Y.noutputs, Y.ninputs) != (2, 2):
         raise ParameterError("admittance must be a file or a FrequencyResponseData with a 2×2 dq matrix.")
-    if record_of(Y).quantity == "impedance":
+    if metadata_of(Y).quantity == "impedance":
         raise ParameterError(
             "the converter's samples are an impedance; give its admittance, or leave out as_impedance."
         )

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from random_scans import Analyser
 
 import gfmctrl as gfm
-from gfmctrl.analysis.recorded import Record, Recorded
+from gfmctrl.lti.metadata import attach
 
 F = np.geomspace(0.1, 2500, 200)
 s = control.tf("s")
@@ -88,7 +88,7 @@ def test_a_narrow_resonance_among_many_samples_is_found():
 
 
 def test_the_record_and_the_band_are_kept():
-    result = gfm.fit(Recorded.of(sampled(1e-3 / (s + 9)), Record("admittance", "SI", 60.0)))
+    result = gfm.fit(attach(sampled(1e-3 / (s + 9)), quantity="admittance", unit="SI", f1=60.0))
     assert (result.unit, result.quantity, result.f1, result.system.unit) == ("SI", "admittance", 60, "SI")
     assert result.band == pytest.approx((0.1, 2500))
 
