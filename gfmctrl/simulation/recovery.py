@@ -124,7 +124,8 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
     frequency = inputs.get(GRID_FREQUENCY) if GRID_FREQUENCY not in model.names.short.values() else None
     last = schedule(model, inputs, 0.0, end + 1, STEP_UNDER_A_FUNCTION)[-1]
     final, a_second_later = last.at(end), last.at(end + 1)
-    after = model.replace(**final)
+    turned = model.circuit.grid_angles if frequency is not None else []  # by many turns, after a long ramp
+    after = model.replace(**final | {key: math.remainder(final[key], math.tau) for key in turned})
     try:
         solution = after.solution
     except (NoOperatingPointError, SingularError):

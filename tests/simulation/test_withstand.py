@@ -278,3 +278,12 @@ def test_a_scan_has_no_power_angle_curve():
     parts = [nw.source("g", "A", scr=2, xr=10), nw.device("c1", model, "A")]
     with pytest.raises(gfm.NotApplicableError, match="a scan holds only for small changes"):
         gfm.power_angle(gfm.Network([*parts, nw.scan("c2", fit, "A", P=0.4, Q=0, V=1)]))
+
+
+def test_a_frequency_excursion_may_leave_the_grid_many_turns_away():
+    def excursion(x):
+        return {"f_g": gfm.pulse(0.1, 0.1 + x, to=51)}
+
+    # The droop gives 2π/k_p = 0.67 pu less, which the converter can carry for any time.
+    found = gfm.withstand(gfm.schemes.psc(P_ref=0.5), excursion, (5.2, 5.3), resolution=0.5, progress=False)
+    assert "whole range" in str(found)
