@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._base_impedance import BaseImpedance
 from .._checks import FREQUENCY, POSITIVE, Quantity, number_array, unknown
 from .._display import Part, Printable, Table, number
 from ..errors import ParameterError
@@ -65,8 +66,8 @@ class PerUnit(Printable):
 
     @property
     def impedance(self) -> float:
-        """The base impedance, in Ω."""
-        return self.line_voltage**2 / self.power
+        """The base impedance, in Ω. An admittance in siemens times it is known to be in per unit."""
+        return BaseImpedance(self.line_voltage**2 / self.power)
 
     def to_pu(self, value: str | ArrayLike, unit: str | None = None) -> Any:
         """Convert a text such as "3 mH", or numbers and their `unit`, to the units that models take.

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import control
 import numpy as np
 
+from .._base_impedance import BaseImpedance
 from ..errors import ParameterError
 
 _System = TypeVar("_System")
@@ -138,12 +139,25 @@ def _sum(first: Metadata, other: Any) -> Metadata:
     return _joined(first, other)
 
 
+def _rebased(first: Metadata, to_per_unit: str) -> Metadata:
+    """Return the unit after scaling by the base impedance, in the way that takes the quantity `to_per_unit` there."""
+    if first.quantity is None:
+        return replace(first, unit="SI" if first.unit == "pu" else "pu")
+    if first.quantity == to_per_unit:
+        return replace(first, unit=None if first.unit == "pu" else "pu")
+    return replace(first, unit="SI" if first.unit == "pu" else None)
+
+
 def _product(first: Metadata, other: Any) -> Metadata:
+    if isinstance(other, BaseImpedance):
+        return _rebased(first, to_per_unit="admittance")
     joined, second = _joined(first, other), metadata_of(other).quantity
     return replace(joined, quantity=None if first.quantity and second else first.quantity or second)
 
 
 def _quotient(first: Metadata, other: Any) -> Metadata:
+    if isinstance(other, BaseImpedance):
+        return _rebased(first, to_per_unit="impedance")
     joined = _joined(first, other)
     return replace(joined, quantity=None) if metadata_of(other).quantity else joined
 

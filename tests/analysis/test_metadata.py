@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gfmctrl as gfm
+from gfmctrl.lti.metadata import metadata_of
 
 BASES, F = gfm.PerUnit(5e3, 400, 60), np.geomspace(0.01, 3000, 200)
 MODEL = gfm.schemes.psc_avc_cc(scr=3, xr=10, f1=60)
@@ -93,12 +94,35 @@ def test_samples_that_do_not_go_together_are_refused(read, join, message):
 
 
 def test_a_unit_can_be_set_and_bare_numbers_are_said_to_be_taken_as_per_unit(read):
-    by_hand = read() * BASES.impedance
+    by_hand = read() * 32.0
     by_hand.unit = "pu"
+    assert metadata_of(control.frd(by_hand)).unit == "pu"
     bare = control.frd(by_hand.frdata, by_hand.omega)
     stated, assumed = (gfm.black_box(Y, MODEL) for Y in (by_hand, bare))
     assert stated.verdict == assumed.verdict == gfm.modes(MODEL).verdict
     assert "name no unit" in str(assumed) and "name no unit" not in str(stated)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda read: read() * BASES.impedance,
+        lambda read: BASES.impedance * (2 * read()) / 2,
+        lambda read: read(bases=BASES) / BASES.impedance * BASES.impedance,
+    ],
+)
+def test_the_base_impedance_converts_to_per_unit(read, convert, tmp_path):
+    Y, exact = convert(read), MODEL.admittance()(2j * np.pi * F)
+    gfm.write_frequency_response(tmp_path / "pu.csv", Y)
+    again = gfm.read_frequency_response(tmp_path / "pu.csv", bases=BASES)
+    np.testing.assert_allclose(again.frdata, exact, rtol=1e-6)
+    assert (MODEL.grid_impedance() * Y).unit == "pu"
+
+
+def test_the_base_impedance_converts_back_and_its_misuse_leaves_no_unit(read):
+    assert (read(as_impedance=True) / BASES.impedance).unit == "pu"
+    assert (read(bases=BASES) / BASES.impedance).unit == "SI"
+    assert (read() / BASES.impedance).unit is (read(bases=BASES) * BASES.impedance).unit is None
 
 
 def test_a_guess_is_not_called_a_statement(read):
