@@ -16,7 +16,7 @@ from . import outputs
 SUMMARY = "check a measured admittance"
 
 _STUDY_OPTIONS = ("scr", "xr", "f1", "compensation", "converters", "open_loop_unstable", "f_poles")
-_READER_OPTIONS = [*CHOICES, "columns", "sheet", "variable"]
+_READER_OPTIONS = [*CHOICES, "columns", "sheet", "variable", "ports"]
 _READER_OPTION = re.compile(rf"the (?:reading |grid's )?option ({'|'.join(_READER_OPTIONS)})\b")
 # As a word of its own, and not as part of a file's name.
 _POLE_OPTION = re.compile(
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for prefix, whose in (("", "converter"), ("grid_", "grid")):
         group = parser.add_argument_group(f"what the {whose}'s file holds, where its header does not say")
         for name in _READER_OPTIONS:
-            shown = "|".join(CHOICES.get(name, ["NAMES" if name == "columns" else "NAME"]))
+            shown = "|".join(CHOICES.get(name, [{"columns": "NAMES", "ports": "D,Q"}.get(name, "NAME")]))
             group.add_argument(_flag(prefix + name), metavar=shown)
 
 
@@ -94,6 +94,9 @@ def _asking_for_flags(prefix: str = "") -> Iterator[None]:
 
 def _with_flags(text: str, prefix: str = "") -> str:
     """Name the flags, where the library's advice names its keywords."""
+    text, says, remark = text.partition("a remark says")
+    if says:  # the user's own words
+        return text + says + remark
     if "the grid's file" in text:
         prefix = "grid_"
     for phrase, flags in _PHRASES.items():

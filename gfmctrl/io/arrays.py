@@ -6,19 +6,21 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._checks import unknown
 from ..errors import FileError
+from .formats import ZIP
 from .frames import USUAL_F1
 from .header import read_columns
 from .layout import Layout, layout_of, refuse_other_responses
+from .ports import Ports, port_columns
 from .table import MOST_COLUMNS, MOST_ROWS, UNPACKED_MEGABYTES, Row, unpacked_size
 
 _MAT = re.compile(rb"MATLAB 5\.0 MAT-file")
-_NPZ = re.compile(rb"PK\x03\x04.{26}[^\0/]{1,200}\.npy", re.DOTALL)
 _MAT_HEADER_BYTES, _COMPRESSED = 128, 15
 _NOMINAL = re.compile(r"f_?(?:[01n]|nom\w*|base)(?:_?hz)?", re.IGNORECASE)
 _FRAME_WORDS = {"dq": " dqframe ", "pn": " sequence "}  # in a matrix's name they are no entries
@@ -29,7 +31,7 @@ Variables = dict[str, np.ndarray]
 def variables_in(content: bytes) -> Variables | None:
     """Return the numbers and texts in a .mat or .npz file, and None for any other file. Nothing is unpickled."""
     is_mat = bool(_MAT.match(content))
-    if not (is_mat or _NPZ.match(content)):
+    if not (is_mat or _is_npz(content)):
         return None
     try:
         with warnings.catch_warnings():
@@ -41,6 +43,12 @@ def variables_in(content: bytes) -> Variables | None:
     except Exception as error:  # a damaged file fails in any of several libraries
         kind = ".mat" if is_mat else ".npz"
         raise FileError(f"this is not a readable {kind} file ({type(error).__name__}).") from None
+
+
+def _is_npz(content: bytes) -> bool:
+    """Whether it is a zip archive whose first member is a .npy file."""
+    name_length = int.from_bytes(content[26:28], "little")
+    return content.startswith(ZIP) and content[30 : 30 + name_length].endswith(b".npy")
 
 
 def _check_unpacked(size: int) -> None:
@@ -55,13 +63,14 @@ def _from_npz(content: bytes) -> list[tuple[str, np.ndarray]]:
     archive, found = np.load(io.BytesIO(content), allow_pickle=False), []
     for name in archive.files:
         try:
-            found.append((name, np.asarray(archive[name])))
+            array = np.asarray(archive[name])
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
             raise FileError(
                 f"the variable {name[:40]!r} is a pickled object, which could run code; save plain arrays."
             ) from None
+        found.append((name, np.char.decode(array, "utf-8", "replace") if array.dtype.kind == "S" else array))
     return found
 
 
@@ -91,7 +100,7 @@ def _fields(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def array_layout(
-    variables: Variables, names: Sequence[str] | None, variable: str | None, frame: str | None
+    variables: Variables, names: Sequence[str] | None, variable: str | None, ports: Ports | None
 ) -> Layout:
     """Return the layout of the arrays. Texts and single numbers are its remarks."""
     arrays = {name: array for name, array in variables.items() if array.ndim and array.dtype.kind != "U"}
@@ -102,20 +111,20 @@ def array_layout(
         raise FileError(f"the option columns has {len(names)} names, for the columns {_listed(header)}.")
     cells = zip(*(column.tolist() for _, column in table), strict=True)
     rows = [Row(number, list(row)) for number, row in enumerate(cells, start=1)]
-    columns = read_columns(names or header)
+    columns = port_columns(names or header, ports)
     try:
         refuse_other_responses(columns)
-        layout = layout_of(columns, title, rows)
+        return layout_of(columns, title, rows)
     except FileError as error:
         raise FileError(f"{error} Here the columns are {_listed(header)}.") from None
-    return layout if names else layout.heeding_title(frame)
 
 
 def _remark(name: str, value: np.ndarray) -> str:
-    text = " ".join(map(str, value.ravel()[:20]))
+    text = "; ".join(map(str, value.ravel()[:20]))
     # In a workspace, f1 or f0 may as well be the start of the sweep or a resonance.
-    is_nominal = _NOMINAL.fullmatch(_own(name)) and value.tolist() in USUAL_F1
-    return f"nominal frequency: {text} Hz" if is_nominal else f"{name}: {text}"
+    if _NOMINAL.fullmatch(_own(name)) and value.tolist() in USUAL_F1:
+        return f"nominal frequency: {text} Hz"
+    return f"{text} ({name})" if value.dtype.kind == "U" and " " in text else f"{name}: {text}"
 
 
 def _own(name: str) -> str:
@@ -165,10 +174,11 @@ def _table(arrays: Variables) -> list[tuple[str, np.ndarray]]:
     for name, array in arrays.items():
         if array.shape == (length,):
             table.append((_own(name), array))
-        elif array.shape in ((length, 2, 2), (2, 2, length)) and length != 2:
+        elif (n := _ports_of(array, length)) and length != n:
             stem = re.sub("(?i)dq|pn", lambda word: _FRAME_WORDS[word[0].lower()], _own(name)).strip()
-            entries = array.reshape(4, length) if array.shape[0] == 2 else array.reshape(length, 4).T
-            table += zip((f"{stem} {entry}" for entry in (11, 12, 21, 22)), entries, strict=True)
+            entries = array.reshape(-1, length) if array.shape[0] == n else array.reshape(length, -1).T
+            pairs = product(range(1, n + 1), repeat=2)
+            table += zip((f"{stem} {row}{column}" for row, column in pairs), entries, strict=True)
         elif array.ndim == 2 and array.shape.count(length) == 1 and min(array.shape) <= MOST_COLUMNS:
             table += (("unnamed", column) for column in (array.T if len(array) == length else array))
         else:
@@ -180,6 +190,11 @@ def _table(arrays: Variables) -> list[tuple[str, np.ndarray]]:
         if len(table) > MOST_COLUMNS:
             raise FileError("it holds too many arrays, so give the option variable.")
     return table
+
+
+def _ports_of(array: np.ndarray, length: int) -> int | None:
+    """Return n for an array of n×n×N or N×n×n."""
+    return next((n for n in range(2, 10) if array.shape in ((length, n, n), (n, n, length))), None)
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -1,11 +1,10 @@
-"""Settling a file's conventions from what it states, the user's options and, last, a guess."""
+"""Settling a file's conventions from its header and the user's options, then its remarks and, last, a guess."""
 
 from collections.abc import Mapping
 
 from ..errors import FileError
 from .header import Column
 from .layout import CHOICES, Layout
-from .remarks import FRAMES
 
 _MEANINGS = {
     "frequency_unit": "the unit of the frequency",
@@ -13,9 +12,11 @@ _MEANINGS = {
     "unit": "the unit of the values",
     "magnitude": "the scale of the magnitude",
     "phase": "the unit of the phase",
-    "q_axis": "whether q leads d",
-    "current": "the direction of the current",
 }
+_FRAMES = (
+    "If it pairs a positive sequence with its mirror, give the option frame: modified-sequence where the frequencies "
+    "are those of the dq frame, or stationary, with the option f1, where they are those of the phases."
+)
 
 
 def settled(
@@ -26,15 +27,15 @@ def settled(
     for option, value in given.items():
         if layout.stated.get(option, value) != value:
             raise FileError(f"the option {option} is {value!r}, but the file says {layout.stated[option]!r}.")
-    guessed = dict(layout.guessed)
-    if "quantity" in guessed and given.get("quantity", guessed["quantity"]) != guessed["quantity"]:
+    remarked = {option: value for option, value in layout.remarks.facts.items() if option in CHOICES}
+    told, guessed = remarked | layout.stated | given, dict(layout.guessed)
+    if "quantity" in guessed and told.get("quantity", guessed["quantity"]) != guessed["quantity"]:
         guessed.pop("unit", None)  # it was part of the same wrong guess
-    known = guessed | layout.stated | given
+    known = guessed | told
+    if known.get("frame", "dq") != "dq" and "q_axis" not in given:
+        known.pop("q_axis", None)  # sequences have no axes
     _check_frame(layout, known)
-    layout.remarks.check_units(layout.stated)
-    if layout.is_from_header:
-        layout.remarks.check_normalisation(known.get("unit"))
-    needed = {"frequency_unit", *layout.remarks.raised}
+    needed = {"frequency_unit"}
     if layout.is_matrix or to_per_unit:
         needed.add("quantity")
     if to_per_unit:
@@ -44,7 +45,7 @@ def settled(
     missing = [option for option in CHOICES if option in needed and option not in known]
     sentences = []
     if layout.outside_dq and "frame" not in known:
-        sentences.append(f"{_no_dq(layout.outside_dq)} {FRAMES}")
+        sentences.append(f"{_no_dq(layout.outside_dq)} {_FRAMES}")
     if missing:
         meanings, asked = [_MEANINGS[option] for option in missing], [_asked(option) for option in missing]
         sentences.append(
@@ -78,7 +79,7 @@ def _check_frame(layout: Layout, known: Mapping[str, str]) -> None:
     if known.get("q_axis") == "lags":
         raise FileError(
             f"the {frame} frame has no q axis that could lag, as its first row is the positive sequence. Drop the "
-            "option q_axis, or the remark on the axes."
+            "option q_axis."
         )
 
 

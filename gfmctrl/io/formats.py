@@ -8,9 +8,12 @@ ZIP = b"PK\x03\x04"
 
 _WAY_IN = "and pass control.FrequencyResponseData, or save the table as CSV"
 _SAVE_AS_MAT = "load it and save it again with save('scan.mat', 'f_Hz', 'Y', '-v7')"
+# It has no signature, but five integers in either byte order and then a variable's name.
+_MAT_4 = rb"(?:[\0-4]\0{3}.{8}[\0\1]\0{3}[\2-@]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-@])[A-Za-z]"
 _SIGNATURES = {
     rb"\xd0\xcf\x11\xe0": "an old or an encrypted Excel file; save it as plain xlsx or as CSV",
     rb"MATLAB 7\.3 MAT-file": f"a MATLAB .mat file of version 7.3, which is not read; {_SAVE_AS_MAT}",
+    _MAT_4: f"a MATLAB .mat file of version 4, which is not read; {_SAVE_AS_MAT}",
     rb"# Created by Octave[^\n]*\n# name:": f"an Octave text file, which is not read; {_SAVE_AS_MAT}",
     rb"\x93NUMPY": "a NumPy .npy file, which names nothing; save it with numpy.savez(file, f_Hz=f, Y=Y)",
     rb"PK\x03\x04.{26}mimetype.{0,40}opendocument": "an OpenDocument file; save it as xlsx or as CSV",

@@ -13,7 +13,6 @@ from pathlib import Path
 from ..errors import FileError
 from .files import decode, read_bytes
 from .header import Column, read_columns
-from .remarks import Remarks
 from .table import number_in, text_rows
 
 _IMPEDANCE = re.compile(r"(?<![a-z])z(dut|net)[_ ](?=(?:dq|ab)[_ ][12]{2}|re|im|abs|db|pha)", re.IGNORECASE)
@@ -64,12 +63,10 @@ def imtb_columns(names: Sequence[str], side: str | None) -> list[Column] | None:
     ]
 
 
-def imtb_conventions(columns: Sequence[Column], title: Remarks) -> dict[str, str]:
-    """Return what the format implies, unless a title that was added later speaks against it."""
-    doubted = title.mentioned | title.raised
-    implied = {option: value for option, value in _CONVENTIONS.items() if option not in doubted}
+def imtb_conventions(columns: Sequence[Column]) -> dict[str, str]:
+    """Return what the format implies."""
     is_stationary = any(column.facts.get("frame") == "stationary" for column in columns)
-    return implied | ({"frame": "stationary"} if is_stationary else {})
+    return _CONVENTIONS | ({"frame": "stationary"} if is_stationary else {})
 
 
 def nominal_frequency_beside(file: Path) -> float | None:

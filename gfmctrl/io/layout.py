@@ -13,6 +13,7 @@ from .entries import COLUMNS, Entry, find_entries, find_frequency
 from .header import Column, read_columns
 from .imtb import check_renaming, imtb_columns, imtb_conventions
 from .other_columns import check_other_columns, words_in
+from .ports import Ports, port_columns
 from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
 from .ztool import ZTOOL_NAMES, ztool_conventions
@@ -31,8 +32,7 @@ class Layout:
     entries: list[Entry]  # one, or four row by row
     remarks: Remarks
     stated: dict[str, str]  # an option may not contradict these
-    guessed: dict[str, str] = field(default_factory=dict)  # an option outranks these
-    is_from_header: bool = False  # and not from names that the user or the format gives
+    guessed: dict[str, str] = field(default_factory=dict)  # a remark or an option outranks these
     is_imtb: bool = False
 
     @property
@@ -50,13 +50,6 @@ class Layout:
         named = [self.frequency, *(column for column in self.columns if "entry" in column.facts)]
         return next((c for c in named if self.is_matrix and c.facts.get("frame", "dq") != "dq"), None)
 
-    def heeding_title(self, frame: str | None) -> "Layout":
-        """Return it, unless it would be misread in the light of its title. `frame` is the user's option."""
-        if self.is_matrix and frame in (None, "dq") and not self.outside_dq:
-            self.remarks.check_frame(all("frame" in column.facts for column in self.used))
-        self.remarks.check_values()
-        return self
-
 
 def checked_options(**options: str | None) -> dict[str, str | None]:
     for name, value in options.items():
@@ -68,7 +61,7 @@ def checked_options(**options: str | None) -> dict[str, str | None]:
 
 
 def find_layout(
-    rows: Sequence[Row], names: Sequence[str] | None, options: Mapping[str, str | None]
+    rows: Sequence[Row], names: Sequence[str] | None, options: Mapping[str, str | None], ports: Ports | None
 ) -> Layout:
     """Find the header below any title, or apply the user's `names` to the columns."""
     if not rows:
@@ -79,7 +72,7 @@ def find_layout(
         starts = [k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1]
         if not starts:
             raise FileError(f"no row has numbers in the {len(names)} columns that the option columns names.")
-        layout = layout_of(read_columns(names), rows[: starts[0]], rows[starts[0] :])
+        layout = layout_of(port_columns(names, ports), rows[: starts[0]], rows[starts[0] :])
         if layout.is_matrix:
             replaced = [str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]]
             check_renaming(replaced, options["frame"])
@@ -89,24 +82,17 @@ def find_layout(
     failures: list[tuple[tuple[int, int], FileError]] = []
     for start in (k for k in range(1, len(head)) if numeric[k] and not numeric[k - 1]):
         found = []
-        for header in _headers(rows, start, numeric):
+        above, below = _split_at_header(rows, start)
+        for header in _headers([*above, rows[start]], len(above), numeric):
             try:
-                found.append(_from_header(header, rows[:start], rows[start:], options["side"]))
+                found.append(_from_header(header, above, below, options["side"], ports))
             except FileError as error:
                 understood = sum(len(column.facts) for column in read_columns(header))
                 failures.append(((len(rows[start].cells), understood), error))
         if found:
-            layout = max(found, key=lambda layout: len(layout.stated | layout.guessed))
-            return layout.heeding_title(options["frame"])
+            return max(found, key=lambda layout: len(layout.stated | layout.guessed))
     if not any(numeric):
         raise FileError("it holds no numbers.")
-    # The option columns overrules the title, so the title's doubts come before the advice to give it.
-    above = head[: numeric.index(True)]
-    has_header = above and any(column.is_frequency for column in read_columns(above[-1].cells[:MOST_COLUMNS]))
-    title = read_remarks(above[:-1] if has_header else above)
-    if options["frame"] in (None, "dq"):
-        title.check_frame(is_named_dq=True)
-    title.check_values()
     if failures:
         raise max(failures, key=lambda failure: failure[0])[1]
     raise FileError(f"there is no header above the numbers, so give {COLUMNS}.")
@@ -122,13 +108,12 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
     ]
     check_other_columns(others, samples)
     remarks = read_remarks([*title, *comments, *words_in(others, samples[:_MOST_TITLE_ROWS])])
-    stated, guessed = _stated(frequency, used, remarks), remarks.statement
+    stated, guessed = _stated(frequency, used), {}
     sizes = [column for column in used if column.part == "magnitude"]
     if any("unit" in column.facts for column in sizes):
         if stated.get("magnitude") == "dB" and any("decibels" not in column.facts for column in sizes):
             raise FileError("the header mixes absolute and dB as its magnitude; keep one.")
-        if "magnitude" not in remarks.mentioned:
-            guessed["magnitude"] = "absolute"
+        guessed["magnitude"] = "absolute"
     return Layout(samples, columns, frequency, entries, remarks, stated, guessed)
 
 
@@ -160,6 +145,27 @@ def _is_spoilt_sample(row: Row, above: Row) -> bool:
     return is_header and not any(column.facts for column in read_columns(row.cells))
 
 
+def _split_at_header(rows: Sequence[Row], start: int) -> tuple[Sequence[Row], list[Row]]:
+    """Return the rows up to the header, and the rest. Comments right under the header join the rest."""
+    width, end = len(rows[start].cells), start
+    while end > 1 and _is_comment(rows[end - 1]) and not _names_frequency(rows[end - 1]):
+        if len(rows[end - 1].cells) - width in (0, 1):  # it may be the header's last row
+            break
+        end -= 1
+    return rows[:end], [*rows[start:], *rows[end:start]]
+
+
+def _is_comment(row: Row) -> bool:
+    return bool(re.match(r"#( |$)|%|//|!", str(row.cells[0])))  # "#VALUE!" is a spoilt cell
+
+
+def _names_frequency(row: Row) -> bool:
+    columns = read_columns(row.cells[:MOST_COLUMNS])
+    return len(columns) > 1 and any(
+        column.is_frequency and not (column.problem or column.label) for column in columns
+    )
+
+
 def _headers(rows: Sequence[Row], start: int, numeric: Sequence[bool]) -> Iterator[list[str]]:
     """Yield the row above the numbers, then that joined to each row before it, as under merged cells."""
     names = _names(rows[start - 1], rows[start])
@@ -179,22 +185,25 @@ def _names(header: Row, sample: Row) -> list[str]:
     return names[1:] if names[0] in _COMMENT_MARKS and len(names) > len(sample.cells) else names
 
 
-def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], side: str | None) -> Layout:
+def _from_header(
+    names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], side: str | None, ports: Ports | None
+) -> Layout:
     *title, header = above
-    columns = read_columns(names)
+    columns = port_columns(names, ports)
     refuse_other_responses(columns)
     if of_imtb := imtb_columns(names, side):
+        if ports:
+            raise FileError("IMTB settles which ports are d and q; drop the option ports.")
         layout = layout_of(of_imtb, title, rows)
-        implied = imtb_conventions(of_imtb, layout.remarks)
-        return replace(layout, guessed=implied | layout.guessed, is_from_header=True, is_imtb=True)
-    guessed = ztool_conventions(names, rows[0], read_remarks(title), is_comment=header.cells[0] == "#")
+        return replace(layout, guessed=imtb_conventions(of_imtb) | layout.guessed, is_imtb=True)
+    guessed = ztool_conventions(names, rows[0], is_comment=header.cells[0] == "#")
     if guessed is not None:
         columns = read_columns([*takewhile(lambda name: not name, names), *ZTOOL_NAMES])
     layout = layout_of(columns, title, rows)
-    return replace(layout, guessed=(guessed or {}) | layout.guessed, is_from_header=True)
+    return replace(layout, guessed=(guessed or {}) | layout.guessed)
 
 
-def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict[str, str]:
+def _stated(frequency: Column, used: Sequence[Column]) -> dict[str, str]:
     sizes = [c.facts for c in used if c.part == "magnitude"]
     found: dict[str, set[Any]] = {
         "frequency_unit": {frequency.facts.get("frequency_unit")},
@@ -202,7 +211,6 @@ def _stated(frequency: Column, used: Sequence[Column], remarks: Remarks) -> dict
         "unit": {c.facts.get("unit") for c in used},
         "phase": {c.facts.get("angle") for c in used},
         "magnitude": {"dB" if "decibels" in f else "absolute" if "linear" in f else None for f in sizes},
-        "q_axis": remarks.q_axis,
         "frame": {_frame(frequency, used)},
     }
     found = {option: values - {None} for option, values in found.items()}
@@ -227,8 +235,7 @@ def _without_comments(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
     samples: list[Row] = []
     comments: list[Row] = []
     for row in rows:
-        is_comment = re.match(r"#( |$)|%|//|!", str(row.cells[0]))  # "#VALUE!" is a spoilt cell
-        (comments if is_comment else samples).append(row)
+        (comments if _is_comment(row) else samples).append(row)
     while samples and len(samples[-1].cells) == 1 and re.match(r"[^\d(+-]", str(samples[-1].cells[0])):
         comments.append(samples.pop())
     return samples, comments

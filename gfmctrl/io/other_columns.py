@@ -46,14 +46,13 @@ def _check_flag(column: Column, rows: Sequence[Row]) -> None:
 
 
 def words_in(columns: Sequence[Column], rows: Sequence[Row]) -> list[Row]:
-    """Return their words as remarks, such as "frame: pn"."""
-    notes = dict.fromkeys(
-        f"{column.name}: {cell}"
-        for column in columns
-        for row in rows
-        if (cell := _cell(row, column)) and number_in(cell) is None
-    )
-    return [Row(0, [note]) for note in notes]
+    """Return the words in each as a remark, such as "frame: pn"."""
+    remarks = []
+    for column in columns:
+        cells = dict.fromkeys(_cell(row, column) for row in rows)
+        if words := [cell for cell in cells if cell and number_in(cell) is None]:
+            remarks.append(Row(0, [f"{column.name}: {', '.join(words)}"]))
+    return remarks
 
 
 def _cell(row: Row, column: Column) -> str:

@@ -13,6 +13,7 @@ from .imtb import nominal_frequency_beside
 from .layout import Layout, checked_options, find_layout
 from .ltspice import from_ltspice
 from .per_unit import PerUnit
+from .ports import Ports, checked_ports
 from .response_values import converted
 from .table import MEGABYTES, text_rows, workbook_rows
 from .touchstone import touchstone_layout
@@ -38,6 +39,7 @@ def read_frequency_response(
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    ports: str | Sequence[int] | None = None,
 ) -> control.FrequencyResponseData:
     """Read a 2×2 or scalar response from CSV, TSV, xlsx, .mat, .npz, or the export of a scanning tool.
 
@@ -72,6 +74,8 @@ def read_frequency_response(
         Needed if several sheets of a workbook hold a response.
     variable : str, optional
         Needed if several variables of a .mat or .npz file hold a response.
+    ports : (int, int), optional
+        The numbers of the ports d and q, as in (2, 3). Needed if the matrix has three or more.
 
     Returns
     -------
@@ -93,37 +97,51 @@ def read_frequency_response(
     if bases is not None and not isinstance(bases, PerUnit):
         raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
     f1 = None if f1 is None else FREQUENCY.check("f1", f1)
-    file = as_path(path)
+    file, chosen = as_path(path), checked_ports(ports)
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
+    wanted = "impedance" if as_impedance else "admittance"
     with naming(file):
-        layout = _layout_in(read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable)
+        layout = _layout_in(
+            read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable, chosen
+        )
         if side and not layout.is_imtb:
             raise FileError("only a file from IMTB names its sides; drop the option side.")
-        f1 = f1 or layout.remarks.f1 or (nominal_frequency_beside(file) if layout.is_imtb else None)
-        return converted(layout, options, bases, f1, "impedance" if as_impedance else "admittance")
+        f1 = (
+            f1
+            or layout.remarks.facts.get("f1")
+            or (nominal_frequency_beside(file) if layout.is_imtb else None)
+        )
+        return converted(layout, options | {"ports": chosen}, bases, f1, wanted)
 
 
 def _layout_in(
-    content: bytes, names: Sequence[str] | None, options: Options, sheet: str | None, variable: str | None
+    content: bytes,
+    names: Sequence[str] | None,
+    options: Options,
+    sheet: str | None,
+    variable: str | None,
+    ports: Ports | None,
 ) -> Layout:
     if (variables := variables_in(content)) is not None:
-        return array_layout(variables, names, variable, options["frame"])
+        return array_layout(variables, names, variable, ports)
     if variable is not None:
         raise FileError("only a .mat or .npz file has variables; drop the option variable.")
     if content.startswith(ZIP):
-        return _one_layout(workbook_rows(content, sheet), names, options)
+        return _one_layout(workbook_rows(content, sheet), names, options, ports)
     text = decode(content)
     refuse_case_file(text)
-    if layout := touchstone_layout(text, names):
-        return layout.heeding_title(options["frame"])
-    return find_layout(text_rows(from_ltspice(text)), names, options)
+    if layout := touchstone_layout(text, names, ports):
+        return layout
+    return find_layout(text_rows(from_ltspice(text)), names, options, ports)
 
 
-def _one_layout(sheets: Mapping[str, list], names: Sequence[str] | None, options: Options) -> Layout:
+def _one_layout(
+    sheets: Mapping[str, list], names: Sequence[str] | None, options: Options, ports: Ports | None
+) -> Layout:
     layouts, errors = {}, []
     for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
         try:
-            layouts[name] = find_layout(rows, names, options)
+            layouts[name] = find_layout(rows, names, options, ports)
         except FileError as error:
             errors.append(error)
     if len(layouts) > 1:

@@ -78,6 +78,8 @@ def _entry(
 ) -> np.ndarray:
     parts = {part: column.facts.get("sign", 1) * numbers[column.index] for part, column in entry.items()}
     scale = next(column.facts.get("scale", 1) for column in entry.values() if column.part != "phase")
+    if conventions.get("unit") == "SI" and "unit" not in layout.stated:
+        scale = layout.remarks.facts.get(conventions.get("quantity", ""), 1)
     if "phase" not in parts:
         return scale * (parts["complex"] if "complex" in parts else parts["real"] + 1j * parts["imaginary"])
     size, angle = parts["magnitude"].real, parts["phase"].real
@@ -103,7 +105,8 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | N
     n = 2 if layout.is_matrix else 1
     _check_one_frequency(layout, numbers[layout.frequency.index].real)
     conventions = settled(layout, options, to_per_unit=bases is not None, has_f1=f1 is not None)
-    w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", 1)
+    hertz = layout.remarks.facts.get("hertz", 1) if conventions["frequency_unit"] == "Hz" else 1
+    w = numbers[layout.frequency.index].real * layout.frequency.facts.get("scale", hertz)
     w = w * (2 * np.pi if conventions["frequency_unit"] == "Hz" else 1)
     with np.errstate(all="ignore"):
         entries = [_entry(layout, entry, numbers, conventions) for entry in layout.entries]
@@ -192,16 +195,23 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
         notes.append(f"the matrix is converted from the {frame} frame, with d on the phase that it refers to")
     for option, reading in readings.items():
         is_stated = option in layout.stated or options.get(option)
+        if not is_stated and option in layout.remarks.facts:
+            notes.append(f"{reading} (as a remark states)")
+            continue
         if option in conventions and not is_stated:
             notes.append(f"{reading} (guessed from its format; the reading option {option} overrides that)")
         elif option in ("q_axis", "current"):
             notes.append(
                 f"{reading} ({'as stated' if is_stated else f'the default of the reading option {option}'})"
             )
+    if ports := options["ports"]:
+        notes.append(
+            f"ports {ports[0]} and {ports[1]} are d and q, and the inputs at any other port are zero"
+        )
     unread = [c.name[:30] for c in layout.columns if c.name not in ("", "x") and not _is_known(c, layout)]
     if unread:
         notes.append(f"these columns are not read: {', '.join(map(repr, unread))}")
-    return tuple(notes)
+    return (*notes, *(f"a remark says {line!r}" for line in layout.remarks.lines))
 
 
 def _is_known(column: Column, layout: Layout) -> bool:

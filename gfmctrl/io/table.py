@@ -23,6 +23,14 @@ class Row(NamedTuple):
 
     number: int
     cells: list[Any]  # text, or a spreadsheet's numbers
+    separator: str = " "
+
+    @property
+    def text(self) -> str:
+        """The row as prose. A comma that parted two cells may have been a decimal mark."""
+        joint = self.separator if self.separator in ",;" else " "
+        line = joint.join(str(cell) for cell in self.cells if cell != "")
+        return re.sub(r"(?<!\d)[,;](?! )|[,;](?![\d ])", r"\g<0> ", line)
 
 
 def number_in(cell: Any) -> complex | None:
@@ -57,7 +65,7 @@ def without_grouping(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
     for mark, other in (",.", ".,"):
         grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?")
         if all(map(grouped.fullmatch, marked[mark])):
-            return [Row(n, [_ungrouped(cell, grouped, mark) for cell in cells]) for n, cells in rows]
+            return [Row(n, [_ungrouped(cell, grouped, mark) for cell in cells]) for n, cells, _ in rows]
     raise _refusal(rows, min(marked.values(), key=len)[0], "has another decimal mark than most cells")
 
 
@@ -83,7 +91,7 @@ def text_rows(text: str, separator: str | None = None) -> list[Row]:
 
     def merit(delimiter: str) -> int:
         """Count the cells that are numbers, less those that are not, in rows that it splits."""
-        rows = [cells for _, cells in _split(sample, delimiter) if sum(cell != "" for cell in cells) > 1]
+        rows = [cells for _, cells, _ in _split(sample, delimiter) if sum(cell != "" for cell in cells) > 1]
         counts = [[number_in(cell) is not None for cell in cells if cell] for cells in rows]
         return sum(2 * (sum(found) > 0.7 * len(found)) + any(found) for found in counts)
 
@@ -99,17 +107,17 @@ def _split(lines: Iterable[str], delimiter: str) -> list[Row]:
         # Line by line, so that a stray quote in a title cannot swallow the rows after it.
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
-    return _rows(map(cells, lines))
+    return _rows(map(cells, lines), delimiter)
 
 
-def _rows(raw: Iterable[Sequence[Any]]) -> list[Row]:
+def _rows(raw: Iterable[Sequence[Any]], separator: str = ";") -> list[Row]:
     rows = []
     for number, given in enumerate(raw, start=1):
         cells = [c if type(c) in (int, float) else "" if c is None else normalised(str(c)) for c in given]
         while cells and cells[-1] == "":
             cells.pop()
         if any(not isinstance(c, str) or c.strip("-=_") for c in cells):  # not empty, and no ruled line
-            rows.append(Row(number, cells))
+            rows.append(Row(number, cells, separator))
         if len(rows) > MOST_ROWS:
             raise _too_long()
     return rows

@@ -1,12 +1,14 @@
 """Touchstone files of Y or Z, whose option line stands for a header."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import FileError
-from .header import Column, read_columns
+from .header import Column
 from .layout import Layout, layout_of
+from .ports import Ports, port_columns
 from .table import Row, number_in, text_rows
 
 _FIELDS = {"unit": r"[kmg]?hz", "parameter": r"[syzgh]", "form": r"ri|ma|db", "resistance": r"r[ \t]+[^\s!]+"}
@@ -23,8 +25,8 @@ _HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
 
 
-def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
-    """Return the layout of a Touchstone file of one or two ports, and None for any other text."""
+def touchstone_layout(text: str, names: Sequence[str] | None, ports: Ports | None) -> Layout | None:
+    """Return the layout of a Touchstone file, and None for any other text."""
     if _SEVERAL_RESISTANCES.search(text):
         raise FileError("this Touchstone file has a reference resistance for each port; export it with one.")
     options = _options(text)
@@ -44,12 +46,11 @@ def touchstone_layout(text: str, names: Sequence[str] | None) -> Layout | None:
     if not is_version_1:
         _check_keywords(keywords, samples)
     resistance = _resistance(options["resistance"]) if is_version_1 else 1  # later versions do not normalise
-    order = (
-        ("11", "12", "21", "22")
-        if keywords.get("two-port data order") == "12_21"
-        else ("11", "21", "12", "22")
-    )
-    columns = _columns(options, order if len(samples[0].cells) == 9 else [""], resistance)
+    numbers = range(1, _port_count(samples[0]) + 1)
+    order = [f"{row}{column}" for row in numbers for column in numbers] if len(numbers) > 1 else [""]
+    if len(numbers) == 2 and keywords.get("two-port data order") != "12_21":
+        order = ["11", "21", "12", "22"]
+    columns = _columns(options, order, resistance, ports)
     comments = [Row(0, [comment]) for comment in re.findall(r"!(.*)", text)]
     layout = layout_of(columns, comments, samples)
     return replace(layout, guessed={"unit": "SI"} | layout.guessed)
@@ -79,25 +80,49 @@ def _samples(text: str, keywords: dict[str, str]) -> list[Row]:
         raise FileError(
             "this Touchstone file holds a triangular or a mixed-mode matrix; export the full one."
         )
-    data = re.sub(r"[!#\[].*", "", text.expandtabs())
+    network = re.split(r"(?im)^[ \t]*\[noise data\]", text)[0]
+    data = re.sub(r"[!#\[].*", "", network.expandtabs())
     if start := re.search(r"\[network data\]", text, re.IGNORECASE):
         skipped = text.count("\n", 0, start.start())
         data = "\n" * skipped + data.split("\n", skipped)[-1]
-    samples = text_rows(data, separator=" ")
+    samples: list[Row] = []
+    for row in text_rows(data, separator=" "):
+        if samples and len(row.cells) % 2 == 0:  # pairs without a frequency go on with the sample above
+            samples[-1].cells.extend(row.cells)
+        elif samples and _starts_noise(row, samples[-1]):
+            break
+        else:
+            samples.append(row)
     if not samples:
         raise FileError("it holds no samples.")
+    ports = _port_count(samples[0])
     for row in samples:
-        if len(row.cells) not in (3, 9) or len(row.cells) != len(samples[0].cells):
+        if len(row.cells) != 1 + 2 * ports**2 or not 1 <= ports <= 9:
             raise FileError(
-                f"row {row.number} has {len(row.cells)} cells; a Touchstone file is read with 3 in every row for one "
-                "port, or 9 for two."
+                f"the sample in row {row.number} has {len(row.cells)} cells; a Touchstone file has 3 in each for one "
+                "port, 9 for two, 19 for three, and so on up to nine ports."
             )
     return samples
 
 
+def _port_count(sample: Row) -> int:
+    return math.isqrt(len(sample.cells) // 2)
+
+
+def _starts_noise(row: Row, above: Row) -> bool:
+    """Noise parameters follow a two-port's samples, five to a row, at a frequency that does not rise."""
+    f, last = number_in(row.cells[0]), number_in(above.cells[0])
+    return (
+        (len(row.cells), len(above.cells)) == (5, 9)
+        and f is not None
+        and last is not None
+        and f.real <= last.real
+    )
+
+
 def _check_keywords(keywords: dict[str, str], samples: Sequence[Row]) -> None:
     """From version 2 a sample may span lines, so only the keywords show that each row is one."""
-    ports = 2 if len(samples[0].cells) == 9 else 1
+    ports = _port_count(samples[0])
     for keyword, count in (("number of ports", ports), ("number of frequencies", len(samples))):
         if number_in(keywords.get(keyword, count)) != count:
             raise FileError(
@@ -108,10 +133,12 @@ def _check_keywords(keywords: dict[str, str], samples: Sequence[Row]) -> None:
         raise FileError("this Touchstone file lacks the line [Two-Port Data Order], with 12_21 or 21_12.")
 
 
-def _columns(options: dict[str, str], order: Sequence[str], resistance: float) -> list[Column]:
+def _columns(
+    options: dict[str, str], order: Sequence[str], resistance: float, ports: Ports | None
+) -> list[Column]:
     letter = options["parameter"].upper()
     names = [f"{part} {letter}{entry}" for entry in order for part in _PARTS[options["form"]]]
-    frequency, *values = read_columns(["f", *names])
+    frequency, *values = port_columns(["f", *names], ports)
     if resistance != 1:  # with R 1 the values may as well be in per unit
         scale = resistance if letter == "Z" else 1 / resistance
         values = [column.stating(unit="SI", scale=scale) for column in values]

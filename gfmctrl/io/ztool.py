@@ -4,15 +4,12 @@ from collections.abc import Sequence
 from itertools import dropwhile
 
 from .header import ENTRIES
-from .remarks import Remarks
 from .table import Row
 
 ZTOOL_NAMES = ("f", *ENTRIES)
 
 
-def ztool_conventions(
-    names: Sequence[str], sample: Row, title: Remarks, is_comment: bool
-) -> dict[str, str] | None:
+def ztool_conventions(names: Sequence[str], sample: Row, is_comment: bool) -> dict[str, str] | None:
     """Guess the conventions of a table that looks like Z-tool's, and return None for any other."""
     plain = [name.lower().lstrip("# ") for name in dropwhile(lambda name: not name, names)]
     frequency = "".join(map(str, sample.cells[len(names) - len(plain) :][:1]))
@@ -23,10 +20,6 @@ def ztool_conventions(
         return guessed | {"q_axis": "lags"}
     if tuple(plain) != ZTOOL_NAMES:
         return None
-    # numpy.savetxt gives any complex table this look, but sets its header off with "# " and spaces.
-    doubted = title.mentioned | title.raised
-    if is_comment or {"quantity", "unit"} & doubted:
-        doubted |= {"quantity", "unit"}
-    return {
-        option: value for option, value in (guessed | {"q_axis": "leads"}).items() if option not in doubted
-    }
+    if is_comment:  # numpy.savetxt gives any complex table this look, but sets its header off with "# "
+        del guessed["quantity"], guessed["unit"]
+    return guessed | {"q_axis": "leads"}

@@ -43,6 +43,9 @@ READ = {
         {"columns": "f_Hz Ydd Ydq Yqd Yqq"},
     ),
     "a remark": ({"f_Hz": F, "Y": Y * [[1, -1], [-1, 1]], "note": "q lags d"}, {}),
+    "a remark in bytes": ({"f_Hz": F, "Y": Y * [[1, -1], [-1, 1]], "note": b"q lags d"}, {}),
+    "a flag": ({"f_Hz": F, "Y": Y * [[1, -1], [-1, 1]], "q_lagging": True}, {}),
+    "three ports": ({"f_Hz": F, "Y": np.pad(Y, [(0, 0), (1, 0), (1, 0)])}, {"ports": (2, 3)}),
     "sequences": ({"f_Hz": F, "Ypn": IN_SEQUENCES}, {"frame": "modified-sequence"}),
     "stationary": ({"f_Hz": F + 60, "Y": IN_SEQUENCES, "f1": 60}, {"frame": "stationary"}),
 }
@@ -52,6 +55,10 @@ READ = {
 @pytest.mark.parametrize(("variables", "options"), READ.values(), ids=READ)
 def test_arrays_are_read(tmp_path, save, variables, options):
     assert_is_y(read(tmp_path, save(**variables), **options))
+
+
+def test_any_name_may_come_first(tmp_path):
+    assert_is_y(read(tmp_path, npz(**{"w (rad/s)": 2 * np.pi * F, "Y": Y})))
 
 
 def test_each_struct_has_its_own_frequencies(tmp_path):
@@ -72,16 +79,13 @@ REFUSED = [
     ({"f_Hz": F, "Y": Y, "Z": Y}, "option variable: Y or Z"),
     ({"f_Hz": F, "Y": abs(Y)}, "no phase or imaginary part"),
     ({"f_Hz": F[:2], "Y": Y[:2]}, "2×2×2, which does not settle"),
-    ({"f_Hz": F, "Y": np.ones((4, 3, 3), complex)}, "4×3×3"),
+    ({"f_Hz": F, "Y": np.ones((4, 3, 3), complex)}, "ports 1, 2, 3, so give the option ports"),
     ({"f_Hz": F[:3], "Y": Y}, "named as the frequency"),
     ({"f_Hz": F, "Y": Y.reshape(4, 4)}, "4×4, which does not settle"),
     ({"f_Hz": F, "Y": Y * [[[1]], [[np.nan]], [[1]], [[1]]]}, "row 2, column 2"),
     ({"f_Hz": F, "Y_conj": Y}, "'conj'.*Here the columns are f_Hz, Y_conj 11"),
     ({"f_Hz": F, "Zpn": Y}, "no dq matrix"),
     ({"f_Hz": F, "Z_ab": Y}, "no dq matrix"),
-    ({"f_Hz": F, "Y": Y, "frame": "pn"}, "no dq matrix"),
-    ({"f_Hz": F, "Y": Y, "scale": 1000}, "scale: 1000"),
-    ({"f_Hz": F, "Y": Y, "q_lagging": True}, "option q_axis"),
     ({"f_Hz": F, "Y": Y, "valid": [1, 0, 1, 1]}, "may be spoilt"),
     ({"f_Hz": np.arange(50_001.0), "Y": np.zeros(50_001, complex)}, "limit of 50,000"),
 ]

@@ -176,25 +176,6 @@ def test_a_title_on_the_axes(tmp_path, title, lags):
     assert_is_y(read(tmp_path, f"# {title}\n{text()}"), Y * [[1, -1], [-1, 1]] if lags else Y)
 
 
-@pytest.mark.parametrize(
-    ("title", "message"),
-    [
-        ("Park transform with a lagging second axis", "option q_axis"),
-        ("generator convention", "option current"),
-        ("current positive out of the converter", "option current"),
-        ("Modified sequence domain admittance", "no dq matrix"),
-        ("All admittances in mS", "speaks of mS"),
-    ],
-)
-def test_a_title_that_raises_a_doubt(tmp_path, title, message):
-    with pytest.raises(gfm.FileError, match=message):
-        read(tmp_path, f"{title}\n{text()}", unit="SI")
-
-
-def test_a_title_with_the_nominal_frequency(tmp_path):
-    assert read(tmp_path, f"Nominal frequency: 60 Hz\n{text()}").f1 == 60
-
-
 def test_marks_of_thousands(tmp_path):
     assert_is_y(read(tmp_path, text(delimiter=";").replace("1500.0", "1,500")))
     assert_is_y(read(tmp_path, text(delimiter=";").replace(".", ",").replace("1500,0", "1.500,00")))

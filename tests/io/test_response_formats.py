@@ -107,6 +107,12 @@ READ = {
     "Touchstone Y times 50": (touchstone("# r 50 ma y mhz ! options", Y * 50, "abs deg", 1e6), {}),
     "Touchstone kHz": (touchstone("# kHz Z RI R 1", Z, hertz=1e3), {"frequency_unit": "Hz"}),
     "Touchstone defaults": (touchstone("# Y MA", Y * 50, "abs deg", 1e9), {}),
+    "Touchstone with noise": (touchstone("# Hz Y RI R 1", Y) + "1 0.7 0.6 69 0.4\n2000 1 1 1 1", {}),
+    "Touchstone 2 with noise": (touchstone(VERSION_2, Z, order=(0, 1, 2)) + "[Noise Data]\n2000 1 1 1 1", {}),
+    "a remark outranks Z-tool's look": ("Impedance of the converter\n" + savetxt(Z, "f dd dq qd qq"), {}),
+    "a closing remark on the unit": (text(table(values=1e3 * Y)) + "All values in mS", {}),
+    "a remark on the frequency": ("Frequency in kHz\n" + text(table(f=("f", 1e-3))), {}),
+    "a remark on the magnitude": ("Magnitudes in dB\n" + text(table(["Y{} (S)", "Y{} (rad)"], "dB rad")), {}),
     "Touchstone 2": (touchstone(VERSION_2, Z, order=(0, 1, 2)) + "[End]", {}),
 }
 
@@ -188,12 +194,11 @@ REFUSED = [
     (table(["Y{}", ""]), "no phase or imaginary part"),
     (scalar(["f_Hz", "Z (ohm)"], abs(z)), "no phase or imaginary part"),
     (savetxt(Z, "f dd dq qd qq"), "option quantity"),
-    ("Impedance of the converter\n" + ztool("f dd dq qd qq"), "option quantity"),
     ([range(9), *table()[1:]], "option columns"),
     (touchstone("# Hz S RI R 50.0", Y), "Touchstone file of S-parameters"),
     (touchstone("# Hz RI", Y), "Touchstone file of S-parameters"),
     (touchstone("# Hz Y RI R 0", Y), "no positive resistance"),
-    (touchstone("# Hz Y RI R 1", Y) + "1 2 3 4 5", "row 8 has 5 cells"),
+    (touchstone("# Hz Y RI R 1", Y) + "2000 2 3 4 5", "row 8 has 5 cells"),
     (touchstone("# Hz Z RI R 50 75", Y), "resistance for each port"),
     (touchstone("[Version] 2.0\n# Hz Z RI", Y), "lacks the line"),
     (touchstone(f"[Number of Frequencies] 5\n{VERSION_2}", Y), "frequencies is '5', but its rows give 4"),
@@ -202,7 +207,6 @@ REFUSED = [
     (beside("Probe gain (dB)", [20] * 4), "its cells may scale"),
     (beside("valid", [1, 1, 0, 1]), r"row 4, column 10 \(valid\) holds '0'"),
     (beside("is_outlier", [False, True, False, False]), "row 3, column 10"),
-    (beside("sequence", ["pos"] * 4), "'sequence: pos', so this is no dq matrix"),
     (scalar(["b:fnow in Hz", "c:R_12 in Ohm", "c:X_12 in Ohm"], z.real, z.imag), "does not settle"),
     (scalar(["b:fnow in Hz", *["m:R in Ohm", "m:X in Ohm"] * 2], *polar(z), *polar(z)), "does not settle"),
     (table(["ReS{}", "ImS{}"], entries=NUMBERED), "S-parameters"),
@@ -237,9 +241,8 @@ REFUSED = [
         scalar(["f_Hz", "grid re Z", "grid im Z", "load abs Z", "load deg Z"], *polar(z), *polar(z)),
         "not settle",
     ),
-    (text() + "All values in mS", "speaks of mS"),
-    ("Frequency in kHz\n" + text(table(f=("f", 1))), "speaks of khz"),
-    ("# sequence domain\n" + text(table()[1:]), "no dq matrix"),
+    ("# sequence domain\n" + text(table()[1:]), "option columns"),
+    (saved(lambda file: scipy.io.savemat(file, {"f_Hz": F}, format="4")), "version 4.*'-v7'"),
     (ltspice(in_decibels) + "Step Information: R=1\nStep Information: R=2", "2 steps"),
     (saved(lambda file: scipy.io.savemat(file, {"Y": Y})), "is named as the frequency"),
     (saved(lambda file: np.savez(file, Y=Y)), "Save a vector f_Hz"),
@@ -263,69 +266,6 @@ def test_a_column_that_is_not_read_is_named(tmp_path):
 def test_columns_do_not_overrule_touchstone(tmp_path):
     with pytest.raises(gfm.FileError, match=r"Touchstone.*drop the option columns"):
         read(tmp_path, touchstone("# Hz Y RI R 1", Y), columns=NAMES)
-
-
-@pytest.mark.parametrize(
-    "title",
-    [
-        "positive and negative sequence scan",
-        "pn frame",
-        "Frame: abc",
-        "pos/neg seq.",
-        "Ypp Ypn Ynp Ynn",
-        "α-β coordinates",
-        "symmetrical components",
-        "values scaled by 1000",
-        "Scale factor: 0.001",
-        "Y x 1e3",
-        "x1000",
-        "normalised to 50 ohm",
-        "Admittance in %",
-        "complex conjugate",
-        "transposed",
-        "sign of the imaginary part reversed",
-        "data are -Y",
-        "time dependence exp(-jwt)",
-        "admittance per km",
-        "S-parameters",
-        "modified sequence",
-        "Units: 1e-3 S",
-        "All values x 0.001",
-        "The table holds Y*",
-        "Admittanz im Mit- und Gegensystem",
-        "Symmetrische Komponenten",
-        "ruhendes Koordinatensystem",
-        "Werte mit 1000 multipliziert",
-        "Skalierungsfaktor: 0,001",
-        "konjugiert komplex",
-        "Vorzeichen umgekehrt",
-    ],
-)
-def test_a_title_that_changes_the_meaning_is_quoted(tmp_path, title):
-    content = f"# {title}\n{text(table(entries=NUMBERED))}"
-    with pytest.raises(gfm.FileError, match="its title says"):
-        read(tmp_path, content)
-    assert_is_y(read(tmp_path, content, columns=NAMES))
-
-
-@pytest.mark.parametrize(
-    "title",
-    [
-        "Impedance scan of the inverter, test sequence 3",
-        "Positive-sequence voltage 1 pu, negative sequence control off",
-        "Maximum length binary sequence scan, 2 x 2, log scale",
-        "Scaled-down prototype, 3 x 400 V, probe x10, scale 1:10",
-        "Switching at 10 kHz, perturbation 2 %, scale factor: 1",
-        "Di = -Y * DE, P = -0.5 pu, PN 4711",
-        "Normalised; admittance in pu",
-        "Data/2024/run, results x 3 runs, stationary operating point",
-        "Voltage divided by 100 in the probe; power normalised to 5 kVA",
-        "Re-run on 2024-03-01 - Y of unit B, signed off",
-        "Messung der Admittanz am Umrichter, Leistungsfaktor 0,9, Prüfstand 2",
-    ],
-)
-def test_a_harmless_title(tmp_path, title):
-    assert_is_y(read(tmp_path, f"{title}\n{text(table(entries=NUMBERED))}"))
 
 
 def test_missing_options_are_asked_at_once(tmp_path, capsys):
@@ -358,49 +298,3 @@ def test_files_of_the_first_release_open_whole(path):
     size = 2 if shape == "matrix" else 1
     assert_is_y(data, np.multiply.outer((1 - 1j * F / 8) / 3, [[1, 2], [3, 4]])[:, :size, :size])
     assert (data.quantity, data.unit or "unknown") == (quantity, unit)
-
-
-@pytest.mark.parametrize(
-    ("remark", "option"),
-    [
-        ("q axis leads: no", "q_axis"),
-        ("q-axis lags d = false", "q_axis"),
-        ("q_lagging=True", "q_axis"),
-        ("q_leads = False", "q_axis"),
-        ("sign convention: generator", "current"),
-        ("current flows from the converter to the grid", "current"),
-        ("Y = -dI/dV", "current"),
-        ("sign = -1", "current"),
-        ("Die q-Achse eilt der d-Achse nach", "q_axis"),
-        ("q-Achse nacheilend", "q_axis"),
-        ("Erzeugerzählpfeilsystem", "current"),
-    ],
-)
-def test_a_setting_in_the_title_is_asked_about(tmp_path, remark, option):
-    (file := tmp_path / "y.csv").write_text(f"# {remark}\n{text(table())}")
-    with pytest.raises(gfm.FileError, match=f"option {option}"):
-        gfm.read_frequency_response(file)
-
-
-@pytest.mark.parametrize(
-    ("name", "cell", "message"),
-    [
-        ("frame", "pn", "no dq matrix"),
-        ("direction", "out", "option current"),
-        ("note", "conjugated", "conjugated"),
-    ],
-)
-def test_words_in_another_column_are_remarks(tmp_path, name, cell, message):
-    (file := tmp_path / "y.csv").write_text(text(beside(name, [cell] * len(F))))
-    with pytest.raises(gfm.FileError, match=message):
-        gfm.read_frequency_response(file)
-
-
-@pytest.mark.parametrize("remark", ["admittance in the qd frame", "axes order: q, d"])
-def test_numbered_entries_with_q_first_are_refused(tmp_path, remark):
-    header, *samples = table()
-    for entry, number in zip(ENTRIES, NUMBERED, strict=True):
-        header = [name.replace(entry, number) for name in header]
-    (file := tmp_path / "y.csv").write_text(f"# {remark}\n{text([header, *samples])}")
-    with pytest.raises(gfm.FileError, match="11 may be qq"):
-        gfm.read_frequency_response(file)
