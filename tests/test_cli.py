@@ -1,3 +1,4 @@
+import errno
 import io
 import json
 import os
@@ -119,8 +120,6 @@ def test_the_lazy_names_are_all_there():
         ("study case.toml --report Y.csv", "not an HTML page"),
         ("study --report notes.html", "not an HTML page"),
         ("study --report locked.html", "read-only"),
-        ("study --report r.pdf", "end its name with .html"),
-        ("study --report new.toml", "end its name with .html"),
         ("scan case.toml", "use gfmctrl study"),
         ("study Y.csv", "use gfmctrl scan"),
         ("study long.txt", "use gfmctrl scan"),
@@ -153,6 +152,14 @@ def test_a_page_or_an_empty_file_is_replaced(folder, old, monkeypatch):
     Path("r.html").write_text(old, "utf-8")
     assert main(["scan", "Y.csv", "--report", "r.html"]) == 0
     assert Path("r.html").read_text() == "new"
+
+
+@pytest.mark.parametrize("name", ["report", "r.txt", "r.html.new", "run.v2", "r.pdf"])
+def test_a_report_takes_any_name(folder, name, monkeypatch):
+    for page in ("<!DOCTYPE html>first", "<!DOCTYPE html>second"):
+        monkeypatch.setattr("gfmctrl.report.page.render", lambda *_, page=page: page)
+        assert main(["scan", "Y.csv", "--report", name]) == 0
+        assert Path(name).read_text() == page
 
 
 @pytest.mark.parametrize("name", ["~10_tilde.csv", "~$Y.csv", "~root", "~drafts/Y.csv"])
@@ -188,6 +195,18 @@ def test_a_closed_pipe_is_quiet(closed_pipe, unbuffered):
 def test_a_closed_pipe_keeps_the_verdict(closed_pipe, scr, status, monkeypatch):
     monkeypatch.setattr(sys, "stdout", closed_pipe)
     assert main(["study", "--set", f"scr={scr}", "--require-stable"]) == status
+
+
+@pytest.mark.parametrize(("platform", "status"), [("win32", 0), ("linux", 2)])
+def test_on_windows_an_invalid_argument_is_a_closed_pipe(platform, status, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Closed())
+        patch.setattr(sys, "platform", platform)
+        assert main(["example"]) == status
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")

@@ -1,6 +1,7 @@
 """Writing to a console that may lack symbols, be closed, or be a file on a full disk."""
 
 import contextlib
+import errno
 import os
 import sys
 from typing import TextIO
@@ -13,9 +14,10 @@ def show(text: str) -> None:
     """Write to the standard output."""
     try:
         _write(text, sys.stdout)
-    except BrokenPipeError:
-        pass  # the reader has seen enough, and the exit status still tells the verdict
     except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        if isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL):
+            return  # the reader has seen enough, and the exit status still tells the verdict
         raise FileError(f"the output cannot be written: {(error.strerror or str(error)).lower()}.") from None
 
 

@@ -1,7 +1,6 @@
 """Case files: a converter or a network, and the conditions to check, in TOML. They never run code."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
@@ -9,22 +8,23 @@ from typing import Any
 import numpy as np
 
 from .._display import Part, Printable, number
-from ..errors import FileError, GfmError
+from ..errors import FileError
 from ..model.model import Model
 from ..model.sampled import SampledModel
 from ..network import Network
 from . import case_network
-from .case_model import argument, build_model, dotted
+from .case_model import argument, build_model, datasheet_keys, dotted
 from .case_sampling import sampled
-from .case_text import NOT_UNICODE, refuse_response_file, toml_tables
+from .case_text import naming_the_encoding, refuse_response_file, toml_tables
 from .case_values import matched, ratings
-from .files import AnyPath, as_path, is_unicode, naming, read_bytes
+from .files import AnyPath, as_path, naming, read_bytes
 from .per_unit import PerUnit
 
 VERSION = 2  # which added networks; a single converter's file means the same in both
 MEGABYTES, MOST_POINTS = 1, 1_000_000
 _TABLES = ["version", "title", "ratings", "circuit", "control", "blocks", "sampling", "setpoints", "ranges"]
 _NETWORK_TABLES = ["version", "title", "ratings", *case_network.TABLES, "ranges"]
+_INTERVAL_KEYS = ["from", "to", "points"]
 
 # From an argument's name, its value in the file and its place there.
 Convert = Callable[[str, Any, str], float]
@@ -65,12 +65,8 @@ def load_case(path: AnyPath) -> Case:
     file = as_path(path)
     with naming(file):
         content = read_bytes(file, MEGABYTES, refuse_response_file)
-        try:
+        with naming_the_encoding(content):
             return _case(_versioned(toml_tables(content)), file.stem)
-        except GfmError as error:
-            if is_unicode(content):
-                raise
-            raise FileError(f"{error} {NOT_UNICODE}") from None
 
 
 def example() -> str:
@@ -83,16 +79,28 @@ def _case(tables: dict[str, Any], default_title: str) -> Case:
     if not isinstance(title, str):
         raise FileError("title must be a text in quotes.")
     if tables.keys() & case_network.TABLES:
+        written = case_network.written_ranges(tables)
+        _counts(written)  # before a large network is built in vain
         built = case_network.build_network(tables)
-        given = case_network.named_ranges(ranges, built.network)
-        return Case(title, built.network, _ranges(given, built.argument), None, built.bases)
+        values = _ranges(case_network.named_ranges(written, built), built.argument)
+        return Case(title, built.network, _by_parameter(values, built.stands_for), None, built.bases)
     units = ratings(tables.get("ratings", {}))
     continuous = build_model(tables, units)
     model = sampled(continuous, tables["sampling"], units) if "sampling" in tables else continuous
     names = [n for n in dict.fromkeys([*model.names.short.values(), *model.names.quantities]) if n != "f1"]
-    given = matched(dotted(ranges, model), names, "[ranges]")
+    stands_for = datasheet_keys(model)
+    given = matched(dotted(ranges, model), [*names, *stands_for], "[ranges]")
     values = _ranges(given, lambda name, value, where: argument(model, name, value, where, units))
-    return Case(title, model, values, units.bases)
+    return Case(title, model, _by_parameter(values, stands_for), units.bases)
+
+
+def _by_parameter(ranges: dict[str, np.ndarray], stands_for: Mapping[str, str]) -> dict[str, np.ndarray]:
+    renamed = {}
+    for key, values in ranges.items():
+        if (name := stands_for.get(key, key)) in renamed:
+            raise FileError(f"[ranges] gives {name} twice.")
+        renamed[name] = values
+    return renamed
 
 
 def _versioned(document: dict[str, Any]) -> dict[str, Any]:
@@ -105,6 +113,8 @@ def _versioned(document: dict[str, Any]) -> dict[str, Any]:
     try:
         tables = matched(document, known, where)
     except FileError as error:
+        if all(key.lower() in known for key in document):
+            raise
         raise FileError(f"{error} Upgrade gfmctrl if the file was written for a later release.") from None
     if isinstance(version, str | float):
         extra = "quotes" if isinstance(version, str) else "a decimal point"
@@ -115,12 +125,33 @@ def _versioned(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _ranges(given: Mapping[str, Any], convert: Convert) -> dict[str, np.ndarray]:
-    intervals = sum(isinstance(spec, Mapping) or _is_interval(spec) for spec in given.values())
-    points = 41 if intervals <= 2 else 21 if intervals == 3 else 9
-    ranges = {name: _range(name, spec, points, convert) for name, spec in given.items()}
-    if (size := math.prod(map(len, ranges.values()))) > MOST_POINTS:
-        raise FileError(f"[ranges] makes {size:,} points, and the limit is {MOST_POINTS:,}.")
-    return ranges
+    counts = _counts(given.items())
+    return {name: _range(name, spec, counts[name], convert) for name, spec in given.items()}
+
+
+def _counts(entries: Collection[tuple[str, Any]]) -> dict[str, int]:
+    """Return the number of points in each range, if their combinations are within the limit."""
+    intervals = sum(isinstance(spec, Mapping) or _is_interval(spec) for _, spec in entries)
+    default = 41 if intervals <= 2 else 21 if intervals == 3 else 9
+    counts, size = {}, 1
+    for name, spec in entries:
+        counts[name] = _count(f"[ranges] {name}", spec, default)
+        size *= counts[name]
+        if size > MOST_POINTS:
+            raise FileError(f"[ranges] makes {size:,} points up to {name}, and the limit is {MOST_POINTS:,}.")
+    return counts
+
+
+def _count(where: str, spec: Any, default: int) -> int:
+    if isinstance(spec, Mapping):
+        keys = matched(spec, _INTERVAL_KEYS, where)
+        points = keys.get("points", default)
+        if not {"from", "to"} <= keys.keys() or type(points) is not int or not 2 <= points <= MOST_POINTS:
+            raise FileError(f"{where} needs from and to, and points from 2 to {MOST_POINTS:,} if any.")
+        return points
+    if not isinstance(spec, list) or not 0 < len(spec) <= 10_000:
+        raise FileError(f"{where} must be [lowest, highest], or a list of 1 to 10,000 values.")
+    return default if _is_interval(spec) else len(spec)
 
 
 def _is_interval(spec: Any) -> bool:
@@ -130,17 +161,12 @@ def _is_interval(spec: Any) -> bool:
 def _range(name: str, spec: Any, points: int, convert: Convert) -> np.ndarray:
     where = f"[ranges] {name}"
     if isinstance(spec, Mapping):
-        keys = matched(spec, ["from", "to", "points"], where)
-        points = keys.get("points", points)
-        if not {"from", "to"} <= keys.keys() or type(points) is not int or not 2 <= points <= MOST_POINTS:
-            raise FileError(f"{where} needs from and to, and points from 2 to {MOST_POINTS:,} if any.")
+        keys = matched(spec, _INTERVAL_KEYS, where)
         spec = [keys["from"], keys["to"]]
-    if not isinstance(spec, list) or not 0 < len(spec) <= 10_000:
-        raise FileError(f"{where} must be [lowest, highest], or a list of 1 to 10,000 values.")
     values = np.array([convert(name, value, where) for value in spec])
     if not _is_interval(spec):
         return values
     if np.isinf(values).any():
         raise FileError(f"{where}: an interval must be finite. To include inf, list three or more values.")
-    spaced = np.geomspace if name.rpartition(".")[2] in ("scr", "xr") else np.linspace
+    spaced = np.geomspace if name.rpartition(".")[2] in ("scr", "S_sc", "xr") else np.linspace
     return spaced(values[0], values[1], points)

@@ -21,6 +21,7 @@ _QUANTITIES = {
 } | {"X_g": Quantity("pu", at_least=0), "R_g": Quantity("pu", at_least=0)}
 # Keys that state one of those quantities as a datasheet does.
 _DATASHEET = {"L_f": "X_f", "L_2": "X_2", "L_g": "X_g", "C_f": "B_c", "C_dc": "H_dc", "modulation": "V_max"}
+IN_RANGES = {key: _DATASHEET[key] for key in ("L_f", "L_2", "C_f", "C_dc")}
 _LCL = ("X_2", "R_2", "R_d")
 
 
@@ -63,7 +64,7 @@ def read_circuit(table: Any, units: CaseUnits) -> Hardware:
             raise FileError(
                 f"[circuit] gives both {spelling[name]} and {key}, which are the same thing; keep one."
             )
-        values[name], spelling[name] = _value(key, given, units), key
+        values[name], spelling[name] = circuit_value(key, given, f"[circuit] {key}", units), key
     values = _with_grid_as_ratios(values, spelling)
 
     needed = {"X_f": " (or L_f)", "R_f": "", "scr": " (or L_g)"}
@@ -77,24 +78,30 @@ def read_circuit(table: Any, units: CaseUnits) -> Hardware:
     return Hardware(values, currents, H_dc, V_max)
 
 
-def _value(key: str, given: Any, units: CaseUnits) -> float:
-    where, name = f"[circuit] {key}", _DATASHEET.get(key, key)
+def circuit_value(key: str, given: Any, where: str, units: CaseUnits) -> float:
+    name = _DATASHEET.get(key, key)
     if key == "modulation":
         return _dc_bases(where, units).V_max(choice(given, MODULATIONS, "modulation", where))
     if key == "C_dc":
         if not isinstance(given, str):
-            raise FileError(f'{where} needs a unit, as in "2 mF". For seconds, write H_dc.')
+            raise FileError(f"{where} needs a unit, in quotes: F, mF or uF. For seconds, write H_dc.")
         bases = _dc_bases(where, units)
         try:
             return bases.H_dc(given)
         except GfmError as error:
             raise FileError(f"{where}: {error}") from None
-    value = units.value(where, given, name, _QUANTITIES[name])
-    unit = isinstance(given, str) and split_quantity(given)[1]
-    if key in _DATASHEET and value and not (unit and parse_unit(unit).dimension[:2] != (0, 0)):
-        example = '"10 uF"' if key == "C_f" else '"3 mH"'
-        raise FileError(f"{where} needs a unit, as in {example}. For per unit, write {name}.")
-    return value
+    if key in _DATASHEET and _lacks_si_unit(given):
+        choices = "F, mF or uF" if key == "C_f" else "H, mH or uH"
+        raise FileError(f"{where} needs a unit, in quotes: {choices}. For per unit, write {name}.")
+    return units.value(where, given, name, _QUANTITIES[name])
+
+
+def _lacks_si_unit(given: Any) -> bool:
+    try:
+        number, unit = split_quantity(given) if isinstance(given, str) else (given, "")
+        return number != 0 and parse_unit(unit).dimension[:2] == (0, 0)
+    except GfmError:
+        return False  # its conversion names that fault
 
 
 def _dc_bases(where: str, units: CaseUnits) -> PerUnit:

@@ -1,5 +1,6 @@
 """The model that the tables of a case file describe."""
 
+import dataclasses
 import inspect
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +14,7 @@ from ..model import editing
 from ..model.block import Block
 from ..model.model import Model
 from ..model.sampled import SampledModel
-from .case_circuit import Hardware, read_circuit
+from .case_circuit import IN_RANGES, Hardware, circuit_value, read_circuit
 from .case_values import CaseUnits, choice, flag, matched
 
 MOST_BLOCKS = 30
@@ -69,18 +70,33 @@ def _with_setpoints(model: Model, table: Any, units: CaseUnits) -> Model:
 
 
 def argument(model: Model | SampledModel, name: str, given: Any, where: str, units: CaseUnits) -> float:
-    """Convert a value for one of a model's parameters or set-points."""
+    """Convert a value for one of a model's parameters or set-points, or for one of its `datasheet_keys`."""
+    if name in IN_RANGES and name in datasheet_keys(model):
+        return circuit_value(name, given, where, units)
     key = model.names.key(name)
     owner, _, bare = key.rpartition(".")
     return units.value(where, given, bare, model.names.quantities[key], model.blocks.get(owner))
+
+
+def datasheet_keys(model: Model | SampledModel) -> dict[str, str]:
+    """Return the parameter that each key such as L_f stands for in this model."""
+    names = set(model.names.short.values())
+    return {key: name for key, name in IN_RANGES.items() if name in names and key not in names}
+
+
+def is_interval_table(table: Mapping[str, Any]) -> bool:
+    return not {"from", "to", "points"}.isdisjoint(map(str.lower, table))
 
 
 def dotted(table: Any, model: Model | SampledModel) -> Any:
     """Undo TOML's reading of block.name as a table within a table."""
     if not isinstance(table, Mapping):
         return table
+    blocks = {name.lower() for name in model.blocks}
     nested = {
-        key: value for key, value in table.items() if key in model.blocks and isinstance(value, Mapping)
+        key: value
+        for key, value in table.items()
+        if key.lower() in blocks and isinstance(value, Mapping) and not is_interval_table(value)
     }
     flat = {f"{key}.{name}": spec for key, inner in nested.items() for name, spec in inner.items()}
     return {key: value for key, value in table.items() if key not in nested} | flat
@@ -113,6 +129,7 @@ def _with_block(blocks: Mapping[str, Block], table: Any, where: str, units: Case
         raise FileError(f"{where} lacks {', '.join(missing)}.")
     if "before" in given and "insert" not in given:
         raise FileError(f"{where} has before but no insert, which names the signal.")
+    units = dataclasses.replace(units, place=f"{units.place}{where}: ")
     try:
         # Units depend on what a block drives, so it is first built with placeholders.
         speed = with_speed if flag(given.get("speed", False), "speed") else lambda block: block

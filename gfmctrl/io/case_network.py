@@ -1,6 +1,8 @@
 """The network that the tables of a case file describe."""
 
 import math
+import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +11,8 @@ from typing import Any
 from .. import network as nw
 from ..errors import FileError, GfmError
 from ..model.model import Model
-from .case_model import argument, build_model, is_machine
-from .case_parts import KINDS, convert
+from .case_model import argument, build_model, datasheet_keys, is_interval_table, is_machine
+from .case_parts import KINDS, Entry, convert, entry
 from .case_values import CaseUnits, choice, matched, physical, ratings
 from .per_unit import PerUnit
 
@@ -22,17 +24,38 @@ _OF_A_GRID = ("scr", "xr", "x_g", "l_g", "r_g")
 
 @dataclass(frozen=True)
 class NetworkCase:
-    """A network, with the bases of each bus and the ratings of each device."""
+    """A network, with the bases of each bus, the ratings of each device and the table of each other part."""
 
     network: nw.Network
     bases: dict[str, PerUnit]
+    entries: dict[str, Entry]
 
     def argument(self, name: str, given: Any, where: str) -> float:
-        """Convert a value for one of the network's arguments, which may be that of several parts."""
-        first, *others = (self._converted(key, given, where) for key in self.network.names.keys(name))
-        if not all(math.isclose(first, other) for other in others):
+        """Convert a value for a part's key or for one of the network's arguments, which several parts may share."""
+        keys = [name] if name in self.stands_for else self.network.names.keys(name)
+        first, *others = (self._converted(key, given, where) for key in keys)
+        if all(math.isclose(first, other) for other in others):
+            return first
+        if not keys[0].endswith(".tap"):
             raise FileError(f"{where}: {given!r} is not the same in per unit for each part; name one part.")
-        return first
+        # Stored files have such ranges, so they must open.
+        warnings.warn(
+            f"{where} replaces the ratio of each transformer's rated voltages too, since those differ. Name one "
+            "transformer to vary its tap alone.",
+            stacklevel=2,
+        )
+        return convert("tap", given, next(iter(self.bases.values())), where)
+
+    @cached_property
+    def stands_for(self) -> dict[str, str]:
+        """The network's argument for each key that gives one in other terms, such as grid.scr for grid.S_sc."""
+        by_part = {name: KINDS[one.kind].stands_for for name, one in self.entries.items()}
+        by_part |= {name: datasheet_keys(part.model) for name, part in self._members.items() if part.model}
+        return {
+            f"{name}.{key}": f"{name}.{parameter}"
+            for name, keys in by_part.items()
+            for key, parameter in keys.items()
+        }
 
     @cached_property
     def _members(self) -> dict[str, nw.Part]:
@@ -44,42 +67,54 @@ class NetworkCase:
         if part and part.model and own != "rating":
             bases = self.bases[owner]
             return argument(part.model, own, given, where, CaseUnits(bases, bases.f1))
-        value = convert(own, given, self.bases[part.buses[-1] if part else owner], where)
-        return self.network.names.quantities[key].check(where, value)
+        if part and owner in self.entries and own != "fault":
+            value = self.entries[owner].in_range(own, given, where)
+        else:
+            value = convert(own, given, self.bases[part.buses[-1] if part else owner], where)
+        return self.network.names.quantities[self.stands_for.get(key, key)].check(where, value)
 
 
 def build_network(tables: Mapping[str, Any]) -> NetworkCase:
-    buses = _buses(tables)
     named = {kind: _named(tables[kind], kind) for kind in tables if kind in (*KINDS, "device")}
     if (size := sum(map(len, named.values()))) > MOST_PARTS:
         raise FileError(f"it has {size:,} parts, and the limit is {MOST_PARTS:,}.")
-    parts, rated = [], {}
-    for kind, entries in named.items():
-        for name, table in entries.items():
+    buses = _buses(tables)
+    parts, rated, entries = [], {}, {}
+    for kind, by_name in named.items():
+        for name, table in by_name.items():
             if kind == "device":
-                part, rated[name] = _device(name, entries, buses)
+                part, rated[name] = _device(name, by_name, buses)
             else:
-                part = KINDS[kind].read(kind, name, table, buses)
+                entries[name] = entry(kind, name, table, buses)
+                part = entries[name].build()
             parts.append(part)
-    if unused := [bus for bus in buses if not any(bus in part.buses for part in parts)]:
+    connected = {bus for part in parts for bus in part.buses}
+    if unused := [bus for bus in buses if bus not in connected]:
         raise FileError(f"[buses] lists {unused[0]}, but no part is connected to it.")
     network = nw.Network(parts, next(iter(buses.values())).f1)
     if "flow" in tables:
         network = _dispatched(network, tables["flow"], buses)
-    return NetworkCase(network, buses | rated)
+    return NetworkCase(network, buses | rated, entries)
 
 
-def named_ranges(table: Any, network: nw.Network) -> dict[str, Any]:
-    """Return the entries of [ranges] under the network's names. TOML reads part.name as a table within a table."""
-    names = network.names
+def written_ranges(tables: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Return the entries of [ranges]. TOML reads part.name as a table within a table."""
+    return list(_flattened(_table(tables, "ranges")))
+
+
+def named_ranges(written: list[tuple[str, Any]], case: NetworkCase) -> dict[str, Any]:
+    """Return the entries of [ranges] under the proper spelling of their names."""
+    names = case.network.names
     known = [*names.short.values(), *names.quantities, *names.families.values()]
-    known += [name.rpartition(".")[2] for name in known]
+    spellings = defaultdict(set)
+    for name in [*known, *(name.rpartition(".")[2] for name in known), *case.stands_for]:
+        spellings[name.lower()].add(name)
     found = {}
-    for name, spec in _flattened(_table({"ranges": table}, "ranges")):
-        same = {one for one in known if one.lower() == name.lower()}
-        spelt = same.pop() if len(same) == 1 else name
+    for name, spec in written:
+        same = spellings[name.lower()]
+        spelt = next(iter(same)) if len(same) == 1 else name
         try:
-            if names.keys(spelt) == ["f1"]:
+            if names.keys(case.stands_for.get(spelt, spelt)) == ["f1"]:
                 raise FileError("f1 is set in [ratings].")
         except GfmError as error:
             raise FileError(f"[ranges]: {error}") from None
@@ -91,7 +126,7 @@ def named_ranges(table: Any, network: nw.Network) -> dict[str, Any]:
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, spec in table.items():
-        if isinstance(spec, Mapping) and spec and not {"from", "to", "points"} & set(map(str.lower, spec)):
+        if isinstance(spec, Mapping) and spec and not is_interval_table(spec):
             yield from _flattened(spec, f"{prefix}{key}.")
         else:
             yield prefix + key, spec
@@ -105,7 +140,9 @@ def _buses(tables: Mapping[str, Any]) -> dict[str, PerUnit]:
     power, f1 = (physical(f"[ratings] {key}", given[key], unit) for key, unit in units.items())
     table = tables.get("buses")
     if not isinstance(table, Mapping) or not table:
-        raise FileError('a network needs [buses], with the nominal voltage of each, as in town = "400 V".')
+        raise FileError("a network needs [buses], with a line for each: its name = its nominal voltage.")
+    if dotted := [f"{bus}.{next(iter(V))}" for bus, V in table.items() if isinstance(V, Mapping) and V]:
+        raise FileError(f"[buses] {dotted[0]}: a bus takes its voltage alone, and its name has no dot.")
     return {bus: PerUnit(power, physical(f"[buses] {bus}", V, "Vll"), f1) for bus, V in table.items()}
 
 
@@ -123,7 +160,7 @@ def _device(name: str, devices: Mapping[str, Any], buses: Mapping[str, PerUnit])
     bus = choice(tables["bus"], buses, "bus", f"{where} bus")
     try:
         bases = _device_ratings(tables.get("ratings", {}), bus, buses[bus])
-        model = _model(tables, CaseUnits(bases, bases.f1))
+        model = _model(tables, CaseUnits(bases, bases.f1, f"in {where}, "))
         return nw.device(name, model, bus, rating=bases.power / buses[bus].power), bases
     except GfmError as error:
         raise FileError(f"in {where}, {error}") from None

@@ -1,8 +1,9 @@
 """The passive parts of a network's case file, from datasheet units to the system's base."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import network as nw
@@ -13,7 +14,15 @@ from .case_values import CaseUnits, choice, flag, matched, physical
 from .per_unit import PerUnit
 from .units import normalised, parse_unit, split_quantity
 
-_METRES = {"m": 1.0, "km": 1e3, "mi": 1609.344, "ft": 0.3048, "kft": 304.8}
+_METRES = {
+    "m": 1.0,
+    "km": 1e3,
+    "mi": 1609.344,
+    "mile": 1609.344,
+    "miles": 1609.344,
+    "ft": 0.3048,
+    "kft": 304.8,
+}
 # The units that each key takes. Where the base could be mistaken, per unit is not among them.
 _UNITS = {
     **dict.fromkeys(["R", "fault"], ("ohm", "pu")),
@@ -25,6 +34,15 @@ _UNITS = {
     "Q": ("kvar",),
     "S_sc": ("MVA",),
     **dict.fromkeys(["uk", "ur"], ("%",)),
+}
+# What a message offers for a number without a unit. It cannot know the prefix, so it repeats no number.
+_PREFIXED = {
+    "mH": "H, mH, uH",
+    "uF": "F, uF, nF",
+    "uS": "S, uS",
+    "kW": "W, kW, MW",
+    "kvar": "var, kvar, Mvar",
+    "MVA": "kVA, MVA",
 }
 _VOLTAGES = ("V", "V_g", "V_min")
 _SIZE = Quantity(at_least=0)
@@ -38,6 +56,9 @@ def convert(key: str, given: Any, bases: PerUnit, where: str, metres: float | No
         return float(f"{physical(where, given, 'Vll') / bases.line_voltage:.15g}")
     if key not in _UNITS:
         return CaseUnits(bases, bases.f1).value(where, given, key, QUANTITIES.get(key, POSITIVE))
+    if key == "uk" and type(given) in (int, float) and 0 < given < 50:
+        percent = given if given >= 0.5 else 100 * given  # no transformer has less than 0.5 %, or 50 %
+        raise FileError(f'{where}: give it with its unit, in quotes, as in "{percent:g} %".')
     try:
         return _with_unit(given, _UNITS[key], bases, metres)
     except GfmError as error:
@@ -49,7 +70,9 @@ def _with_unit(given: Any, allowed: tuple[str, ...], bases: PerUnit, metres: flo
     if not unit and not isinstance(number, bool) and number in (0, math.inf):
         return float(number)
     if not unit:
-        raise FileError(f'give it with its unit, in quotes, as in "{number} {allowed[0]}".')
+        choices = ", ".join(_PREFIXED.get(one, one) for one in allowed)
+        per_length = "" if metres is None else ", each per length"
+        raise FileError(f"give it with its unit, in quotes: {choices}{per_length}.")
     own, slash, below = (part.strip() for part in unit.rpartition("/"))
     if slash and below.lower() in _METRES:
         if metres is None:
@@ -57,8 +80,8 @@ def _with_unit(given: Any, allowed: tuple[str, ...], bases: PerUnit, metres: flo
         number, unit = number * metres / _METRES[below.lower()], own
     elif metres is not None and number:
         raise FileError(
-            f'the line has a length, so give this per length, as in "{number:g} {unit}/km". For totals, leave '
-            "the length out."
+            f"the line has a length, so give this per length, in {', '.join(_METRES)}. For totals, leave the "
+            "length out."
         )
     if parse_unit(unit).dimension not in [parse_unit(one).dimension for one in allowed]:
         raise FileError(f"{unit!r} is the wrong unit; give it in {' or '.join(allowed)}.")
@@ -126,6 +149,26 @@ class Entry:
     def optional(self, *keys: str) -> dict[str, float]:
         return {key: self.value(key) for key in keys if key in self.given}
 
+    def build(self) -> nw.Part:
+        return KINDS[self.kind].build(self)
+
+    def in_range(self, key: str, given: Any, where: str) -> float:
+        """Convert a value in [ranges] for one of the part's keys or parameters."""
+        stands_for = KINDS[self.kind].stands_for
+        if (parameter := stands_for.get(key)) and self.kind != "load":  # whose table may give a power
+            others = {k: v for k, v in self.given.items() if stands_for.get(k, k) != parameter}
+            try:
+                return replace(self, given={**others, key: given}).build().values[parameter]
+            except GfmError as error:
+                raise FileError(f"{where}: {error}") from None
+        text = given if isinstance(given, str) else ""
+        if self.kind == "transformer" and "%" in text:
+            warnings.warn(
+                f"{where}: % is of the network's base. For the transformer's own, vary uk.", stacklevel=2
+            )
+        metres = self._metres if "/" in normalised(text) else None
+        return convert(key, given, self.buses[self.ends[-1]], where, metres)
+
     @property
     def _metres(self) -> float | None:
         if "length" not in self.given:
@@ -134,7 +177,7 @@ class Entry:
         try:
             number, unit = split_quantity(given) if isinstance(given, str) else (given, "")
             if (size := _METRES.get(normalised(unit).lower())) is None:
-                raise FileError(f'give it in {", ".join(_METRES)}, in quotes, as in "2.5 km".')
+                raise FileError(f"give it in {', '.join(_METRES)}, in quotes.")
             return POSITIVE.check("it", number) * size
         except GfmError as error:
             raise FileError(f"{self.where} length: {error}") from None
@@ -153,7 +196,7 @@ def _transformer(e: Entry) -> nw.Part:
     power = physical(f"{e.where} power", e.given[e.one_of("power")], "VA")
     voltages = e.given.get("voltages", [f"{bus.line_voltage} V" for bus in buses])
     if not isinstance(voltages, list) or len(voltages) != 2:
-        raise FileError(f'{e.where} voltages are those of from and to, as in ["11 kV", "420 V"].')
+        raise FileError(f"{e.where} voltages must be a list of two: the rated voltages at from and at to.")
     rated = [physical(f"{e.where} voltages", voltage, "Vll") for voltage in voltages]
     first, second = (voltage / bus.line_voltage for voltage, bus in zip(rated, buses, strict=True))
     if not (0.5 < first < 2 and 0.5 < second < 2):
@@ -204,21 +247,29 @@ def _breaker(e: Entry) -> nw.Part:
 
 @dataclass(frozen=True)
 class Kind:
+    """The keys of a kind of part. `stands_for` has those that give one parameter in other terms."""
+
     keys: tuple[str, ...]
     build: Callable[[Entry], nw.Part]
+    stands_for: Mapping[str, str] = field(default_factory=dict)
 
-    def read(self, kind: str, name: str, table: Any, buses: Mapping[str, PerUnit]) -> nw.Part:
-        return self.build(Entry(kind, name, matched(table, self.keys, f"[{kind}.{name}]"), buses))
+
+def entry(kind: str, name: str, table: Any, buses: Mapping[str, PerUnit]) -> Entry:
+    return Entry(kind, name, matched(table, KINDS[kind].keys, f"[{kind}.{name}]"), buses)
 
 
 KINDS = {
-    "source": Kind(("bus", "S_sc", "scr", "xr", "V_g", "theta_g"), _source),
-    "line": Kind(("from", "to", "length", "R", "X", "L", "B", "C"), _line),
-    "transformer": Kind(("from", "to", "power", "voltages", "uk", "ur", "losses", "tap"), _transformer),
-    "series_capacitor": Kind(("from", "to", "X", "C"), _series_capacitor),
-    "capacitor": Kind(("bus", "Q", "C", "B"), _capacitor),
-    "reactor": Kind(("bus", "Q", "L", "X", "R"), _reactor),
-    "load": Kind(("bus", "P", "Q", "R", "X", "L"), _load),
+    "source": Kind(("bus", "S_sc", "scr", "xr", "V_g", "theta_g"), _source, {"S_sc": "scr"}),
+    "line": Kind(("from", "to", "length", "R", "X", "L", "B", "C"), _line, {"L": "X", "C": "B"}),
+    "transformer": Kind(
+        ("from", "to", "power", "voltages", "uk", "ur", "losses", "tap"),
+        _transformer,
+        {"uk": "X", "tap": "tap"},
+    ),
+    "series_capacitor": Kind(("from", "to", "X", "C"), _series_capacitor, {"C": "X"}),
+    "capacitor": Kind(("bus", "Q", "C", "B"), _capacitor, {"Q": "B", "C": "B"}),
+    "reactor": Kind(("bus", "Q", "L", "X", "R"), _reactor, {"Q": "X", "L": "X"}),
+    "load": Kind(("bus", "P", "Q", "R", "X", "L"), _load, {"L": "X"}),
     "power_load": Kind(("bus", "P", "Q", "w_b", "V_min"), _power_load),
     "breaker": Kind(("from", "to", "closed"), _breaker),
 }

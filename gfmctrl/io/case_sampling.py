@@ -30,18 +30,18 @@ def sampled(model: Model, table: Any, units: CaseUnits) -> SampledModel:
 
 def _period(given: Mapping[str, Any], units: CaseUnits) -> float:
     if ("T_s" in given) == ("f_s" in given):
-        raise FileError('[sampling] needs one of T_s and f_s, as in T_s = "100 us" or f_s = "10 kHz".')
+        raise FileError("[sampling] needs one of T_s and f_s: the period, or the sampling frequency.")
     if "f_s" in given:
         T_s = 1 / physical("[sampling] f_s", given["f_s"], "Hz")
     else:
-        T_s = units.value("[sampling] T_s", given["T_s"], "T_s", Quantity("s", above=0))
+        T_s = units.value("[sampling] T_s", given["T_s"], "period", Quantity("s", above=0))
     # Most likely a number in µs or kHz that lacks its unit.
     if T_s >= 0.5 / units.f1:
         raise FileError(
             f"[sampling] gives a period of {T_s:g} s, which cannot make a voltage of {units.f1:g} Hz. Give the "
-            'unit, as in T_s = "100 us" or f_s = "10 kHz".'
+            "unit, in quotes, such as us for T_s or kHz for f_s."
         )
-    return float(f"{T_s:.15g}")  # so that "100 us" is exactly 100e-6
+    return float(f"{T_s:.15g}")
 
 
 def _method(given: Any, model: Model) -> str | dict[str, str]:

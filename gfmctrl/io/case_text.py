@@ -1,15 +1,18 @@
-"""From the bytes of a case file to its TOML tables."""
+"""From the bytes of a case file or a suite to its TOML tables."""
 
+import contextlib
 import re
 import tomllib
 import unicodedata
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
-from ..errors import FileError
+from ..errors import FileError, GfmError
 from .files import decode, is_unicode
 from .formats import ZIP
 
-NOT_UNICODE = "The file is not UTF-8, and was read as Windows-1252; save it as UTF-8."
+_NOT_UNICODE = "The file is not UTF-8, and was read as Windows-1252; save it as UTF-8."
 
 _CASE_LINE = re.compile(
     r"^[ \t]*(?:version[ \t]*=|\[(?:ratings|circuit|buses)\])", re.IGNORECASE | re.MULTILINE
@@ -26,6 +29,29 @@ _GARBLED = re.compile(
     r"|\ufffd"  # a byte without a meaning
 )
 
+# In Shift JIS, GBK and Big5, the second byte of a character can be that of a backslash.
+_SECOND_BYTE = re.compile(r"(?<=[^\0-\x7f])\\")
+
+# The cure for each of tomllib's complaints that has one cause.
+_BY_COMPLAINT = {
+    r"Cannot (overwrite|declare|mutate|redefine)|Duplicate": "That key or heading is there twice; keep one.",
+    r"Unescaped|Invalid hex": "Double each backslash, or put the text in single quotes.",
+    r"Illegal character '\\n'|Unterminated": "A closing quote is missing.",
+    r"Unclosed": "A comma or a closing bracket is missing, or a value with a unit lacks its quotes.",
+}
+# The cure for each slip, by the line's text up to the place where tomllib stops, a NUL there, and the rest.
+_BY_LINE = {
+    r"\0(;|//)|^\s*\0%": "A comment starts with #.",
+    r"\0(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[-+]?\d+\0,\d": "A bare number takes a decimal point, and no mark for thousands.",
+    r"\0[-+]?\.\d|\d\0\.(?!\d)": "A decimal point needs a digit on each side.",
+    r"(^|[{,])[\w\s.\[-]*\0[^=\"'#]*(=|\]\s*(#|$))": (
+        "A name with anything but a to z, digits and underscores goes in straight quotes."
+    ),
+    r"^\s*\[[^=]*$": "A heading is a name in square brackets, alone on its line.",
+    r"^[^=]*$": "A line is a [heading] or key = value; start any other with #.",
+}
+
 
 def refuse_response_file(content: bytes) -> None:
     if content.startswith(ZIP):
@@ -40,38 +66,48 @@ def refuse_response_file(content: bytes) -> None:
         )
 
 
+@contextlib.contextmanager
+def naming_the_encoding(content: bytes) -> Iterator[None]:
+    """Add to an error that the file's code page was guessed, since that may be its cause."""
+    try:
+        yield
+    except GfmError as error:
+        if is_unicode(content):
+            raise
+        raise FileError(f"{error} {_NOT_UNICODE}") from None
+
+
 def toml_tables(content: bytes) -> dict[str, Any]:
     text = decode(content)
     if not is_unicode(content) and (garbled := _GARBLED.search(_STRING_OR_COMMENT.sub(r"\1", text))):
-        raise FileError(f"the text {garbled[0]!r} is garbled.")
+        warnings.warn(f"the text {garbled[0]!r} is garbled. {_NOT_UNICODE}", stacklevel=3)
     try:
         return _loaded(text)
     except FileError:
         # Text pasted from a page or a word processor brings spaces that TOML does not know.
-        return _loaded(_INVISIBLE.sub("", _ODD_SPACE.sub(" ", text)))
+        text = _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))
+        return _loaded(text if is_unicode(content) else _SECOND_BYTE.sub(r"\\\\", text))
 
 
 def _loaded(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        advice = _odd_character(text, str(error)) or (
-            'A value with a unit goes in straight quotes, as in L_f = "3 mH", and a bare number takes a '
-            "decimal point."
-        )
-        raise FileError(f"this is not valid TOML: {error}. {advice}") from None
+        raise FileError(f"this is not valid TOML: {error}. {_cure(text, str(error))}".strip()) from None
 
 
-def _odd_character(text: str, message: str) -> str | None:
-    """Name the character at which TOML stops, if it only looks like the right one."""
-    place = re.search(r"line (\d+), column (\d+)", message)
+def _cure(text: str, complaint: str) -> str:
+    for pattern, cure in _BY_COMPLAINT.items():
+        if re.match(pattern, complaint):
+            return cure
+    place = re.search(r"line (\d+), column (\d+)", complaint)
     if not place:
-        return None
-    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
-    if found.isascii():
-        return None
-    name = unicodedata.name(found, "").lower()
-    return (
-        f"The character there is {found!r} (U+{ord(found):04X} {name}). Type a plain sign, and put a value "
-        'with a unit in straight quotes, as in L_f = "3 mH".'
-    )
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    found = line[column : column + 1]
+    if not found.isascii() and not found.isalpha() and not line[:column].rstrip()[-1:].isdigit():
+        name = unicodedata.name(found, "").lower()
+        return f"The character there is {found!r} (U+{ord(found):04X} {name}). Type plain signs and straight quotes."
+    marked = f"{line[:column][-200:]}\0{line[column:][:200]}"
+    cures = (cure for pattern, cure in _BY_LINE.items() if re.search(pattern, marked))
+    return next(cures, "A text, or a value with its unit, goes in straight quotes.")

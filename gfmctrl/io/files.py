@@ -21,7 +21,6 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _PAGE_START = re.compile(r"(?:\s|<!--.*?-->|<\?xml.*?>)*+<(?:!doctype html|html|head|body)\b", re.I | re.S)
-_PAGE_SUFFIXES = (".html", ".htm", ".xhtml", ".tmp")
 
 
 def as_path(path: AnyPath) -> Path:
@@ -82,7 +81,7 @@ def _encoding(content: bytes) -> str:
 
 
 def page_path(path: AnyPath) -> Path:
-    """Return where to write an HTML page, unless that would destroy other data or pose as another format."""
+    """Return where to write an HTML page, unless that would destroy other data."""
     file = as_path(path)
     with naming(file):
         _check_replaceable(file)
@@ -91,10 +90,6 @@ def page_path(path: AnyPath) -> Path:
                 "this file is not an HTML page, and a report would overwrite it. Give the report a name of "
                 "its own, such as report.html."
             )
-        suffix = file.suffix.lower()
-        if re.fullmatch(r"\.[a-z][a-z\d]{0,4}", suffix) and suffix not in _PAGE_SUFFIXES:
-            advice = " A browser prints it as a PDF." if suffix == ".pdf" else ""
-            raise FileError(f"a report is an HTML page, so end its name with .html, not {suffix}.{advice}")
     return file
 
 

@@ -5,6 +5,7 @@ import hashlib
 import math
 import os
 import reprlib
+import warnings
 from collections.abc import Iterable
 from importlib import resources
 from itertools import pairwise
@@ -13,7 +14,7 @@ from typing import Any
 from .._checks import FINITE, POSITIVE, Quantity, unknown
 from .._file_options import SHIPPED_SUITES
 from ..errors import FileError
-from .case_text import toml_tables
+from .case_text import naming_the_encoding, toml_tables
 from .case_values import choice, matched
 from .files import AnyPath, as_path, naming, read_bytes
 from .suite import BAND_UNITS, KINDS, Procedure, ReactivePoint, Requirement, Step, Suite, duration
@@ -26,6 +27,7 @@ _TEST_KEYS = ["name", "kind", *_START_KEYS, "interval", "steps", "require", *_DE
 _RATIO = Quantity(above=0, infinite=True)
 _SIGNED = ("degrees", "per_X", "pu", "plant", "copy")
 _LARGEST = {"degrees": 180, "pu": 1, "depth": 1, "power_factor": 1}
+_PLAUSIBLE_PU = 3
 # The suites that earlier releases printed, by the `_digest` of their tables.
 _SUPERSEDED = {"9233a2d7c26c18e7": "miso", "0e8c747e90d4f97a": "rte"}
 
@@ -38,8 +40,10 @@ def load_suite(given: AnyPath) -> Suite:
     if not file.suffix and not os.path.exists(file):
         raise FileError(f"{unknown('suite', str(given), SHIPPED_SUITES)} Or give the path of a file.")
     with naming(file):
-        document = toml_tables(read_bytes(file, 1))
-        suite = _suite(document)
+        content = read_bytes(file, 1)
+        with naming_the_encoding(content):
+            document = toml_tables(content)
+            suite = _suite(document)
     if name := _SUPERSEDED.get(_digest(document)):
         advice = f"This copy is from an earlier gfmctrl. The suite {name} has since been corrected; use that."
         return dataclasses.replace(suite, confirmed=f"{suite.confirmed} {advice}")
@@ -68,13 +72,18 @@ def _suite(document: dict[str, Any]) -> Suite:
     needed = ["title", "source", "frequency", "tests"]
     top = _table(document, ["version", "confirmed", *needed], needed, "the top level")
     frequency = _number(top["frequency"], "frequency", POSITIVE)
-    tests = [_procedure(table, n, frequency) for n, table in enumerate(_list(top["tests"], "[[tests]]"), 1)]
+    tests, steps = [], 0
+    for n, table in enumerate(_list(top["tests"], "[[tests]]"), 1):
+        tests.append(test := _procedure(table, n, frequency))
+        steps += test.runs * (len(test.steps) if test.interval else 1)
+        if steps > MOST_STEPS:
+            raise FileError(
+                f"its tests take {steps:,} steps up to test {n}, and the limit is {MOST_STEPS:,}."
+            )
+        _doubt_units(test, n)
     names = [test.name for test in tests]
     if len(set(names)) < len(names):
         raise FileError(f"two tests have the name {max(names, key=names.count)!r}.")
-    steps = sum(test.runs * (len(test.steps) if test.interval else 1) for test in tests)
-    if steps > MOST_STEPS:
-        raise FileError(f"its tests take {steps:,} steps in all, and the limit is {MOST_STEPS:,}.")
     title, source, confirmed = (_text(top.get(key, ""), key) for key in ("title", "source", "confirmed"))
     return Suite(title, source, confirmed, frequency, tests)
 
@@ -111,6 +120,15 @@ def _procedure(table: Any, n: int, frequency: float) -> Procedure:
         **_start(given, where),
         **_demands(given, kind, where),
     )
+
+
+def _doubt_units(test: Procedure, n: int) -> None:
+    for key, values in {"P": test.P, "Q": [test.Q or 0], "V": [test.V or 0]}.items():
+        if (size := max(map(abs, values), default=0)) > _PLAUSIBLE_PU:
+            warnings.warn(
+                f"test {n} ({test.name}): {key} is read in pu of the rating, and {size:g} pu is implausible.",
+                stacklevel=2,
+            )
 
 
 def _start(given: dict[str, Any], where: str) -> dict[str, Any]:

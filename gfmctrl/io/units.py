@@ -73,7 +73,7 @@ def split_quantity(text: str) -> tuple[float, str]:
     """Return the number and the unit that follows it."""
     match = _NUMBER.fullmatch(normalised(text))
     if not match:
-        raise ParameterError(f'{reprlib.repr(text)} is not a number with a unit, such as "3 mH".')
+        raise ParameterError(f"{reprlib.repr(text)} is not a number followed by its unit.")
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", match[1]):
         raise ParameterError(
             f"the comma in {match[1]} could mark decimals or thousands; use a point, or no mark."
@@ -101,15 +101,17 @@ def parse_unit(text: str) -> Unit:
 def _factor(text: str, is_first: bool) -> Unit:
     for prefix, symbol in (("", text), (text[:1], text[1:])):
         name = "siemens" if symbol == "S" and is_first else symbol.lower()
-        prefix = {"K": "k", "U": "u", "μ": "u", "Μ": "u", "N": "n", "g": "G"}.get(prefix, prefix)
+        prefix = {"K": "k", "U": "u", "μ": "u", "Μ": "u", "N": "n", "P": "p", "g": "G"}.get(prefix, prefix)
         if name not in _SYMBOLS:
             continue
         unit, allowed = _SYMBOLS[name]
         if prefix in allowed:
             return Unit(_PREFIXES[prefix] * unit.scale, *unit.dimension)
         if prefix.swapcase() in allowed:
+            taken, other = ("milli", "mega") if prefix == "M" else ("mega", "milli")
             raise ParameterError(
-                f"m is milli and M is mega; for {text!r}, did you mean {prefix.swapcase() + symbol!r}?"
+                f"m is milli and M is mega, and {text!r} is not taken. If you mean {taken}, write "
+                f"{prefix.swapcase() + symbol!r}; if you mean {other}, use a power of ten."
             )
     raise ParameterError(
         f"unknown unit {reprlib.repr(text)}. Use Ω (or ohm), S, H, F, W, var, VA, Vll, Vpk, Arms, Apk, Vdc, Adc, s, "

@@ -167,9 +167,9 @@ def scan(name: str, fit: Fitted, bus: str, *, P: float, Q: float, V: float, rati
 
 def _part(kind: str, name: str, buses: list[str], model: Model | None = None, /, **values: float) -> Part:
     for role, text in [(kind, name), *(("bus", bus) for bus in buses)]:
-        if not (isinstance(text, str) and text.isidentifier() and "__" not in f"{text}_"):
+        if not (isinstance(text, str) and text and f"_{text}".isidentifier() and "__" not in f"{text}_"):
             raise WiringError(
-                f"{text!r} cannot name a {role}; use letters, digits and single underscores between."
+                f"{text!r} cannot name a {role}; use a string of letters, digits and single underscores between."
             )
     if len(set(buses)) < len(buses):
         raise WiringError(f"{kind} {name} has both ends on {buses[0]}.")

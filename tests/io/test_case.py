@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -206,6 +208,7 @@ def with_title(title):
         ("构网型变流器", "gbk"),
         ("5 kW 样机", "gbk"),
         ("予定表アイウ", "shift_jis"),  # the second byte of 表 is a backslash
+        ("インバータ予定表", "shift_jis"),  # and here it precedes the closing quote
         ("インバータ", "shift_jis"),
         ("電網形成變流器", "big5"),
         ("인버터", "euc_kr"),
@@ -213,9 +216,10 @@ def with_title(title):
         ("Μετατροπέας", "cp1253"),
     ],
 )
-def test_another_code_page_is_named(tmp_path, title, encoding):
-    with pytest.raises(gfm.FileError, match="not UTF-8"):
-        load(tmp_path, with_title(title), encoding)
+def test_another_code_page_costs_a_warning_and_not_the_file(tmp_path, title, encoding):
+    with pytest.warns(UserWarning, match="not UTF-8"):
+        case = load(tmp_path, with_title(title), encoding)
+    assert case.model == load(tmp_path, example()).model
     assert load(tmp_path, with_title(title)).title == title
 
 
@@ -226,10 +230,91 @@ def test_a_western_title_is_kept(tmp_path, title):
     assert load(tmp_path, with_title(title), "cp1252").title == title
 
 
-def test_a_stray_byte_does_not_garble_the_title(tmp_path):
+def test_a_stray_byte_does_not_garble_the_title_unnoticed(tmp_path):
     (tmp_path / "case.toml").write_bytes(with_title("Prüfstand").encode() + b"# \xb0")
-    with pytest.raises(gfm.FileError, match="not UTF-8"):
+    with pytest.warns(UserWarning, match="not UTF-8"):
         gfm.load_case(tmp_path / "case.toml")
+
+
+def test_a_unit_in_another_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(gfm.FileError, match=r"L_f: unknown unit.*not UTF-8"):
+        load(tmp_path, example().replace("3 mH", "3000 μH"), "cp1253")
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("G_a = 3\nG_a = 4", "twice"),
+        ("G_a = 3\n[ratings]", "twice"),
+        (r'G_a = "C:\Users"', "backslash"),
+        ('G_a = "3 S', "closing quote"),
+        ("G_a = [1, 2 S]", "lacks its quotes"),
+        ("G_a = 3 ; gain", "starts with #"),
+        ("% gain", "starts with #"),
+        ("G_a = True", "lower case"),
+        ("G_a = 3,5", "decimal point, and no mark"),
+        ("G_a = .5", "digit on each side"),
+        ("G_a = 5.", "digit on each side"),
+        ("Süd = 3", "A name with"),
+        ("Überland = 3", "A name with"),
+        ("my gain = 3", "A name with"),
+        ("[line.Süd]", "A name with"),
+        ("[line.my line]", "A name with"),
+        ("[gains", "A heading is"),
+        ("G_a: 3", "key = value"),
+        ("Gains of the prototype", "start any other with #"),
+        ("G_a = 3 S", "value with its unit, goes in"),
+        ("G_a = 3 µS", "value with its unit, goes in"),
+        ("G_a = 3 %", "value with its unit, goes in"),
+        ("G_a = 30°", "value with its unit, goes in"),
+        ("G_a = high", "A text"),
+    ],
+)
+def test_a_slip_in_the_syntax_gets_its_own_cure(tmp_path, line, cure):
+    with pytest.raises(gfm.FileError, match=f"not valid TOML.*{cure}"):
+        load(tmp_path, example().replace("G_a = 3", line))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"5 kW"', "5"),
+        ('"190.5 V"', "0.19"),
+        ('"3 mH"', "7"),
+        ('"189 mohm"', '"some"'),
+        ('# C_f = "10 uF"', "C_f = 4"),
+    ],
+)
+def test_a_message_makes_up_no_value(tmp_path, old, new):
+    with pytest.raises(gfm.FileError) as caught:
+        load(tmp_path, example().replace(old, new, 1))
+    assert not re.search(r'"[\d.]+ \w', str(caught.value))
+
+
+@pytest.mark.parametrize(
+    ("old", "bare", "with_unit"),
+    [
+        ('P_ref = "0 kW"', "P_ref = 2000", 'P_ref = "2000 pu"'),
+        ('P_ref = "0 kW"', 'V_ref = "190"', 'V_ref = "190 Vll"'),
+        ('P_ref = "0 kW"', "theta_g = -30", 'theta_g = "-30 deg"'),
+        ('R_f = "189 mohm"', "R_f = 189", 'R_f = "189 mohm"'),
+        ('k_p = "3 %"', "k_p = 0.03", 'k_p = "0.03 rad/s"'),
+        ('P_ref = ["-5 kW", "5 kW"]', "P_ref = [0, 5000]", 'P_ref = [0, "5000 W"]'),
+    ],
+)
+def test_a_number_that_has_lost_its_unit_draws_a_warning(tmp_path, old, bare, with_unit):
+    with pytest.warns(UserWarning, match=f"{bare.split()[0]}: a bare number.*implausible"):
+        load(tmp_path, example().replace(old, bare))
+    load(tmp_path, example().replace(old, with_unit))  # any warning here is an error
+
+
+def test_a_range_takes_the_keys_of_the_datasheet(tmp_path):
+    ranges = load(tmp_path, example() + 'L_f = ["2 mH", "3 mH", "5 mH"]').ranges
+    assert ranges["X_f"] == pytest.approx(np.array([2e-3, 3e-3, 5e-3]) * W1 / Z)
+
+
+def test_a_block_in_a_range_may_be_in_any_letter_case(tmp_path):
+    assert list(load(tmp_path, example() + "PSC.K_p = [4, 5, 6]").ranges["psc.k_p"]) == [4, 5, 6]
 
 
 ANY_VALUE = [
@@ -250,6 +335,7 @@ ANY_VALUE = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*implausible")
 @pytest.mark.parametrize("value", ANY_VALUE, ids=lambda text: text[:9])
 def test_no_value_crashes_the_reader(tmp_path, value):
     lines, outcomes = (DATA / "case_version_1.toml").read_text("utf-8").splitlines(), set()

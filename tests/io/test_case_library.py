@@ -20,7 +20,7 @@ def read(**table):
 @pytest.mark.parametrize("kind", sorted(set(gfm.blocks.__all__) - {"power_stage", "lcl_stage"}))
 def test_every_block_can_be_named(kind):
     builder = getattr(gfm, kind)
-    required = {n: 0.5 for n, p in inspect.signature(builder).parameters.items() if p.default is p.empty}
+    required = {n: 0.1 for n, p in inspect.signature(builder).parameters.items() if p.default is p.empty}
     assert read(type=kind, **required) == builder(**required)
 
 

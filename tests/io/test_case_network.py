@@ -1,8 +1,10 @@
 import math
+import re
+from importlib import resources
 
 import pytest
 from hypothesis import given, settings
-from support import DATA, floats
+from support import DATA, assert_same_poles, floats
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
@@ -97,6 +99,11 @@ def test_a_short_circuit_test_gives_back_uk_on_any_bases(tmp_path_factory, base,
         ('Q = "3 Mvar"', 'Q = "-3 Mvar"', "add a capacitor"),
         ('Q = "3 Mvar"', 'X = "3 ohm"', "both P and X"),
         ('uk = "5 %"', "uk = 5", '"5 %"'),
+        ('uk = "5 %"', "uk = 0.06", '"6 %"'),
+        ('"0.16 ohm/km"', '"0.16 ohm/yd"', "per length, in m, km"),
+        ('C = "20 kV"', 'C = "20 kV"\n0.4kV = "400 V"', "0.4kV: .*no dot"),
+        ("[ranges]", '[Line.cable]\nR = "1 ohm/km"\n[ranges]', "gives line.cable.R twice; keep one.$"),
+        ("[ranges]", '[ranges]\ngrid.scr = [3]\ngrid.S_sc = ["9 MVA"]', "grid.scr twice"),
         ('uk = "5 %"', 'uk = "1 %"', "less than uk"),
         ('["21 kV", "550 V"]', '["550 V", "21 kV"]', "mind their order"),
         ('C = "20 kV"', 'C = "10 kV"', "only a transformer"),
@@ -123,3 +130,104 @@ def test_other_lengths_and_letter_case(tmp_path):
     text = TEXT.replace('"5 km"', '"5000 m"').replace('R = "0.16 ohm/km"', 'r = "0.25749504 Ω/mi"')
     case = loaded(tmp_path, text.replace("town.R =", '"TOWN.r" ='))
     assert case.model.value("cable.R") == pytest.approx(0.02) and "town.R" in case.ranges
+
+
+def test_headings_of_one_kind_may_differ_in_letter_case(tmp_path):
+    text = TEXT.replace("[line.overhead]", "[Line.overhead]").replace("[[device.c1", "[[DEVICE.c1")
+    assert dict(loaded(tmp_path, text).model.values) == dict(loaded(tmp_path, TEXT).model.values)
+
+
+@pytest.mark.parametrize(
+    ("tap", "factor"),
+    [
+        ('"+2.5 %"', 1.025),
+        ('"2.5%"', 1.025),
+        ('"−5 %"', 0.95),
+        ('"0 %"', 1),
+        ('"102.5 %"', 1.025),
+        ("0.95", 0.95),
+    ],
+)
+def test_a_tap_is_read_as_on_the_nameplate(tmp_path, tap, factor):
+    case = loaded(tmp_path, TEXT.replace("tap = 1.02", f"tap = {tap}") + f"t1.tap = [{tap}]")
+    assert [case.model.value("t1.tap"), *case.ranges["t1.tap"]] == pytest.approx([factor * 1.05 / 1.1] * 2)
+
+
+def test_each_key_means_the_same_in_a_range(tmp_path):
+    keys = {
+        "grid": 'S_sc = "80 MVA", xr = 8, V_g = "20.4 kV", theta_g = "9 deg"',
+        "cable": 'R = "0.16 ohm/km", L = "0.4 mH/km", C = "0.2 uF/km"',
+        "overhead": 'R = "2 ohm", X = "8 ohm", B = "50 uS"',
+        "bank": 'C = "2 mF"',
+        "t1": 'uk = "5 %", tap = 1.02',
+        "shunt": 'Q = "0.5 Mvar"',
+        "coil": 'Q = "1 Mvar", R = "4 ohm"',
+        "heater": 'R = "0.5 ohm", L = "0.1 mH"',
+        "drive": 'P = "300 kW", Q = "-100 kvar", w_b = "10 Hz", V_min = "70 %"',
+        "c1": 'k_p = "2 %", P_ref = "400 kW", V_0 = "510 Vll", L_f = "66 uH", C_f = "500 uF", L_2 = "33 uH"',
+        "gen": 'H = "4 s", droop = "4 %"',
+    }
+    lines = [f"{part}.{x.replace('= ', '= [')}]" for part, each in keys.items() for x in each.split(", ")]
+    case = loaded(tmp_path, TEXT.partition("[ranges]")[0] + "\n".join(["[ranges]", *lines]))
+    assert len(case.ranges) == len(lines)
+    assert {name: x for name, (x,) in case.ranges.items()} == {
+        name: case.model.value(name) for name in case.ranges
+    }
+
+
+def test_a_range_of_several_taps_says_when_it_cannot_keep_their_ratios(tmp_path):
+    assert loaded(tmp_path, TEXT + "transformer.tap = [1]").ranges["transformer.tap"] == pytest.approx(
+        1.05 / 1.1
+    )
+    second = '[transformer.t2]\nfrom = "B"\nto = "L"\npower = "1 MVA"\nuk = "5 %"\nur = "1 %"\n[ranges]'
+    with pytest.warns(UserWarning, match="Name one transformer"):
+        case = loaded(tmp_path, TEXT.replace("[ranges]", second) + "transformer.tap = [1]")
+    assert case.ranges["transformer.tap"] == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('V_g = "20.4 kV"', "V_g = 11000", r"\[source.grid\] V_g: a bare number is read in pu"),
+        ('theta_g = "9 deg"', "theta_g = 9", "degrees"),
+        ("tap = 1.02", "tap = 2.5", "percent"),
+        ("tap = 1.02", "tap = 0.025", "percent"),
+        ('droop = "4 %"', "droop = 4", r"in \[device.gen\], \[control\] droop"),
+        ("P_ref = 0.1", "P_ref = 100", r"in \[device.c2\], \[setpoints\] P_ref"),
+        ("[ranges]", "[ranges]\ngrid.V_g = [19, 21]", r"\[ranges\] grid.V_g"),
+        ("[ranges]", '[ranges]\nt1.X = ["4 %", "6 %"]', "vary uk"),
+    ],
+)
+def test_a_likely_slip_of_units_draws_a_warning(tmp_path, old, new, message):
+    with pytest.warns(UserWarning, match=message):
+        loaded(tmp_path, TEXT.replace(old, new))
+
+
+def test_points_are_counted_before_anything_is_built(tmp_path, monkeypatch):
+    monkeypatch.delattr("gfmctrl.io.case_network.build_network")
+    ranges = "".join(f"d{k}.R = {{ from = 1, to = 2, points = 1000000 }}\n" for k in range(1000))
+    with pytest.raises(gfm.FileError, match="limit is 1,000,000"):
+        loaded(tmp_path, TEXT + ranges)
+
+
+def test_names_may_start_with_a_digit(tmp_path):
+    new = {"station": "101", "hill": "11kV_A", "feeder": "1_2", "solar": "7", "main": "52"}
+    text = resources.files("gfmctrl").joinpath("io", "example_network.toml").read_text("utf-8")
+    plain = loaded(tmp_path, text)
+    text = re.sub("|".join(new), lambda word: new[word[0]], text).replace('from = "101"', "from = 101")
+    case = loaded(tmp_path, text)
+    assert case.model.operating_point()["101.V"] == pytest.approx(plain.model.operating_point()["station.V"])
+    assert_same_poles(case.model.poles(), plain.model.poles())
+    assert list(case.ranges) == ["52.closed", "7.P_ref"]
+    fault = gfm.step(0.005, to=0.5)
+    run, same = (
+        gfm.simulate(c.model, 0.01, **{f"{bus}.fault": fault})
+        for c, bus in ((case, "11kV_A"), (plain, "hill"))
+    )
+    assert run["7.P"][-1] == pytest.approx(same["solar.P"][-1], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["", "1.5", "1__2", "1_", "a b", 101])
+def test_what_cannot_be_a_name(name):
+    with pytest.raises(gfm.WiringError, match="cannot name a bus; use a string"):
+        nw.load("town", name, R=1)

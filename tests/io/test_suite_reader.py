@@ -98,6 +98,21 @@ def test_a_bad_suite_is_refused_by_name(tmp_path, old, new, message):
         load_suite(written(tmp_path, MISO.replace(old, new, 1)))
 
 
+def test_a_title_in_another_code_page_costs_a_warning(tmp_path):
+    text = MISO.encode("ascii", "ignore").decode().replace('title = "MISO"', 'title = "Испытания"')
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert len(load_suite(written(tmp_path, text, "cp1251")).tests) == len(load_suite("miso").tests)
+    with pytest.raises(gfm.FileError, match=r"unknown kind.*save it as UTF-8"):
+        load_suite(
+            written(tmp_path, MISO.encode("ascii", "ignore").decode().replace("phase_jump", "фаз"), "cp1251")
+        )
+
+
+def test_a_voltage_in_volts_draws_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="V is read in pu.*400 pu is implausible"):
+        load_suite(written(tmp_path, MISO.replace("V = 1\n", "V = 400\n", 1)))
+
+
 def test_what_is_no_suite(tmp_path):
     with pytest.raises(gfm.FileError, match="this is a case file"):
         load_suite(written(tmp_path, example()))
