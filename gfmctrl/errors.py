@@ -1,10 +1,38 @@
 """The errors that gfmctrl raises on bad input."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword argument that a message names, so that a command can name its flag instead."""
+
+    name: str
+    wording: str = ""  # in Python's message, if not "the option <name>"
+    of_grid: bool = False  # whether it is for reading the grid's file
+
+    def __str__(self) -> str:
+        return self.wording or f"the option {self.name}"
 
 
 class GfmError(ValueError):
-    """Base class of every error that bad input causes."""
+    """Base class of every error that bad input causes.
+
+    Attributes
+    ----------
+    parts : tuple
+        The pieces of the message: texts, and an `Option` wherever it names one.
+    """
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__("".join(map(str, parts)))
+        self.parts = parts
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The keyword arguments that the message asks to give, change or drop."""
+        return tuple(dict.fromkeys(part.name for part in self.parts if isinstance(part, Option)))
 
 
 class ParameterError(GfmError):

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import schemes
 from .._checks import POSITIVE
-from ..errors import NotApplicableError, ParameterError
+from ..errors import NotApplicableError, Option, ParameterError
 from ..lti.complex_vector import complex_tf
 from ..lti.improper import Improper
 from ..lti.metadata import metadata_of
@@ -86,14 +86,17 @@ def check_connection(grid: Any, compensation: float, converters: int) -> None:
 def _check_units(converter: str | None, grid: str | None) -> None:
     if None in (converter, grid):
         whose = "converter" if converter is None else "grid"
-        option = "option unit" if converter is None else "grid's option unit"
+        option = (
+            Option("unit") if converter is None else Option("unit", "the grid's option unit", of_grid=True)
+        )
         raise ParameterError(
-            f"the {whose}'s file names no unit, so read it with the {option}: pu or SI. Samples that lost their "
-            "unit in arithmetic need their attribute unit set."
+            f"the {whose}'s file names no unit, so read it with ",
+            option,
+            ": pu or SI. Samples that lost their unit in arithmetic need their attribute unit set.",
         )
     if converter != grid:
         raise ParameterError(
-            f"the converter is in {converter} and the grid in {grid}, so read it with the option bases."
+            f"the converter is in {converter} and the grid in {grid}, so read it with ", Option("bases"), "."
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import finite_array
 from .._display import Part, Printable, Table, band_text, count, pole
-from ..errors import ParameterError
+from ..errors import Option, ParameterError
 from ..lti.hidden import hidden_among
 from .contour import count_zeros
 from .linear import Linear
@@ -192,7 +192,12 @@ def assumed_poles(unstable: int, f_poles: Sequence[float]) -> tuple[int, list[fl
     """Check what a user states about the poles behind samples."""
     poles = np.unique(finite_array("f_poles", f_poles)).tolist()
     if not isinstance(unstable, numbers.Integral) or unstable < 0 or min(poles, default=0) < 0:
-        raise ParameterError("open_loop_unstable must be a count, and f_poles frequencies of 0 or more.")
+        raise ParameterError(
+            Option("open_loop_unstable", "open_loop_unstable"),
+            " must be a count, and ",
+            Option("f_poles", "f_poles"),
+            " frequencies of 0 or more.",
+        )
     return int(unstable), poles
 
 

@@ -10,23 +10,15 @@ from typing import Any
 import gfmctrl as gfm
 
 from .._file_options import CHOICES
-from ..errors import GfmError, ParameterError
+from ..errors import GfmError, Option, ParameterError
 from . import outputs
 
 SUMMARY = "check a measured admittance"
 
 _STUDY_OPTIONS = ("scr", "xr", "f1", "compensation", "converters", "open_loop_unstable", "f_poles")
 _READER_OPTIONS = [*CHOICES, "columns", "sheet", "variable", "ports"]
-_READER_OPTION = re.compile(rf"the (?:reading |grid's )?option ({'|'.join(_READER_OPTIONS)})\b")
-# As a word of its own, and not as part of a file's name.
-_POLE_OPTION = re.compile(
-    r"(?<![^\s(])(f_poles|open_loop_unstable)(?:=\[?([\d., ]*\d)\]?)?(?=[,;.)]*(?:\s|$))"
-)
-_PHRASES = {
-    "the option f1": "--f1",
-    "the option bases": "--power and --line-voltage",
-    "by scr and xr, or as a model or a file": "by --scr and --xr, or by --grid",
-}
+_NOTED_OPTION = re.compile(rf"the reading option ({'|'.join(CHOICES)})\b")
+_POLE_OPTION = re.compile(r"\b(f_poles|open_loop_unstable)\b(?:=\[?([\d., ]*\d)\]?)?")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,21 +81,26 @@ def _asking_for_flags(prefix: str = "") -> Iterator[None]:
     try:
         yield
     except GfmError as error:
-        raise ParameterError(_with_flags(str(error), prefix)) from None
+        parts = (_flags_of(part, prefix) if isinstance(part, Option) else part for part in error.parts)
+        raise ParameterError(*parts) from None
 
 
-def _with_flags(text: str, prefix: str = "") -> str:
-    """Name the flags, where the library's advice names its keywords."""
-    text, says, remark = text.partition("a remark says")
-    if says:  # the user's own words
-        return text + says + remark
-    if "the grid's file" in text:
-        prefix = "grid_"
-    for phrase, flags in _PHRASES.items():
-        text = text.replace(phrase, flags)
-    text = _READER_OPTION.sub(lambda match: _flag(prefix + match[1]), text)
+def _flags_of(option: Option, prefix: str) -> str:
+    if option.name == "bases":
+        return "--power and --line-voltage"
+    if option.name not in _READER_OPTIONS:
+        return _flag(option.name)
+    return _flag(("grid_" if option.of_grid else prefix) + option.name)
+
+
+def _with_flags(line: str) -> str:
+    """Name the flags, where a result's assumptions and advice name keywords."""
+    if "a remark says" in line:  # the user's own words
+        return line
+    prefix = "grid_" if "the grid's file" in line else ""
+    line = _NOTED_OPTION.sub(lambda match: _flag(prefix + match[1]), line)
     return _POLE_OPTION.sub(
-        lambda match: f"{_flag(match[1])} {(match[2] or '').replace(',', '')}".strip(), text
+        lambda match: f"{_flag(match[1])} {(match[2] or '').replace(',', '')}".strip(), line
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import unknown
-from ..errors import FileError
+from ..errors import FileError, Option
 from .formats import ZIP
 from .frames import USUAL_F1
 from .header import read_columns
@@ -108,7 +108,7 @@ def array_layout(
     table = _table(_chosen(arrays, variable))
     header = [name for name, _ in table]
     if names is not None and len(names) != len(header):
-        raise FileError(f"the option columns has {len(names)} names, for the columns {_listed(header)}.")
+        raise FileError(Option("columns"), f" has {len(names)} names, for the columns {_listed(header)}.")
     cells = zip(*(column.tolist() for _, column in table), strict=True)
     rows = [Row(number, list(row)) for number, row in enumerate(cells, start=1)]
     columns = port_columns(names or header, ports)
@@ -116,7 +116,7 @@ def array_layout(
         refuse_other_responses(columns)
         return layout_of(columns, title, rows)
     except FileError as error:
-        raise FileError(f"{error} Here the columns are {_listed(header)}.") from None
+        raise FileError(*error.parts, f" Here the columns are {_listed(header)}.") from None
 
 
 def _remark(name: str, value: np.ndarray) -> str:
@@ -139,7 +139,7 @@ def _chosen(arrays: Variables, variable: str | None) -> Variables:
     matrices = [name for name, array in arrays.items() if array.ndim > 2 and array.dtype.kind == "c"]
     if variable is None and len(matrices) > 1:
         raise FileError(
-            f"it holds several matrices, so give the option variable: {' or '.join(matrices[:9])}."
+            "it holds several matrices, so give ", Option("variable"), f": {' or '.join(matrices[:9])}."
         )
     lead = variable or next(iter(matrices), None)
     if lead:  # a workspace holds much else, and each struct may have frequencies of its own
@@ -185,10 +185,12 @@ def _table(arrays: Variables) -> list[tuple[str, np.ndarray]]:
             shape = "×".join(map(str, array.shape))
             raise FileError(
                 f"the variable {name[:40]!r} is {shape}, which does not settle one value or one 2×2 matrix for each "
-                f"of {length} frequencies. If it is not the response, give the option variable."
+                f"of {length} frequencies. If it is not the response, give ",
+                Option("variable"),
+                ".",
             )
         if len(table) > MOST_COLUMNS:
-            raise FileError("it holds too many arrays, so give the option variable.")
+            raise FileError("it holds too many arrays, so give ", Option("variable"), ".")
     return table
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..errors import FileError
+from ..errors import FileError, Option
 from .header import Column
 from .layout import CHOICES, Layout
 
@@ -14,8 +14,11 @@ _MEANINGS = {
     "phase": "the unit of the phase",
 }
 _FRAMES = (
-    "If it pairs a positive sequence with its mirror, give the option frame: modified-sequence where the frequencies "
-    "are those of the dq frame, or stationary, with the option f1, where they are those of the phases."
+    " If it pairs a positive sequence with its mirror, give ",
+    Option("frame"),
+    ": modified-sequence where the frequencies are those of the dq frame, or stationary, with ",
+    Option("f1"),
+    ", where they are those of the phases.",
 )
 
 
@@ -26,7 +29,7 @@ def settled(
     given = {option: value for option, value in options.items() if value}
     for option, value in given.items():
         if layout.stated.get(option, value) != value:
-            raise FileError(f"the option {option} is {value!r}, but the file says {layout.stated[option]!r}.")
+            raise FileError(Option(option), f" is {value!r}, but the file says {layout.stated[option]!r}.")
     remarked = {option: value for option, value in layout.remarks.facts.items() if option in CHOICES}
     told, guessed = remarked | layout.stated | given, dict(layout.guessed)
     if "quantity" in guessed and told.get("quantity", guessed["quantity"]) != guessed["quantity"]:
@@ -43,20 +46,19 @@ def settled(
     if any("phase" in entry for entry in layout.entries):
         needed |= {"magnitude", "phase"}
     missing = [option for option in CHOICES if option in needed and option not in known]
-    sentences = []
+    message: list[str | Option] = []
     if layout.outside_dq and "frame" not in known:
-        sentences.append(f"{_no_dq(layout.outside_dq)} {_FRAMES}")
+        message += [_no_dq(layout.outside_dq), *_FRAMES]
     if missing:
-        meanings, asked = [_MEANINGS[option] for option in missing], [_asked(option) for option in missing]
-        sentences.append(
-            f"{'The' if sentences else 'the'} file does not settle {_joined(meanings)}, so give {_joined(asked)}."
-        )
-    if sentences:
+        meanings = _joined([[_MEANINGS[option]] for option in missing])
+        message += [" The" if message else "the", " file does not settle ", *meanings]
+        message += [", so give ", *_joined([_asked(option) for option in missing]), "."]
+    if message:
         if known.get("frame") == "stationary" and not (has_f1 or layout.is_imtb):
-            sentences.append("Also give the option f1, the nominal frequency in Hz.")
+            message += [" Also give ", Option("f1"), ", the nominal frequency in Hz."]
         if layout.is_matrix and "unit" not in {*known, *missing}:
-            sentences.append(f"To judge it against a grid, also give {_asked('unit')}.")
-        raise FileError(" ".join(sentences))
+            message += [" To judge it against a grid, also give ", *_asked("unit"), "."]
+        raise FileError(*message)
     return known
 
 
@@ -69,17 +71,18 @@ def _check_frame(layout: Layout, known: Mapping[str, str]) -> None:
         return
     if not layout.is_matrix:
         raise FileError(
-            f"it holds one scalar, but the {frame} frame needs four entries; drop the option frame."
+            f"it holds one scalar, but the {frame} frame needs four entries; drop ", Option("frame"), "."
         )
     if frame != "stationary" and any(column.facts.get("frame") == "stationary" for column in layout.used):
-        raise FileError(f"the option frame is {frame!r}, but the file says 'stationary'.")
+        raise FileError(Option("frame"), f" is {frame!r}, but the file says 'stationary'.")
     listed_in = layout.frequency.facts.get("frame")
     if listed_in and (listed_in == "dq") == (frame == "stationary"):
         raise FileError(f"the column {layout.frequency.name[:40]!r} holds no frequency of the {frame} frame.")
     if known.get("q_axis") == "lags":
         raise FileError(
-            f"the {frame} frame has no q axis that could lag, as its first row is the positive sequence. Drop the "
-            "option q_axis."
+            f"the {frame} frame has no q axis that could lag, as its first row is the positive sequence. Drop ",
+            Option("q_axis"),
+            ".",
         )
 
 
@@ -89,9 +92,10 @@ def _no_dq(column: Column) -> str:
     )
 
 
-def _asked(option: str) -> str:
-    return f"the option {option} ({' or '.join(CHOICES[option])})"
+def _asked(option: str) -> list[str | Option]:
+    return [Option(option), f" ({' or '.join(CHOICES[option])})"]
 
 
-def _joined(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _joined(items: list[list[str | Option]]) -> list[str | Option]:
+    joints = ["", *[", "] * (len(items) - 2), " and "]
+    return [part for joint, item in zip(joints, items, strict=False) for part in (joint, *item)]

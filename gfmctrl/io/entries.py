@@ -4,13 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import FileError
+from ..errors import FileError, Option
 from .header import ENTRIES, Column, misfit
 from .table import Row
 
 Entry = dict[str, Column]  # by part
 
-COLUMNS = 'the option columns, which names them all, as in "f_Hz re_Ydd im_Ydd re_Ydq ..." (x skips a column)'
+COLUMNS = (
+    Option("columns"),
+    ', which names them all, as in "f_Hz re_Ydd im_Ydd re_Ydq ..." (x skips a column).',
+)
 _PAIRS = (("real", "imaginary"), ("magnitude", "phase"))
 _IMAGINARY_UNIT = re.compile(r"[\d.*]\s*[ij]|[ij]\s*[\d*]", re.IGNORECASE)
 
@@ -18,7 +21,7 @@ _IMAGINARY_UNIT = re.compile(r"[\d.*]\s*[ij]|[ij]\s*[\d*]", re.IGNORECASE)
 def find_frequency(columns: Sequence[Column]) -> Column:
     frequencies = [column for column in columns if column.is_frequency]
     if not frequencies:
-        raise FileError(f"no column of the header {_listed(columns)} is the frequency, so give {COLUMNS}.")
+        raise FileError(f"no column of the header {_listed(columns)} is the frequency, so give ", *COLUMNS)
     return _usable(max(frequencies, key=lambda column: "frequency_unit" in column.facts))
 
 
@@ -90,32 +93,35 @@ def _unsettled(entry: str, group: Sequence[Column], columns: Sequence[Column]) -
     if not entry and any(column.facts.get("frame") == "sequence" for column in group):
         return FileError(
             f"the header {_listed(columns)} is that of a sequence scan, so this is no dq matrix. To read one "
-            'sequence as a scalar, give the option columns, in which x skips a column, as in "f_Hz x x abs_Z_ohm '
-            'phase_deg x x".'
+            "sequence as a scalar, give ",
+            Option("columns"),
+            ', in which x skips a column, as in "f_Hz x x abs_Z_ohm phase_deg x x".',
         )
     if entry and not group and any(c.facts.get("frame", "dq") != "dq" for c in columns):
         return FileError(
             f"the header {_listed(columns)} is that of no dq matrix, and lacks some of the four entries that would "
-            f"give one. To read one as a scalar, give {COLUMNS}."
+            "give one. To read one as a scalar, give ",
+            *COLUMNS,
         )
     if len(group) == 1:
         return _half_missing(group[0], f" of the entry {entry}" if entry else "")
     what = f"which columns hold the entry {entry}" if entry else "the order of the entries"
     if flawed := next((column for column in group or columns if column.problem), None):
         what += f" (in {flawed.name[:40]!r}, {flawed.problem})"
-    return FileError(f"the header {_listed(columns)} does not settle {what}, so give {COLUMNS}.")
+    return FileError(f"the header {_listed(columns)} does not settle {what}, so give ", *COLUMNS)
 
 
 def _half_missing(column: Column, whose: str = "") -> FileError:
     missing = {"imaginary": "real part", "phase": "magnitude"}.get(column.part, "phase or imaginary part")
     return FileError(
         f"column {column.index + 1}, {column.name[:40]!r}, is only half{whose or ' of a complex number'}: there is "
-        f"no {missing} to go with it. If another column holds that, give {COLUMNS}."
+        f"no {missing} to go with it. If another column holds that, give ",
+        *COLUMNS,
     )
 
 
 def _refusal(column: Column, problem: str) -> FileError:
-    return FileError(f"column {column.index + 1}, {column.name[:40]!r}: {problem}, so give {COLUMNS}.")
+    return FileError(f"column {column.index + 1}, {column.name[:40]!r}: {problem}, so give ", *COLUMNS)
 
 
 def _listed(columns: Sequence[Column]) -> str:

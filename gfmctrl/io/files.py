@@ -40,7 +40,7 @@ def naming(path: Path) -> Iterator[None]:
     except OSError as error:
         raise FileError(f"{path}: {(error.strerror or str(error)).lower()}.") from None
     except GfmError as error:
-        raise FileError(f"{path}: {error}") from None
+        raise FileError(f"{path}: ", *error.parts) from None
 
 
 def read_bytes(path: Path, megabytes: int, check_kind: Callable[[bytes], None] | None = None) -> bytes:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import FileError
+from ..errors import FileError, Option
 
 _TO_SEQUENCES = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
 USUAL_F1 = (50.0, 60.0)
@@ -33,7 +33,9 @@ def in_dq(values: np.ndarray) -> np.ndarray:
     if is_balanced and not np.allclose(values, values[0], atol=0.1 * size[0]):
         raise FileError(
             "its diagonal entries are equal at every frequency, as in a dq or a real αβ matrix. Those of a sequence "
-            "and its mirror differ, so the option frame does not describe this file."
+            "and its mirror differ, so ",
+            Option("frame"),
+            " does not describe this file.",
         )
     return _TO_SEQUENCES.conj().T @ values @ _TO_SEQUENCES
 

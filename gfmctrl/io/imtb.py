@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import FileError
+from ..errors import FileError, Option
 from .files import decode, read_bytes
 from .header import Column, read_columns
 from .table import number_in, text_rows
@@ -40,8 +40,11 @@ def check_renaming(names: Sequence[str], frame: str | None) -> None:
     _refuse_other_tables(names)
     if frame != "stationary" and any(re.search(r"z(?:dut|net)_ab_", name, re.IGNORECASE) for name in names):
         raise FileError(
-            "this is IMTB's stationary-frame matrix, and no dq matrix. Drop the option columns, or number the "
-            "entries in it and give the option frame: stationary."
+            "this is IMTB's stationary-frame matrix, and no dq matrix. Drop ",
+            Option("columns"),
+            ", or number the entries in it and give ",
+            Option("frame"),
+            ": stationary.",
         )
 
 
@@ -53,9 +56,9 @@ def imtb_columns(names: Sequence[str], side: str | None) -> list[Column] | None:
     if not present:
         return None
     if side is None and len(present) > 1:
-        raise FileError("it holds both Zdut and Znet, so give the option side (device or network).")
+        raise FileError("it holds both Zdut and Znet, so give ", Option("side"), " (device or network).")
     if side not in (None, *present):
-        raise FileError(f"the option side is {side!r}, but the file holds only the {present.pop()}.")
+        raise FileError(Option("side"), f" is {side!r}, but the file holds only the {present.pop()}.")
     columns = read_columns([_IMPEDANCE.sub("Z ", name) for name in names])
     return [
         replace(column, name=name) if side in (None, whose) or not whose else Column(column.index, "x")

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import unknown
 from .._file_options import CHOICES
-from ..errors import FileError, ParameterError
+from ..errors import FileError, Option, ParameterError
 from .entries import COLUMNS, Entry, find_entries, find_frequency
 from .header import Column, read_columns
 from .imtb import check_renaming, imtb_columns, imtb_conventions
@@ -71,7 +71,9 @@ def find_layout(
     if names is not None:
         starts = [k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1]
         if not starts:
-            raise FileError(f"no row has numbers in the {len(names)} columns that the option columns names.")
+            raise FileError(
+                f"no row has numbers in the {len(names)} columns that ", Option("columns"), " names."
+            )
         layout = layout_of(port_columns(names, ports), rows[: starts[0]], rows[starts[0] :])
         if layout.is_matrix:
             replaced = [str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]]
@@ -95,7 +97,7 @@ def find_layout(
         raise FileError("it holds no numbers.")
     if failures:
         raise max(failures, key=lambda failure: failure[0])[1]
-    raise FileError(f"there is no header above the numbers, so give {COLUMNS}.")
+    raise FileError("there is no header above the numbers, so give ", *COLUMNS)
 
 
 def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
@@ -193,7 +195,7 @@ def _from_header(
     refuse_other_responses(columns)
     if of_imtb := imtb_columns(names, side):
         if ports:
-            raise FileError("IMTB settles which ports are d and q; drop the option ports.")
+            raise FileError("IMTB settles which ports are d and q; drop ", Option("ports"), ".")
         layout = layout_of(of_imtb, title, rows)
         return replace(layout, guessed=imtb_conventions(of_imtb) | layout.guessed, is_imtb=True)
     guessed = ztool_conventions(names, rows[0], is_comment=header.cells[0] == "#")

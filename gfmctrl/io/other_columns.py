@@ -31,7 +31,8 @@ def _check_factor(column: Column, rows: Sequence[Row]) -> None:
     if any(number_in(_cell(row, column)) != neutral for row in rows):
         raise FileError(
             f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others. If they do not, "
-            f"give {COLUMNS}."
+            "give ",
+            *COLUMNS,
         )
 
 
@@ -41,7 +42,8 @@ def _check_flag(column: Column, rows: Sequence[Row]) -> None:
     if sound and (row := next((row for row in rows if _cell(row, column).lower() not in sound), None)):
         raise FileError(
             f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}, so that sample "
-            f"may be spoilt. Delete such rows, or to keep them give {COLUMNS}."
+            "may be spoilt. Delete such rows, or to keep them give ",
+            *COLUMNS,
         )
 
 

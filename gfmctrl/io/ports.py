@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import FileError, ParameterError
+from ..errors import FileError, Option, ParameterError
 from .header import Column, read_columns
 
 Ports = tuple[str, ...]  # the digits of d and of q
@@ -18,7 +18,8 @@ def checked_ports(ports: str | Sequence[int] | None) -> Ports | None:
     digits = tuple(re.findall(r"[-\w.]+", " ".join(map(str, ports)) if isinstance(ports, Sequence) else ""))
     if not (len(digits) == len(set(digits)) == 2 and all(re.fullmatch("[0-9]", digit) for digit in digits)):
         raise ParameterError(
-            f"ports must be the two port numbers of d and q, such as 2,3, not {ports!r:.40}."
+            Option("ports", "ports"),
+            f" must be the two port numbers of d and q, such as 2,3, not {ports!r:.40}.",
         )
     return digits
 
@@ -33,13 +34,14 @@ def port_columns(names: Sequence[str], ports: Ports | None) -> list[Column]:
     if ports is None:
         if len(present) > 2:
             raise FileError(
-                f"its matrix has the ports {', '.join(present)}, so give the option ports, which says which two are "
-                f"d and q, as in {present[-2]},{present[-1]}."
+                f"its matrix has the ports {', '.join(present)}, so give ",
+                Option("ports"),
+                f", which says which two are d and q, as in {present[-2]},{present[-1]}.",
             )
         return read_columns(names)
     if not set(ports) <= set(present):
         has = f"the ports {', '.join(present)}" if present else "no numbered ports"
-        raise FileError(f"the option ports is {','.join(ports)}, but the file has {has}.")
+        raise FileError(Option("ports"), f" is {','.join(ports)}, but the file has {has}.")
     renamed = list(names)
     for k, entry in entries.items():
         pair = "".join(str(ports.index(port) + 1) for port in entry.group(2, 3) if port in ports)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import control
 
 from .._checks import FREQUENCY
-from ..errors import FileError, ParameterError
+from ..errors import FileError, Option, ParameterError
 from .arrays import array_layout, variables_in
 from .files import AnyPath, as_path, decode, naming, read_bytes
 from .formats import ZIP, refuse_binary, refuse_case_file
@@ -105,7 +105,7 @@ def read_frequency_response(
             read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable, chosen
         )
         if side and not layout.is_imtb:
-            raise FileError("only a file from IMTB names its sides; drop the option side.")
+            raise FileError("only a file from IMTB names its sides; drop ", Option("side"), ".")
         f1 = (
             f1
             or layout.remarks.facts.get("f1")
@@ -125,7 +125,7 @@ def _layout_in(
     if (variables := variables_in(content)) is not None:
         return array_layout(variables, names, variable, ports)
     if variable is not None:
-        raise FileError("only a .mat or .npz file has variables; drop the option variable.")
+        raise FileError("only a .mat or .npz file has variables; drop ", Option("variable"), ".")
     if content.startswith(ZIP):
         return _one_layout(workbook_rows(content, sheet), names, options, ports)
     text = decode(content)
@@ -145,7 +145,9 @@ def _one_layout(
         except FileError as error:
             errors.append(error)
     if len(layouts) > 1:
-        raise FileError(f"several sheets hold a response, so give the option sheet: {' or '.join(layouts)}.")
+        raise FileError(
+            "several sheets hold a response, so give ", Option("sheet"), f": {' or '.join(layouts)}."
+        )
     if not layouts:
         raise errors[0] if errors else FileError("the workbook has no sheet with cells.")
     return layouts.popitem()[1]

@@ -8,7 +8,7 @@ from typing import Any
 import control
 import numpy as np
 
-from ..errors import FileError
+from ..errors import FileError, Option
 from ..lti.metadata import Samples, attach
 from .conventions import settled
 from .entries import COLUMNS
@@ -66,7 +66,8 @@ def _check_one_frequency(layout: Layout, frequencies: np.ndarray) -> None:
         if not np.allclose(other, factor * frequencies, rtol=1e-2, atol=1e-5 * np.nanmax(abs(other))):
             raise FileError(
                 f"columns {layout.frequency.index + 1} and {column.index + 1} ({column.name[:40]}) hold different "
-                f"frequencies. If one of them is that of every entry, give {COLUMNS}."
+                f"frequencies. If one of them is that of every entry, give ",
+                *COLUMNS,
             )
 
 
@@ -150,8 +151,9 @@ def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | N
         return known
     whose = "IMTB's" if layout.is_imtb else "a"
     raise FileError(
-        f"this is {whose} stationary-frame matrix, which gives no dq matrix without the nominal frequency, so give "
-        "the option f1, in Hz."
+        f"this is {whose} stationary-frame matrix, which gives no dq matrix without the nominal frequency, so give ",
+        Option("f1"),
+        ", in Hz.",
     )
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import FileError
+from ..errors import FileError, Option
 from .header import Column
 from .layout import Layout, layout_of
 from .ports import Ports, port_columns
@@ -38,7 +38,7 @@ def touchstone_layout(text: str, names: Sequence[str] | None, ports: Ports | Non
         )
     if names is not None:
         raise FileError(
-            "this is a Touchstone file, whose option line settles its columns; drop the option columns."
+            "this is a Touchstone file, whose option line settles its columns; drop ", Option("columns"), "."
         )
     keywords = {key.lower(): value.lower() for key, value in _KEYWORD.findall(text)}
     samples = _samples(text, keywords)

@@ -14,7 +14,7 @@ import control
 import numpy as np
 
 from .._base_impedance import BaseImpedance
-from ..errors import ParameterError
+from ..errors import Option, ParameterError
 
 _System = TypeVar("_System")
 _PORT = {"admittance": ("E", "i"), "impedance": ("i", "E")}  # the input and the output
@@ -122,7 +122,9 @@ def _joined(first: Metadata, other: Any) -> Metadata:
     second = metadata_of(other)
     if names_unit(other) and {first.unit, second.unit} == {"pu", "SI"}:
         raise ParameterError(
-            "one response is in per unit and the other in SI. Read the file in SI with the option bases."
+            "one response is in per unit and the other in SI. Read the file in SI with ",
+            Option("bases"),
+            ".",
         )
     if first.f1 and second.f1 and first.f1 != second.f1:
         raise ParameterError(

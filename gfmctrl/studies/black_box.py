@@ -18,7 +18,7 @@ from ..analysis.nyquist import assumed_poles
 from ..analysis.scan_evidence import Converter, gathered
 from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import guarded, samples
-from ..errors import ParameterError
+from ..errors import Option, ParameterError
 from ..io.files import AnyPath
 from ..io.response_reader import read_frequency_response
 from ..lti.metadata import metadata_of, names_unit
@@ -189,7 +189,15 @@ def black_box(
         )
 
     if (grid is None) == (scr is None) or (grid is not None and xr is not None):
-        raise ParameterError("describe the grid once: by scr and xr, or as a model or a file.")
+        raise ParameterError(
+            "describe the grid once: by ",
+            Option("scr", "scr"),
+            " and ",
+            Option("xr", "xr"),
+            ", or with ",
+            Option("grid", "a model or a file"),
+            ".",
+        )
     if isinstance(grid, str | os.PathLike):
         grid = read_frequency_response(grid, as_impedance=True)
     for whose, data in (("converter", Y), ("grid", grid)):

@@ -1,6 +1,7 @@
 """Other programs' exports, and headers and titles that change what the numbers mean."""
 
 import io
+import pickle
 
 import numpy as np
 import pytest
@@ -266,6 +267,19 @@ def test_a_column_that_is_not_read_is_named(tmp_path):
 def test_columns_do_not_overrule_touchstone(tmp_path):
     with pytest.raises(gfm.FileError, match=r"Touchstone.*drop the option columns"):
         read(tmp_path, touchstone("# Hz Y RI R 1", Y), columns=NAMES)
+
+
+def test_an_error_carries_its_options_and_quotes_the_file_as_it_is(tmp_path, capsys):
+    with pytest.raises(gfm.FileError) as refusal:
+        read(tmp_path, text(table(["re {}", "im {}"], f=("f", 1))))
+    copied = pickle.loads(pickle.dumps(refusal.value))
+    assert copied.options == ("frequency_unit", "quantity", "unit") and str(copied) == str(refusal.value)
+    (file := tmp_path / "the option unit.csv").write_text(text(table()[1:]))
+    assert main(["scan", str(file)]) == 2
+    assert (
+        "the option unit.csv: there is no header above the numbers, so give --columns"
+        in capsys.readouterr().err
+    )
 
 
 def test_missing_options_are_asked_at_once(tmp_path, capsys):
