@@ -15,11 +15,12 @@ import numpy as np
 from .least_squares import Candidate
 from .partial_fractions import PartialFractions
 from .vector_fitting import with_another_pair, with_poles
-from .weighted import EXACT, SYSTEMATIC, Weighted, rms, spikes, stands_out
+from .weighted import EXACT, LARGEST_SKEW, SYSTEMATIC, Weighted, rms, spikes, stands_out
 
 MOST_POLES = 40  # distinct ones
 _MOST_SAMPLES = 600  # that are fitted at first; the others are added where that fit misses them
 _MOST_ROUNDS = 3
+_LAGS = LARGEST_SKEW[1] * np.arange(-12, 13) / 12  # s; where the search for an offset may start
 _DEMANDED = 25.0  # the χ² by which an unstable pole must beat a stable one: five standard deviations
 _HINTED = 9.0  # three standard deviations
 
@@ -56,11 +57,10 @@ class Fitted:
         if not len(fit.poles):
             return self
         is_inside = abs(fit.poles) <= abs(best.data.s[-1])
-        data = best.data.with_skew(best.data.skew[0] if best.data.skew else 0.0, 0.0)
         proper = replace(fit, polynomial=fit.polynomial[:0])
         starts = [proper, proper.keeping(is_inside)] if is_inside.any() and not is_inside.all() else [proper]
         with np.errstate(all="ignore"):
-            trials = [Candidate(data, start).polished() for start in starts]
+            trials = [_with_best_lag(best.data, start).polished() for start in starts]
             trial = min(trials, key=lambda trial: _criterion(trial, best))
             if not np.isfinite(trial.cost):
                 return self
@@ -69,6 +69,12 @@ class Fitted:
         if excess < 0 and found.data.skew[1:]:
             return replace(self, best=found, rivals=[*rivals, fit])
         return replace(self, rivals=[*self.rivals, found.fit]) if excess < _DEMANDED else self
+
+
+def _with_best_lag(data: Weighted, fit: PartialFractions) -> Candidate:
+    """Search the lag alone. A descent from no lag would first bend the poles to it, and can stay there."""
+    phase = data.skew[0] if data.skew else 0.0
+    return min((Candidate(data.with_skew(phase, lag), fit) for lag in _LAGS), key=lambda trial: trial.cost)
 
 
 def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:

@@ -8,6 +8,7 @@ import control
 import numpy as np
 import pytest
 from random_scans import Analyser, design
+from random_systems import filtered_droop, frequency_damper, own_converter
 
 import gfmctrl as gfm
 from gfmctrl.cli import main
@@ -189,6 +190,16 @@ def test_an_analysers_errors_leave_a_clear_verdict_clear(errors, scr, seed):
     assert result.verdict == gfm.modes(model).verdict
     lags = [float(text.split()[3]) for text in result.assumptions if text.startswith("a lag of")]
     assert np.abs(lags) == pytest.approx([50] if "offset" in errors else [], rel=0.02)
+
+
+def test_a_lead_that_would_damp_a_growing_resonance_is_found():
+    model = own_converter(filtered_droop(k=67.64, w_c=184.5), frequency_damper(K=0.18), B_c=0.05)
+    model = model.replace(P_ref=-0.143, scr=12.56, R_d=0.103)  # it rings at 1 kHz
+    analyser = Analyser(noise=0.01, floor=0.01, degrees=1, offset=50e-6, n=40)
+    result = gfm.black_box(analyser.scan(model.admittance(), 13), grid=model)
+    assert gfm.modes(model).verdict == "unstable" and result.verdict != "stable"
+    lags = [float(text.split()[3]) for text in result.assumptions if text.startswith("a lag of")]
+    assert lags == pytest.approx([-50], rel=0.02)
 
 
 def test_a_resonance_among_the_last_few_samples_is_not_taken_for_noise():
