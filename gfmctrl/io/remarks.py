@@ -14,20 +14,23 @@ Fact = tuple[str, Any]  # an option of the reader or a scale, and its value
 _MOST_LINES, _LONGEST_LINE = 400, 500
 _START = r"(?:^|[,;(|]|\. | - )\W*"  # of a clause
 _END = r"(?=\W*$|\s*[,;(|]|\. | - )"
-_HEDGE = re.compile(r"\b(?:not|if|whether|unlike|instead|was|originally|converted from|nicht)\b|\?", re.I)
+_HEDGE = re.compile(
+    r"\b(?:not|if|whether|unlike|instead|original\w*|previous\w*|converted from|nicht)\b|\?", re.I
+)
 
 _NOMINAL = re.compile(
-    rf"(?P<alone>{_START}(?:(?:the|grid|system|scan|converter|inverter) )*|\b(?:at|with|scan|admittance|impedance) )?"
+    rf"(?P<alone>{_START}(?:(?:the|grid|system|scan|converter|inverter) )*"
+    r"|\b(?:at|with|scan|admittance|impedance|[a-z]*\d\w*|[km]?(?:v|w|va)|pu) )?"
     r"\b(?:(?P<name>(?:nominal|fundamental|rated|base|grid)[ _](?:grid |system |line )?freq(?:uency)?"
     r"|(?:nenn|netz|grund)frequenz)(?:\W+f_?\w+)?|(?P<symbol>f_?(?:[01n]|nom|base)|nominal|fundamental|rated))"
-    r"(?: is| of)?\W*(?P<unit>hz\W+)?(?P<value>\d+(?:[.,]\d{1,2}0*)?)(?(unit)(?![.\d])|\W*hz\b)"
+    r"(?: is| was| of| at)?\W*(?P<unit>hz\W+)?(?P<value>\d+(?:\.\d+|,\d\d?)?)(?(unit)(?![.\d])|\W*hz\b)"
 )
 _AXES = re.compile(
     r"\b(?P<first>[dq])(?P<axis>[ -]?ax[ie]s|-achse)?\W+(?:is )?(?:90 ?(?:°|deg\w*) )?"
     r"(?:(?P<leads>lead(?:s|ing)?|ahead|voreilend|eilt der [dq]-achse vor)|lag(?:s|ging)?|behind|nacheilend"
-    r"|eilt der [dq]-achse nach)(?P<second>\W+(?:of |the )*(?!(?P=first))[dq]\b(?:[ -]?axis)?)?"
-    r"(?: by 90\W*(?:deg\w*)?| convention)?(?:\W*[:=,]\W*(?P<answer>yes|true|1|no|false|0)\b(?!\W?\d))?"
-    rf"(?(second)|{_END})"
+    r"|eilt der [dq]-achse nach)(?P<second>\W+(?:of |the |behind )*(?!(?P=first))[dq]\b(?:[ -]?axis)?)?"
+    rf"(?:\W*[:=,]\W*(?P<answer>yes|true|1|no|false|0){_END})?"
+    rf"(?(second)|(?: by 90| convention| frame| in th| for all|{_END}))"
 )
 _CONVERTER = r"(?:the )?(?:converter|inverter|vsc|device|dut)"
 _OUTWARDS = re.compile(
@@ -46,7 +49,7 @@ _UNIT = re.compile(
     rf"{_START}(?:(?:all|dq|the|converter|output)\W+)*"
     r"(?:(?P<subject>admittance|impedance|frequenc|magnitude)(?:s|y|ies)?|values|data|units?)(?: matrix)?"
     r"(?: are| is)?(?: in | ?[(\[]|[:=,;] ?)"
-    r"(?P<unit>p\.?u|per.unit|(?:milli|micro|kilo|[mkμu])?(?:ohms?|Ω|siemens|s|hz)|rad/s|db)\b(?![)\]]? ?[:=/])",
+    r"(?P<unit>p\.?u|per.unit|(?:milli|micro|kilo|[mkμu])?(?:ohms?|Ω|siemens|s|hz)|rad/s|db)\b(?!/|[)\]]? ?[:=] ?\d)",
     re.IGNORECASE,
 )
 _PREFIXES = {"milli": "m", "micro": "u", "kilo": "k", "siemens": "s"}
@@ -83,8 +86,10 @@ def _facts(line: str) -> Iterator[Fact]:
     for match in _NOMINAL.finditer(line.lower()):
         f1 = float(match["value"].replace(",", "."))
         # Loops and filters have an fn or a nominal frequency too, so it takes two of these three signs.
-        is_named = match["name"] or (match["symbol"] == "f1" and f1 in (16.7, 400))
-        if f1 and bool(is_named) + (match["alone"] is not None) + (f1 in USUAL_F1) >= 2:
+        is_usual = any(abs(f1 - usual) < 1 for usual in USUAL_F1)
+        is_named = match["name"] or (match["symbol"] == "f1" and (is_usual or f1 in (16.7, 400)))
+        is_sweep = match["symbol"] and "f2" in words
+        if f1 and bool(is_named) + (match["alone"] is not None) + is_usual >= 2 and not is_sweep:
             yield "f1", f1
     for match in _AXES.finditer(words):
         if match["axis"] or match["second"] or match["answer"]:  # a bare "Q lagging" is reactive power
@@ -104,7 +109,7 @@ def _units(subject: str, unit: str) -> Iterator[Fact]:
     """Read a subject and its unit as the name of a column."""
     unit = re.sub("|".join(_PREFIXES), lambda word: _PREFIXES[word[0].lower()], unit, flags=re.IGNORECASE)
     (column,) = read_columns([f"{subject.replace('frequenc', 'f')} ({unit})"])
-    if column.problem or column.label:
+    if column.problem or column.label or (unit in ("ms", "us") and not subject):  # that may be a time
         return
     yield from (
         (name, column.facts[name]) for name in column.facts.keys() & {"quantity", "unit", "frequency_unit"}

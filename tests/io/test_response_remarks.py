@@ -18,6 +18,8 @@ ONLY_SHOWN = [
     "current loop fn = 300 Hz",
     "PLL f0 = 60 Hz",
     "Sweep: f1 = 1 Hz, f2 = 1000 Hz",
+    "Sweep from f1 = 60 Hz to f2 = 1000 Hz",
+    "Units: ms",
     "rated switching frequency 5000 Hz",
     "notch filter nominal frequency 300 Hz",
     "Nominal frequency 50 Hz, nominal frequency 60 Hz",
@@ -63,6 +65,8 @@ def test_a_remark_is_shown_and_changes_nothing(tmp_path, remark, delimiter):
         ("Scan at f1 = 60 Hz, current loop fn = 300 Hz", 60),
         ("Fundamental frequency,16.7,Hz", 16.7),
         ("f1 = 400 Hz", 400),
+        ("Converter A f1 = 59.9 Hz", 59.9),
+        ("400 V f0=60 Hz", 60),
     ],
 )
 def test_the_nominal_frequency(tmp_path, remark, f1, delimiter):
@@ -74,6 +78,8 @@ def test_the_nominal_frequency(tmp_path, remark, f1, delimiter):
     [
         ("q axis leads: no", LAGGING),
         ("q-axis lags d = false", Y),
+        ("q-axis is lagging in this file", LAGGING),
+        ("Scan was made with q lagging behind d", LAGGING),
         ("q_lagging=True", LAGGING),
         ("Scan in a frame where q lags d by 90°, not filtered", LAGGING),
         ("Die q-Achse eilt der d-Achse nach", LAGGING),
