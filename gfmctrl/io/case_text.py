@@ -79,6 +79,8 @@ def naming_the_encoding(content: bytes) -> Iterator[None]:
 
 def toml_tables(content: bytes) -> dict[str, Any]:
     text = decode(content)
+    if not text.strip():
+        raise FileError("the file is empty.")
     if not is_unicode(content) and (garbled := _GARBLED.search(_STRING_OR_COMMENT.sub(r"\1", text))):
         warnings.warn(f"the text {garbled[0]!r} is garbled. {_NOT_UNICODE}", stacklevel=3)
     try:

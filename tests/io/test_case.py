@@ -236,6 +236,11 @@ def test_a_stray_byte_does_not_garble_the_title_unnoticed(tmp_path):
         gfm.load_case(tmp_path / "case.toml")
 
 
+def test_an_empty_file_is_called_so(tmp_path):
+    with pytest.raises(gfm.FileError, match="the file is empty"):
+        load(tmp_path, "\n")
+
+
 def test_a_unit_in_another_code_page_is_not_guessed(tmp_path):
     with pytest.raises(gfm.FileError, match=r"L_f: unknown unit.*not UTF-8"):
         load(tmp_path, example().replace("3 mH", "3000 μH"), "cp1253")
