@@ -75,7 +75,8 @@ def _references(case: Tables, regulating: list[Generator]) -> tuple[list[Generat
     """Return each island's slack, and the case's voltages with its angle at 0 and the phase shifts taken out."""
     if not case.buses:
         raise FileError("no bus is in service.")
-    slacks, guess, order = [], {}, list(case.buses)
+    slacks, order = [], list(case.buses)
+    guess: dict[int, complex] = {}
     for lags in _lags(case):
         references = [bus for bus in lags if case.buses[bus].kind == REFERENCE]
         candidates = sorted(
