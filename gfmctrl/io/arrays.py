@@ -16,8 +16,8 @@ from ..errors import FileError, Option
 from .formats import ZIP
 from .frames import USUAL_F1
 from .header import read_columns
-from .layout import Layout, layout_of, refuse_other_responses
-from .ports import Ports, port_columns
+from .layout import Layout, Options, layout_of, refuse_other_responses
+from .ports import port_columns
 from .table import MOST_COLUMNS, MOST_ROWS, UNPACKED_MEGABYTES, Row, unpacked_size
 
 _MAT = re.compile(rb"MATLAB 5\.0 MAT-file")
@@ -31,7 +31,8 @@ Variables = dict[str, np.ndarray]
 def variables_in(content: bytes) -> Variables | None:
     """Return the numbers and texts in a .mat or .npz file, and None for any other file. Nothing is unpickled."""
     is_mat = bool(_MAT.match(content))
-    if not (is_mat or _is_npz(content)):
+    first_member = content[30 : 30 + int.from_bytes(content[26:28], "little")]
+    if not (is_mat or (content.startswith(ZIP) and first_member.endswith(b".npy"))):
         return None
     try:
         with warnings.catch_warnings():
@@ -45,17 +46,9 @@ def variables_in(content: bytes) -> Variables | None:
         raise FileError(f"this is not a readable {kind} file ({type(error).__name__}).") from None
 
 
-def _is_npz(content: bytes) -> bool:
-    """Whether it is a zip archive whose first member is a .npy file."""
-    name_length = int.from_bytes(content[26:28], "little")
-    return content.startswith(ZIP) and content[30 : 30 + name_length].endswith(b".npy")
-
-
 def _check_unpacked(size: int) -> None:
     if size > UNPACKED_MEGABYTES * 10**6:
-        raise FileError(
-            f"it unpacks to more than the limit of {UNPACKED_MEGABYTES} MB; save only the response."
-        )
+        raise FileError(f"it unpacks beyond the limit of {UNPACKED_MEGABYTES} MB; save only the response.")
 
 
 def _from_npz(content: bytes) -> list[tuple[str, np.ndarray]]:
@@ -99,19 +92,17 @@ def _fields(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, np.asarray(value)
 
 
-def array_layout(
-    variables: Variables, names: Sequence[str] | None, variable: str | None, ports: Ports | None
-) -> Layout:
+def array_layout(variables: Variables, options: Options) -> Layout:
     """Return the layout of the arrays. Texts and single numbers are its remarks."""
     arrays = {name: array for name, array in variables.items() if array.ndim and array.dtype.kind != "U"}
     title = [Row(0, [_remark(name, value)]) for name, value in variables.items() if name not in arrays]
-    table = _table(_chosen(arrays, variable))
+    table, names = _table(_chosen(arrays, options["variable"])), options["columns"]
     header = [name for name, _ in table]
     if names is not None and len(names) != len(header):
         raise FileError(Option("columns"), f" has {len(names)} names, for the columns {_listed(header)}.")
     cells = zip(*(column.tolist() for _, column in table), strict=True)
     rows = [Row(number, list(row)) for number, row in enumerate(cells, start=1)]
-    columns = port_columns(names or header, ports)
+    columns = port_columns(names or header, options["ports"])
     try:
         refuse_other_responses(columns)
         return layout_of(columns, title, rows)
@@ -139,7 +130,7 @@ def _chosen(arrays: Variables, variable: str | None) -> Variables:
     matrices = [name for name, array in arrays.items() if array.ndim > 2 and array.dtype.kind == "c"]
     if variable is None and len(matrices) > 1:
         raise FileError(
-            "it holds several matrices, so give ", Option("variable"), f": {' or '.join(matrices[:9])}."
+            "of its matrices, pick one by ", Option("variable"), f": {' or '.join(matrices[:9])}."
         )
     lead = variable or next(iter(matrices), None)
     if lead:  # a workspace holds much else, and each struct may have frequencies of its own
@@ -172,9 +163,10 @@ def _table(arrays: Variables) -> list[tuple[str, np.ndarray]]:
         raise FileError(f"it has more than the limit of {MOST_ROWS:,} samples.")
     table: list[tuple[str, np.ndarray]] = []
     for name, array in arrays.items():
+        n = min(array.shape)
         if array.shape == (length,):
             table.append((_own(name), array))
-        elif (n := _ports_of(array, length)) and length != n:
+        elif array.shape in ((length, n, n), (n, n, length)) and n < min(length, 10):
             stem = re.sub("(?i)dq|pn", lambda word: _FRAME_WORDS[word[0].lower()], _own(name)).strip()
             entries = array.reshape(-1, length) if array.shape[0] == n else array.reshape(length, -1).T
             pairs = product(range(1, n + 1), repeat=2)
@@ -183,20 +175,15 @@ def _table(arrays: Variables) -> list[tuple[str, np.ndarray]]:
             table += (("unnamed", column) for column in (array.T if len(array) == length else array))
         else:
             shape = "×".join(map(str, array.shape))
+            flaw = (
+                f"is {shape}, which does not settle one value or one matrix for each of {length} frequencies"
+            )
             raise FileError(
-                f"the variable {name[:40]!r} is {shape}, which does not settle one value or one 2×2 matrix for each "
-                f"of {length} frequencies. If it is not the response, give ",
-                Option("variable"),
-                ".",
+                f"the variable {name[:40]!r} {flaw}. To pick another, give ", Option("variable"), "."
             )
         if len(table) > MOST_COLUMNS:
             raise FileError("it holds too many arrays, so give ", Option("variable"), ".")
     return table
-
-
-def _ports_of(array: np.ndarray, length: int) -> int | None:
-    """Return n for an array of n×n×N or N×n×n."""
-    return next((n for n in range(2, 10) if array.shape in ((length, n, n), (n, n, length))), None)
 
 
 def _listed(names: Sequence[str]) -> str:

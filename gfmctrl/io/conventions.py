@@ -4,15 +4,8 @@ from collections.abc import Mapping
 
 from ..errors import FileError, Option
 from .header import Column
-from .layout import CHOICES, Layout
+from .layout import CHOICES, Layout, Options
 
-_MEANINGS = {
-    "frequency_unit": "the unit of the frequency",
-    "quantity": "which quantity it holds",
-    "unit": "the unit of the values",
-    "magnitude": "the scale of the magnitude",
-    "phase": "the unit of the phase",
-}
 _FRAMES = (
     " If it pairs a positive sequence with its mirror, give ",
     Option("frame"),
@@ -22,11 +15,9 @@ _FRAMES = (
 )
 
 
-def settled(
-    layout: Layout, options: Mapping[str, str | None], to_per_unit: bool, has_f1: bool
-) -> dict[str, str]:
+def settled(layout: Layout, options: Options, to_per_unit: bool, has_f1: bool) -> dict[str, str]:
     """Return every convention that is known, or ask at once for all that are needed and missing."""
-    given = {option: value for option, value in options.items() if value}
+    given = {option: options[option] for option in CHOICES if options[option]}
     for option, value in given.items():
         if layout.stated.get(option, value) != value:
             raise FileError(Option(option), f" is {value!r}, but the file says {layout.stated[option]!r}.")
@@ -50,9 +41,9 @@ def settled(
     if layout.outside_dq and "frame" not in known:
         message += [_no_dq(layout.outside_dq), *_FRAMES]
     if missing:
-        meanings = _joined([[_MEANINGS[option]] for option in missing])
-        message += [" The" if message else "the", " file does not settle ", *meanings]
-        message += [", so give ", *_joined([_asked(option) for option in missing]), "."]
+        message.append(f"{' The' if message else 'the'} file leaves open what it holds, so give ")
+        for option in missing:
+            message += [*_asked(option), "." if option == missing[-1] else " and "]
     if message:
         if known.get("frame") == "stationary" and not (has_f1 or layout.is_imtb):
             message += [" Also give ", Option("f1"), ", the nominal frequency in Hz."]
@@ -70,32 +61,19 @@ def _check_frame(layout: Layout, known: Mapping[str, str]) -> None:
     if frame in (None, "dq"):
         return
     if not layout.is_matrix:
-        raise FileError(
-            f"it holds one scalar, but the {frame} frame needs four entries; drop ", Option("frame"), "."
-        )
+        raise FileError(f"one scalar is no matrix of the {frame} frame; drop ", Option("frame"), ".")
     if frame != "stationary" and any(column.facts.get("frame") == "stationary" for column in layout.used):
         raise FileError(Option("frame"), f" is {frame!r}, but the file says 'stationary'.")
     listed_in = layout.frequency.facts.get("frame")
     if listed_in and (listed_in == "dq") == (frame == "stationary"):
         raise FileError(f"the column {layout.frequency.name[:40]!r} holds no frequency of the {frame} frame.")
     if known.get("q_axis") == "lags":
-        raise FileError(
-            f"the {frame} frame has no q axis that could lag, as its first row is the positive sequence. Drop ",
-            Option("q_axis"),
-            ".",
-        )
+        raise FileError(f"the {frame} frame has no q axis that could lag; drop ", Option("q_axis"), ".")
 
 
 def _no_dq(column: Column) -> str:
-    return (
-        f"the column {column.name[:40]!r} is of the {column.facts['frame']} frame, so this is no dq matrix."
-    )
+    return f"the column {column.name[:40]!r} is of the {column.facts['frame']} frame: this is no dq matrix."
 
 
 def _asked(option: str) -> list[str | Option]:
     return [Option(option), f" ({' or '.join(CHOICES[option])})"]
-
-
-def _joined(items: list[list[str | Option]]) -> list[str | Option]:
-    joints = ["", *[", "] * (len(items) - 2), " and "]
-    return [part for joint, item in zip(joints, items, strict=False) for part in (joint, *item)]

@@ -21,7 +21,7 @@ _IMAGINARY_UNIT = re.compile(r"[\d.*]\s*[ij]|[ij]\s*[\d*]", re.IGNORECASE)
 def find_frequency(columns: Sequence[Column]) -> Column:
     frequencies = [column for column in columns if column.is_frequency]
     if not frequencies:
-        raise FileError(f"no column of the header {_listed(columns)} is the frequency, so give ", *COLUMNS)
+        raise FileError(f"no column of {_header(columns)} is the frequency, so give ", *COLUMNS)
     return _usable(max(frequencies, key=lambda column: "frequency_unit" in column.facts))
 
 
@@ -66,12 +66,8 @@ def _entry(group: Sequence[Column], rows: Sequence[Row]) -> Entry | None:
             for first, second in _PAIRS:
                 if second in single:
                     named = whole.stating(part=first)
-                    forms.append(
-                        {
-                            first: replace(named, problem=named.problem or misfit(named)),
-                            second: single[second],
-                        }
-                    )
+                    named = replace(named, problem=named.problem or misfit(named))
+                    forms.append({first: named, second: single[second]})
     labels = {_source(column) for form in forms for column in form.values()} - {""}
     is_several = len(forms) > 1 and len(labels) > 1
     is_repeated = any(parts.count(part) > 1 for part in ("real", "imaginary"))
@@ -90,40 +86,32 @@ def _usable(column: Column) -> Column:
 
 
 def _unsettled(entry: str, group: Sequence[Column], columns: Sequence[Column]) -> FileError:
+    no_dq = f"{_header(columns)} is that of a sequence scan, so this is no dq matrix."
     if not entry and any(column.facts.get("frame") == "sequence" for column in group):
-        return FileError(
-            f"the header {_listed(columns)} is that of a sequence scan, so this is no dq matrix. To read one "
-            "sequence as a scalar, give ",
-            Option("columns"),
-            ', in which x skips a column, as in "f_Hz x x abs_Z_ohm phase_deg x x".',
-        )
+        example = ', in which x skips a column, as in "f_Hz x x abs_Z_ohm phase_deg x x".'
+        return FileError(f"{no_dq} To read one sequence as a scalar, give ", Option("columns"), example)
     if entry and not group and any(c.facts.get("frame", "dq") != "dq" for c in columns):
         return FileError(
-            f"the header {_listed(columns)} is that of no dq matrix, and lacks some of the four entries that would "
-            "give one. To read one as a scalar, give ",
-            *COLUMNS,
+            f"{no_dq} It lacks some of the four entries. To read one as a scalar, give ", *COLUMNS
         )
     if len(group) == 1:
         return _half_missing(group[0], f" of the entry {entry}" if entry else "")
     what = f"which columns hold the entry {entry}" if entry else "the order of the entries"
     if flawed := next((column for column in group or columns if column.problem), None):
         what += f" (in {flawed.name[:40]!r}, {flawed.problem})"
-    return FileError(f"the header {_listed(columns)} does not settle {what}, so give ", *COLUMNS)
+    return FileError(f"{_header(columns)} does not settle {what}, so give ", *COLUMNS)
 
 
 def _half_missing(column: Column, whose: str = "") -> FileError:
     missing = {"imaginary": "real part", "phase": "magnitude"}.get(column.part, "phase or imaginary part")
-    return FileError(
-        f"column {column.index + 1}, {column.name[:40]!r}, is only half{whose or ' of a complex number'}: there is "
-        f"no {missing} to go with it. If another column holds that, give ",
-        *COLUMNS,
-    )
+    half = f"column {column.index + 1}, {column.name[:40]!r}, is only half{whose or ' of a complex number'}"
+    return FileError(f"{half}: there is no {missing} to go with it. If a column holds that, give ", *COLUMNS)
 
 
 def _refusal(column: Column, problem: str) -> FileError:
     return FileError(f"column {column.index + 1}, {column.name[:40]!r}: {problem}, so give ", *COLUMNS)
 
 
-def _listed(columns: Sequence[Column]) -> str:
+def _header(columns: Sequence[Column]) -> str:
     names = ", ".join(column.name[:20] for column in columns[:5])
-    return f"({names}{', ...' if len(columns) > 5 else ''})"
+    return f"the header ({names}{', ...' if len(columns) > 5 else ''})"

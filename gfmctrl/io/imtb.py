@@ -39,13 +39,8 @@ def check_renaming(names: Sequence[str], frame: str | None) -> None:
     """Refuse to take a matrix for a dq one because the user gave its columns other names."""
     _refuse_other_tables(names)
     if frame != "stationary" and any(re.search(r"z(?:dut|net)_ab_", name, re.IGNORECASE) for name in names):
-        raise FileError(
-            "this is IMTB's stationary-frame matrix, and no dq matrix. Drop ",
-            Option("columns"),
-            ", or number the entries in it and give ",
-            Option("frame"),
-            ": stationary.",
-        )
+        flaw = "this is IMTB's stationary-frame matrix, and no dq matrix. Number its entries, and give "
+        raise FileError(flaw, Option("frame"), ": stationary.")
 
 
 def imtb_columns(names: Sequence[str], side: str | None) -> list[Column] | None:

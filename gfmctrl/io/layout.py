@@ -1,7 +1,7 @@
 """Where a table's header and samples are, and in which conventions."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, takewhile, zip_longest
 from typing import Any
@@ -13,13 +13,15 @@ from .entries import COLUMNS, Entry, find_entries, find_frequency
 from .header import Column, read_columns
 from .imtb import check_renaming, imtb_columns, imtb_conventions
 from .other_columns import check_other_columns, words_in
-from .ports import Ports, port_columns
+from .ports import port_columns
 from .remarks import Remarks, read_remarks
 from .table import MOST_COLUMNS, Row, number_in
 from .ztool import ZTOOL_NAMES, ztool_conventions
 
 _MOST_TITLE_ROWS, _MOST_HEADER_ROWS = 200, 4
 _COMMENT_MARKS = ("#", "%", "//", "!")
+
+Options = dict[str, Any]  # the keywords of `read_frequency_response` that describe the file
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Layout:
         return next((c for c in named if self.is_matrix and c.facts.get("frame", "dq") != "dq"), None)
 
 
-def checked_options(**options: str | None) -> dict[str, str | None]:
+def checked_options(**options: str | None) -> Options:
     for name, value in options.items():
         spellings = {choice.lower(): choice for choice in CHOICES[name]}
         if value is not None and str(value).lower() not in spellings:
@@ -60,21 +62,17 @@ def checked_options(**options: str | None) -> dict[str, str | None]:
     return options
 
 
-def find_layout(
-    rows: Sequence[Row], names: Sequence[str] | None, options: Mapping[str, str | None], ports: Ports | None
-) -> Layout:
-    """Find the header below any title, or apply the user's `names` to the columns."""
+def find_layout(rows: Sequence[Row], options: Options) -> Layout:
+    """Find the header below any title, or apply the user's names to the columns."""
     if not rows:
         raise FileError("the file is empty.")
     head = rows[:_MOST_TITLE_ROWS]
-    numeric = [_has_numbers(row) and not _numbers_the_columns(row) for row in head]
-    if names is not None:
+    numeric = list(map(_is_numeric, head))
+    if (names := options["columns"]) is not None:
         starts = [k for k, row in enumerate(head) if numeric[k] and len(row.cells) >= len(names) - 1]
         if not starts:
-            raise FileError(
-                f"no row has numbers in the {len(names)} columns that ", Option("columns"), " names."
-            )
-        layout = layout_of(port_columns(names, ports), rows[: starts[0]], rows[starts[0] :])
+            raise FileError(Option("columns"), f" has {len(names)} names, but no row has as many numbers.")
+        layout = layout_of(port_columns(names, options["ports"]), rows[: starts[0]], rows[starts[0] :])
         if layout.is_matrix:
             replaced = [str(cell) for row in rows[: starts[0]] for cell in row.cells[:MOST_COLUMNS]]
             check_renaming(replaced, options["frame"])
@@ -87,7 +85,7 @@ def find_layout(
         above, below = _split_at_header(rows, start)
         for header in _headers([*above, rows[start]], len(above), numeric):
             try:
-                found.append(_from_header(header, above, below, options["side"], ports))
+                found.append(_from_header(header, above, below, options))
             except FileError as error:
                 understood = sum(len(column.facts) for column in read_columns(header))
                 failures.append(((len(rows[start].cells), understood), error))
@@ -105,9 +103,7 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
     samples, comments = _without_comments(rows)
     frequency, entries = find_frequency(columns), find_entries(columns, samples)
     used = [column for entry in entries for column in entry.values()]
-    others = [
-        column for column in columns if column not in (frequency, *used) and "entry" not in column.facts
-    ]
+    others = [c for c in columns if c not in (frequency, *used) and "entry" not in c.facts]
     check_other_columns(others, samples)
     remarks = read_remarks([*title, *comments, *words_in(others, samples[:_MOST_TITLE_ROWS])])
     stated, guessed = _stated(frequency, used), {}
@@ -128,15 +124,12 @@ def refuse_other_responses(columns: Sequence[Column]) -> None:
             )
 
 
-def _has_numbers(row: Row) -> bool:
-    return any(number_in(cell) is not None for cell in row.cells[:MOST_COLUMNS])
-
-
-def _numbers_the_columns(row: Row) -> bool:
-    """Whether it is the header 0, 1, 2, ... that pandas gives to columns without names."""
+def _is_numeric(row: Row) -> bool:
+    """Whether it has a number, and is not the header 0, 1, 2, ... that pandas gives to columns without names."""
     cells = [str(cell) for cell in row.cells if cell not in ("", "#")]
     first = 1 if cells[:1] == ["1"] and len(cells) > 4 else 0  # a scalar's sample may well be 1, 2, 3
-    return len(cells) > 1 and cells == [str(first + k) for k in range(len(cells))]
+    is_counting = len(cells) > 1 and cells == [str(first + k) for k in range(len(cells))]
+    return not is_counting and any(number_in(cell) is not None for cell in row.cells[:MOST_COLUMNS])
 
 
 def _is_spoilt_sample(row: Row, above: Row) -> bool:
@@ -149,23 +142,18 @@ def _is_spoilt_sample(row: Row, above: Row) -> bool:
 
 def _split_at_header(rows: Sequence[Row], start: int) -> tuple[Sequence[Row], list[Row]]:
     """Return the rows up to the header, and the rest. Comments right under the header join the rest."""
-    width, end = len(rows[start].cells), start
-    while end > 1 and _is_comment(rows[end - 1]) and not _names_frequency(rows[end - 1]):
-        if len(rows[end - 1].cells) - width in (0, 1):  # it may be the header's last row
-            break
+    end = start
+    while end > 1 and _is_comment(row := rows[end - 1]):
+        has_width = len(row.cells) - len(rows[start].cells) in (0, 1)
+        first = read_columns(row.cells[:2])
+        if has_width or (len(first) > 1 and any(c.is_frequency and not c.label for c in first)):
+            break  # the header is itself a comment
         end -= 1
     return rows[:end], [*rows[start:], *rows[end:start]]
 
 
 def _is_comment(row: Row) -> bool:
     return bool(re.match(r"#( |$)|%|//|!", str(row.cells[0])))  # "#VALUE!" is a spoilt cell
-
-
-def _names_frequency(row: Row) -> bool:
-    columns = read_columns(row.cells[:MOST_COLUMNS])
-    return len(columns) > 1 and any(
-        column.is_frequency and not (column.problem or column.label) for column in columns
-    )
 
 
 def _headers(rows: Sequence[Row], start: int, numeric: Sequence[bool]) -> Iterator[list[str]]:
@@ -187,14 +175,12 @@ def _names(header: Row, sample: Row) -> list[str]:
     return names[1:] if names[0] in _COMMENT_MARKS and len(names) > len(sample.cells) else names
 
 
-def _from_header(
-    names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], side: str | None, ports: Ports | None
-) -> Layout:
+def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], options: Options) -> Layout:
     *title, header = above
-    columns = port_columns(names, ports)
+    columns = port_columns(names, options["ports"])
     refuse_other_responses(columns)
-    if of_imtb := imtb_columns(names, side):
-        if ports:
+    if of_imtb := imtb_columns(names, options["side"]):
+        if options["ports"]:
             raise FileError("IMTB settles which ports are d and q; drop ", Option("ports"), ".")
         layout = layout_of(of_imtb, title, rows)
         return replace(layout, guessed=imtb_conventions(of_imtb) | layout.guessed, is_imtb=True)

@@ -29,22 +29,16 @@ def check_other_columns(columns: Sequence[Column], rows: Sequence[Row]) -> None:
 def _check_factor(column: Column, rows: Sequence[Row]) -> None:
     neutral = 0 if "decibels" in column.facts else 1
     if any(number_in(_cell(row, column)) != neutral for row in rows):
-        raise FileError(
-            f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others. If they do not, "
-            "give ",
-            *COLUMNS,
-        )
+        flaw = f"column {column.index + 1}, {column.name[:40]!r}: its cells may scale the others"
+        raise FileError(f"{flaw}. If they do not, give ", *COLUMNS)
 
 
 def _check_flag(column: Column, rows: Sequence[Row]) -> None:
     name = column.name.lower()
     sound = _YES if _GOOD.search(name) else _NO if _BAD.search(name) else None
     if sound and (row := next((row for row in rows if _cell(row, column).lower() not in sound), None)):
-        raise FileError(
-            f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}, so that sample "
-            "may be spoilt. Delete such rows, or to keep them give ",
-            *COLUMNS,
-        )
+        flag = f"{place(row, column.index)} ({column.name[:40]}) holds {_cell(row, column)[:20]!r}"
+        raise FileError(f"{flag}, so that sample may be spoilt. Delete such rows, or else give ", *COLUMNS)
 
 
 def words_in(columns: Sequence[Column], rows: Sequence[Row]) -> list[Row]:

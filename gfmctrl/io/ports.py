@@ -17,10 +17,7 @@ def checked_ports(ports: str | Sequence[int] | None) -> Ports | None:
         return None
     digits = tuple(re.findall(r"[-\w.]+", " ".join(map(str, ports)) if isinstance(ports, Sequence) else ""))
     if not (len(digits) == len(set(digits)) == 2 and all(re.fullmatch("[0-9]", digit) for digit in digits)):
-        raise ParameterError(
-            Option("ports", "ports"),
-            f" must be the two port numbers of d and q, such as 2,3, not {ports!r:.40}.",
-        )
+        raise ParameterError(Option("ports", "ports"), " must be the two port numbers of d and q, as in 2,3.")
     return digits
 
 
@@ -31,16 +28,13 @@ def port_columns(names: Sequence[str], ports: Ports | None) -> list[Column]:
     stems = [{m.group(1, 4) for m in matches if m and m[2] == m[3] == port} for port in "12"]
     entries = {k: m for k, m in enumerate(matches) if m and m.group(1, 4) in stems[0] & stems[1]}
     present = sorted({port for entry in entries.values() for port in entry.group(2, 3)})
+    has = f"the ports {', '.join(present)}" if present else "no numbered ports"
+    if ports is None and len(present) > 2:
+        meaning = f", which says which two are d and q, as in {','.join(present[-2:])}."
+        raise FileError(f"its matrix has {has}, so give ", Option("ports"), meaning)
     if ports is None:
-        if len(present) > 2:
-            raise FileError(
-                f"its matrix has the ports {', '.join(present)}, so give ",
-                Option("ports"),
-                f", which says which two are d and q, as in {present[-2]},{present[-1]}.",
-            )
         return read_columns(names)
     if not set(ports) <= set(present):
-        has = f"the ports {', '.join(present)}" if present else "no numbered ports"
         raise FileError(Option("ports"), f" is {','.join(ports)}, but the file has {has}.")
     renamed = list(names)
     for k, entry in entries.items():

@@ -1,6 +1,6 @@
 """Reading frequency-response files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import control
 
@@ -10,15 +10,13 @@ from .arrays import array_layout, variables_in
 from .files import AnyPath, as_path, decode, naming, read_bytes
 from .formats import ZIP, refuse_binary, refuse_case_file
 from .imtb import nominal_frequency_beside
-from .layout import Layout, checked_options, find_layout
+from .layout import CHOICES, Layout, Options, checked_options, find_layout
 from .ltspice import from_ltspice
 from .per_unit import PerUnit
-from .ports import Ports, checked_ports
+from .ports import checked_ports
 from .response_values import converted
 from .table import MEGABYTES, text_rows, workbook_rows
 from .touchstone import touchstone_layout
-
-Options = Mapping[str, str | None]
 
 
 def read_frequency_response(
@@ -83,70 +81,44 @@ def read_frequency_response(
         In the dq frame, with rising frequencies and q leading. Its attribute `unit` is "pu", "SI", or None if
         nothing said which.
     """
-    options = checked_options(
-        frequency_unit=frequency_unit,
-        quantity=quantity,
-        unit=unit,
-        magnitude=magnitude,
-        phase=phase,
-        q_axis=q_axis,
-        current=current,
-        frame=frame,
-        side=side,
-    )
+    arguments = locals()
+    options: Options = checked_options(**{name: arguments[name] for name in CHOICES})
+    names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
+    options |= {"columns": names, "sheet": sheet, "variable": variable, "ports": checked_ports(ports)}
     if bases is not None and not isinstance(bases, PerUnit):
         raise ParameterError(f"bases must be a PerUnit, not {type(bases).__name__}.")
     f1 = None if f1 is None else FREQUENCY.check("f1", f1)
-    file, chosen = as_path(path), checked_ports(ports)
-    names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-    wanted = "impedance" if as_impedance else "admittance"
-    with naming(file):
-        layout = _layout_in(
-            read_bytes(file, MEGABYTES, refuse_binary), names, options, sheet, variable, chosen
-        )
+    with naming(file := as_path(path)):
+        layout = _layout_in(read_bytes(file, MEGABYTES, refuse_binary), options)
         if side and not layout.is_imtb:
             raise FileError("only a file from IMTB names its sides; drop ", Option("side"), ".")
-        f1 = (
-            f1
-            or layout.remarks.facts.get("f1")
-            or (nominal_frequency_beside(file) if layout.is_imtb else None)
-        )
-        return converted(layout, options | {"ports": chosen}, bases, f1, wanted)
+        f1 = f1 or layout.remarks.facts.get("f1")
+        f1 = f1 or (nominal_frequency_beside(file) if layout.is_imtb else None)
+        return converted(layout, options, bases, f1, "impedance" if as_impedance else "admittance")
 
 
-def _layout_in(
-    content: bytes,
-    names: Sequence[str] | None,
-    options: Options,
-    sheet: str | None,
-    variable: str | None,
-    ports: Ports | None,
-) -> Layout:
+def _layout_in(content: bytes, options: Options) -> Layout:
     if (variables := variables_in(content)) is not None:
-        return array_layout(variables, names, variable, ports)
-    if variable is not None:
+        return array_layout(variables, options)
+    if options["variable"] is not None:
         raise FileError("only a .mat or .npz file has variables; drop ", Option("variable"), ".")
     if content.startswith(ZIP):
-        return _one_layout(workbook_rows(content, sheet), names, options, ports)
+        return _one_layout(workbook_rows(content, options["sheet"]), options)
     text = decode(content)
     refuse_case_file(text)
-    if layout := touchstone_layout(text, names, ports):
-        return layout
-    return find_layout(text_rows(from_ltspice(text)), names, options, ports)
+    return touchstone_layout(text, options) or find_layout(text_rows(from_ltspice(text)), options)
 
 
-def _one_layout(
-    sheets: Mapping[str, list], names: Sequence[str] | None, options: Options, ports: Ports | None
-) -> Layout:
+def _one_layout(sheets: dict[str, list], options: Options) -> Layout:
     layouts, errors = {}, []
     for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
         try:
-            layouts[name] = find_layout(rows, names, options, ports)
+            layouts[name] = find_layout(rows, options)
         except FileError as error:
             errors.append(error)
     if len(layouts) > 1:
         raise FileError(
-            "several sheets hold a response, so give ", Option("sheet"), f": {' or '.join(layouts)}."
+            "several sheets hold a response; give ", Option("sheet"), f": {' or '.join(layouts)}."
         )
     if not layouts:
         raise errors[0] if errors else FileError("the workbook has no sheet with cells.")

@@ -144,35 +144,26 @@ def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | N
     """Return the nominal frequency of samples over the stationary frame's frequencies."""
     centre = centre_of_symmetry(f, values)
     if f1 and centre and abs(f1 - centre) > 1:
-        raise FileError(
-            f"its samples mirror about {centre:g} Hz, but the nominal frequency is given as {f1:g} Hz."
-        )
+        raise FileError(f"its samples mirror about {centre:g} Hz, but f1 is given as {f1:g} Hz.")
     if known := f1 or centre:
         return known
     whose = "IMTB's" if layout.is_imtb else "a"
-    raise FileError(
-        f"this is {whose} stationary-frame matrix, which gives no dq matrix without the nominal frequency, so give ",
-        Option("f1"),
-        ", in Hz.",
-    )
+    flaw = f"this is {whose} stationary-frame matrix, which gives no dq matrix without the nominal frequency"
+    raise FileError(f"{flaw}, so give ", Option("f1"), ", in Hz.")
 
 
 def _inverted(layout: Layout, values: np.ndarray, wanted: str) -> np.ndarray:
     with np.errstate(all="ignore"):
         regular = abs(np.linalg.det(values)) > 1e-14 * abs(values).max(axis=(1, 2)) ** values.shape[1]
-    if not regular.all():
-        raise FileError(
-            f"row {layout.rows[int(regular.argmin())].number} is singular, so it has no {wanted}."
-        )
+    _refuse_rows(layout, ~regular, f"is singular, so it has no {wanted}")
     return np.linalg.inv(values)
 
 
 def _rising(layout: Layout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sort the samples, and drop the rows that repeat another."""
     w, first, same = np.unique(w, return_index=True, return_inverse=True)
-    _refuse_rows(
-        layout, (values != values[first][same]).any(axis=(1, 2)), "repeats a frequency with other values"
-    )
+    differs = (values != values[first][same]).any(axis=(1, 2))
+    _refuse_rows(layout, differs, "repeats a frequency with other values")
     return w, values[first]
 
 
@@ -196,20 +187,19 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
         del readings["q_axis"]
         notes.append(f"the matrix is converted from the {frame} frame, with d on the phase that it refers to")
     for option, reading in readings.items():
-        is_stated = option in layout.stated or options.get(option)
-        if not is_stated and option in layout.remarks.facts:
-            notes.append(f"{reading} (as a remark states)")
-            continue
-        if option in conventions and not is_stated:
-            notes.append(f"{reading} (guessed from its format; the reading option {option} overrides that)")
-        elif option in ("q_axis", "current"):
-            notes.append(
-                f"{reading} ({'as stated' if is_stated else f'the default of the reading option {option}'})"
+        if option in layout.stated or options[option]:
+            source = "as stated" if option in ("q_axis", "current") else None
+        elif option in layout.remarks.facts:
+            source = "as a remark states"
+        elif option in conventions:
+            source = f"guessed from its format; the reading option {option} overrides that"
+        else:
+            source = (
+                f"the default of the reading option {option}" if option in ("q_axis", "current") else None
             )
+        notes += [f"{reading} ({source})"] if source else []
     if ports := options["ports"]:
-        notes.append(
-            f"ports {ports[0]} and {ports[1]} are d and q, and the inputs at any other port are zero"
-        )
+        notes.append(f"ports {ports[0]} and {ports[1]} are d and q, with no input at any other port")
     unread = [c.name[:30] for c in layout.columns if c.name not in ("", "x") and not _is_known(c, layout)]
     if unread:
         notes.append(f"these columns are not read: {', '.join(map(repr, unread))}")

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ..errors import FileError, Option
 from .header import Column
-from .layout import Layout, layout_of
-from .ports import Ports, port_columns
+from .layout import Layout, Options, layout_of
+from .ports import port_columns
 from .table import Row, number_in, text_rows
 
 _FIELDS = {"unit": r"[kmg]?hz", "parameter": r"[syzgh]", "form": r"ri|ma|db", "resistance": r"r[ \t]+[^\s!]+"}
@@ -25,7 +25,7 @@ _HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
 
 
-def touchstone_layout(text: str, names: Sequence[str] | None, ports: Ports | None) -> Layout | None:
+def touchstone_layout(text: str, given: Options) -> Layout | None:
     """Return the layout of a Touchstone file, and None for any other text."""
     if _SEVERAL_RESISTANCES.search(text):
         raise FileError("this Touchstone file has a reference resistance for each port; export it with one.")
@@ -36,10 +36,8 @@ def touchstone_layout(text: str, names: Sequence[str] | None, ports: Ports | Non
         raise FileError(
             f"this is a Touchstone file of {options['parameter'].upper()}-parameters; export Y or Z instead."
         )
-    if names is not None:
-        raise FileError(
-            "this is a Touchstone file, whose option line settles its columns; drop ", Option("columns"), "."
-        )
+    if given["columns"] is not None:
+        raise FileError("a Touchstone option line settles the columns; drop ", Option("columns"), ".")
     keywords = {key.lower(): value.lower() for key, value in _KEYWORD.findall(text)}
     samples = _samples(text, keywords)
     is_version_1 = "version" not in keywords
@@ -50,7 +48,7 @@ def touchstone_layout(text: str, names: Sequence[str] | None, ports: Ports | Non
     order = [f"{row}{column}" for row in numbers for column in numbers] if len(numbers) > 1 else [""]
     if len(numbers) == 2 and keywords.get("two-port data order") != "12_21":
         order = ["11", "21", "12", "22"]
-    columns = _columns(options, order, resistance, ports)
+    columns = _columns(options, order, resistance, given)
     comments = [Row(0, [comment]) for comment in re.findall(r"!(.*)", text)]
     layout = layout_of(columns, comments, samples)
     return replace(layout, guessed={"unit": "SI"} | layout.guessed)
@@ -69,17 +67,13 @@ def _options(text: str) -> dict[str, str] | None:
 def _resistance(field: str) -> float:
     value = number_in(field.split()[1])
     if value is None or value.imag or value.real <= 0:
-        raise FileError(
-            f"the Touchstone option line has {field.upper()[:20]!r}, which is no positive resistance."
-        )
+        raise FileError(f"{field.upper()[:20]!r} in the Touchstone option line is no positive resistance.")
     return value.real
 
 
 def _samples(text: str, keywords: dict[str, str]) -> list[Row]:
     if keywords.get("matrix format", "full") != "full" or "mixed-mode order" in keywords:
-        raise FileError(
-            "this Touchstone file holds a triangular or a mixed-mode matrix; export the full one."
-        )
+        raise FileError("this Touchstone matrix is triangular or mixed-mode; export the full one.")
     network = re.split(r"(?im)^[ \t]*\[noise data\]", text)[0]
     data = re.sub(r"[!#\[].*", "", network.expandtabs())
     if start := re.search(r"\[network data\]", text, re.IGNORECASE):
@@ -111,34 +105,26 @@ def _port_count(sample: Row) -> int:
 
 def _starts_noise(row: Row, above: Row) -> bool:
     """Noise parameters follow a two-port's samples, five to a row, at a frequency that does not rise."""
-    f, last = number_in(row.cells[0]), number_in(above.cells[0])
-    return (
-        (len(row.cells), len(above.cells)) == (5, 9)
-        and f is not None
-        and last is not None
-        and f.real <= last.real
-    )
+    f, last = (complex(number_in(sample.cells[0]) or 0).real for sample in (row, above))
+    return (len(row.cells), len(above.cells)) == (5, 9) and f <= last
 
 
 def _check_keywords(keywords: dict[str, str], samples: Sequence[Row]) -> None:
-    """From version 2 a sample may span lines, so only the keywords show that each row is one."""
+    """From version 2 a line may break anywhere, so only the keywords show that the samples were told apart."""
     ports = _port_count(samples[0])
     for keyword, count in (("number of ports", ports), ("number of frequencies", len(samples))):
         if number_in(keywords.get(keyword, count)) != count:
-            raise FileError(
-                f"its {keyword} is {keywords[keyword][:20]!r}, but its rows give {count}. A Touchstone file is read "
-                "whole, with one sample in each row."
-            )
+            raise FileError(f"its {keyword} is {keywords[keyword][:20]!r}, but its rows give {count}.")
     if ports == 2 and keywords.get("two-port data order") not in ("12_21", "21_12"):
         raise FileError("this Touchstone file lacks the line [Two-Port Data Order], with 12_21 or 21_12.")
 
 
 def _columns(
-    options: dict[str, str], order: Sequence[str], resistance: float, ports: Ports | None
+    options: dict[str, str], order: Sequence[str], resistance: float, given: Options
 ) -> list[Column]:
     letter = options["parameter"].upper()
     names = [f"{part} {letter}{entry}" for entry in order for part in _PARTS[options["form"]]]
-    frequency, *values = port_columns(["f", *names], ports)
+    frequency, *values = port_columns(["f", *names], given["ports"])
     if resistance != 1:  # with R 1 the values may as well be in per unit
         scale = resistance if letter == "Z" else 1 / resistance
         values = [column.stating(unit="SI", scale=scale) for column in values]

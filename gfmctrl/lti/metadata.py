@@ -205,9 +205,10 @@ class Samples(control.FrequencyResponseData):
     """Samples with the fields of `Metadata` as attributes."""
 
     quantity: str | None
+    frdata: np.ndarray
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self.frdata = _Memory.behind(self.frdata, _attached(self))
 
     def __setattr__(self, name: str, value: Any) -> None:
