@@ -1,17 +1,47 @@
 """Design of grid-forming converter controls on python-control."""
 
-import pkgutil
+import traceback as _traceback
 
-import lazy_loader
-
-# __init__.pyi lists the public names. Each is imported on first use, so that the command starts at once.
-__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+from ._version import __version__ as __version__
 
 # A star import leaves out the layers, one of which would hide the standard library's io.
-_layers = {module.name for module in pkgutil.iter_modules(__path__)} - {
-    "closed_form",
-    "lti",
-    "network",
-    "schemes",
+_LAYERS = {
+    *("analysis", "blocks", "design", "errors", "io", "model", "plots", "report"),
+    *("simulation", "studies", "symbolic", "widgets"),
 }
-__all__ = [name for name in _names if name not in _layers]
+
+
+def _public_names() -> dict[str, object]:
+    """Import them on first use, so that the command starts at once.
+
+    They come from one module, whose import lock makes other threads wait. The import is a plain statement, which
+    the tools that freeze an app can follow.
+    """
+    import gfmctrl._public as public
+
+    names = {name: value for name, value in vars(public).items() if not name.startswith("_")}
+    return names | {"__version__": __version__}
+
+
+def _is_importing() -> bool:
+    """Whether this thread is amid the import of one of our modules, so that the public names cannot be complete.
+
+    There ``from .. import blocks`` must find nothing here, and Python then imports that layer alone.
+    """
+    return any(
+        frame.f_code.co_name == "<module>" and frame.f_globals.get("__name__", "").startswith("gfmctrl.")
+        for frame, _ in _traceback.walk_stack(None)
+    )
+
+
+def __getattr__(name: str) -> object:
+    if name == "__all__":
+        return sorted(_public_names().keys() - _LAYERS)
+    if name.startswith("_") or _is_importing() or name not in (names := _public_names()):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = names[name]
+    return names[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(_public_names())

@@ -1,7 +1,5 @@
 """Blocks, their wiring into models, and the interface that every analysis uses. It knows no particular block."""
 
-import pkgutil
+from .._submodules import on_first_use
 
-import lazy_loader
-
-__getattr__, __dir__, _ = lazy_loader.attach(__name__, {m.name for m in pkgutil.iter_modules(__path__)})
+__getattr__ = on_first_use(__name__)

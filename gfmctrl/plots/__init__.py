@@ -1,7 +1,5 @@
 """Drawing, kept apart from computing. No function here calls ``show()``."""
 
-import pkgutil
+from .._submodules import on_first_use
 
-import lazy_loader
-
-__getattr__, __dir__, _ = lazy_loader.attach(__name__, {m.name for m in pkgutil.iter_modules(__path__)})
+__getattr__ = on_first_use(__name__)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from importlib import resources
 
 import jinja2
 import matplotlib
@@ -15,11 +16,8 @@ _MOST_SHAPES = 1000  # of one curve or collection; more become pixels, which kee
 
 
 def render(document: Document) -> str:
-    loader = jinja2.PackageLoader(__package__, ".")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    template = environment.get_template("page.html")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     sections = document.sections(for_page=True)
     return template.render(
         document=document, sections=sections, picture_of=picture_of, image=_image, version=__version__
