@@ -76,19 +76,32 @@ def _solve_if_affine(
     if len(torn) > _LARGEST_EXPLICIT_LOOP:
         return None
     inner = Program({signal: program.definitions[signal] for signal in loop if signal not in torn})
-    spelt_out = sympy.Matrix(residuals)
-    for signal in reversed(inner.needed(residuals)):
-        spelt_out = spelt_out.xreplace({signal: inner.definitions[signal]})
-    # A switch between constants has no slope that would give it away, so look inside functions too.
-    if any(function.has(*torn) for function in spelt_out.atoms(sympy.Function)):
+    # Each signal becomes offset + slopes·torn with named coefficients. Spelt out, a chain would grow exponentially.
+    forms: dict[Symbol, Expr] = {}
+    for signal in inner.needed(residuals):
+        row = _coefficients(program, inner.definitions[signal].xreplace(forms), torn)
+        if row is None:
+            return None
+        forms[signal] = sympy.Add(*(c * x for c, x in zip(row, [1, *torn], strict=True)))
+    rows = [_coefficients(program, residual.xreplace(forms), torn) for residual in residuals]
+    if None in rows:
         return None
-    slopes = spelt_out.jacobian(torn)
-    if slopes.has(*torn):
-        return None
-    slopes = slopes.applyfunc(program.name)
+    table = sympy.Matrix(rows)
+    offsets, slopes = table[:, 0], table[:, 1:]
     determinant = program.name(slopes.det(method="berkowitz"))
     if determinant == 0:  # left to the numerical route, which reports it
         return None
-    offsets = spelt_out.xreplace(dict.fromkeys(torn, sympy.S.Zero)).applyfunc(program.name)
     program.definitions.update(zip(torn, -slopes.adjugate() * offsets / determinant, strict=True))
     return determinant
+
+
+def _coefficients(program: Program, expr: Expr, torn: list[Symbol]) -> list[Expr] | None:
+    """Name the offset of `expr` and its slope by each torn signal, if it is affine in them."""
+    # A switch between constants has no slope that would give it away, so look inside functions too.
+    if any(function.has(*torn) for function in expr.atoms(sympy.Function)):
+        return None
+    slopes = [expr.diff(signal) for signal in torn]
+    if any(slope.has(*torn) for slope in slopes):
+        return None
+    offset = expr.xreplace(dict.fromkeys(torn, sympy.S.Zero))
+    return [program.name(coefficient) for coefficient in (offset, *slopes)]

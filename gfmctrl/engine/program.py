@@ -1,6 +1,6 @@
 """Straight-line programs of SymPy expressions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 
 import sympy
@@ -58,15 +58,19 @@ class Program:
     def needed(self, exprs: Iterable[Expr]) -> list[Symbol]:
         """Return the defined symbols that `exprs` depend on, each after those it needs."""
         order: dict[Symbol, None] = {}
-
-        def visit(expr: Expr) -> None:
-            for symbol in symbols_of(expr):
-                if symbol in self.definitions and symbol not in order:
-                    visit(self.definitions[symbol])
-                    order[symbol] = None
-
-        for expr in exprs:
-            visit(expr)
+        # Depth first, on a stack of its own, since a long chain is deeper than Python lets a function recurse.
+        stack: list[tuple[Symbol | None, Iterator[Symbol]]] = [
+            (None, (symbol for expr in exprs for symbol in symbols_of(expr)))
+        ]
+        while stack:
+            reader, reads = stack[-1]
+            symbol = next((s for s in reads if s in self.definitions and s not in order), None)
+            if symbol is not None:
+                stack.append((symbol, iter(symbols_of(self.definitions[symbol]))))
+                continue
+            stack.pop()
+            if stack:
+                order[reader] = None
         return list(order)
 
     def sources(self, exprs: Sequence[Expr]) -> set[Symbol]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from .rebinding import with_traced_arrays
 from .tracer import Parameter, Traced, UntraceableError, lift
 
 W1 = Symbol(".w1")  # a name that no signal can have
+MOST_TERMS = 10_000_000  # of a law that is written out; so many take several minutes to compile
 
 # For each parameter of a law: 0, infinity, or None for any other value.
 Pattern = tuple[float | None, ...]
@@ -91,6 +92,7 @@ def trace(law: Law, special: Pattern) -> Trace:
         rates, values = returned_parts(returned)
         derivatives = _components("derivative", "state", rates, law.states)
         outputs = _components("value", "output", values, law.outputs)
+        _check_size(derivatives + outputs)
     except (UntraceableError, TypeError, AttributeError, ValueError) as error:
         if isinstance(error, GfmError):
             raise
@@ -121,6 +123,20 @@ def trace(law: Law, special: Pattern) -> Trace:
         frozenset(p.name for p in fixed),
         tuple(reduced.removed.items()),
     )
+
+
+def _check_size(exprs: Iterable[Expr]) -> None:
+    """Within a law a value is written out wherever it is used, so each step that uses the last twice doubles it."""
+
+    @cache
+    def terms(expr: Expr) -> int:
+        return 1 + sum(map(terms, expr.args))
+
+    if sum(map(terms, exprs)) > MOST_TERMS:
+        raise UntraceableError(
+            f"written out, its equations have more than {MOST_TERMS:,} terms, as when a loop feeds each result "
+            "into the next step. Make each step a block of its own, since a signal is computed only once"
+        )
 
 
 def _labels(kinds: Mapping[str, type]) -> list[str]:

@@ -13,6 +13,8 @@ import sympy
 
 from .program import Angle, Where
 
+_HIGH_POWER = 30  # up to here, no factor between 1e-10 and 1e10 leaves the range of floats
+
 
 class UntraceableError(Exception):
     """An operation that a trace cannot record. The message gives the remedy."""
@@ -51,6 +53,10 @@ def _divide(a: Traced, b: Traced) -> Traced:
 
 def _power(base: Traced, exponent: Traced) -> Traced:
     if not (base.is_complex or exponent.is_complex):
+        if base.re.is_Mul and exponent.re.is_Number and _HIGH_POWER < abs(float(exponent.re)) < math.inf:
+            # SymPy raises each factor alone, so that (x/0.01)**200 would be ∞·0. It cannot look into abs.
+            even = 2 * int(exponent.re / 2)
+            return Traced(abs(base).re ** even * base.re ** (exponent.re - even))
         return Traced(base.re ** (sympy.S.Half if exponent.re == sympy.Float(0.5) else exponent.re))
     if exponent.re.is_Integer and exponent.im == 0:
         product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
@@ -262,7 +268,11 @@ def as_condition(value: Any) -> Condition:
 
 
 def exponential(x: Traced) -> Traced:
-    size = sympy.exp(x.re)
+    # SymPy takes a float out of the exponent, as a factor that can overflow on its own. It leaves a fraction in.
+    constant, rest = x.re.as_coeff_Add()
+    if constant.is_Float and rest != 0:
+        constant = sympy.Rational(repr(float(constant)))
+    size = sympy.exp(constant + rest)
     return Traced(size * sympy.cos(x.im), size * sympy.sin(x.im), x.is_complex)
 
 

@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..engine.algebraic import break_loops
+from ..engine.derivatives import Jacobian
 from ..engine.equations import Equations
 from ..engine.periodic import PERIOD, Between, PeriodicEquations, but_for_turns
 from ..engine.program import Angle, Program, Where
@@ -56,7 +57,9 @@ class _Assembly(Partition):
             between=self._between(),
             setpoints=list(names.setpoints),
             angles=assemble(self.wiring, self.traces).angles,
-            wrapping=[x for angle in self.frames for x in self._slopes_by_state(angle) if self._may_wrap(x)],
+            wrapping=[
+                x for angle in self.frames for x in self._slopes_by_state(angle)[0] if self._may_wrap(x)
+            ],
             n_held=len(holds),
         )
 
@@ -69,7 +72,7 @@ class _Assembly(Partition):
         controller = self.controller
         slopes = {angle: self._slopes_by_state(angle) for angle in self.frames}
         # An angle must be known before the inputs are read in its frame, so it always runs by forward Euler.
-        angle_states = [state for by_state in slopes.values() for state in by_state]
+        angle_states = [state for by_state, _ in slopes.values() for state in by_state]
         trapezoidal = [
             x for x in controller.rates if x.partition(".")[0] in self.timing.tustin and x not in angle_states
         ]
@@ -77,12 +80,12 @@ class _Assembly(Partition):
         rates = {x: rate.xreplace(now) for x, rate in controller.rates.items()}
         definitions = {now[Symbol(x)]: Symbol(x) + T / 2 * rates[x] for x in trapezoidal}
         definitions |= {Symbol(speed_of(x)): rates[x] for x in angle_states}
-        for angle, by_state in slopes.items():
+        for angle, (by_state, steps) in slopes.items():
             terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
             speed = sympy.Add(*terms)
             speed = but_for_turns(speed) if any(map(self._may_wrap, by_state)) else speed
             injected = Symbol(injection(speed_of(angle)))
-            definitions |= {injected: ZERO, Symbol(speed_of(angle)): speed + injected}
+            definitions |= steps | {injected: ZERO, Symbol(speed_of(angle)): speed + injected}
         for label, value in controller.outputs.items():
             definitions[_sampled(label)] = value.xreplace(now) + Symbol(injection(label))
         return rates, definitions
@@ -91,13 +94,18 @@ class _Assembly(Partition):
         """Whether a state's rate can jump with the state itself, by a remainder or a comparison."""
         return any(jump.has(Symbol(state)) for jump in self.controller.rates[state].atoms(Angle, Where))
 
-    def _slopes_by_state(self, angle: str) -> dict[str, Expr]:
+    def _slopes_by_state(self, angle: str) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
+        """Return an angle's slope by each state that it depends on, and the definitions that those need."""
         program = Program({Symbol(label): value for label, value in self.controller.outputs.items()})
         break_loops(program)
-        spelt_out = Symbol(angle)
-        for symbol in reversed(program.needed([spelt_out])):
-            spelt_out = spelt_out.xreplace({symbol: program.definitions[symbol]})
-        return {x: spelt_out.diff(Symbol(x)) for x in self.controller.rates if spelt_out.has(Symbol(x))}
+        sources = program.sources([Symbol(angle)])
+        states = [x for x in self.controller.rates if Symbol(x) in sources]
+        slopes = Jacobian(program, [Symbol(angle)], list(map(Symbol, states))).entries
+        own = {step: Symbol(f"{step}@slope of {angle}") for step in program.needed(slopes)}
+        return (
+            {x: slope.xreplace(own) for x, slope in zip(states, slopes, strict=True)},
+            {name: program.definitions[step].xreplace(own) for step, name in own.items()},
+        )
 
     def _delay_line(self) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
         """Return the rates of the commands that wait or are held, and the newest ones.
