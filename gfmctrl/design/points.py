@@ -73,6 +73,9 @@ class Points:
     def highest_order(self) -> int:
         return max(len(model.equations.states) for model in self.variants())
 
+    def first_variant(self) -> System:
+        return self.model.replace(**next(self._examples()))
+
     def variants(self) -> list[System]:
         """Return a model for each set of equations among the points."""
         return [self.model.replace(**values) for values in self._examples()]

@@ -8,9 +8,9 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-import psutil
 
 from .._display import progress_bar
+from ..engine.memory import require_memory
 from ..errors import ParameterError
 from ..model.block import impossible_data
 from ..model.interface import System
@@ -19,6 +19,8 @@ from .points import Points, check_executor
 from .sweep_result import Sweep
 
 _CHUNKS_IN_FLIGHT = 128
+_BYTES_PER_ENTRY = 32  # of a Jacobian that is being solved, of which there are about four copies
+_CHECKED_AT_ONCE = 100_000
 _NO_POLE = complex(np.nan, np.nan)
 
 
@@ -60,6 +62,8 @@ def sweep(
     if not points.axes:
         raise ParameterError("give at least one list of values, as in sweep(model, scr=[2, 5, 10]).")
     check_executor(executor)
+    # First for one design's order, since finding the highest builds a model for each structure.
+    _check_memory(points, len(points.first_variant().equations.states))
     n, order, size = points.size, points.highest_order(), chunk_size(points.model)
     _check_memory(points, order)
     poles, damping = np.empty((n, order), complex), np.empty(n)
@@ -97,10 +101,12 @@ def sweep(
 def _warn_of_impossible_data(points: Points) -> None:
     if not any(block.law.relations for block in points.model.wired):
         return
-    if (places := np.flatnonzero(~possible(points.model, points.flat()))).size:
-        first = impossible_data(points.model.replace(**points.at(places[0])).wired)
+    runs = (points.flat(start, start + _CHECKED_AT_ONCE) for start in range(0, points.size, _CHECKED_AT_ONCE))
+    is_possible = np.concatenate([possible(points.model, designs) for designs in runs])
+    if count := points.size - np.count_nonzero(is_possible):
+        first = impossible_data(points.model.replace(**points.at(int(is_possible.argmin()))).wired)
         warnings.warn(
-            f"{places.size:,} of {points.size:,} designs have impossible data, and count as infeasible. In the first, "
+            f"{count:,} of {points.size:,} designs have impossible data, and count as infeasible. In the first, "
             f"{first}",
             stacklevel=3,
         )
@@ -116,10 +122,10 @@ def _cores() -> int:
 
 
 def _check_memory(points: Points, order: int) -> None:
-    needed, available = points.size * (16 * order + 10), psutil.virtual_memory().available
-    if needed > available:
-        raise ParameterError(
-            f"the sweep has {' × '.join(f'{n:,}' for n in points.shape)} points, whose result needs "
-            f"{needed / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB is free. Take fewer values, or random "
-            "samples with paired=True."
-        )
+    at_once = min(points.size, _cores() * chunk_size(points.model))
+    require_memory(
+        points.size * (16 * order + 10),
+        f"the sweep has {' × '.join(f'{n:,}' for n in points.shape)} points, whose result",
+        "Take fewer values, or random samples with paired=True.",
+        working=_BYTES_PER_ENTRY * at_once * order**2,
+    )

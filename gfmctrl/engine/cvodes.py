@@ -28,6 +28,7 @@ class Path(NamedTuple):
 
     z: np.ndarray
     failure: Failure | None
+    steps: int = 0
 
 
 class Flow:
@@ -52,7 +53,7 @@ class Flow:
         x, guess = z[:n] - self._origin, z[n:]
         # The solver's time runs from 0 to 1, since CasADi takes times within 1e-9 for the same.
         shares = (times - times[0]) / (span or 1)
-        self._calls.latest = times[-1]
+        self._calls.latest, self._steps = times[-1], 0
 
         def parameters(guess: np.ndarray) -> np.ndarray:
             return np.concatenate([[times[0], span], self._origin, guess, self._coefficients])
@@ -79,7 +80,7 @@ class Flow:
             path = _while_finite(np.hstack([path, self._loops(shares[: len(rows)], rows, p)]))
             if len(path) < len(rows) or (failure and self._loops_end(path, shares, p)):
                 failure = "loop"
-        return Path(np.ascontiguousarray(path.T), failure)
+        return Path(np.ascontiguousarray(path.T), failure, self._steps)
 
     def _march(
         self, x: np.ndarray, p: np.ndarray, shares: np.ndarray, options: dict[str, Any]
@@ -137,6 +138,8 @@ class Flow:
         except RuntimeError as error:
             message = str(error)
         self._calls.raise_error()
+        if not message:
+            self._steps += buffer.stats().get("nsteps", 0)
         return message
 
 

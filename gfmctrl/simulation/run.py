@@ -14,7 +14,7 @@ from .periodic import check_length, instants
 from .result import Simulation
 from .schedule import Stretch, schedule
 from .steppers import period_of
-from .stepping import Tolerances
+from .stepping import MOST_SOLVER_STEPS, Tolerances
 from .trajectory import Course, from_operating_point
 
 MOST_SAMPLES = 2_000_000
@@ -88,7 +88,9 @@ def run_course(
     if max_step is None:
         max_step = STEP_UNDER_A_FUNCTION if any(map(callable, inputs.values())) else np.inf
     max_step = Quantity(above=0, infinite=True).check("max_step", max_step)
-    stretches = schedule(model, inputs, min(float(times[0]), 0.0), float(times[-1]), max_step)
+    start, end = min(float(times[0]), 0.0), float(times[-1])
+    _check_steps(model, end - start, max_step)
+    stretches = schedule(model, inputs, start, end, max_step)
     # With long steps an implicit method damps a growing oscillation that is still small.
     growing = [abs(pole) for pole in model.solution.poles if pole.real > 0]
     longest_step = min([max_step, *(0.2 / size for size in growing)])
@@ -109,6 +111,18 @@ def run_course(
         slips,
         not course.initial,
     )
+
+
+def _check_steps(model: System, duration: float, max_step: float) -> None:
+    """Refuse a run by the steps that `max_step` forces. Those that a solver chooses are counted as it goes."""
+    steps = duration / max_step
+    if period := period_of(model):
+        check_length(max(steps, duration / period))
+    elif steps > MOST_SOLVER_STEPS:
+        raise ParameterError(
+            f"the run would take {steps:.3g} steps, and the limit is {MOST_SOLVER_STEPS:,}. None is longer than "
+            f"max_step, here {max_step:g} s. Simulate less time, raise max_step, or give events in place of a function."
+        )
 
 
 def _check_phase_jumps(model: System, stretches: list[Stretch]) -> None:

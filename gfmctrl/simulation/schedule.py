@@ -11,12 +11,14 @@ from scipy.integrate import solve_ivp
 
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number
 from ..engine.curve import Curve, Value
+from ..engine.memory import require_memory
 from ..errors import ParameterError
 from ..lti.names import axes
 from ..model.interface import System
 from .events import Event, step
 
 GRID_FREQUENCY = "f_g"
+_BYTES_PER_STEP = 500  # of the dense output of solve_ivp
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,11 @@ def _phase(
         return Curve(a, initial, math.tau * (line.value - f1), math.pi * line.slope)
     if a == b:
         return Curve(a, initial)
+    require_memory(
+        _BYTES_PER_STEP * (b - a) / max_step,
+        f"the grid's angle under a function for {GRID_FREQUENCY}",
+        "Simulate less time, raise max_step, or give events in place of the function.",
+    )
     integral = solve_ivp(
         lambda t, _: [math.tau * (line(t) - f1)],
         (a, b),

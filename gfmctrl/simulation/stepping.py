@@ -25,6 +25,10 @@ class Trouble(NamedTuple):
 
 
 STALLED = Trouble("failed", "the solver stalls; smooth any law that switches, as with np.tanh")
+MOST_SOLVER_STEPS = 100_000_000  # of a continuous run
+TOO_LONG = Trouble(
+    "failed", f"the solver has reached its limit of {MOST_SOLVER_STEPS:,} steps; simulate less time"
+)
 NOT_FINITE = Trouble("diverged", "the equations have no finite solution beyond this time")
 
 
@@ -41,6 +45,7 @@ class Advance(NamedTuple):
 
     rows: np.ndarray
     trouble: Trouble | None
+    steps: int = 0  # of a solver that chooses them itself
 
 
 class Stepper(Protocol):
@@ -96,11 +101,11 @@ class Integrator:
         if self._resumed:
             start = self._resumed(start, {**self._values, **self.stretch.at(times[0])})
         unknowns = np.array([start[label] for label in self._equations.unknowns])
-        z, failure = self._flow.integrate(unknowns, times, **vars(self._tolerances))
+        z, failure, steps = self._flow.integrate(unknowns, times, **vars(self._tolerances))
         reached = times[: z.shape[1]]
         arguments = [sampled(value, reached) for value in self._arguments]
         rows = self._equations.probe(labels).batch([*z, *arguments], len(reached))
-        return Advance(rows, self._trouble(failure) if failure else None)
+        return Advance(rows, self._trouble(failure) if failure else None, steps)
 
     def _trouble(self, failure: str) -> Trouble:
         unsolved = unsolved_loop(self._equations.unknowns[len(self._equations.states) :])

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.memory import require_memory
 from ..model.gauges import Frame
 from ..model.interface import System
 from .angles import unwrapped
 from .schedule import Stretch
 from .steppers import during, steppers
-from .stepping import STALLED, Point, Stepper, Tolerances, Trouble
+from .stepping import MOST_SOLVER_STEPS, STALLED, TOO_LONG, Point, Stepper, Tolerances, Trouble
 from .watch import Synchronism, Watch, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
@@ -99,6 +100,11 @@ def run(
 
     `renewed` gives other watches from the start of some stretches on.
     """
+    require_memory(
+        2 * 8 * len(times) * len(start),  # the legs' floats, and once more when they are joined
+        f"a run that keeps {len(start):,} signals and states at {len(times):,} times",
+        "Give t as a list of fewer times.",
+    )
     first = {**steppers[0].at_rest(start), **course.initial}
     runner = _Runner(first, steppers[0].stretch.start, watches, frames)
     # A sample at an event's time shows the value after the event.
@@ -130,7 +136,7 @@ class _Runner:
         self._labels, self._watches, self._frames = list(start), watches, frames
         self._t, self._now = t, np.array(list(start.values()))
         self._lead_now = np.array([math.remainder(frame.lead(start), math.tau) for frame in frames])
-        self._earlier_slips = 0
+        self._earlier_slips = self._steps = 0
         self._times: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
         self._leads: list[np.ndarray] = []
@@ -167,6 +173,8 @@ class _Runner:
                 return trouble
             if not leg.trouble and (self._t == end or (is_over and is_over(self._t, self._point))):
                 return None
+            if self._steps > MOST_SOLVER_STEPS:
+                return TOO_LONG
             length = _SHORTEST_LEG if is_eventful else 2 * length
 
     def trajectory(self, labels: Sequence[str], trouble: Trouble | None) -> Trajectory:
@@ -179,7 +187,8 @@ class _Runner:
         return Trajectory(time, {label: signals[label] for label in labels}, trouble, self._slips, by_frame)
 
     def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
-        rows, trouble = stepper.advance(self._point, times, self._labels)
+        rows, trouble, steps = stepper.advance(self._point, times, self._labels)
+        self._steps += steps
         samples, passed = dict(zip(self._labels, rows, strict=True)), rows.shape[1]
         with np.errstate(all="ignore"):
             leads = np.reshape([frame.lead(samples) for frame in self._frames], (len(self._frames), passed))
