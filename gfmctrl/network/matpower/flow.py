@@ -66,7 +66,7 @@ def power_flow(case: Tables, shares: Mapping[str, float]) -> Flow:
 def _regulating(generators: list[Generator]) -> Generator:
     first = generators[0]
     if first.V <= 0 or any(one.V != first.V for one in generators):
-        asked = ", ".join(f"{one.name} has {one.V:g}" for one in generators)
+        asked = ", ".join(f"{one.name} has {one.V:.12g}" for one in generators)
         raise FileError(f"bus{first.bus} needs one Vg above 0, but {asked}.")
     return first
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..._checks import POSITIVE, unknown
+from ..._checks import POSITIVE
 from ...errors import FileError, ParameterError
 from ...model.model import Model
 from .. import parts
@@ -102,14 +102,14 @@ def _fields(source: Source) -> Mapping[str, Any]:
     structs = [name.removesuffix("baseMVA") for name in variables if name.rpartition(".")[2] == "baseMVA"]
     if len(structs := [name for name in structs if name.count(".") < 2]) > 1:
         raise FileError(
-            f"it holds several cases, in {', '.join(name.rstrip('.') for name in structs)}. Save one."
+            f"it holds several cases: {', '.join(name.rstrip('.') or 'loose tables' for name in structs)}. Save one."
         )
     prefix = "".join(structs)
     return {name.removeprefix(prefix): value for name, value in variables.items() if name.startswith(prefix)}
 
 
 def _bus(number: int) -> str:
-    return f"bus{number}"
+    return f"bus{number:.0f}"
 
 
 def _noted(part: Part, note: str) -> Part:
@@ -142,7 +142,7 @@ def _models(
     named = {key if isinstance(key, str) else _bus(key): model for key, model in given.items()}
     known = dict.fromkeys(map(_bus, [*(one.bus for one in case.generators), *embedded]))
     for bus in sorted(named.keys() - known):
-        raise ParameterError(unknown("bus with a generator in service", bus, known))
+        raise ParameterError(f"{bus} has no generator in service. Those with one are {', '.join(known)}.")
     if missing := dict.fromkeys(bus for bus in map(_bus, buses) if bus not in named):
         kinds = "generators and negative loads" if missing.keys() & map(_bus, embedded) else "generators"
         raise ParameterError(f"give a model for the {kinds} at {', '.join(missing)} too.")
@@ -157,7 +157,7 @@ def _given_ratings(ratings: float | Mapping[int | str, float] | None, case: Tabl
     keys = {one.name: (_bus(one.bus), one.name) for one in case.generators}
     known = [key for own in keys.values() for key in own]
     for key in sorted(named.keys() - set(known)):
-        raise ParameterError(unknown("generator in service, or bus with one,", key, dict.fromkeys(known)))
+        raise ParameterError(f"ratings names {key}, which is no generator in service, nor a bus with one.")
     return {
         name: POSITIVE.check(f"the rating of {key}", named[key]) / case.base
         for name, own in keys.items()
@@ -180,7 +180,7 @@ def _generator(generator: Generator, model: Model, power: float, given: Mapping[
                 _HEADROOM * power,
                 f"{_HEADROOM:g} times its apparent power, which is far above its mBase",
             )
-        notes = [f"without a real PMAX, so rated at {basis}; ratings= overrules that"]
+        notes = [f"without a real PMAX, so the import rated it at {basis}; ratings= overrules that"]
     return replace(
         parts.device(generator.name, model, _bus(generator.bus), rating=rating), notes=tuple(notes)
     )

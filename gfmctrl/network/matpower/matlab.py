@@ -27,6 +27,7 @@ _CONSTANTS = {
 _RETURNED = {
     "idx_bus": [1, 2, 3, 4, *range(1, 18)],
     "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
+    "idx_cost": [1, 2, *range(1, 6)],
     "idx_brch": [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
 }
 _BUILT_IN = {
@@ -44,6 +45,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
         for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan", "isinf", "isnan")
     },
     **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
+    "size": lambda x: np.array([x.shape], float),
     "find": lambda x: (1.0 + np.flatnonzero(x.T)).reshape((1, -1) if len(x) == 1 else (-1, 1)),
 }
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
@@ -59,7 +61,7 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     **{"*": np.multiply, ".*": np.multiply, "/": np.divide, "./": np.divide, "^": np.power, ".^": np.power},
 }
 _BY_PRECEDENCE = [["|"], ["&"], ["==", "~=", "<", "<=", ">", ">="], [":"], ["+", "-"], ["*", "/", ".*", "./"]]
-_WITHOUT_EFFECT = {"clc", "format", "warning", "disp", "fprintf"}
+_WITHOUT_EFFECT = {"clc", "close", "format", "warning", "disp", "display", "fprintf", "save"}
 _KEYWORDS = {"if", "for", "while", "switch", "try", "parfor", "do", "unwind_protect"}
 _MOST_NUMBERS = 20_000_000  # in all the values that a file works out
 _ADVICE = "No code is run here. Let MATPOWER write the numbers out: savecase('plain.m', loadcase('this.m'))."
@@ -110,8 +112,11 @@ def case_in(text: str, fields: set[str]) -> dict[str, np.ndarray]:
             raise FileError(
                 f"line {first.line}, {lines[first.line - 1].strip()!r:.90}: {cause}. {_ADVICE}"
             ) from None
-    prefix = f"{outputs[0]}." if len(outputs) == 1 else ""  # version 1 returns the tables one by one
-    return {name: reader.variables[prefix + name] for name in fields if prefix + name in reader.variables}
+    prefix = f"{outputs[0]}." if "baseMVA" not in outputs else ""  # version 1 returns the tables one by one
+    found = {name: reader.variables[prefix + name] for name in fields if prefix + name in reader.variables}
+    for name in (name for name, value in found.items() if value is None):
+        raise FileError(f"{prefix}{name} is no matrix of numbers.")
+    return found
 
 
 def _without_block_comments(lines: list[str]) -> str:
@@ -162,8 +167,19 @@ def _statements(text: str) -> Iterator[list[_Token]]:
         raise FileError(f"line {tokens[0].line}: {target:.40} is cut short, since no {opened[-1]} closes it.")
 
 
+def _is_text_or_container(tokens: list[_Token]) -> bool:
+    """Whether a value is a text, or a cell or a struct of texts and numbers."""
+    names = [token.text for token in tokens if token.kind == "name"]
+    if names:
+        return names == ["struct"] == [tokens[0].text]
+    return bool(tokens) and (tokens[0].kind == "{" or any(token.kind == "text" for token in tokens))
+
+
 class _Reader:
-    """Works out statements one by one. Every value is a matrix, and a struct's field is a variable with a dot."""
+    """Works out statements one by one. A struct's field is a variable with a dot in its name.
+
+    Each value is a matrix, or else None, which is refused only where it is read.
+    """
 
     def __init__(self) -> None:
         self.variables: dict[str, Any] = {}
@@ -178,37 +194,53 @@ class _Reader:
         words = [token.text for token in statement]
         if words[0] in _KEYWORDS:
             raise _Unknown(f"{words[0]} is not followed")
-        if words in (["define_constants"], ["define_constants", "(", ")"]):
+        words = words[:-2] if words[-2:] == ["(", ")"] else words
+        if words == ["define_constants"]:
             self.variables |= {name: np.full((1, 1), float(k)) for name, k in _CONSTANTS.items()}
         elif words[0] == "[" and words[-2:-1] == ["="] and words[-1] in _RETURNED:
-            names = [word for word in words[1:-3] if word != ","]
-            self.variables |= {
-                name: np.full((1, 1), float(k)) for name, k in zip(names, _RETURNED[words[-1]], strict=False)
-            }
+            returned = zip((word for word in words[1:-3] if word != ","), _RETURNED[words[-1]], strict=False)
+            self.variables |= {name: np.full((1, 1), float(k)) for name, k in returned}
+        elif words in (["clear"], ["clear", "all"]):
+            self.variables.clear()
         elif "=" not in words:
-            if words[0] not in _WITHOUT_EFFECT:
+            if words[0] not in _WITHOUT_EFFECT and "".join(words) not in self.variables:
                 raise _Unknown(f"{words[0]!r:.40} may change the case")
         elif words[:2] == [case, "."] and statement[2].kind == "name" and words[2] not in fields:
             try:
                 self._assign()
-            except _Unknown:  # costs, names and the like; whatever reads them later is refused
+            except _Unknown:  # costs and the like are not needed
                 self._forget(f"{case}.{words[2]}")
+                self.variables[f"{case}.{words[2]}"] = None
         else:
             self._assign()
 
     def _assign(self) -> None:
         name = self._target = self._name()
-        old = self.variables.get(name, np.zeros((0, 0)))
+        old = (
+            self._value(name) if name in self.variables and self._next.kind == "(" else np.zeros((0, 0), bool)
+        )
         indices = self._indices(old) if self._next.kind == "(" else None
         self._expect("=")
-        if [token.text for token in self._tokens[self._at : -1]] in (["struct"], ["struct", "(", ")"]):
-            return self._forget(name)
-        if self._next.kind == "text" and self._at == len(self._tokens) - 2 and indices is None:
-            return self._forget(name)
+        right = self._tokens[self._at : -1]
+        source = "".join(token.text for token in right) + "."
+        copied = {
+            key.replace(source, f"{name}.", 1): x
+            for key, x in self.variables.items()
+            if key.startswith(source)
+        }
+        if indices is None and (copied or _is_text_or_container(right)):
+            self._forget(name)
+            self.variables |= copied or {name: None}
+            return
         value = self._expression()
         self._expect("")
         self._forget(name)
         self.variables[name] = value if indices is None else self._stored(old, indices, value)
+
+    def _value(self, name: str) -> np.ndarray:
+        if (value := self.variables[name]) is None:
+            raise _Unknown(f"{name!r:.40} is no matrix that could be worked out")
+        return value
 
     def _forget(self, name: str) -> None:
         for key in [key for key in self.variables if key == name or key.startswith(f"{name}.")]:
@@ -228,7 +260,7 @@ class _Reader:
         self._count(max(shape[0] * shape[1], len(rows) * len(columns)))
         if value.size != 1 and [n for n in value.shape if n != 1] != [len(x) for x in indices if len(x) != 1]:
             raise _Unknown("the two sides differ in size")
-        new = np.zeros(shape)
+        new = np.zeros(shape, np.result_type(old, value))
         new[: old.shape[0], : old.shape[1]] = old
         new[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(len(rows), len(columns))
         return new
@@ -279,17 +311,30 @@ class _Reader:
         name = self._name()
         is_called = self._next.kind == "(" and not (in_list and self._next.is_spaced)
         if name in self.variables:
-            value = self.variables[name]
+            value = self._value(name)
+            if is_called and [token.kind for token in self._tokens[self._at + 1 : self._at + 3]] == [
+                ":",
+                ")",
+            ]:
+                self._at += 3
+                return value.T.reshape(-1, 1)
             return self._picked(value, self._indices(value)) if is_called else value
         if name in _BUILT_IN and not is_called:
             return np.full((1, 1), _BUILT_IN[name])
         if name not in _FUNCTIONS or not is_called:
             raise _Unknown(f"{name!r:.40} is not known")
         self._at += 1
-        argument = self._expression()
+        arguments = [self._expression()]
+        while self._next.kind == ",":
+            self._at += 1
+            arguments.append(self._expression())
         self._expect(")")
-        self._count(argument.size)
-        return _FUNCTIONS[name](argument.astype(float))
+        self._count(arguments[0].size)
+        if name == "size" and [x.tolist() for x in arguments[1:]] in ([[[1]]], [[[2]]]):
+            return np.full((1, 1), float(arguments[0].shape[int(arguments[1].item()) - 1]))
+        if len(arguments) > 1:
+            raise _Unknown(f"{name} is worked out for one argument only")
+        return _FUNCTIONS[name](arguments[0].astype(float))
 
     def _picked(self, value: np.ndarray, indices: list[np.ndarray]) -> np.ndarray:
         if len(indices) == 1 and 1 in value.shape:

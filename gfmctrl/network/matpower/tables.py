@@ -174,7 +174,11 @@ def _generator(row: SimpleNamespace, base: float) -> Generator:
         )
     stated = row.PMAX or max(abs(row.QMAX), abs(row.QMIN))  # a synchronous condenser has no active power
     m_base = row.MBASE if 0 < row.MBASE < math.inf else math.nan
-    P_max = stated if stated > 0 and not _is_placeholder(stated, m_base) else math.nan
+    P_max = (
+        stated
+        if stated > (0 if row.PMAX else abs(row.PG)) and not _is_placeholder(stated, m_base)
+        else math.nan
+    )
     return Generator(
         row.name, int(row.GEN_BUS), complex(row.PG, row.QG) / base, row.VG, P_max / base, m_base / base
     )
