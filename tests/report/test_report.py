@@ -56,7 +56,7 @@ def test_the_page_is_complete_self_contained_and_escaped(case, tmp_path, capsys)
 
 
 @pytest.mark.parametrize(
-    ("scr", "verdict", "worst"), [("[1.5, 20]", "unstable", 20), ("[0.8, 12]", "infeasible", 0.8)]
+    ("scr", "verdict", "worst"), [("[1.5, 20]", "unstable", 20), ("[0.82, 12]", "infeasible", 0.82)]
 )
 def test_require_stable_covers_the_ranges(case, capsys, scr, verdict, worst):
     case.write_text(case.read_text().replace("[1.5, 12]", scr))
