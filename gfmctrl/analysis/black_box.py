@@ -18,7 +18,7 @@ _FACTORS = 40  # at which a verdict is sought
 _MOST_CROSSINGS = 20  # between which one is sought too
 
 
-class Stretch(NamedTuple):
+class FactorRange(NamedTuple):
     """A range of a factor on the grid's impedance, all with one verdict."""
 
     low: float
@@ -26,7 +26,7 @@ class Stretch(NamedTuple):
     verdict: str
 
 
-class Limit(NamedTuple):
+class CriticalFactor(NamedTuple):
     """A factor at which stability is lost or gained, and the frequency in Hz that rings there, with their doubts."""
 
     factor: float
@@ -44,8 +44,8 @@ class Strengths(Printable):
     """
 
     scr: float | None
-    stretches: Sequence[Stretch]
-    limit: Limit | None
+    stretches: Sequence[FactorRange]
+    limit: CriticalFactor | None
     suspected_factor: float | None
 
     @property
@@ -67,7 +67,7 @@ class Strengths(Printable):
         name, stretches = "factor on the impedance", self.stretches
         if scr := self.scr:
             name = "scr"
-            stretches = [Stretch(scr / s.high, scr / s.low, s.verdict) for s in reversed(stretches)]
+            stretches = [FactorRange(scr / s.high, scr / s.low, s.verdict) for s in reversed(stretches)]
         rows = [[f"{number(s.low, 4)} to {number(s.high, 4)}", s.verdict] for s in stretches]
         parts: list[Part] = [Table([name, "verdict"], rows)] if rows else []
         parts += [self.summary] if self.limit else []
@@ -104,7 +104,7 @@ def strengths(evidence: Evidence, scr: float | None) -> Strengths:
     return Strengths(scr, stretches, None, _nearest_to_one(crossings))
 
 
-def _stretches(evidence: Evidence, edges: np.ndarray) -> list[Stretch]:
+def _stretches(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
     """Return the ranges of the factor in which the verdict is settled. It can change only near the `edges`."""
     middles, inner = np.sqrt(edges[1:] * edges[:-1]), edges[1:-1]
     spread = np.geomspace(edges[0], edges[-1], _FACTORS)
@@ -113,11 +113,11 @@ def _stretches(evidence: Evidence, edges: np.ndarray) -> list[Stretch]:
     for verdict, group in groupby(factors, evidence.verdict):
         alike = list(group)
         if verdict != "inconclusive":
-            found.append(Stretch(alike[0], alike[-1], verdict))
+            found.append(FactorRange(alike[0], alike[-1], verdict))
     return found
 
 
-def _limit(evidence: Evidence, low: float, high: float) -> Limit | None:
+def _limit(evidence: Evidence, low: float, high: float) -> CriticalFactor | None:
     """Return where the fit's rightmost mode in the band crosses the axis, if it does so between the two factors."""
 
     def growth(factor: float) -> float:
@@ -133,7 +133,9 @@ def _limit(evidence: Evidence, low: float, high: float) -> Limit | None:
         return None
     rate = abs(growth(1.001 * factor) - growth(factor / 1.001)) / (0.002 * factor)
     doubt = modes.real_uncertainty[k] / rate
-    return Limit(factor, float(doubt), float(modes.frequency[k]), float(modes.frequency_uncertainty[k]))
+    return CriticalFactor(
+        factor, float(doubt), float(modes.frequency[k]), float(modes.frequency_uncertainty[k])
+    )
 
 
 def _nearest_to_one(factors: Iterable[float]) -> float | None:

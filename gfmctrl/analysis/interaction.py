@@ -17,7 +17,7 @@ _INTEGRATOR_SLOPE = -0.7  # of log ‖Y‖ against log f at the band's low end
 _UNRESOLVED = 0.25  # the share of the grid's impedance that interpolation may miss
 
 
-class Placed(NamedTuple):
+class InterpolatedImpedance(NamedTuple):
     """An impedance at the `covered` frequencies, and the bands in Hz in which that misses a feature."""
 
     covered: np.ndarray
@@ -70,7 +70,7 @@ def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
     return bool(slope < _INTEGRATOR_SLOPE)
 
 
-def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> Placed:
+def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> InterpolatedImpedance:
     """Interpolate a sampled impedance to those `f` that it covers, and find the bands where that fails.
 
     Straight lines are exact for a resistor and an inductor.
@@ -84,7 +84,7 @@ def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> Placed:
     f = f[inside]
     placed = make_interp_spline(f_grid, Z, 1)(np.clip(f, f_grid[0], f_grid[-1]))
     is_same = len(f) == len(f_grid) and np.allclose(f, f_grid, rtol=1e-9)
-    return Placed(inside, placed, [] if is_same else _missed_bands(f, placed, f_grid, Z))
+    return InterpolatedImpedance(inside, placed, [] if is_same else _missed_bands(f, placed, f_grid, Z))
 
 
 def _missed_bands(

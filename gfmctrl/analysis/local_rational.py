@@ -23,7 +23,7 @@ class Turn(NamedTuple):
     unstable_poles: int
 
 
-class _Rational(NamedTuple):
+class _LocalFit(NamedTuple):
     """Its zeros and poles, with the stretch in question scaled to run from 0 to 1. Im < 0 is right of the axis."""
 
     zeros: np.ndarray
@@ -74,7 +74,7 @@ def _are_near(roots: np.ndarray) -> np.ndarray:
     return abs(roots - 0.5) < 1
 
 
-def _fitted(x: np.ndarray, values: np.ndarray, degree: int) -> _Rational:
+def _fitted(x: np.ndarray, values: np.ndarray, degree: int) -> _LocalFit:
     """Minimise the relative error by Sanathanan and Koerner's iteration."""
     width, values = abs(x).max(), values / np.median(abs(values))
     powers, denominator = polynomial.polyvander(x / width, degree), np.ones(len(x))
@@ -84,10 +84,10 @@ def _fitted(x: np.ndarray, values: np.ndarray, degree: int) -> _Rational:
         above, below = np.linalg.svd(rows, full_matrices=False)[2][-1].conj().reshape(2, -1)
         denominator = powers @ below
     error = abs(powers @ above / denominator - values) / np.maximum(abs(values), 1)
-    return _Rational(width * polynomial.polyroots(above), width * polynomial.polyroots(below), error.max())
+    return _LocalFit(width * polynomial.polyroots(above), width * polynomial.polyroots(below), error.max())
 
 
-def _is_clear(x: np.ndarray, values: np.ndarray, fit: _Rational) -> bool:
+def _is_clear(x: np.ndarray, values: np.ndarray, fit: _LocalFit) -> bool:
     """Whether each zero and pole near the stretch is clearly on its side of the axis, by the jackknife."""
     others = [_fitted(np.delete(x, k), np.delete(values, k), len(fit.poles)) for k in range(len(x))]
     for kind, roots in enumerate(fit[:2]):

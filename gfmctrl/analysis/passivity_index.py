@@ -21,7 +21,7 @@ def smallest_hermitian(Y: np.ndarray) -> np.ndarray:
     return np.where(finite, np.linalg.eigvalsh(Y + Y.conj().swapaxes(-2, -1))[..., 0] / 2, np.nan)
 
 
-class _Search:
+class _IndexSearch:
     """What follows from the index and its rounding error, given frequencies that miss none of its features.
 
     Frequencies are in rad/s, from 0 to `top`.
@@ -112,7 +112,7 @@ class _Search:
         raise NotImplementedError
 
 
-class Index(_Search):
+class Index(_IndexSearch):
     """That of a rational system, from eigenproblems. In discrete time, the frequencies are those of its image."""
 
     def __init__(self, system: Linear) -> None:
@@ -145,7 +145,7 @@ class Index(_Search):
         return smallest_hermitian(C @ driven + D), bound.max(axis=(1, 2))
 
 
-class BandLimitedIndex(_Search):
+class BandLimitedIndex(_IndexSearch):
     """That of a response that is not rational, so that no eigenproblem gives its sign changes.
 
     A band can be narrow only beside a pole, or where the index barely dips below zero. The frequencies therefore

@@ -27,7 +27,7 @@ _NEAR_TURNS = 6  # intervals within which two fast turns are interpolated as one
 _MOST_FAST_TURNS = 12  # that are interpolated; more come from noise
 
 
-class Doubt(NamedTuple):
+class OpenBand(NamedTuple):
     """A band, in Hz, in which the samples leave the count open."""
 
     low: float
@@ -41,7 +41,7 @@ class Winding:
 
     turns: int
     orders: dict[float, int]
-    doubts: list[Doubt]
+    doubts: list[OpenBand]
 
 
 def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float], unstable: int = 0) -> Winding:
@@ -66,11 +66,15 @@ def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float], unstable: int =
     doubts = []
     if f[0] and (abs(below_band) > np.pi / 4 or not settles_below(f, g)):
         advice = "" if 0 in f_poles else " (for an integrator, give f_poles=[0])"
-        doubts.append(Doubt(0.0, float(f[0]), f"the loop has not settled{advice}"))
+        doubts.append(OpenBand(0.0, float(f[0]), f"the loop has not settled{advice}"))
     for first, last in too_fast:
-        doubts.append(Doubt(float(f[first]), float(f[last + 1]), "the loop turns too fast for its samples"))
+        doubts.append(
+            OpenBand(float(f[first]), float(f[last + 1]), "the loop turns too fast for its samples")
+        )
     if not settles_above(f, difference):
-        doubts.append(Doubt(float(f[-1]), np.inf, "the loop has neither rolled off nor settled right of −1"))
+        doubts.append(
+            OpenBand(float(f[-1]), np.inf, "the loop has neither rolled off nor settled right of −1")
+        )
     return Winding(round(turns), orders, doubts)
 
 

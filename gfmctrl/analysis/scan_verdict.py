@@ -22,7 +22,7 @@ _RINGS = 0.7  # the damping ratio below which a mode counts as an oscillation
 _EXACT_ERROR, _EXACT_REACH = 1e-7, 100.0  # a fit this close is trusted to that many times the top of its band
 
 
-class Judgement(NamedTuple):
+class ScanJudgement(NamedTuple):
     """The count on one grid, which holds the verdict and the doubts, and the modes if the fit gives any."""
 
     nyquist: Nyquist
@@ -60,7 +60,7 @@ class Evidence:
     converters: int
     ends_passive: bool
 
-    def judge(self) -> Judgement:
+    def judge(self) -> ScanJudgement:
         """Judge the converters on the grid as it is."""
         counted, (modes, unstable, doubts) = self.sampled.nyquist(), self._by_fit(1.0)
         is_opposed = counted.verdict == ("stable" if unstable else "unstable")
@@ -71,7 +71,7 @@ class Evidence:
         if doubts:
             texts = list(dict.fromkeys(doubt.text for doubt in doubts))
             result = result.doubted(texts, [band for doubt in doubts for band in doubt.bands])
-        return Judgement(result, ScanModes(**vars(modes)) if modes else None)
+        return ScanJudgement(result, ScanModes(**vars(modes)) if modes else None)
 
     def verdict(self, factor: float) -> str:
         """Judge them with the grid's impedance multiplied by `factor`. Only a doubt calls for the sampled criterion."""

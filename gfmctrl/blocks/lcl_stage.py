@@ -11,15 +11,15 @@ from .power_stage import branch_impedance, grid_branch
 from .quantities import Angle, Equations, Magnitude, Ratio, Reactance
 
 _VECTORS = ["i", "E", "i_g", "i_c", "E_pcc", "i_s", "v_c_s", "i_g_s", "E_pcc_s"]
-_OUTPUTS = dict.fromkeys(_VECTORS, complex) | dict.fromkeys(["P", "Q", "P_c", "P_pcc", "Q_pcc"], float)
+_LCL_OUTPUTS = dict.fromkeys(_VECTORS, complex) | dict.fromkeys(["P", "Q", "P_c", "P_pcc", "Q_pcc"], float)
 
 
 @block(
     inputs={"v": complex, "theta": float, "V_g": float, "theta_g": float},
     states={"i_s": complex, "v_c_s": complex, "i_g_s": complex},
-    outputs=_OUTPUTS,
+    outputs=_LCL_OUTPUTS,
     start={"v_c_s": 1},
-    probes=_OUTPUTS,
+    probes=_LCL_OUTPUTS,
     port=Port("E_pcc_s", "i_g_s", "P_pcc", "Q_pcc", "V_g", "theta_g", {"scr": inf}, branch_impedance),
 )
 def lcl_stage(

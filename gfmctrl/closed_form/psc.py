@@ -5,16 +5,16 @@ import numpy as np
 
 from . import cubic
 from .symbols import Design, Numbers
-from .transfer import Plant, three_poles
+from .transfer import AnglePlant, three_poles
 
 __all__ = ["characteristic", "closed_loop", "damping", "k_p_max", "plant", "poles"]
 
 
-def _plant(d: Design) -> Plant:
+def _plant(d: Design) -> AnglePlant:
     alpha = d.R / d.L
     VE, Vi_q = np.conj(d.v0) * d.E0, np.imag(np.conj(d.v0) * d.i0)
     V_gamma = VE.real + Vi_q * d.w1 * d.L_g
-    return Plant(Vi_q * d.L_g / d.L, VE.imag / d.L, d.w1 * V_gamma / d.L, 2 * alpha, alpha**2 + d.w1**2)
+    return AnglePlant(Vi_q * d.L_g / d.L, VE.imag / d.L, d.w1 * V_gamma / d.L, 2 * alpha, alpha**2 + d.w1**2)
 
 
 def plant(d: Design) -> control.TransferFunction:

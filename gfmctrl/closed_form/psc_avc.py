@@ -5,7 +5,7 @@ import numpy as np
 
 from . import cubic
 from .symbols import Design, Numbers
-from .transfer import Plant, three_poles
+from .transfer import AnglePlant, three_poles
 
 __all__ = ["characteristic", "closed_loop", "damping", "k_p_max", "plant", "poles", "poles_unsimplified"]
 
@@ -19,14 +19,14 @@ def _stiffness(d: Design) -> Numbers:
     return np.real(np.conj(d.v0) * d.E0) + d.G_a * abs(d.E0) ** 2
 
 
-def _plant(d: Design) -> Plant:
+def _plant(d: Design) -> AnglePlant:
     alpha, beta = d.R / _L_eq(d), (d.v0 + d.G_a * d.E0) / _L_eq(d)
     eta = -(alpha - 1j * d.w1) * beta
     i_beta, i_eta = d.i0 * np.conj(beta), d.i0 * np.conj(eta)
     tau2 = d.L_g * i_beta.imag
     tau1 = np.imag(d.E0 * np.conj(beta)) - d.w1 * d.L_g * i_beta.real - d.L_g * i_eta.imag
     tau0 = np.imag(np.conj(d.E0) * eta) + d.w1 * d.L_g * i_eta.real
-    return Plant(tau2, tau1, tau0, 2 * alpha, alpha**2 + d.w1**2)
+    return AnglePlant(tau2, tau1, tau0, 2 * alpha, alpha**2 + d.w1**2)
 
 
 def plant(d: Design) -> control.TransferFunction:

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import cubic
 from .symbols import Design, Numbers
-from .transfer import Plant, three_poles
+from .transfer import AnglePlant, three_poles
 
 __all__ = [
     "characteristic",
@@ -31,7 +31,7 @@ def _L_eq(d: Design) -> Numbers:
     return d.L_f + d.R_a * d.G_a * d.L_g
 
 
-def _plant(d: Design) -> Plant:
+def _plant(d: Design) -> AnglePlant:
     alpha, beta = (d.R + d.R_a) / _L_eq(d), (d.v0 + (d.R_a * d.G_a - 1) * d.E0) / _L_eq(d)
     eta = -(alpha - 1j * d.w1) * beta
     E_i, i_beta, i_eta = np.conj(d.E0) * d.i0, d.i0 * np.conj(beta), 1j * d.i0 * np.conj(eta)
@@ -43,7 +43,7 @@ def _plant(d: Design) -> Plant:
         + d.X_g * i_eta.imag
         - (E_i.imag + d.X_g * abs(d.i0) ** 2) * alpha**2
     )
-    return Plant(tau2, tau1, tau0, 2 * alpha, alpha**2 + d.w1**2)
+    return AnglePlant(tau2, tau1, tau0, 2 * alpha, alpha**2 + d.w1**2)
 
 
 def plant(d: Design) -> control.TransferFunction:
@@ -77,13 +77,13 @@ def sr_damping_rule(d: Design) -> Numbers:
     return (1 - d.G_a * d.X_g) * d.R_a
 
 
-def _plant_pi(d: Design) -> Plant:
+def _plant_pi(d: Design) -> AnglePlant:
     V, mu = abs(d.v0), d.R_a * d.k_i * d.L_g / _L_eq(d)
     alpha = d.R_a / _L_eq(d) + mu  # (53) without R, as (29) and (30) have it
     gamma, tau = d.R_a * d.G_a * V / _L_eq(d), d.R_a * d.k_i * V / _L_eq(d)
     share = d.w1**2 / (alpha**2 + d.w1**2)
     gain = V * share / d.w1
-    return Plant(gain * gamma, gain * (tau + mu * gamma), gain * mu * tau, 2 * share * mu, share * mu**2)
+    return AnglePlant(gain * gamma, gain * (tau + mu * gamma), gain * mu * tau, 2 * share * mu, share * mu**2)
 
 
 def plant_pi(d: Design) -> control.TransferFunction:

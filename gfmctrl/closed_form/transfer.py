@@ -9,7 +9,7 @@ from ..errors import ParameterError
 from .symbols import Numbers
 
 
-class Plant(NamedTuple):
+class AnglePlant(NamedTuple):
     """ΔP/Δθ = (tau2·s² + tau1·s + tau0)/(s² + a1·s + a0)."""
 
     tau2: Numbers

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.equilibrium import Equilibria, Search
+from ..engine.equilibrium import Equilibria, EquilibriumSearch
 from ..engine.newton import select
 from ..engine.problem import Solvable
 from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
@@ -23,7 +23,7 @@ _MOST_ENTRIES = 8_000_000  # in the Jacobians of a chunk
 _DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
 
 
-class Outcome(NamedTuple):
+class BatchPoles(NamedTuple):
     """For each design, its poles (NaN for those it lacks) and its verdict."""
 
     poles: np.ndarray
@@ -38,13 +38,13 @@ class Group:
     places: np.ndarray
     problem: Solvable
     arguments: list[Any]
-    search: Search
+    search: EquilibriumSearch
 
     def equilibria(self) -> Equilibria:
         return self.search(self.arguments, len(self.places))
 
 
-def evaluate(model: System, designs: Designs, order: int = 0) -> Outcome:
+def evaluate(model: System, designs: Designs, order: int = 0) -> BatchPoles:
     """Solve designs here and now, with room for at least `order` poles."""
     return solve_groups(grouped_designs(model, designs), order)
 
@@ -81,11 +81,11 @@ def grouped_designs(model: System, designs: Designs) -> list[Group]:
     return [group for _, group in _variants(model, designs)]
 
 
-def solve_groups(groups: Sequence[Group], order: int = 0) -> Outcome:
+def solve_groups(groups: Sequence[Group], order: int = 0) -> BatchPoles:
     """Solve every design, with room for at least `order` poles."""
     n = sum(len(group.places) for group in groups)
     order = max(order, *(group.problem.n_states for group in groups))
-    outcome = Outcome(
+    outcome = BatchPoles(
         poles=np.full((n, order), complex(np.nan, np.nan)),
         feasible=np.zeros(n, bool),
         stable=np.zeros(n, bool),

@@ -9,14 +9,14 @@ from .._checks import Quantity, interval
 from .._display import settings
 from ..errors import ParameterError
 from ..model.interface import System
-from .requirements_views import Admittance, Loop, Poles, Step, View
+from .requirements_views import Admittance, LoopView, Poles, StepView, View
 
 Bounds = float | Mapping[str, float] | None
 
 _BINDS = 0.01  # a requirement with less than this share to spare
 
 
-class _Kind(NamedTuple):
+class _Figure(NamedTuple):
     """A figure's name and unit, and the bounds between which a requirement on it makes sense."""
 
     title: str
@@ -26,15 +26,15 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "min_damping": _Kind("damping ratio", "", 0, 1),
-    "min_decay": _Kind("decay rate", " 1/s", 0),
-    "max_overshoot": _Kind("overshoot", "", 0, 1),
-    "max_settling_time": _Kind("settling time", " s", 0),
-    "max_sensitivity": _Kind("peak sensitivity", "", 1),
-    "min_gain_margin": _Kind("gain margin", "", 1),
-    "min_phase_margin": _Kind("phase margin", "°", 0, 180),
-    "min_delay_margin": _Kind("delay margin", " s", 0),
-    "passive": _Kind("passivity index", " pu", 0),
+    "min_damping": _Figure("damping ratio", "", 0, 1),
+    "min_decay": _Figure("decay rate", " 1/s", 0),
+    "max_overshoot": _Figure("overshoot", "", 0, 1),
+    "max_settling_time": _Figure("settling time", " s", 0),
+    "max_sensitivity": _Figure("peak sensitivity", "", 1),
+    "min_gain_margin": _Figure("gain margin", "", 1),
+    "min_phase_margin": _Figure("phase margin", "°", 0, 180),
+    "min_delay_margin": _Figure("delay margin", " s", 0),
+    "passive": _Figure("passivity index", " pu", 0),
 }
 
 
@@ -125,7 +125,7 @@ def _views(model: System, name: str, limit: Any, response: Sequence[str]) -> Ite
     else:
         for signal, bound in (limit if isinstance(limit, Mapping) else {"theta": limit}).items():
             for device in in_each_device(model, signal):
-                yield Loop(device + signal, model), _checked(name, bound)
+                yield LoopView(device + signal, model), _checked(name, bound)
 
 
 def ports(model: System) -> list[str | None]:
@@ -134,7 +134,7 @@ def ports(model: System) -> list[str | None]:
     return [name.partition(".")[0] for name in names] if len(names) > 1 else [None]
 
 
-def _steps(model: System, response: Sequence[str]) -> Iterator[Step]:
+def _steps(model: System, response: Sequence[str]) -> Iterator[StepView]:
     is_pair = isinstance(response, tuple | list) and len(response) == 2
     if not (is_pair and all(isinstance(name, str) for name in response)):
         raise ParameterError(f'response is a set-point and a signal, as in ("P_ref", "P"), not {response!r}.')
@@ -145,7 +145,7 @@ def _steps(model: System, response: Sequence[str]) -> Iterator[Step]:
             raise ParameterError(
                 f"response needs a real set-point and a real signal, such as E_d, not {source} and {signal}."
             )
-        yield Step(source, signal, model)
+        yield StepView(source, signal, model)
 
 
 def _checked(name: str, bound: object) -> float:

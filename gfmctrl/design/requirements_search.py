@@ -16,7 +16,7 @@ from .._display import progress_bar
 from ..errors import GfmError, NotApplicableError
 from .requirements import Demand, Requirement
 from .requirements_views import Poles, excess
-from .tune_search import LIMITS, Search, shortfall, squashed
+from .tune_search import LIMITS, GainSearch, shortfall, squashed
 
 OBJECTIVES = ("damping", "speed")
 
@@ -31,7 +31,7 @@ _POLE_COST, _DECAY, _EXCESSES = 0, 1, 2
 
 
 def best_within(
-    search: Search, demands: Sequence[Demand], objective: str, progress: bool
+    search: GainSearch, demands: Sequence[Demand], objective: str, progress: bool
 ) -> tuple[dict[str, float], tuple[Requirement, ...]]:
     """Return the best gains that meet the demands, or else the nearest, with their exact figures."""
     with (
@@ -56,7 +56,7 @@ class _Evolution:
     That spares most of the work, and SciPy's does not tell a cost function who the parent is.
     """
 
-    def __init__(self, search: Search, demands: Sequence[Demand], objective: str) -> None:
+    def __init__(self, search: GainSearch, demands: Sequence[Demand], objective: str) -> None:
         self.search, self.demands, self.objective = search, demands, objective
         ends = np.cumsum([_EXCESSES, *(len(demand.bounds) for demand in demands)]).tolist()
         self.columns = list(map(slice, ends, ends[1:]))

@@ -33,7 +33,7 @@ _MARGINS = {
 }
 
 
-class Reading(NamedTuple):
+class ViewFigures(NamedTuple):
     figure: float
     excess: float
 
@@ -49,7 +49,7 @@ class View:
     def subject(self) -> str:
         return ""
 
-    def exact(self, design: System, limits: Limits) -> list[Reading]:
+    def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         raise NotImplementedError
 
     def rough(self, design: System, limits: Limits) -> list[float]:
@@ -69,7 +69,7 @@ class View:
 class Poles(View):
     """The modes, which the search has at hand anyway."""
 
-    def exact(self, design: System, limits: Limits) -> list[Reading]:
+    def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         poles = design.solution.timebase.modes(np.linalg.eigvals(design.solution.A))
         figures = {
             "min_damping": np.fmin.reduce(damping(poles), initial=1.0),
@@ -78,7 +78,7 @@ class Poles(View):
         return _readings(figures, limits)
 
 
-class _Response(View):
+class _ResponseView(View):
     """A view that follows from the response of some signals to set-points."""
 
     @property
@@ -98,7 +98,7 @@ class _Response(View):
 
 
 @dataclass(frozen=True)
-class Step(_Response):
+class StepView(_ResponseView):
     """The response of a signal to a small step of a set-point."""
 
     source: str
@@ -109,12 +109,12 @@ class Step(_Response):
     def subject(self) -> str:
         return f"of {self.source} → {self.signal}"
 
-    def exact(self, design: System, limits: Limits) -> list[Reading]:
+    def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         step = StepError(design.ss(self.source, self.signal))
         return [
-            Reading(step.overshoot, excess(name, step.overshoot, bound))
+            ViewFigures(step.overshoot, excess(name, step.overshoot, bound))
             if name == "max_overshoot"
-            else Reading(step.settling_time, _unsettled(step.largest_from(bound)))
+            else ViewFigures(step.settling_time, _unsettled(step.largest_from(bound)))
             for name, bound in limits.items()
         ]
 
@@ -135,7 +135,7 @@ class Step(_Response):
 
 
 @dataclass(frozen=True)
-class Loop(_Response):
+class LoopView(_ResponseView):
     """The loop through a signal. Its sensitivity is the response of that signal to an injection."""
 
     signal: str
@@ -145,7 +145,7 @@ class Loop(_Response):
     def subject(self) -> str:
         return f"at {self.signal}"
 
-    def exact(self, design: System, limits: Limits) -> list[Reading]:
+    def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         found = margins(design.loop(self.signal))
         figures = {name: getattr(found, member) for name, member in _MARGINS.items()}
         return _readings(
@@ -193,13 +193,13 @@ class Admittance(View):
     def subject(self) -> str:
         return f"{f'of {self.at} ' if self.at else ''}from {self.band[0]:g} to {self.band[1]:g} Hz"
 
-    def exact(self, design: System, limits: Limits) -> list[Reading]:
+    def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         Y = design.admittance(self.at)
         found = passivity(Y, self.band)
         missed = self._excess(Y, found.f_worst)
         if found.passive:
-            return [Reading(found.worst, min(missed, 0))]
-        return [Reading(found.worst if found.worst < 0 else -math.inf, max(missed, 1e-9))]
+            return [ViewFigures(found.worst, min(missed, 0))]
+        return [ViewFigures(found.worst if found.worst < 0 else -math.inf, max(missed, 1e-9))]
 
     def rough(self, design: System, limits: Limits) -> list[float]:
         return [self._excess(design.admittance(self.at))]
@@ -215,8 +215,8 @@ class Admittance(View):
         return float(max(missed, -damping(growing).min()) if growing.size else missed)
 
 
-def _readings(figures: Mapping[str, float], limits: Limits) -> list[Reading]:
-    return [Reading(figures[name], excess(name, figures[name], bound)) for name, bound in limits.items()]
+def _readings(figures: Mapping[str, float], limits: Limits) -> list[ViewFigures]:
+    return [ViewFigures(figures[name], excess(name, figures[name], bound)) for name, bound in limits.items()]
 
 
 def _unsettled(deviation: Any) -> Any:

@@ -14,7 +14,7 @@ from ..engine.memory import require_memory
 from ..errors import ParameterError
 from ..model.block import impossible_data
 from ..model.interface import System
-from .batch import Group, Outcome, chunk_size, grouped_designs, least_damping, possible, solve_groups
+from .batch import BatchPoles, Group, chunk_size, grouped_designs, least_damping, possible, solve_groups
 from .points import Points, check_executor
 from .sweep_result import Sweep
 
@@ -112,7 +112,7 @@ def _warn_of_impossible_data(points: Points) -> None:
         )
 
 
-def _solve_chunk(groups: list[Group], order: int) -> tuple[Outcome, np.ndarray]:
+def _solve_chunk(groups: list[Group], order: int) -> tuple[BatchPoles, np.ndarray]:
     outcome = solve_groups(groups, order)
     return outcome, least_damping(outcome.poles, outcome.feasible)
 

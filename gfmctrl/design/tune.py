@@ -18,7 +18,7 @@ from .open_loops import unfollowed
 from .points import Points
 from .requirements import Bounds, Requirement, demands
 from .requirements_search import OBJECTIVES, best_within
-from .tune_search import Search, shortfall
+from .tune_search import GainSearch, shortfall
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +52,7 @@ class Tuning(Printable):
     decay: float
     worst_case: dict[str, float]
     active_bounds: dict[str, str]
-    _search: Search
+    _search: GainSearch
     requirements: tuple[Requirement, ...] = ()
 
     @property
@@ -198,12 +198,12 @@ def tune(
         "passive": passive,
     }
     if objective == "damping" and all(limit is None for limit in limits.values()):
-        search = Search(cases, ranges, min_decay, constraint)
+        search = GainSearch(cases, ranges, min_decay, constraint)
         gains, cost = search.best()
         if cost >= 1:
             raise NotApplicableError(shortfall(search, gains, cost))
         return _result(model, search, gains, ())
-    search = Search(cases, ranges, 0.0, constraint)
+    search = GainSearch(cases, ranges, 0.0, constraint)
     wanted = demands(cases.model, limits | {"min_decay": min_decay or None}, response)
     result = _result(model, search, *best_within(search, wanted, objective, progress))
     if not result.met:
@@ -212,7 +212,7 @@ def tune(
 
 
 def _result(
-    model: System, search: Search, gains: dict[str, float], requirements: tuple[Requirement, ...]
+    model: System, search: GainSearch, gains: dict[str, float], requirements: tuple[Requirement, ...]
 ) -> Tuning:
     poles, feasible, _ = search.outcome(gains)
     damping, decay = least_damping(poles, feasible), slowest_decay(poles, feasible)

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from .._display import settings
 from ..errors import ParameterError
-from .batch import Outcome, evaluate, least_damping, slowest_decay
+from .batch import BatchPoles, evaluate, least_damping, slowest_decay
 from .points import Points
 
 # The search reaches past the bounds and is clipped, so that it can land exactly on one.
@@ -20,7 +20,7 @@ _NEARLY_ZERO = 1e-7  # of a gain's largest value
 
 
 @dataclass(frozen=True)
-class Search:
+class GainSearch:
     """The problem on the unit cube. Each candidate is a column."""
 
     cases: Points
@@ -58,7 +58,7 @@ class Search:
         """Return evenly spread points of the cube, as rows."""
         return qmc.scale(qmc.Sobol(len(self.bounds), rng=0).random(_SURVEY), *LIMITS)
 
-    def outcome(self, gains: Mapping[str, Any]) -> Outcome:
+    def outcome(self, gains: Mapping[str, Any]) -> BatchPoles:
         """Solve each candidate in each case."""
         return evaluate(self.cases.model, self.designs(gains))
 
@@ -144,7 +144,7 @@ def squashed(excess: np.ndarray) -> np.ndarray:
     return 1 - 1 / (1 + np.maximum(excess, 0))
 
 
-def shortfall(search: Search, gains: dict[str, float], cost: float) -> str:
+def shortfall(search: GainSearch, gains: dict[str, float], cost: float) -> str:
     """Say why the best gains that were found will not do."""
     outcome = search.outcome(gains)
     decay = slowest_decay(outcome.poles, outcome.feasible)

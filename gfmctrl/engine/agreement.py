@@ -23,7 +23,7 @@ def require_agreement(
     name: str, law: Law, trace: Trace, point: Sequence[float], parameters: Sequence[float], w1: float
 ) -> None:
     """Refuse a block whose trace means something else than its function. `point` has the states, then the inputs."""
-    pair, z = _Pair(law, trace, list(parameters), w1), np.array(point, float)
+    pair, z = _LawAndTrace(law, trace, list(parameters), w1), np.array(point, float)
     direction = aside(z[:, None])[:, 0] / HAIR
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -39,7 +39,7 @@ def require_agreement(
 
 
 @dataclass(frozen=True)
-class _Pair:
+class _LawAndTrace:
     """A function and its trace. Both give the derivatives, then the outputs."""
 
     law: Law

@@ -24,10 +24,10 @@ class Rates(Protocol):
     def symbolic(self, values: Sequence[Any]) -> Sequence[Any]: ...
 
 
-def problem(rates: Rates, states: int, sizes: tuple[int, ...], calls: "Calls") -> "Problem":
+def problem(rates: Rates, states: int, sizes: tuple[int, ...], calls: "Calls") -> "CasadiProblem":
     """Return the problem for arguments with so many coefficients each; one with none is among the `calls`."""
     if rates not in _LAWS:
-        _LAWS[rates] = _Law(rates, states, len(sizes))
+        _LAWS[rates] = _CasadiEquations(rates, states, len(sizes))
     return _LAWS[rates].problem(sizes, calls)
 
 
@@ -64,7 +64,7 @@ class Calls(casadi.Callback):
 
 
 @dataclass(frozen=True)
-class Problem:
+class CasadiProblem:
     """What the integrator takes, as functions of the scaled time, the states' deviations and the parameters."""
 
     dae: Function
@@ -73,7 +73,7 @@ class Problem:
     switches: bool  # whether a law changes its formula anywhere
 
 
-class _Law:
+class _CasadiEquations:
     """The rates, their Jacobian and the loops' solution, as functions of states, loop unknowns and arguments."""
 
     def __init__(self, rates: Rates, states: int, arguments: int) -> None:
@@ -89,16 +89,16 @@ class _Law:
         self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
         self._explicit = _explicit(g, w, x, a)
         self._switches = _compares(self._rates) or _compares(self._residuals)
-        self._problems: dict[tuple[int, ...], Problem] = {}
+        self._problems: dict[tuple[int, ...], CasadiProblem] = {}
 
-    def problem(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
+    def problem(self, sizes: tuple[int, ...], calls: Calls) -> CasadiProblem:
         if calls.functions:
             return self._build(sizes, calls)
         if sizes not in self._problems:
             self._problems[sizes] = self._build(sizes, calls)
         return self._problems[sizes]
 
-    def _build(self, sizes: tuple[int, ...], calls: Calls) -> Problem:
+    def _build(self, sizes: tuple[int, ...], calls: Calls) -> CasadiProblem:
         n, m = self._rates.size1_in(0), self._rates.size1_in(1)
         share, deviation, p = MX.sym("t"), MX.sym("x", n), MX.sym("p", 2 + n + m + sum(sizes))
         cuts = np.cumsum([0, 1, 1, n, m, *sizes]).tolist()
@@ -124,7 +124,7 @@ class _Law:
         slopes |= {"jac_ode_z": MX(n, 0), "jac_alg_z": MX(0, 0)}
         dae = function("dae", rates | {"quad": MX(0, 1), "zero": MX(0, 1)})
         functions = {"daeF": function("daeF", rates), "jacF": function("jacF", slopes)}
-        return Problem(dae, functions, function("loops", {"w": w}), self._switches)
+        return CasadiProblem(dae, functions, function("loops", {"w": w}), self._switches)
 
 
 def solved(residuals: Function, guess: MX, x: MX, a: MX) -> MX:
@@ -163,4 +163,4 @@ def _finite(A: SX) -> SX:
     return SX(A.sparsity(), casadi.if_else(casadi.fabs(entries) < np.inf, entries, 0)) if A.nnz() else A
 
 
-_LAWS: WeakKeyDictionary[Rates, _Law] = WeakKeyDictionary()
+_LAWS: WeakKeyDictionary[Rates, _CasadiEquations] = WeakKeyDictionary()

@@ -11,7 +11,7 @@ from ..lti.realisation import Matrices
 from .composite import Instance, Slopes, Sum, Values, stacked
 from .corners import aside
 from .equations import Equations, state_spaces
-from .sparse_problem import Layout, Seed, SparseProblem, reduced
+from .sparse_problem import Elimination, Seed, SparseProblem, reduced
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +132,11 @@ class CompositeEquations:
         variables, n_columns = self._with_free(free), len(self.unknowns) + len(free)
         return Slopes([*self.residuals, *signals], [*self._rows, *rows.values()], variables, n_columns)
 
-    def _layout(self) -> Layout:
+    def _layout(self) -> Elimination:
         held, n = set(self.frozen.values()), len(self.moving)
         dropped = {*self.frozen, *self.anchors}
         is_constraint = [row in held or (k >= n and row not in dropped) for k, row in enumerate(self._rows)]
-        return Layout(
+        return Elimination(
             states=np.flatnonzero([name not in held for name in self.moving]),
             rows=np.flatnonzero(is_constraint),
             columns=n + np.flatnonzero([name not in dropped for name in self.algebraic]),

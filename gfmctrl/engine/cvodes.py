@@ -31,7 +31,7 @@ class Path(NamedTuple):
     steps: int = 0
 
 
-class Flow:
+class Cvodes:
     """Equations under given arguments. What is integrated is the states' deviation from `origin`.
 
     Each argument is a number, a `Curve` or any function of time.

@@ -18,7 +18,7 @@ _SETTLED = 1e-12  # a Newton step this short leaves a point where it is
 _MOST_DETOURS = 8  # each is a search of its own, and a network has hundreds of set-points
 
 
-class Limit(NamedTuple):
+class SetpointLimit(NamedTuple):
     """The furthest value that a set-point can take, and the solution there.
 
     Both are NaN unless the search failed and that set-point alone is to blame.
@@ -37,17 +37,17 @@ class Equilibria:
 
     z: np.ndarray
     found: np.ndarray
-    limits: dict[int, Limit] = field(default_factory=dict)
+    limits: dict[int, SetpointLimit] = field(default_factory=dict)
 
 
-class Branch(NamedTuple):
+class BranchPoint(NamedTuple):
     """Solutions, and the sign of the Jacobian's determinant at each; it is 0 where there is no solution."""
 
     z: np.ndarray
     orientation: np.ndarray
 
 
-class Search(Protocol):
+class EquilibriumSearch(Protocol):
     """Finds the operating points of `n` designs. It holds no user code, so any process can run it."""
 
     def __call__(self, arguments: Arguments, n: int) -> Equilibria: ...
@@ -85,12 +85,12 @@ class FromNoLoad:
     wants_limits: bool
     adjusted: Callable[[Arguments], Arguments] = list
 
-    def from_rest(self, goal: Arguments, n: int) -> Branch:
+    def from_rest(self, goal: Arguments, n: int) -> BranchPoint:
         """Raise all set-points together."""
         rest = self.adjusted(at_rest(goal, self.no_load))
         start = rest_point(self.problem, rest, n)
         end = self._follow(start, rest, goal)
-        return Branch(end.z, start.orientation * (end.progress == 1))
+        return BranchPoint(end.z, start.orientation * (end.progress == 1))
 
     def detours(self, arguments: Arguments, result: Equilibria) -> None:
         """Try the failed designs again, since the straight way may leave the feasible region.
@@ -121,12 +121,12 @@ class FromNoLoad:
         if self.wants_limits:
             stopped = (start.orientation != 0) & ~arrived
             furthest = relaxed + end.progress * (goal[index] - relaxed)
-            limit = Limit(np.full(len(result.found), np.nan), np.full_like(result.z, np.nan))
+            limit = SetpointLimit(np.full(len(result.found), np.nan), np.full_like(result.z, np.nan))
             limit.value[designs[stopped]] = furthest[stopped]
             limit.z[:, designs[stopped]] = end.z[:, stopped]
             result.limits[index] = limit
 
-    def _follow(self, start: Branch, origin: Arguments, goal: Arguments) -> Reached:
+    def _follow(self, start: BranchPoint, origin: Arguments, goal: Arguments) -> Reached:
         method = follow if self.wants_limits else reach
         return method(self.problem, start.z, origin, goal, start.orientation)
 
@@ -139,7 +139,7 @@ class FromNoLoad:
         return differs
 
 
-def rest_point(problem: Solvable, rest: Arguments, n: int) -> Branch:
+def rest_point(problem: Solvable, rest: Arguments, n: int) -> BranchPoint:
     """Return the equilibria at no load. The first design's settled point is the start for all."""
     first = problem.settled(select(rest, slice(1)))
     z = np.repeat(first[:, None], n, axis=1)
@@ -159,4 +159,4 @@ def rest_point(problem: Solvable, rest: Arguments, n: int) -> Branch:
         alone = rest_point(problem, select(rest, slice(k, k + 1)), 1)
         z[:, k] = alone.z[:, 0]
         orientation[k] = alone.orientation[0]
-    return Branch(z, orientation)
+    return BranchPoint(z, orientation)

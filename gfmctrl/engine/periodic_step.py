@@ -28,7 +28,7 @@ class Stepping:
 
     @interruptible()
     def __init__(self, equations: PeriodicEquations, varying: Sequence[str], is_linearised: bool) -> None:
-        step = _Step(equations, varying)
+        step = _StepBuilder(equations, varying)
         self.labels = step.labels + (list(map(at_rest, step.labels)) if is_linearised else [])
         function = step.judged(step.linearised() if is_linearised else step.function())
         if len(equations.unknowns) == len(equations.states):
@@ -64,7 +64,7 @@ class Stepping:
         return rows[:count], errors[:count]
 
 
-class _Step:
+class _StepBuilder:
     """Builds the function of a row, one step's plan and the constants."""
 
     def __init__(self, equations: PeriodicEquations, varying: Sequence[str]) -> None:

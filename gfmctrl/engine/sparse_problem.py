@@ -22,7 +22,7 @@ _ARGUMENTS_AT_ONCE = 64
 _MOST_POLISHING_STEPS, _SHORT_STEP, _POLISHED = 12, 0.5, 1e-8
 
 
-class Layout(NamedTuple):
+class Elimination(NamedTuple):
     """The places of the states, and the `rows` that determine the algebraic unknowns at `columns`."""
 
     states: np.ndarray
@@ -64,7 +64,7 @@ class SparseProblem:
 
     equations: Slopes
     start: np.ndarray
-    layout: Layout
+    layout: Elimination
     seeds: Sequence[Seed]
     wanted: Sequence[int]
 
@@ -173,7 +173,7 @@ class SparseProblem:
         return A
 
 
-def reduced(J: csc_array, layout: Layout, rows: Any, columns: Any) -> np.ndarray:
+def reduced(J: csc_array, layout: Elimination, rows: Any, columns: Any) -> np.ndarray:
     """Return a part of a Jacobian once the algebraic unknowns are eliminated; NaN if they cannot be."""
     part = J[np.ix_(rows, columns)].toarray()
     if not len(layout.rows):

@@ -16,7 +16,7 @@ from ..errors import FileError, Option
 from .formats import ZIP
 from .frames import USUAL_F1
 from .header import read_columns
-from .layout import Layout, Options, layout_of, refuse_other_responses
+from .layout import Options, TableLayout, layout_of, refuse_other_responses
 from .ports import port_columns
 from .table import MOST_COLUMNS, MOST_ROWS, UNPACKED_MEGABYTES, Row, unpacked_size
 
@@ -92,7 +92,7 @@ def _fields(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, np.asarray(value)
 
 
-def array_layout(variables: Variables, options: Options) -> Layout:
+def array_layout(variables: Variables, options: Options) -> TableLayout:
     """Return the layout of the arrays. Texts and single numbers are its remarks."""
     arrays = {name: array for name, array in variables.items() if array.ndim and array.dtype.kind != "U"}
     title = [Row(0, [_remark(name, value)]) for name, value in variables.items() if name not in arrays]

@@ -246,7 +246,7 @@ def _breaker(e: Entry) -> nw.Part:
 
 
 @dataclass(frozen=True)
-class Kind:
+class PartKind:
     """The keys of a kind of part. `stands_for` has those that give one parameter in other terms."""
 
     keys: tuple[str, ...]
@@ -259,17 +259,17 @@ def entry(kind: str, name: str, table: Any, buses: Mapping[str, PerUnit]) -> Ent
 
 
 KINDS = {
-    "source": Kind(("bus", "S_sc", "scr", "xr", "V_g", "theta_g"), _source, {"S_sc": "scr"}),
-    "line": Kind(("from", "to", "length", "R", "X", "L", "B", "C"), _line, {"L": "X", "C": "B"}),
-    "transformer": Kind(
+    "source": PartKind(("bus", "S_sc", "scr", "xr", "V_g", "theta_g"), _source, {"S_sc": "scr"}),
+    "line": PartKind(("from", "to", "length", "R", "X", "L", "B", "C"), _line, {"L": "X", "C": "B"}),
+    "transformer": PartKind(
         ("from", "to", "power", "voltages", "uk", "ur", "losses", "tap"),
         _transformer,
         {"uk": "X", "tap": "tap"},
     ),
-    "series_capacitor": Kind(("from", "to", "X", "C"), _series_capacitor, {"C": "X"}),
-    "capacitor": Kind(("bus", "Q", "C", "B"), _capacitor, {"Q": "B", "C": "B"}),
-    "reactor": Kind(("bus", "Q", "L", "X", "R"), _reactor, {"Q": "X", "L": "X"}),
-    "load": Kind(("bus", "P", "Q", "R", "X", "L"), _load, {"L": "X"}),
-    "power_load": Kind(("bus", "P", "Q", "w_b", "V_min"), _power_load),
-    "breaker": Kind(("from", "to", "closed"), _breaker),
+    "series_capacitor": PartKind(("from", "to", "X", "C"), _series_capacitor, {"C": "X"}),
+    "capacitor": PartKind(("bus", "Q", "C", "B"), _capacitor, {"Q": "B", "C": "B"}),
+    "reactor": PartKind(("bus", "Q", "L", "X", "R"), _reactor, {"Q": "X", "L": "X"}),
+    "load": PartKind(("bus", "P", "Q", "R", "X", "L"), _load, {"L": "X"}),
+    "power_load": PartKind(("bus", "P", "Q", "w_b", "V_min"), _power_load),
+    "breaker": PartKind(("from", "to", "closed"), _breaker),
 }

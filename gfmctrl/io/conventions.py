@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..errors import FileError, Option
 from .header import Column
-from .layout import CHOICES, Layout, Options
+from .layout import CHOICES, Options, TableLayout
 
 _FRAMES = (
     " If it pairs a positive sequence with its mirror, give ",
@@ -15,7 +15,7 @@ _FRAMES = (
 )
 
 
-def settled(layout: Layout, options: Options, to_per_unit: bool, has_f1: bool) -> dict[str, str]:
+def settled(layout: TableLayout, options: Options, to_per_unit: bool, has_f1: bool) -> dict[str, str]:
     """Return every convention that is known, or ask at once for all that are needed and missing."""
     given = {option: options[option] for option in CHOICES if options[option]}
     for option, value in given.items():
@@ -53,7 +53,7 @@ def settled(layout: Layout, options: Options, to_per_unit: bool, has_f1: bool) -
     return known
 
 
-def _check_frame(layout: Layout, known: Mapping[str, str]) -> None:
+def _check_frame(layout: TableLayout, known: Mapping[str, str]) -> None:
     """Refuse a frame that the names or the other conventions rule out."""
     frame = known.get("frame")
     if frame == "dq" and layout.outside_dq:

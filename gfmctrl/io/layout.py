@@ -25,7 +25,7 @@ Options = dict[str, Any]  # the keywords of `read_frequency_response` that descr
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The rows with samples, their columns, and what the file says of its conventions."""
 
     rows: list[Row]
@@ -62,7 +62,7 @@ def checked_options(**options: str | None) -> Options:
     return options
 
 
-def find_layout(rows: Sequence[Row], options: Options) -> Layout:
+def find_layout(rows: Sequence[Row], options: Options) -> TableLayout:
     """Find the header below any title, or apply the user's names to the columns."""
     if not rows:
         raise FileError("the file is empty.")
@@ -98,7 +98,7 @@ def find_layout(rows: Sequence[Row], options: Options) -> Layout:
     raise FileError("there is no header above the numbers, so give ", *COLUMNS)
 
 
-def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Row]) -> Layout:
+def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Row]) -> TableLayout:
     """Return the layout of rows whose columns are known."""
     samples, comments = _without_comments(rows)
     frequency, entries = find_frequency(columns), find_entries(columns, samples)
@@ -112,7 +112,7 @@ def layout_of(columns: Sequence[Column], title: Sequence[Row], rows: Sequence[Ro
         if stated.get("magnitude") == "dB" and any("decibels" not in column.facts for column in sizes):
             raise FileError("the header mixes absolute and dB as its magnitude; keep one.")
         guessed["magnitude"] = "absolute"
-    return Layout(samples, columns, frequency, entries, remarks, stated, guessed)
+    return TableLayout(samples, columns, frequency, entries, remarks, stated, guessed)
 
 
 def refuse_other_responses(columns: Sequence[Column]) -> None:
@@ -175,7 +175,9 @@ def _names(header: Row, sample: Row) -> list[str]:
     return names[1:] if names[0] in _COMMENT_MARKS and len(names) > len(sample.cells) else names
 
 
-def _from_header(names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], options: Options) -> Layout:
+def _from_header(
+    names: Sequence[str], above: Sequence[Row], rows: Sequence[Row], options: Options
+) -> TableLayout:
     *title, header = above
     columns = port_columns(names, options["ports"])
     refuse_other_responses(columns)

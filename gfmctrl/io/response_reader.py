@@ -10,7 +10,7 @@ from .arrays import array_layout, variables_in
 from .files import AnyPath, as_path, decode, naming, read_bytes
 from .formats import ZIP, refuse_binary, refuse_case_file
 from .imtb import nominal_frequency_beside
-from .layout import CHOICES, Layout, Options, checked_options, find_layout
+from .layout import CHOICES, Options, TableLayout, checked_options, find_layout
 from .ltspice import from_ltspice
 from .per_unit import PerUnit
 from .ports import checked_ports
@@ -97,7 +97,7 @@ def read_frequency_response(
         return converted(layout, options, bases, f1, "impedance" if as_impedance else "admittance")
 
 
-def _layout_in(content: bytes, options: Options) -> Layout:
+def _layout_in(content: bytes, options: Options) -> TableLayout:
     if (variables := variables_in(content)) is not None:
         return array_layout(variables, options)
     if options["variable"] is not None:
@@ -109,7 +109,7 @@ def _layout_in(content: bytes, options: Options) -> Layout:
     return touchstone_layout(text, options) or find_layout(text_rows(from_ltspice(text)), options)
 
 
-def _one_layout(sheets: dict[str, list], options: Options) -> Layout:
+def _one_layout(sheets: dict[str, list], options: Options) -> TableLayout:
     layouts, errors = {}, []
     for name, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
         try:

@@ -14,14 +14,14 @@ from .conventions import settled
 from .entries import COLUMNS
 from .frames import centre_of_symmetry, in_dq, mirrored, shifted
 from .header import Column
-from .layout import Layout
+from .layout import TableLayout
 from .per_unit import PerUnit
 from .table import number_in, place, without_grouping
 
 _LARGEST_ANGLE = 8 * np.pi
 
 
-def _numbers(layout: Layout, is_two_sided: bool) -> dict[int, np.ndarray]:
+def _numbers(layout: TableLayout, is_two_sided: bool) -> dict[int, np.ndarray]:
     """Return each column that is used, by its place."""
     used = [layout.frequency, *layout.used]
     rows, table = without_grouping(layout.rows, [column.index for column in used]), []
@@ -50,7 +50,7 @@ def _numbers(layout: Layout, is_two_sided: bool) -> dict[int, np.ndarray]:
     return {column.index: values for column, values in zip(used, np.array(table, complex).T, strict=True)}
 
 
-def _check_one_frequency(layout: Layout, frequencies: np.ndarray) -> None:
+def _check_one_frequency(layout: TableLayout, frequencies: np.ndarray) -> None:
     """Refuse a second column of frequencies, unless it is constant or the first in another unit."""
     for column in layout.columns:
         if not column.is_frequency or column is layout.frequency or "quantity" in column.facts:
@@ -72,7 +72,7 @@ def _check_one_frequency(layout: Layout, frequencies: np.ndarray) -> None:
 
 
 def _entry(
-    layout: Layout,
+    layout: TableLayout,
     entry: Mapping[str, Any],
     numbers: Mapping[int, np.ndarray],
     conventions: Mapping[str, str],
@@ -99,7 +99,9 @@ def _entry(
     return scale * size * np.exp(1j * angle)
 
 
-def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | None, wanted: str) -> Samples:
+def converted(
+    layout: TableLayout, options: Any, bases: PerUnit | None, f1: float | None, wanted: str
+) -> Samples:
     """Return the `wanted` quantity in dq, with q leading and the current flowing in; in per unit with `bases`."""
     is_other_frame = bool(layout.outside_dq) or options["frame"] not in (None, "dq")
     numbers = _numbers(layout, is_two_sided=layout.is_matrix and (is_other_frame or layout.is_imtb))
@@ -140,7 +142,7 @@ def converted(layout: Layout, options: Any, bases: PerUnit | None, f1: float | N
     return attach(data, quantity=quantity and wanted, unit=unit, f1=f1, conventions=notes)
 
 
-def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | None) -> float:
+def _checked_f1(layout: TableLayout, f: np.ndarray, values: np.ndarray, f1: float | None) -> float:
     """Return the nominal frequency of samples over the stationary frame's frequencies."""
     centre = centre_of_symmetry(f, values)
     if f1 and centre and abs(f1 - centre) > 1:
@@ -152,14 +154,14 @@ def _checked_f1(layout: Layout, f: np.ndarray, values: np.ndarray, f1: float | N
     raise FileError(f"{flaw}, so give ", Option("f1"), ", in Hz.")
 
 
-def _inverted(layout: Layout, values: np.ndarray, wanted: str) -> np.ndarray:
+def _inverted(layout: TableLayout, values: np.ndarray, wanted: str) -> np.ndarray:
     with np.errstate(all="ignore"):
         regular = abs(np.linalg.det(values)) > 1e-14 * abs(values).max(axis=(1, 2)) ** values.shape[1]
     _refuse_rows(layout, ~regular, f"is singular, so it has no {wanted}")
     return np.linalg.inv(values)
 
 
-def _rising(layout: Layout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rising(layout: TableLayout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sort the samples, and drop the rows that repeat another."""
     w, first, same = np.unique(w, return_index=True, return_inverse=True)
     differs = (values != values[first][same]).any(axis=(1, 2))
@@ -167,12 +169,12 @@ def _rising(layout: Layout, w: np.ndarray, values: np.ndarray) -> tuple[np.ndarr
     return w, values[first]
 
 
-def _refuse_rows(layout: Layout, flawed: np.ndarray, flaw: str) -> None:
+def _refuse_rows(layout: TableLayout, flawed: np.ndarray, flaw: str) -> None:
     if flawed.any():
         raise FileError(f"row {layout.rows[int(flawed.argmax())].number} {flaw}.")
 
 
-def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tuple[str, ...]:
+def _notes(layout: TableLayout, options: Any, conventions: Mapping[str, str]) -> tuple[str, ...]:
     """Say how the signs were read and on whose word, and likewise whatever else was only guessed."""
     direction = "out of" if conventions.get("current") == "out" else "into"
     readings = {
@@ -206,7 +208,7 @@ def _notes(layout: Layout, options: Any, conventions: Mapping[str, str]) -> tupl
     return (*notes, *(f"a remark says {line!r}" for line in layout.remarks.lines))
 
 
-def _is_known(column: Column, layout: Layout) -> bool:
+def _is_known(column: Column, layout: TableLayout) -> bool:
     """Whether it is used, or repeats the frequency or an entry in another form."""
     if column in layout.used or column.is_frequency or "entry" in column.facts:
         return True

@@ -29,7 +29,7 @@ MEASURES = {
 BAND_UNITS = {"damping": "Hz", "voltage_outside": "pu"}
 
 
-class Kind(NamedTuple):
+class ProcedureKind(NamedTuple):
     """A kind of test: the sets of keys that a step may have, and what is measured after each step."""
 
     forms: Sequence[Sequence[str]]
@@ -37,14 +37,20 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "phase_jump": Kind([["degrees"], ["per_X"]], ["power_peak", "power_rise", "damping", "peak_current"]),
-    "voltage_step": Kind([["pu"], ["per_X"]], ["current_change", "current_rise", "damping", "peak_current"]),
-    "scr_jump": Kind(
+    "phase_jump": ProcedureKind(
+        [["degrees"], ["per_X"]], ["power_peak", "power_rise", "damping", "peak_current"]
+    ),
+    "voltage_step": ProcedureKind(
+        [["pu"], ["per_X"]], ["current_change", "current_rise", "damping", "peak_current"]
+    ),
+    "scr_jump": ProcedureKind(
         [["from", "to"], ["from", "to", "depth", "cycles"]],
         ["power_change", "final_voltage", "damping", "peak_current"],
     ),
-    "frequency_ramp": Kind([["from", "to", "rate"]], ["power_change", "droop", "damping", "peak_current"]),
-    "islanding": Kind(
+    "frequency_ramp": ProcedureKind(
+        [["from", "to", "rate"]], ["power_change", "droop", "damping", "peak_current"]
+    ),
+    "islanding": ProcedureKind(
         [["plant", "copy", "copy_rating", "load", "power_factor"]],
         ["voltage_outside", "final_voltage", "final_frequency", "peak_current"],
     ),
@@ -52,7 +58,7 @@ KINDS = {
 
 
 @dataclass(frozen=True)
-class Requirement:
+class Criterion:
     """Bounds on a measure after the `steps` with these numbers, which count from 1."""
 
     measure: str
@@ -90,7 +96,7 @@ class Procedure:
     P: Sequence[float]
     interval: float | None
     steps: Sequence[Step]
-    requirements: Sequence[Requirement]
+    requirements: Sequence[Criterion]
     note: str
     Q: float | None = None
     V: float | None = None

@@ -17,7 +17,7 @@ from ..errors import FileError
 from .case_text import naming_the_encoding, toml_tables
 from .case_values import choice, matched
 from .files import AnyPath, as_path, naming, read_bytes
-from .suite import BAND_UNITS, KINDS, Procedure, ReactivePoint, Requirement, Step, Suite, duration
+from .suite import BAND_UNITS, KINDS, Criterion, Procedure, ReactivePoint, Step, Suite, duration
 
 VERSION = 1
 MOST_STEPS, LONGEST_RUN = 2000, 100.0  # in a suite, and in seconds
@@ -189,7 +189,7 @@ def _check_timing(steps: list[Step], interval: float | None, frequency: float, w
             )
 
 
-def _requirement(table: Any, kind: str, count: int, where: str) -> Requirement:
+def _requirement(table: Any, kind: str, count: int, where: str) -> Criterion:
     given = _table(table, ["measure", "at_least", "at_most", "band", "steps"], ["measure"], where)
     measure = choice(given["measure"], KINDS[kind].measures, "measure", where)
     where = f"{where} {measure}"
@@ -202,11 +202,11 @@ def _requirement(table: Any, kind: str, count: int, where: str) -> Requirement:
     if measure not in BAND_UNITS:
         if "band" in given:
             raise FileError(f"{where} takes no band.")
-        return Requirement(measure, steps, band=None, **bounds)
+        return Criterion(measure, steps, band=None, **bounds)
     band = _numbers(given.get("band", 0), f"{where}: band", Quantity(at_least=0, infinite=True))
     if len(band) != 2 or band[0] >= band[1]:
         raise FileError(f"{where} needs band = [lowest, highest], in {BAND_UNITS[measure]}.")
-    return Requirement(measure, steps, band=(band[0], band[1]), **bounds)
+    return Criterion(measure, steps, band=(band[0], band[1]), **bounds)
 
 
 def _table(table: Any, known: Iterable[str], needed: Iterable[str], where: str) -> dict[str, Any]:

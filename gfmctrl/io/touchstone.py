@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..errors import FileError, Option
 from .header import Column
-from .layout import Layout, Options, layout_of
+from .layout import Options, TableLayout, layout_of
 from .ports import port_columns
 from .table import Row, number_in, text_rows
 
@@ -25,7 +25,7 @@ _HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PARTS = {"ri": ("re", "im"), "ma": ("abs", "deg"), "db": ("dB", "deg")}
 
 
-def touchstone_layout(text: str, given: Options) -> Layout | None:
+def touchstone_layout(text: str, given: Options) -> TableLayout | None:
     """Return the layout of a Touchstone file, and None for any other text."""
     if _SEVERAL_RESISTANCES.search(text):
         raise FileError("this Touchstone file has a reference resistance for each port; export it with one.")

@@ -48,7 +48,7 @@ def _common_zeros(num: np.ndarray, den: np.ndarray) -> int:
     return min(len(part) - len(np.trim_zeros(part, "b")) for part in (num, den))
 
 
-class Improper(control.TransferFunction):
+class ImproperTransferFunction(control.TransferFunction):
     """A transfer matrix with no state-space form, so that a state-space factor has to be converted."""
 
     def __mul__(self, other: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from .._display import Printable
 from ..engine.composite_equations import AnyEquations
 from ..engine.equations import Equations
-from ..engine.equilibrium import Search, at_rest, find
+from ..engine.equilibrium import EquilibriumSearch, at_rest, find
 from ..engine.newton import Reached
 from ..errors import GfmError, NoOperatingPointError, SingularError
 from ..lti.metadata import attach
@@ -59,7 +59,7 @@ class Base(Printable):
         return solve_one(self.equations, self.names, self.wired, arguments)
 
     @property
-    def search(self) -> Search:
+    def search(self) -> EquilibriumSearch:
         return partial(find, self.equations.problem, no_load=self.names.no_load, limits=False)
 
     def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:

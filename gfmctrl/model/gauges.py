@@ -34,7 +34,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Gauge:
-    """What makes a `slip.Reading`, in terms of the model's signals, and whether a controller turns the frame."""
+    """What makes a `slip.LoadAngleReading`, in terms of the model's signals, and whether a controller turns the frame."""
 
     voltage_d: Expr
     voltage_q: Expr

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._display import Part
 from ..engine.composite_equations import AnyEquations
-from ..engine.equilibrium import Search
+from ..engine.equilibrium import EquilibriumSearch
 from ..engine.newton import Reached
 from ..errors import ParameterError
 from .block import Block
@@ -51,7 +51,7 @@ class System(Protocol):
         """Return the unknowns at other values of the set-points, or raise an error that explains why there are none."""
 
     @property
-    def search(self) -> Search:
+    def search(self) -> EquilibriumSearch:
         """What finds the equilibria of many designs that share its equations."""
 
     def towards(self, wanted: Mapping[str, Any], free: Sequence[str]) -> Reached:

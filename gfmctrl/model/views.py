@@ -13,7 +13,7 @@ from ..errors import NotApplicableError, ParameterError
 from ..lti import improper
 from ..lti.complex_vector import complex_tf, real_form, real_matrix
 from ..lti.names import axes
-from ..lti.padding import Improper
+from ..lti.padding import ImproperTransferFunction
 from ..lti.realisation import Matrices, companion, state_space
 from .block import Block, LinearBlock
 from .capacitor_port import imposed_voltage
@@ -144,7 +144,9 @@ def grid_impedance(stage: Stage, f1: float) -> control.StateSpace | control.Tran
         return complex_tf(num, den, inputs="i", outputs="E")
     num, den = np.convolve(num, den.conj()), np.convolve(den, den.conj()).real
     entries = [[num.real, -num.imag], [num.imag, num.real]]
-    return Improper(entries, [[den, den], [den, den]], 0, inputs=list(axes("i")), outputs=list(axes("E")))
+    return ImproperTransferFunction(
+        entries, [[den, den], [den, den]], 0, inputs=list(axes("i")), outputs=list(axes("E"))
+    )
 
 
 def minor_loop(stage: Stage, Y: Connected, f1: float) -> control.StateSpace:

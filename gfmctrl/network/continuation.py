@@ -21,7 +21,7 @@ import numpy as np
 from ..engine.composite import ONE
 from ..engine.composite_equations import CompositeEquations
 from ..engine.elimination import solve
-from ..engine.equilibrium import Branch, Equilibria, FromNoLoad, NoLoad, at_rest, rest_point
+from ..engine.equilibrium import BranchPoint, Equilibria, FromNoLoad, NoLoad, at_rest, rest_point
 from ..engine.newton import Arguments, Reached, select
 from ..engine.sparse_problem import SparseProblem
 from ..engine.survey import reach
@@ -151,13 +151,13 @@ class Continuation:
                 found.append((structure.terminals[name].floating, own, names))
         return found
 
-    def _straight(self, goal: Arguments, n: int) -> Branch:
+    def _straight(self, goal: Arguments, n: int) -> BranchPoint:
         return FromNoLoad(self.problem, self.no_load, False, self._floated).from_rest(goal, n)
 
-    def _with_slack(self, goal: Arguments, n: int) -> Branch:
+    def _with_slack(self, goal: Arguments, n: int) -> BranchPoint:
         m = len(self.problem.start)
         if not self._balanced:
-            return Branch(np.zeros((m, n)), np.zeros(n))
+            return BranchPoint(np.zeros((m, n)), np.zeros(n))
         search = FromNoLoad(self._slack_problem, self.no_load, False, self._floated)
         balanced = search.from_rest(self._with(goal, self._balanced), n)
         z, origin = balanced.z[:m], self._with(goal, list(balanced.z[m:]))
@@ -169,7 +169,7 @@ class Continuation:
                 == rest_point(self.problem, self._floated(at_rest(goal, self.no_load)), n).orientation
             )
         end = reach(self.problem, z, origin, goal, orientation)
-        return Branch(end.z, orientation * (end.progress == 1))
+        return BranchPoint(end.z, orientation * (end.progress == 1))
 
     def _follow_targets_with_slack(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import FINITE, FREQUENCY, POSITIVE, unknown
 from ..engine.elimination import solve
-from ..engine.equilibrium import Equilibria, Search
+from ..engine.equilibrium import Equilibria, EquilibriumSearch
 from ..engine.newton import Arguments, follow, select
 from ..engine.sparse_problem import SparseProblem
 from ..errors import NotApplicableError, ParameterError
@@ -90,7 +90,7 @@ class Dispatched:
     values: Mapping[str, float]
     unknowns: Mapping[str, float]
 
-    def search(self, continuation: Continuation, names: NetworkNames) -> Search:
+    def search(self, continuation: Continuation, names: NetworkNames) -> EquilibriumSearch:
         """Return a search that starts here, for a network that may have other values and other parts."""
         equations = continuation.structure.steady
         start = [self.unknowns.get(name, equations.start.get(name, 0.0)) for name in equations.unknowns]

@@ -16,7 +16,7 @@ from .._checks import FREQUENCY, unknown
 from .._display import Part as Paragraph
 from .._display import Table, settings
 from ..engine.composite_equations import CompositeEquations
-from ..engine.equilibrium import Search
+from ..engine.equilibrium import EquilibriumSearch
 from ..engine.newton import Reached
 from ..errors import NoOperatingPointError, NotApplicableError, WiringError
 from ..model.base import Base
@@ -241,7 +241,7 @@ class Network(Base):
         return checked_point(self._continuation, self.search(arguments, 1), self.names, arguments)
 
     @property
-    def search(self) -> Search:
+    def search(self) -> EquilibriumSearch:
         if self._dispatched:
             return self._dispatched.search(self._continuation, self.names)
         return self._continuation

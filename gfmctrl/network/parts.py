@@ -10,7 +10,7 @@ from ..model.model import Model
 from ..model.port_check import port_error
 from ..model.sampled import SampledModel, continuous_stand_in
 from .grid_side import GridSide
-from .scanned import Fitted, Scan
+from .scanned import FitLike, Scan
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ def device(name: str, model: Model, bus: str, *, rating: float = 1.0) -> Part:
     return _part("device", name, [bus], model, rating=rating)
 
 
-def scan(name: str, fit: Fitted, bus: str, *, P: float, Q: float, V: float, rating: float = 1.0) -> Part:
+def scan(name: str, fit: FitLike, bus: str, *, P: float, Q: float, V: float, rating: float = 1.0) -> Part:
     """A device that is known only by a scan of its admittance, for linear studies.
 
     At rest it gives its bus the measured current, whatever the voltage there. Results say so if that voltage or the

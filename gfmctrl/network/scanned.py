@@ -37,7 +37,7 @@ _SLOWEST_SWING = 0.1  # Hz
 _IN_STEP = 0.05  # pu of current per rad
 
 
-class Fitted(Protocol):
+class FitLike(Protocol):
     """What is used of the result of `gfmctrl.fit`."""
 
     system: control.StateSpace
@@ -69,7 +69,7 @@ class Scan:
     fitted: fitting.Fitted
 
     @classmethod
-    def of(cls, fit: Fitted, name: str, S: complex, V: float) -> Scan:
+    def of(cls, fit: FitLike, name: str, S: complex, V: float) -> Scan:
         _check(fit, name)
         system, fitted = fit.system, fit.fitted.without_offset
         Y = (
@@ -162,7 +162,7 @@ class Scan:
         return Scan, tuple(getattr(self, field.name) for field in fields(self))
 
 
-def _check(fit: Fitted, name: str) -> None:
+def _check(fit: FitLike, name: str) -> None:
     if not all(hasattr(fit, member) for member in ("system", "f", "rms_error", "fitted")):
         raise ParameterError(
             f"scan {name} takes gfm.fit(samples) and then its bus, not a {type(fit).__name__}."

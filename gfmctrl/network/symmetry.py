@@ -92,12 +92,12 @@ class Symmetry:
         """Whether it holds for a device's values, and with the `varied` arguments scattered around them."""
         if any(rest[key] != value for key, value in self.pinned.items()):
             return False
-        samples = _Samples.around(self.law, rest, varied)
+        samples = _ScatteredPoints.around(self.law, rest, varied)
         return samples.satisfy(self.gamma, samples.values_of(self.law, self.shifts))
 
 
 @dataclass(frozen=True)
-class _Samples:
+class _ScatteredPoints:
     """The residuals and the current at scattered points, with each row scaled to its Jacobian."""
 
     z: np.ndarray
@@ -108,7 +108,7 @@ class _Samples:
     scale: np.ndarray
 
     @classmethod
-    def around(cls, law: ElementLaw, rest: Values, varied: Collection[str] = ()) -> "_Samples":
+    def around(cls, law: ElementLaw, rest: Values, varied: Collection[str] = ()) -> "_ScatteredPoints":
         """Scatter points from near rest to deep in saturation. Each has its own values of `varied`."""
         kind, m = law.balance, len(law.equations.unknowns)
         random, n = np.random.default_rng(0), 2 * m + 20
@@ -145,7 +145,7 @@ class _Samples:
 
 def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[str]) -> Symmetry | None:
     """Return the symmetry at a device's values, if it has one. `frames` are the angles that its `stage` reads."""
-    equations, samples = law.equations, _Samples.around(law, rest)
+    equations, samples = law.equations, _ScatteredPoints.around(law, rest)
     if not samples.z.size:  # the law is nowhere finite at these values
         return None
     gamma, shifts = _least_squares(samples, equations.unknowns)
@@ -167,7 +167,7 @@ def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[st
     return replace(found, pinned={key: rest[key] for key in parameters if key not in free})
 
 
-def _least_squares(samples: _Samples, unknowns: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _least_squares(samples: _ScatteredPoints, unknowns: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Return the Γ and a of least norm that fit best. Γ mixes the states of one block only."""
     m, n = samples.z.shape
     owners = np.array([name.rpartition(".")[0] for name in unknowns])
@@ -183,7 +183,7 @@ def _least_squares(samples: _Samples, unknowns: list[str]) -> tuple[np.ndarray, 
     return gamma, found[len(moved) :]
 
 
-def _shift(law: ElementLaw, samples: _Samples, unknown: str, shift: float) -> Expr:
+def _shift(law: ElementLaw, samples: _ScatteredPoints, unknown: str, shift: float) -> Expr:
     """Return a shift as 1/k where a gain k leads from the state to an angle, so that it holds for any k."""
     equations = law.equations
     if shift and unknown in equations.angles:

@@ -49,15 +49,15 @@ def place(parts: Sequence[Part]) -> Placement:
     return placement
 
 
-def _room(part: Part) -> float:
+def _room_needed(part: Part) -> float:
     return _LEAD if len(part.buses) == 2 else max(0.42, _CHARACTER * len(part.name) + 0.08)
 
 
 def _width(members: Sequence[Part]) -> float:
     """Return about how long a bus's bar is."""
-    feeding = sum(_room(part) for part in members if part.kind in _FEEDS)
-    leads = sum(_room(part) for part in members if len(part.buses) == 2)
-    return leads + max(feeding, sum(map(_room, members)) - feeding - leads)
+    feeding = sum(_room_needed(part) for part in members if part.kind in _FEEDS)
+    leads = sum(_room_needed(part) for part in members if len(part.buses) == 2)
+    return leads + max(feeding, sum(map(_room_needed, members)) - feeding - leads)
 
 
 def _centres(parts: Sequence[Part], widths: dict[str, float]) -> dict[str, complex]:
@@ -148,10 +148,10 @@ def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres:
         side: sorted((p for p in members if sides[p.name] == side), key=lambda p: order.get(p.name, 0))
         for side in (1, -1)
     }
-    width = max(0.5, *(sum(map(_room, row)) for row in rows.values()))
+    width = max(0.5, *(sum(map(_room_needed, row)) for row in rows.values()))
     placement.bars[bus] = (centre - width / 2, centre + width / 2)
     for side, row in rows.items():
-        x = -sum(map(_room, row)) / 2
+        x = -sum(map(_room_needed, row)) / 2
         for part in row:
-            placement.taps[part.name, bus] = Tap(centre + x + _room(part) / 2, side)
-            x += _room(part)
+            placement.taps[part.name, bus] = Tap(centre + x + _room_needed(part) / 2, side)
+            x += _room_needed(part)

@@ -93,7 +93,7 @@ def frequency_scan(
         model = _without_images(model)
         slowest = _slowest_decay(model)
     settle = _TIME_CONSTANTS / slowest if settle is None else POSITIVE.check("settle", settle)
-    scan = _Scan(
+    scan = _Injection(
         model, frequencies, POSITIVE.check("amplitude", amplitude), settle, progress, inputs is not None
     )
     if inputs is None or outputs is None:
@@ -149,7 +149,7 @@ def _admittance(scan: "_Scan") -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Scan:
+class _Injection:
     model: System
     f: np.ndarray
     amplitude: float

@@ -18,7 +18,7 @@ _ALIGNED = math.radians(30)
 _DRAGGED = 0.25  # of the frame's turn; a slipping voltage source turns its current by half of it
 
 
-class Reading(NamedTuple):
+class LoadAngleReading(NamedTuple):
     """A converter against its grid at one time."""
 
     voltage: complex  # the converter's, in its own frame
@@ -38,14 +38,14 @@ class Readings(NamedTuple):
     lead: np.ndarray
     source: np.ndarray
 
-    def at(self, k: int) -> Reading:
-        return Reading(complex(self.voltage[k]), float(self.lead[k]), float(self.source[k]))
+    def at(self, k: int) -> LoadAngleReading:
+        return LoadAngleReading(complex(self.voltage[k]), float(self.lead[k]), float(self.source[k]))
 
 
 class Track(NamedTuple):
     """All that the rule remembers. Angles count whole turns, and are taken against the grid's source."""
 
-    last: Reading
+    last: LoadAngleReading
     steered: bool  # whether a controller turns the frame
     frame: float
     voltage: float
@@ -55,14 +55,14 @@ class Track(NamedTuple):
     drop_swing: float  # and how far the drop has
 
 
-def start(reading: Reading, steered: bool) -> Track:
+def start(reading: LoadAngleReading, steered: bool) -> Track:
     """Begin at a steady state, whose whole turns do not count."""
     voltage = _wrapped(cmath.phase(reading.voltage) + reading.lead)
     in_doubt = abs(voltage) > math.pi / 2
     return Track(reading, steered, _wrapped(reading.lead), voltage, in_doubt, False, 0.0, 0.0)
 
 
-def advance(track: Track, reading: Reading) -> Track:
+def advance(track: Track, reading: LoadAngleReading) -> Track:
     """Take in the next reading."""
     step = reading.lead - track.last.lead
     frame = track.frame + step

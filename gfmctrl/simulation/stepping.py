@@ -87,12 +87,12 @@ class Integrator:
         tolerances: Tolerances,
         resumed: Callable[[Point, Point], Point] | None = None,
     ) -> None:
-        from ..engine.cvodes import Flow
+        from ..engine.cvodes import Cvodes
 
         self.stretch, self._equations, self._tolerances = stretch, equations, tolerances
         self._values, self._resumed = values, resumed
         self._arguments = [stretch.values.get(key, values[key]) for key in equations.arguments]
-        self._flow = Flow(equations.rates, np.array([steady[x] for x in equations.states]), self._arguments)
+        self._flow = Cvodes(equations.rates, np.array([steady[x] for x in equations.states]), self._arguments)
 
     def at_rest(self, steady: Point) -> Point:
         return steady

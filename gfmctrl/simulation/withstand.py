@@ -90,7 +90,7 @@ def withstand(
         raise ParameterError(f"resolution must be from 1e-6 to 0.5, not {resolution:g}.")
     settle = None if settle is None else POSITIVE.check("settle", settle)
     lasts = None if lasts is None else Quantity(at_least=0).check("lasts", lasts)
-    search = _Search(family, *interval("between", between), resolution, settle, lasts)
+    search = _Bisection(family, *interval("between", between), resolution, settle, lasts)
     if over is None:
         with progress_bar("withstand", _PROBES + 2 - math.log2(resolution), progress) as bar:
             return search.run(model, lambda: bar.update(min(1, bar.total - bar.n)))
@@ -100,7 +100,7 @@ def withstand(
 
 
 @dataclass(frozen=True)
-class _Search:
+class _Bisection:
     family: Family
     start: float
     end: float
@@ -200,7 +200,7 @@ def _device(stage: Stage) -> str:
     return stage.block.name.partition(".")[0]
 
 
-def _mapped(search: _Search, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
+def _mapped(search: _Bisection, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
     if points.size > MOST_POINTS:
         raise ParameterError(f"over makes {points.size:,} searches, and the limit is {MOST_POINTS:,}.")
     check_executor(executor)
@@ -228,7 +228,7 @@ def _remotely(task: bytes, case: Mapping[str, float]) -> tuple[float, str, float
     return _summary(search, model, case)
 
 
-def _summary(search: _Search, model: System, case: Mapping[str, float]) -> tuple[float, str, float, str]:
+def _summary(search: _Bisection, model: System, case: Mapping[str, float]) -> tuple[float, str, float, str]:
     design = model.replace(**case)
     try:
         verdict = design.solution.verdict

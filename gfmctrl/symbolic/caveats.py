@@ -7,7 +7,7 @@ import numpy as np
 from .formula import Formula
 from .short.quantities import Sources
 from .short.region import Region, allowed
-from .short.small_signal import SmallSignal
+from .short.small_signal import PolynomialEquations
 
 _REACH = 3  # the factor by which the exact limit is sought beyond the formula's
 _SCAN = 41  # points
@@ -19,7 +19,7 @@ def decays(poles: complex | np.ndarray) -> np.ndarray:
     return np.asarray(np.real(poles) < -1e-10 * np.abs(poles))
 
 
-def caveats(formula: Formula, region: Region, equations: SmallSignal) -> Iterator[str]:
+def caveats(formula: Formula, region: Region, equations: PolynomialEquations) -> Iterator[str]:
     """Check what a reader would conclude from the formula against the exact model."""
     sources = equations.quantities.sources
     for block in equations.switching:

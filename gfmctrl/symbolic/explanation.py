@@ -10,13 +10,13 @@ from .._display import progress_bar
 from ..errors import NotApplicableError, ParameterError
 from ..model.interface import System
 from .caveats import caveats, decays
-from .formula import Formula, Samples, evaluated, pole_at
+from .formula import ErrorSamples, Formula, evaluated, pole_at
 from .short import findings
 from .short.condition import confirmed, stability
 from .short.omissions import omissions
-from .short.region import Points, Region, misses
+from .short.region import ModePoints, Region, misses
 from .short.request import region_of
-from .short.search import STEPS, Choice, Search
+from .short.search import STEPS, Choice, FormulaSearch
 from .short.writing import Writer
 
 _AIMS = (0.9, 0.8, 0.65)  # of the tolerance; the next is tried if fresh points show a larger error
@@ -69,7 +69,7 @@ def explain(
     region = region_of(model, mode, row, over)
     with np.errstate(all="ignore"), progress_bar("explain", STEPS, progress) as bar:
         known = region.to_build_from()
-        search = Search(region.model, _usable(region, known), _AIMS[0] * tolerance, bar.update)
+        search = FormulaSearch(region.model, _usable(region, known), _AIMS[0] * tolerance, bar.update)
         for seed, aim in enumerate(_AIMS, start=1):
             choice = search.choice(aim * tolerance)
             if seed > 1 and choice.error > aim * tolerance:
@@ -81,7 +81,7 @@ def explain(
         return formula
 
 
-def _usable(region: Region, points: Points) -> Points:
+def _usable(region: Region, points: ModePoints) -> ModePoints:
     usable = points.clear if points.clear.sum() >= _FEWEST_POINTS else points.feasible & ~points.split
     if usable.sum() < _FEWEST_POINTS:
         reasons = " ".join(findings.troubles(region, points))
@@ -92,7 +92,12 @@ def _usable(region: Region, points: Points) -> Points:
 
 
 def _measured(
-    region: Region, search: Search, choice: Choice, fresh: Points, known: Points, tolerance: float
+    region: Region,
+    search: FormulaSearch,
+    choice: Choice,
+    fresh: ModePoints,
+    known: ModePoints,
+    tolerance: float,
 ) -> Formula:
     """Write a choice out, and measure what was written."""
     model, equations = region.model, search.equations
@@ -129,7 +134,7 @@ def _measured(
         neglected=tuple(omissions(equations, choice.matrices, used)),
         caveats=(),
         suggested={} if holds else _suggested(region, points, known, bad),
-        samples=Samples(
+        samples=ErrorSamples(
             {model.names.short[key]: x for key, x in points.designs.items()}, points.poles, poles
         ),
         _sources=sources,
@@ -140,7 +145,7 @@ def _measured(
     return replace(formula, caveats=(*model.caveats(), *troubles, *failure, *others))
 
 
-def _suggested(region: Region, points: Points, known: Points, bad: np.ndarray) -> findings.Ranges:
+def _suggested(region: Region, points: ModePoints, known: ModePoints, bad: np.ndarray) -> findings.Ranges:
     """Cut away where the mode is lost, or else where the formula errs most: a new search does the rest."""
     lost = points if not points.intact.all() else known.only(known.feasible)
     if lost.intact.all():
@@ -148,7 +153,7 @@ def _suggested(region: Region, points: Points, known: Points, bad: np.ndarray) -
     return findings.narrower(region, lost, ~lost.clear)
 
 
-def _failure(formula: Formula, points: Points) -> Iterator[str]:
+def _failure(formula: Formula, points: ModePoints) -> Iterator[str]:
     if formula.error > formula.tolerance:
         yield f"No short formula was found within {100 * formula.tolerance:g} %; this is the best."
     if (clear := points.clear).any() and not clear.all():

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Samples:
+class ErrorSamples:
     """The points on which a formula's error was measured: their values by name, and both poles in rad/s."""
 
     designs: dict[str, np.ndarray]
@@ -95,7 +95,7 @@ class Formula(Printable):
     neglected: tuple[str, ...]
     caveats: tuple[str, ...]
     suggested: dict[str, tuple[float, float]]
-    samples: Samples
+    samples: ErrorSamples
     _sources: Sources
 
     @property

@@ -83,7 +83,7 @@ def test_a_limited_converter_slips_although_its_terminals_stay_with_the_grid():
 
 
 def slips(voltages):
-    readings = [slip.Reading(v, 0.0, 1.0) for v in voltages]
+    readings = [slip.LoadAngleReading(v, 0.0, 1.0) for v in voltages]
     return slip.has_slipped(functools.reduce(slip.advance, readings, slip.start(readings[0], steered=False)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from timing import report, side_by_side
 
 import gfmctrl as gfm
-from gfmctrl.design.requirements_views import Loop
+from gfmctrl.design.requirements_views import LoopView
 
 CASES = {"scr": [1.5, 5, 20], "P_ref": [0, 0.8]}
 WANTED = {"max_overshoot": 0.2, "max_settling_time": 1, "max_sensitivity": 1.5, "min_phase_margin": 45}
@@ -30,7 +30,7 @@ def four_gains():
     timed("sampled droop", droop, DROOP, objective="speed", **WANTED)
     timed("sampled droop, passive too", droop, DROOP, objective="speed", passive=(100, 500), **WANTED)
 
-    view, limits, scr = Loop("theta", droop), {"max_sensitivity": 1.5}, np.geomspace(1.5, 20, 100)
+    view, limits, scr = LoopView("theta", droop), {"max_sensitivity": 1.5}, np.geomspace(1.5, 20, 100)
     together, singly = side_by_side(
         lambda: view.batch({"scr": scr}, limits),
         lambda: [view.exact(droop.replace(scr=x), limits) for x in scr],

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
-from gfmctrl.design.requirements_views import Loop, Step
+from gfmctrl.design.requirements_views import LoopView, StepView
 from gfmctrl.design.step_figures import StepError
 
 PSC = gfm.schemes.psc(P_ref=0.3, R_f=0.08)
@@ -91,7 +91,7 @@ def test_in_a_network_a_requirement_holds_for_each_device():
 
 def test_the_loop_of_an_islands_reference_is_not_taken_from_an_injection():
     island = pair(nw.load("town", "B", R=2))
-    assert [Loop(f"{name}.theta", island).can_batch({"k_p": 5}) for name in ("c1", "c2")] == [False, True]
+    assert [LoopView(f"{name}.theta", island).can_batch({"k_p": 5}) for name in ("c1", "c2")] == [False, True]
 
 
 @pytest.mark.parametrize("signal", ["theta", "v"])
@@ -99,7 +99,7 @@ def test_rough_figures_lie_near_the_exact_ones(signal):
     model, scr = gfm.schemes.droop(P_ref=0.5), np.array([2.0, 15.0])
     margins = {"max_sensitivity": 2, "min_gain_margin": 5, "min_phase_margin": 60, "min_delay_margin": 0.05}
     step = {"max_overshoot": 0.2, "max_settling_time": 0.1}
-    for view, limits in [(Loop(signal, model), margins), (Step("P_ref", "P", model), step)]:
+    for view, limits in [(LoopView(signal, model), margins), (StepView("P_ref", "P", model), step)]:
         exact = [[one.excess for one in view.exact(model.replace(scr=x), limits)] for x in scr]
         with np.errstate(all="ignore"):
             np.testing.assert_allclose(view.batch({"scr": scr}, limits).T, exact, atol=0.03)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gfmctrl as gfm
 from gfmctrl.io.case import example
-from gfmctrl.io.suite import Requirement
+from gfmctrl.io.suite import Criterion
 from gfmctrl.io.suite_reader import load_suite
 
 DATA = Path(__file__).parents[1] / "data"
@@ -46,7 +46,7 @@ def test_the_suites_of_version_1_keep_their_meaning():
     assert all("has since been corrected" in suite.confirmed for suite in (miso, rte))
     assert [test.interval for test in miso.tests] == [5, 5, 5, None]
     assert [test.runs for test in (*miso.tests, *rte.tests)] == [1, 1, 1, 3, 60, 30, 10, 60]
-    assert rte.tests[1].requirements[0] == Requirement("current_rise", [1, 2], at_most=0.01)
+    assert rte.tests[1].requirements[0] == Criterion("current_rise", [1, 2], at_most=0.01)
     for test in (*miso.tests, *rte.tests):
         assert test.Q is test.V is None
         assert not (test.reactive_points or test.keeps_power or test.needs_droop)
@@ -123,5 +123,5 @@ def test_what_is_no_suite(tmp_path):
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.floats(), st.floats(-5, 5), st.booleans())
 def test_a_requirement_holds_exactly_within_its_bound(value, bound, is_lower):
-    wanted = Requirement("droop", [1], **{"at_least" if is_lower else "at_most": bound})
+    wanted = Criterion("droop", [1], **{"at_least" if is_lower else "at_most": bound})
     assert (wanted.slack(value) >= 0) == (value >= bound if is_lower else value <= bound)

@@ -128,7 +128,7 @@ def test_a_run_in_another_thread():
 def test_the_slip_rule_on_arrays_agrees_with_the_rule_on_single_readings(seed, steered, cut):
     d, q, lead = np.random.default_rng(seed).normal(0, 0.15, (3, 200)).cumsum(axis=1)
     readings = slip.Readings(1 + d + 1j * q, lead, np.ones(200))
-    first = expected = slip.start(slip.Reading(1, 0.2, 1), steered)
+    first = expected = slip.start(slip.LoadAngleReading(1, 0.2, 1), steered)
     count = 0
     while count < 200 and not slip.has_slipped(following := slip.advance(expected, readings.at(count))):
         expected, count = following, count + 1

@@ -140,7 +140,7 @@ def test_a_steps_fast_transient_does_not_lower_the_damping(run):
 def test_the_decay_of_a_curve_gives_its_damping_ratio(zeta, f, phase):
     t = np.linspace(0, 20 / f, 8000)
     P = np.exp(-zeta / math.sqrt(1 - zeta**2) * math.tau * f * t) * np.cos(math.tau * f * t + phase)
-    trace = measures.Trace(t, {"P": P, "Q": 0 * t, "V": 1 + 0 * t})
+    trace = measures.Waveforms(t, {"P": P, "Q": 0 * t, "V": 1 + 0 * t})
     assert measures.ringing(trace, (0.1, 10)) == pytest.approx(zeta, rel=0.01)
     assert measures.ringing(trace, (1.1 * f, 100)) == 1
 

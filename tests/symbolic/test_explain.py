@@ -16,7 +16,7 @@ from gfmctrl import closed_form, schemes
 from gfmctrl.cli import main
 from gfmctrl.report.pictures import picture_of
 from gfmctrl.symbolic.short import polynomials as poly
-from gfmctrl.symbolic.short.algebra import Algebra, Node, node
+from gfmctrl.symbolic.short.algebra import Algebra, Subexpression, node
 from gfmctrl.symbolic.short.factoring import factored
 
 k_p, R_f, X_f, scr, G_a, w1, H, D = sympy.symbols("k_p R_f X_f scr G_a omega_1 H D")
@@ -227,7 +227,7 @@ def value_of(p):
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(polynomials, polynomials, polynomials)
 def test_factoring_and_division_keep_the_value(a, b, c):
-    algebra = Algebra(Node(np.array([x]), 0) for x in POINT)
+    algebra = Algebra(Subexpression(np.array([x]), 0) for x in POINT)
     whole = poly.total(poly.product(a, poly.power(b, 2)), poly.product(b, c))
     [term] = factored(algebra, [whole], [node(k) for k in range(4)])
     assert algebra.value(term)[0] == pytest.approx(

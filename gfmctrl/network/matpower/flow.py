@@ -17,7 +17,7 @@ _MOST_STEPS, _SETTLED = 30, 1e-10
 _ROUNDING = 1e-6  # degrees
 
 
-class Flow(NamedTuple):
+class CaseFlow(NamedTuple):
     """Each bus's voltage `V` against its reference, and each generator's power `S`.
 
     `regulating` are the generators that hold their bus's magnitude, and `slacks` those that also take up the balance.
@@ -29,7 +29,7 @@ class Flow(NamedTuple):
     slacks: list[Generator]
 
 
-def power_flow(case: Tables, shares: Mapping[str, float]) -> Flow:
+def power_flow(case: Tables, shares: Mapping[str, float]) -> CaseFlow:
     """Solve the case without its phase shifts. The generators of a bus divide its Q in proportion to `shares`."""
     on_bus: dict[int, list[Generator]] = {}
     for one in case.generators:
@@ -60,7 +60,7 @@ def power_flow(case: Tables, shares: Mapping[str, float]) -> Flow:
         Q_per_share = (sum(one.S for one in here) + missing).imag / sum(shares[one.name] for one in here)
         S |= {one.name: complex(one.S.real, Q_per_share * shares[one.name]) for one in here}
         S[first.name] += missing.real if first in slacks else 0
-    return Flow(dict(zip(places, V.tolist(), strict=True)), S, regulating, slacks)
+    return CaseFlow(dict(zip(places, V.tolist(), strict=True)), S, regulating, slacks)
 
 
 def _regulating(generators: list[Generator]) -> Generator:

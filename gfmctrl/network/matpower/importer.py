@@ -14,7 +14,7 @@ from ...model.model import Model
 from .. import parts
 from ..network import Network
 from ..parts import Part
-from .flow import Flow, power_flow
+from .flow import CaseFlow, power_flow
 from .matlab import case_in
 from .tables import FIELDS, REFERENCE, Branch, Generator, Tables, tables
 
@@ -116,7 +116,7 @@ def _noted(part: Part, note: str) -> Part:
     return replace(part, notes=(*part.notes, note))
 
 
-def _with_notes_on_the_case(feeding: list[Part], case: Tables, flow: Flow) -> list[Part]:
+def _with_notes_on_the_case(feeding: list[Part], case: Tables, flow: CaseFlow) -> list[Part]:
     """Return the generators, with what concerns the whole case noted at those that take up the balance."""
     by_name = {part.name: part for part in feeding}
     for slack in flow.slacks:
@@ -186,7 +186,7 @@ def _generator(generator: Generator, model: Model, power: float, given: Mapping[
     )
 
 
-def _source(generator: Generator, flow: Flow, scr: float, xr: float) -> Part:
+def _source(generator: Generator, flow: CaseFlow, scr: float, xr: float) -> Part:
     name, bus, V = generator.name, _bus(generator.bus), flow.V[generator.bus]
     checked = parts.source(name, bus, scr, xr).values
     Z = cmath.rect(1 / checked["scr"], math.atan(checked["xr"]))
@@ -194,7 +194,7 @@ def _source(generator: Generator, flow: Flow, scr: float, xr: float) -> Part:
     return parts.source(name, bus, scr, xr, V_g=V_g, theta_g=theta_g)
 
 
-def _held(generator: Generator, flow: Flow) -> dict[str, float]:
+def _held(generator: Generator, flow: CaseFlow) -> dict[str, float]:
     S = flow.S[generator.name]
     active = {} if generator in flow.slacks else {"P": S.real}
     return active | ({"V": generator.V} if generator in flow.regulating else {"Q": S.imag})
@@ -226,7 +226,7 @@ def _branch(branch: Branch) -> Iterator[Part]:
     yield from _shunt(f"{name}_to", b, Y / 2)
 
 
-def _embedded_generation(case: Tables, flow: Flow) -> dict[int, complex]:
+def _embedded_generation(case: Tables, flow: CaseFlow) -> dict[int, complex]:
     """Return the power that negative loads and conductances give. As resistances they would make false modes."""
     found = {}
     for number, (_, load, shunt, _) in case.buses.items():
@@ -235,7 +235,7 @@ def _embedded_generation(case: Tables, flow: Flow) -> dict[int, complex]:
     return found
 
 
-def _loads_and_shunts(case: Tables, flow: Flow) -> Iterator[Part]:
+def _loads_and_shunts(case: Tables, flow: CaseFlow) -> Iterator[Part]:
     for number, (_, load, shunt, _) in case.buses.items():
         bus, Y = _bus(number), load.conjugate() / abs(flow.V[number]) ** 2 if load.real >= 0 else 0j
         if Y.imag > 0:  # a leading load is a resistor beside a capacitor

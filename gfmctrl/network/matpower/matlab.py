@@ -93,7 +93,7 @@ class _Unknown(Exception):
 def case_in(text: str, fields: set[str]) -> dict[str, np.ndarray]:
     """Return those of the `fields` that a file gives its case. Its other fields, such as costs, are not needed."""
     lines = text.split("\n")
-    reader, outputs, has_begun = _Reader(), ["mpc"], False
+    reader, outputs, has_begun = _Evaluator(), ["mpc"], False
     for statement in _statements(_without_block_comments(lines)):
         first = statement[0]
         if first.text in ("return", "end", "endfunction") or (first.text == "function" and has_begun):
@@ -175,7 +175,7 @@ def _is_text_or_container(tokens: list[_Token]) -> bool:
     return bool(tokens) and (tokens[0].kind == "{" or any(token.kind == "text" for token in tokens))
 
 
-class _Reader:
+class _Evaluator:
     """Works out statements one by one. A struct's field is a variable with a dot in its name.
 
     Each value is a matrix, or else None, which is refused only where it is read.

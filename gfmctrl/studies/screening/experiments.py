@@ -51,7 +51,7 @@ class Moment(NamedTuple):
     is_off_nominal: bool = False
 
 
-class Signals(NamedTuple):
+class PccSignals(NamedTuple):
     """A system's names for what is measured at the PCC."""
 
     P: str
@@ -67,7 +67,7 @@ class Experiment:
     system: System
     inputs: Mapping[str, Sequence[Event]]
     moments: Sequence[Moment]
-    signals: Signals
+    signals: PccSignals
     starts_off_nominal: bool = False
 
     @property
@@ -147,7 +147,7 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                 if "depth" in given:
                     inputs[magnitude].append(pulse(start, end, to=max(voltage - given["depth"], 0)))
         moments.append(Moment(start, end, size, lasting, is_ramp and given["to"] != frequency))
-    signals = Signals(
+    signals = PccSignals(
         stage.signal("active"), stage.signal("reactive"), stage.signal("voltage"), stage.converter_current
     )
     return Experiment(model, dict(inputs), moments, signals, starts_off_nominal)
@@ -177,7 +177,7 @@ def _island(plant: Plant, test: Procedure, scr: float, given: Step) -> Experimen
     targets = {signal: value for signal, (value, _) in flow.items()}
     system = network.Network(parts, f1=plant.f1).trim(targets, [by for _, by in flow.values()])
     own, copied = (f"{unit}.{plant.stage.converter_current}" for unit in UNITS)
-    signals = Signals("plant.P_bus", "plant.Q_bus", "PCC.V", own, "plant.f", copied)
+    signals = PccSignals("plant.P_bus", "plant.Q_bus", "PCC.V", own, "plant.f", copied)
     opening = Moment(FIRST, FIRST, 0.0, {"main.closed": 0})
     return Experiment(system, {"main.closed": [step(FIRST, to=0)]}, [opening], signals)
 

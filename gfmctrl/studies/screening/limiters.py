@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from ...errors import GfmError
 from ...model.block import Block
 from ...model.interface import System
-from .experiments import Signals
+from .experiments import PccSignals
 from .plant import Plant
 
 _LIFT = 10  # a finite factor leaves the equations as they are
 
 
-def cause(plant: Plant, system: System, signals: Signals, error: GfmError) -> str:
+def cause(plant: Plant, system: System, signals: PccSignals, error: GfmError) -> str:
     """Say why a `system` has no operating point. The solver's `error` stands if no limit is to blame."""
     if limit := to_blame(plant, system, signals):
         return limit
@@ -22,7 +22,7 @@ def cause(plant: Plant, system: System, signals: Signals, error: GfmError) -> st
     return words
 
 
-def to_blame(plant: Plant, system: System, signals: Signals) -> str | None:
+def to_blame(plant: Plant, system: System, signals: PccSignals) -> str | None:
     """Name the first limit without which a `system` would have a stable operating point."""
     currents = {"the plant": signals.current, "the copy": signals.copy_current}
     for block, name in _limits(plant):

@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 
 from ...model.interface import System
 from ...simulation import Simulation
-from .experiments import Signals
+from .experiments import PccSignals
 from .plant import Converter
 from .small_signal import at_operating_point
 
@@ -20,7 +20,7 @@ _JUST = 1e-9  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Waveforms:
     """The curves at the PCC against `time`: "P", "Q", "V" and the converter's "current".
 
     An island also has its "f", and the "copy_current" on the copy's own rating.
@@ -30,15 +30,15 @@ class Trace:
     curves: Mapping[str, np.ndarray]
 
     @classmethod
-    def of(cls, run: Simulation, signals: Signals) -> "Trace":
+    def of(cls, run: Simulation, signals: PccSignals) -> "Waveforms":
         curves = {key: run[name] for key, name in signals._asdict().items() if name}
         return cls(run.time, {key: abs(y) if np.iscomplexobj(y) else y.copy() for key, y in curves.items()})
 
-    def window(self, start: float, end: float) -> "Trace":
+    def window(self, start: float, end: float) -> "Waveforms":
         """Return the samples from the last before `start` to the last before `end`, with time counted from `start`."""
         first, last = np.searchsorted(self.time, [start - _JUST, end - _JUST])
         kept = slice(max(first - 1, 0), last)
-        return Trace(self.time[kept] - start, {key: y[kept] for key, y in self.curves.items()})
+        return Waveforms(self.time[kept] - start, {key: y[kept] for key, y in self.curves.items()})
 
     def change(self, name: str) -> np.ndarray:
         """Return how far a curve, or the "reactive" current, is from its first sample."""
@@ -59,13 +59,15 @@ class Trace:
         return max(abs(float(self.curves[name][-1]) - steady[name]) for name in "PQV")
 
 
-def steady_values(system: System, signals: Signals) -> dict[str, float]:
+def steady_values(system: System, signals: PccSignals) -> dict[str, float]:
     """Return P, Q and V at the operating point."""
     point = system.operating_point()
     return {"P": point[signals.P].real, "Q": point[signals.Q].real, "V": abs(point[signals.V])}
 
 
-def transient(kind: str, window: Trace, size: float, band: tuple[float, float] | None) -> dict[str, float]:
+def transient(
+    kind: str, window: Waveforms, size: float, band: tuple[float, float] | None
+) -> dict[str, float]:
     """Measure what needs no steady state. `band` is that of the voltage."""
     currents = [y for name, y in window.curves.items() if name.endswith("current")]
     found = {"peak_current": float(np.max(currents))}
@@ -80,7 +82,7 @@ def transient(kind: str, window: Trace, size: float, band: tuple[float, float] |
     return found
 
 
-def lasting(kind: str, window: Trace, size: float) -> dict[str, float]:
+def lasting(kind: str, window: Waveforms, size: float) -> dict[str, float]:
     """Measure what holds once the plant has settled."""
     power = float(window.change("P")[-1])
     found = {"power_change": power, "final_voltage": float(window.curves["V"][-1])}
@@ -100,7 +102,7 @@ def least_damping(model: Converter, band: tuple[float, float] | None) -> float:
     return at_operating_point(model).least_damping(band)
 
 
-def ringing(window: Trace, band: tuple[float, float]) -> float:
+def ringing(window: Waveforms, band: tuple[float, float]) -> float:
     """Return the least damping ratio that the active current, reactive current and voltage show; 1 if none rings.
 
     A limit or a dead band can leave large swings less damped than the poles say.

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..._display import Part, Printable, Table, count
-from ...io.suite import BAND_UNITS, KINDS, MEASURES, Procedure, Requirement, Suite
+from ...io.suite import BAND_UNITS, KINDS, MEASURES, Criterion, Procedure, Suite
 from .endings import FAILED, INCONCLUSIVE, PASSED, UNREACHED
 from .measures import STILL
 from .readings import Reading
@@ -34,13 +34,13 @@ def shown(measure: str, value: float) -> str:
 class Check(NamedTuple):
     """A requirement, its worst `value`, and the reading that decides it."""
 
-    requirement: Requirement
+    requirement: Criterion
     verdict: str
     value: float
     reading: Reading
 
     @classmethod
-    def of(cls, requirement: Requirement, readings: Sequence[Reading]) -> "Check":
+    def of(cls, requirement: Criterion, readings: Sequence[Reading]) -> "Check":
         checks = []
         for reading in (r for r in readings if r.number in requirement.steps):
             value = reading.values.get(requirement.measure, math.nan)

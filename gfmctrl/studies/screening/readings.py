@@ -21,9 +21,9 @@ from ...simulation.trajectory import PLAIN
 from . import limiters, measures, sampled_pair, small_signal
 from .endings import FAILED, INCONCLUSIVE, SETTLES, UNREACHED, Ending
 from .experiments import Experiment, Moment, Plan, described, experiment, settling_time
-from .measures import STILL, Trace
+from .measures import STILL, Waveforms
 from .plant import Converter, Plant
-from .small_signal import SmallSignal
+from .small_signal import GridResponse
 
 _POWER_KEPT = 0.02  # pu; room for the filter's losses, which rise with the current in a weak grid
 _SLOW = 30.0  # s; a trial ends before ten time constants that are longer than this
@@ -41,7 +41,7 @@ class Reading:
     step: str
     ending: Ending
     values: Mapping[str, float] = field(default_factory=dict)
-    trace: Trace | None = None
+    trace: Waveforms | None = None
     start: float = math.nan
     size: float = math.nan
 
@@ -96,7 +96,7 @@ def _hold(setup: Experiment) -> tuple[str, Simulation]:
     run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
     if run.stopped_at is not None:
         return run.status, run
-    window = Trace.of(run, setup.signals).window(setup.end, math.inf)
+    window = Waveforms.of(run, setup.signals).window(setup.end, math.inf)
     if not window.is_at_rest:
         return _MOVING, run
     if setup.ends_off_nominal or window.offset(measures.steady_values(setup.system, setup.signals)) < STILL:
@@ -123,7 +123,7 @@ class _Judge:
     run: Simulation
 
     def readings(self, conditions: str, steps: Mapping[int, str]) -> list[Reading]:
-        trace, moments = Trace.of(self.run, self.setup.signals), self.setup.moments
+        trace, moments = Waveforms.of(self.run, self.setup.signals), self.setup.moments
         if ending := self._before_first(trace):
             endings = [ending] + [UNREACHED] * (len(steps) - 1)
             return [
@@ -141,7 +141,7 @@ class _Judge:
             )
         return readings
 
-    def _before_first(self, trace: Trace) -> Ending | None:
+    def _before_first(self, trace: Waveforms) -> Ending | None:
         start = self.setup.moments[0].start
         if trace.time[-1] < start - 1e-9:
             return _stopped(self.run, " before the first step")
@@ -151,7 +151,7 @@ class _Judge:
                 return Ending(FAILED, "is unstable at the frequency that the ramp starts from")
         return None
 
-    def _step(self, trace: Trace, moment: Moment, end: float) -> tuple[Ending, dict[str, float]]:
+    def _step(self, trace: Waveforms, moment: Moment, end: float) -> tuple[Ending, dict[str, float]]:
         test, window = self.test, trace.window(moment.start, end)
         after = self.setup.system.replace(**moment.lasting)
         is_cut_short = self.run.stopped_at is not None and self.run.stopped_at < end - 1e-9
@@ -167,7 +167,7 @@ class _Judge:
             ending = self._at_rest(trace, window, after, moment, end, found)
         return ending, {name: found[name] for name in KINDS[test.kind].measures if name in found}
 
-    def _ending(self, after: System, window: Trace, is_cut_short: bool, is_last: bool) -> Ending:
+    def _ending(self, after: System, window: Waveforms, is_cut_short: bool, is_last: bool) -> Ending:
         """Judge a step by the system that it leaves, by a stop within it, and, if it is the last, by the trial."""
         try:
             state = after.solution.verdict
@@ -192,8 +192,8 @@ class _Judge:
 
     def _at_rest(
         self,
-        trace: Trace,
-        window: Trace,
+        trace: Waveforms,
+        window: Waveforms,
         after: System,
         moment: Moment,
         end: float,
@@ -226,7 +226,7 @@ class _Judge:
                 return Ending(FAILED, f"has lost {lost:.2g} pu of its power for good")
         return _by_droop(window, found, is_last=end == math.inf) if self.test.needs_droop else SETTLES
 
-    def _off_nominal(self, window: Trace, end: float) -> SmallSignal | None:
+    def _off_nominal(self, window: Waveforms, end: float) -> GridResponse | None:
         """Linearise where a window ends. Failing that, take the nominal frequency with the same power."""
         model = cast(Converter, self.setup.system)
         with contextlib.suppress(GfmError), warnings.catch_warnings(action="ignore"):
@@ -245,7 +245,7 @@ def _stopped(run: Simulation, when: str = "") -> Ending:
     return Ending(FAILED, f"{words}{when} at {run.stopped_at:.4g} s")
 
 
-def _by_droop(window: Trace, found: Mapping[str, float], is_last: bool) -> Ending:
+def _by_droop(window: Waveforms, found: Mapping[str, float], is_last: bool) -> Ending:
     """Judge whether a ramp's change of power is a droop, and not the tail of a response that dies away."""
     if found["droop"] == math.inf:
         return Ending(INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency")
@@ -260,7 +260,7 @@ def _by_droop(window: Trace, found: Mapping[str, float], is_last: bool) -> Endin
     return SETTLES
 
 
-def _before_next(window: Trace, steady: Mapping[str, float] | None) -> Ending:
+def _before_next(window: Waveforms, steady: Mapping[str, float] | None) -> Ending:
     """Judge the end of a step that another follows, against the operating point if that is known."""
     if (movement := window.movement()) > STILL:
         return Ending(INCONCLUSIVE, f"still moves by {movement:.2g} pu when the next step comes")

@@ -25,7 +25,7 @@ _NO_VECTOR = 1e-3  # pu; too short for a run to show whether it turns
 _DRIFT = 0.05  # of the slip; the most that a state at rest still moves
 
 
-class SmallSignal(NamedTuple):
+class GridResponse(NamedTuple):
     """State-space matrices, in discrete time if the `period` is not 0."""
 
     A: np.ndarray
@@ -53,11 +53,11 @@ class SmallSignal(NamedTuple):
             return np.log(values + 0j) / self.period if self.period else values
 
 
-def at_operating_point(model: Converter) -> SmallSignal:
+def at_operating_point(model: Converter) -> GridResponse:
     return _linearised(model, model.solution)[0]
 
 
-def off_nominal(model: Converter, run: Simulation, before: float) -> SmallSignal | None:
+def off_nominal(model: Converter, run: Simulation, before: float) -> GridResponse | None:
     """Linearise where a run has come to rest `before` some time. None if it is not clear which states turn."""
     last = int(np.searchsorted(run.time, before - 1e-9)) - 1
     earlier, now = ({label: float(y[k]) for label, y in run.by_axis.items()} for k in (last - 1, last))
@@ -79,7 +79,7 @@ def off_nominal(model: Converter, run: Simulation, before: float) -> SmallSignal
     return system._replace(A=system.A - slip * G)
 
 
-def _linearised(model: Converter, solution: Solution) -> tuple[SmallSignal, list[str]]:
+def _linearised(model: Converter, solution: Solution) -> tuple[GridResponse, list[str]]:
     """Return the linear model at any point, and its states as python-control names them."""
     signal = model.circuit.stage().signal
     inputs = [signal("magnitude"), signal("angle")]
@@ -87,9 +87,9 @@ def _linearised(model: Converter, solution: Solution) -> tuple[SmallSignal, list
     if isinstance(model, SampledModel):
         A, B, C, _ = model.equations.linear(inputs, outputs, solution.linearisation.z[:, 0], solution.values)
         states = [state.replace(".", "_") for state in model.equations.states]
-        return SmallSignal(np.eye(len(A)) + model.T_s * A, model.T_s * B, C, model.T_s), states
+        return GridResponse(np.eye(len(A)) + model.T_s * A, model.T_s * B, C, model.T_s), states
     system = linear.connect(solution.linear_blocks, inputs, outputs).ss()
-    return SmallSignal(system.A, system.B, system.C, 0.0), system.state_labels
+    return GridResponse(system.A, system.B, system.C, 0.0), system.state_labels
 
 
 def _turning(

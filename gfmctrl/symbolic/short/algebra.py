@@ -19,7 +19,7 @@ ZERO, ONE = Term(0.0), Term(1.0)
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class Subexpression:
     """A leaf, a sum of terms, the square root of one term, or a pole. `below` holds every node that it is made of."""
 
     value: np.ndarray
@@ -72,7 +72,7 @@ def _operations(term: Term) -> int:
 class Algebra:
     """All the nodes of one search. Equal nodes are one, so a group that recurs is evaluated and counted once."""
 
-    def __init__(self, leaves: Iterable[Node]) -> None:
+    def __init__(self, leaves: Iterable[Subexpression]) -> None:
         self.nodes = list(leaves)
         self._known: dict[tuple[Term, ...], Term] = {}
         self._sums: dict[tuple[Term, ...], Term] = {}  # as they were given, before anything was taken out
@@ -151,15 +151,19 @@ class Algebra:
         x = self.value(real)
         value = x + 1j * np.sqrt(self.value(squared) - x**2)
         operations = 5 + _operations(real) + _operations(squared)
-        self.nodes.append(Node(value, operations, (real, squared), self.used(real, squared), is_pole=True))
+        self.nodes.append(
+            Subexpression(value, operations, (real, squared), self.used(real, squared), is_pole=True)
+        )
         return self._poles.setdefault((real, squared), node(len(self.nodes) - 1))
 
     def new_leaf(self, value: np.ndarray) -> int:
-        self.nodes.append(Node(value, 0))
+        self.nodes.append(Subexpression(value, 0))
         return len(self.nodes) - 1
 
     def _new(self, terms: tuple[Term, ...], value: np.ndarray, operations: int) -> Term:
-        self.nodes.append(Node(value, operations + sum(map(_operations, terms)), terms, self.used(*terms)))
+        self.nodes.append(
+            Subexpression(value, operations + sum(map(_operations, terms)), terms, self.used(*terms))
+        )
         return node(len(self.nodes) - 1)
 
     def _remade(self, index: int, terms: Sequence[Term]) -> Term:
@@ -204,7 +208,7 @@ class Algebra:
         return found
 
 
-def _slope(own: Node, place: int) -> np.ndarray | float:
+def _slope(own: Subexpression, place: int) -> np.ndarray | float:
     """Return the derivative of a node by one of its terms."""
     if own.is_pole:
         return 0.5j / own.value.imag if place else 1 - 1j * own.value.real / own.value.imag

@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 from .algebra import ONE, Algebra, Term, node, raised, times
 from .polynomials import W1
 from .quantities import numbers
-from .small_signal import SmallSignal
+from .small_signal import PolynomialEquations
 from .writing import Writer
 
 
@@ -22,7 +22,7 @@ class Stability(NamedTuple):
     limits: dict[str, Boolean]
 
 
-def stability(algebra: Algebra, equations: SmallSignal, writer: Writer, real: Term) -> Stability:
+def stability(algebra: Algebra, equations: PolynomialEquations, writer: Writer, real: Term) -> Stability:
     """State that the real part is negative, without the factors that keep their sign in the ranges."""
     margin = _margin(algebra, real)
     if not margin.factors:

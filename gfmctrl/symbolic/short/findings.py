@@ -7,7 +7,7 @@ import numpy as np
 
 from ...design.batch import evaluate
 from ...lti.poles import damping
-from .region import Points, Region
+from .region import ModePoints, Region
 
 _STEP = 1e-4  # of a value
 _SAMPLES = 48
@@ -26,7 +26,7 @@ class Effect(NamedTuple):
     damping_ratio: str
 
 
-def effects(region: Region, points: Points, keys: Iterable[str]) -> dict[str, Effect]:
+def effects(region: Region, points: ModePoints, keys: Iterable[str]) -> dict[str, Effect]:
     """Raise each argument a little at some designs, and see where the exact pole goes."""
     points = points.only(np.arange(0, len(points.poles), max(len(points.poles) // _SAMPLES, 1)))
     model, pole, found = region.model, points.poles, {}
@@ -54,7 +54,7 @@ def _direction(before: np.ndarray, after: np.ndarray) -> str:
     return "mostly raises" if share >= _MOSTLY else "mostly lowers" if share <= 1 - _MOSTLY else "either way"
 
 
-def troubles(region: Region, points: Points) -> Iterator[str]:
+def troubles(region: Region, points: ModePoints) -> Iterator[str]:
     """Say where in the ranges there is no such mode, or where it is not the one that decides."""
     change = "splits into two real poles" if region.pole.imag else "joins another pole in an oscillation"
     for where, sentence in (
@@ -70,7 +70,7 @@ def troubles(region: Region, points: Points) -> Iterator[str]:
             yield sentence.format(f"{100 * where.mean():.2g} %" if where.mean() < 0.995 else "all")
 
 
-def narrower(region: Region, points: Points, bad: np.ndarray) -> Ranges:
+def narrower(region: Region, points: ModePoints, bad: np.ndarray) -> Ranges:
     """Cut the ranges until they hold no bad point, each time where that loses the fewest good ones."""
     ranges, inside = dict(region.ranges), np.ones(len(bad), bool)
     for _ in range(12 * len(ranges)):

@@ -7,7 +7,7 @@ from sympy import Symbol
 from ...model.block import Block
 from .polynomials import Matrix, S, exponent_of
 from .reduction import vector_of
-from .small_signal import SmallSignal
+from .small_signal import PolynomialEquations
 
 _CIRCUIT = {
     "B_c": "the filter capacitor",
@@ -24,7 +24,7 @@ _KINDS = {"delay": "the delay", "lowpass": "the filter on {signal}"}
 
 
 def omissions(
-    equations: SmallSignal, matrices: Collection[Matrix], used: Collection[Symbol]
+    equations: PolynomialEquations, matrices: Collection[Matrix], used: Collection[Symbol]
 ) -> Iterator[str]:
     """Compare the whole equations with the simplified `matrices`, and with the symbols `used` in the formula."""
     model, sources = equations.quantities.model, equations.quantities.sources

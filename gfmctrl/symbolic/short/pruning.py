@@ -21,7 +21,7 @@ LONGEST = 150  # operations in one part
 Edit = Mapping[int, Sequence[Term]]
 
 
-class Candidate(NamedTuple):
+class CandidateFormula(NamedTuple):
     """A formula with its worst error. `origin` numbers the simplified equations that it came from."""
 
     size: int
@@ -53,15 +53,15 @@ class Front:
     paid: Collection[int] = ()
 
     def __post_init__(self) -> None:
-        self._best: dict[int, Candidate] = {}
+        self._best: dict[int, CandidateFormula] = {}
         self._walked: set[Term] = set()
         self._forms: dict[tuple[int, frozenset[int]], list[Term]] = {}
 
-    def rated(self, term: Term, origin: int) -> Candidate:
+    def rated(self, term: Term, origin: int) -> CandidateFormula:
         """Measure a formula, and remember it if it is the best of its size."""
         miss = self._weighted(self.algebra.value(term) - self.exact)
         error, typical = (miss.max(), miss.mean()) if np.isfinite(miss.sum()) else (np.inf, np.inf)
-        found = Candidate(self.algebra.size(term, self.paid), error, typical, term, origin)
+        found = CandidateFormula(self.algebra.size(term, self.paid), error, typical, term, origin)
         if found.size not in self._best or error < self._best[found.size].error - 1e-12:
             self._best[found.size] = found
         return found
@@ -71,15 +71,15 @@ class Front:
             return abs(miss) * self.weight
         return np.maximum(abs(miss.real) * self.weight, abs(miss.imag / self.exact.imag))
 
-    def members(self) -> list[Candidate]:
+    def members(self) -> list[CandidateFormula]:
         """Return those that no shorter one beats, the shortest first."""
-        found: list[Candidate] = []
+        found: list[CandidateFormula] = []
         for _, candidate in sorted(self._best.items()):
             if not found or (candidate.error < found[-1].error - 1e-9 and candidate.size <= LONGEST):
                 found.append(candidate)
         return found
 
-    def choice(self, tolerance: float) -> Candidate:
+    def choice(self, tolerance: float) -> CandidateFormula:
         """Return the shortest within the tolerance, unless a few more operations buy much accuracy."""
         members = self.members()
         within = [c for c in members if c.error <= tolerance]
@@ -87,14 +87,14 @@ class Front:
             return min(within, key=lambda c: merit(c.size, c.error, tolerance))
         return next(c for c in members if c.error <= 1.1 * members[-1].error)
 
-    def descend_from(self, starts: Iterable[Candidate]) -> None:
+    def descend_from(self, starts: Iterable[CandidateFormula]) -> None:
         """Shorten formulas, the shortest first, until the rest are far longer than one that holds."""
         for start in sorted(starts)[:_MOST_STARTS]:
             best = self.choice(self.tolerance)
             if best.error > self.tolerance or start.size <= 10 * best.size + 20:
                 self._descend(start)
 
-    def _descend(self, start: Candidate) -> None:
+    def _descend(self, start: CandidateFormula) -> None:
         """Drop term after term, each time the one that costs least accuracy for the operations that it saves."""
         current = self._thinned(start)
         limit, tidied_at = 2 * max(self.tolerance, start.error), np.inf
@@ -113,12 +113,12 @@ class Front:
                 return
             current = min(shorter, key=lambda c, old=current: self._price(old, c))  # type: ignore[misc]
 
-    def _price(self, old: Candidate, new: Candidate) -> float:
+    def _price(self, old: CandidateFormula, new: CandidateFormula) -> float:
         change = self._weighted(self.algebra.value(new.term) - self.algebra.value(old.term)).max()
         loss = new.error - old.error + new.typical - old.typical + 0.3 * change
         return loss / (old.size - new.size) ** 0.5 if np.isfinite(loss) else np.inf
 
-    def _thinned(self, current: Candidate) -> Candidate:
+    def _thinned(self, current: CandidateFormula) -> CandidateFormula:
         """Drop the negligible terms of a long formula many at a time."""
         allowed = max(current.error + 0.15 * self.tolerance, 0.6 * self.tolerance)
         batch = 0.3
@@ -138,7 +138,7 @@ class Front:
         nodes = self.algebra.nodes
         return {i: [t for k, t in enumerate(nodes[i].terms) if (i, k) not in places] for i, _ in places}
 
-    def _tried(self, current: Candidate, edits: Sequence[Edit]) -> Iterator[Candidate]:
+    def _tried(self, current: CandidateFormula, edits: Sequence[Edit]) -> Iterator[CandidateFormula]:
         for edit in edits:
             with suppress(ZeroDivisionError):
                 yield self.rated(self.algebra.edited(current.term, edit), current.origin)
@@ -146,7 +146,7 @@ class Front:
     def _sums(self, term: Term) -> list[int]:
         return [i for i in sorted(self.algebra.used(term)) if self.algebra.nodes[i].is_sum]
 
-    def _tidied(self, current: Candidate) -> Candidate:
+    def _tidied(self, current: CandidateFormula) -> CandidateFormula:
         """Rewrite a formula without changing its value, for as long as that shortens it."""
         while True:
             edits = self._rewritings(current.term, least_gain=0)[:_TRIED]

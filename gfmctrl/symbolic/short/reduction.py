@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 from . import polynomials as poly
 from .polynomials import Matrix, S
 from .region import misses, real_scale
-from .small_signal import SmallSignal
+from .small_signal import PolynomialEquations
 
 _SAMPLES = 14
 _ITERATIONS = 6
@@ -18,7 +18,7 @@ _ASIDE = 1 + 1e-7  # at the pole itself the matrix is singular
 
 
 @dataclass(frozen=True)
-class Reduced:
+class KeptTerms:
     """Which terms are kept, and the pole that they give at each sample."""
 
     kept: np.ndarray
@@ -32,7 +32,7 @@ def vector_of(label: str) -> str:
 class Terms:
     """The terms of the small-signal equations, as numbers at a few designs that differ most."""
 
-    def __init__(self, equations: SmallSignal, poles: np.ndarray) -> None:
+    def __init__(self, equations: PolynomialEquations, poles: np.ndarray) -> None:
         self.names = names = list(equations.rows)
         self._terms = [
             (row, column, monomial, coefficient)
@@ -49,27 +49,27 @@ class Terms:
         self._values = (leaves[chosen, None] ** self._powers).prod(axis=2) * [term[3] for term in self._terms]
         self.exact = poles[chosen]
 
-    def whole(self) -> Reduced | None:
+    def whole(self) -> KeptTerms | None:
         """Return all that bears on the pole, or None if these equations do not have it."""
-        everything = Reduced(np.ones(len(self._terms), bool), self.exact)
+        everything = KeptTerms(np.ones(len(self._terms), bool), self.exact)
         found = self.without(everything, ~everything.kept)
         is_same = found and np.median(abs(found.poles - self.exact)) <= 1e-5 * abs(self.exact).max()
         return found if is_same else None
 
-    def matrix(self, system: Reduced) -> Matrix:
+    def matrix(self, system: KeptTerms) -> Matrix:
         rows: Matrix = {}
         for row, column, monomial, coefficient in (self._terms[k] for k in np.flatnonzero(system.kept)):
             rows.setdefault(row, {}).setdefault(column, {})[monomial] = coefficient
         return rows
 
-    def order(self, system: Reduced) -> int:
+    def order(self, system: KeptTerms) -> int:
         return len(set(self._column[system.kept & (self._powers[:, S] > 0)]))
 
     def holding(self, leaf: int) -> np.ndarray:
         """Return the terms that a variable multiplies."""
         return self._powers[:, leaf] > 0
 
-    def simplified(self, system: Reduced, budget: float, by_axis: bool) -> Reduced:
+    def simplified(self, system: KeptTerms, budget: float, by_axis: bool) -> KeptTerms:
         """Drop what moves the pole by less than `budget`. Only `by_axis` treats the axes of a vector apart."""
         if by_axis:
             return self._dropping(system, np.eye(len(self._terms), dtype=bool), budget)
@@ -88,7 +88,7 @@ class Terms:
             np.minimum.at(lowest, self._row[kept], exponents[kept])
             yield exponents > lowest[self._row]
 
-    def _dropping(self, system: Reduced, moves: Iterable[np.ndarray], budget: float) -> Reduced:
+    def _dropping(self, system: KeptTerms, moves: Iterable[np.ndarray], budget: float) -> KeptTerms:
         shifts = self._shifts(system)
         ranked = [(self._size(shifts[:, move].sum(axis=1)), move) for move in moves]
         for estimate, move in sorted(ranked, key=lambda pair: pair[0]):
@@ -117,7 +117,7 @@ class Terms:
         A, E = np.ascontiguousarray(both.transpose(0, 3, 1, 2))
         return A, E, rows, columns
 
-    def _shifts(self, system: Reduced) -> np.ndarray:
+    def _shifts(self, system: KeptTerms) -> np.ndarray:
         """Return how dropping each term moves the pole, to first order."""
         A, E, rows, columns = self._pencil(system.kept)
         shifts, s = np.zeros(self._values.shape, complex), system.poles[:, None]
@@ -129,15 +129,15 @@ class Terms:
         shifts[:, system.kept] = residues * self._values[:, system.kept] * s ** self._powers[system.kept, S]
         return shifts
 
-    def without(self, system: Reduced, dropped: np.ndarray) -> Reduced | None:
+    def without(self, system: KeptTerms, dropped: np.ndarray) -> KeptTerms | None:
         """Return the loop that holds the pole once some terms are gone, or None if the pole goes with them."""
         try:
             kept = self._loop(system, system.kept & ~dropped)
-            return Reduced(kept, self._poles(kept, system.poles))
+            return KeptTerms(kept, self._poles(kept, system.poles))
         except np.linalg.LinAlgError:
             return None
 
-    def _loop(self, system: Reduced, kept: np.ndarray) -> np.ndarray:
+    def _loop(self, system: KeptTerms, kept: np.ndarray) -> np.ndarray:
         """Split the equations into groups that share feedback, and return the terms of the one nearest the pole."""
         n, rows, columns = len(self.names), self._row[kept], self._column[kept]
         ones = np.ones(len(rows))

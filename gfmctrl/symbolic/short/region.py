@@ -18,7 +18,7 @@ _INSET = 0.002  # of a range: points to build from stay off its ends, which are 
 
 
 @dataclass(frozen=True)
-class Points:
+class ModePoints:
     """Designs with the mode's exact pole, which is NaN without an operating point.
 
     `split` marks where a pair has become real or a real pole a pair, and `swapped` where the mode came too close
@@ -45,9 +45,9 @@ class Points:
         is_close = self.split.any() & (self.poles.imag > 0) & (self.poles.imag < _RINGS * abs(self.poles))
         return self.intact & ~is_close
 
-    def only(self, chosen: np.ndarray) -> "Points":
+    def only(self, chosen: np.ndarray) -> "ModePoints":
         designs = {key: values[chosen] for key, values in self.designs.items()}
-        return Points(
+        return ModePoints(
             designs, self.poles[chosen], self.split[chosen], self.swapped[chosen], self.stable[chosen]
         )
 
@@ -62,12 +62,12 @@ class Region:
     # The user's values that `model` does not have.
     replaced: Mapping[str, float] = field(default_factory=dict)
 
-    def to_build_from(self) -> Points:
+    def to_build_from(self) -> ModePoints:
         """Return the points that the search sees: the centre, the corners a little inside, and others."""
         shares = np.vstack([np.full(len(self.ranges), 0.5), self._shares(200, seed=0)])
         return self._at_shares(np.clip(shares, _INSET, 1 - _INSET))
 
-    def fresh(self, seed: int) -> Points:
+    def fresh(self, seed: int) -> ModePoints:
         """Return points that the search has not seen, the corners among them."""
         return self._at_shares(self._shares(400, seed))
 
@@ -78,14 +78,14 @@ class Region:
         others = np.clip(random.uniform(-0.2, 1.2, (n, len(self.ranges))), 0, 1)
         return np.unique(np.vstack([corners if seed else corners[:_MOST_CORNERS], others]), axis=0)[::-1]
 
-    def _at_shares(self, shares: np.ndarray) -> Points:
+    def _at_shares(self, shares: np.ndarray) -> ModePoints:
         designs = {}
         for (key, (low, high)), share in zip(self.ranges.items(), shares.T, strict=True):
             values = _between(low, high, share)
             designs[key] = np.where(values == 0, 1e-6 * (high or low), values)  # zero could remove a state
         return self.follow(designs)
 
-    def follow(self, designs: Mapping[str, np.ndarray]) -> Points:
+    def follow(self, designs: Mapping[str, np.ndarray]) -> ModePoints:
         """Follow the pole from the model's own values to each design, along a straight path."""
         n = len(next(iter(designs.values())))
         poles, doubtful = np.empty(n, complex), np.ones(n, bool)
@@ -94,7 +94,9 @@ class Region:
                 ends = {key: values[doubtful] for key, values in designs.items()}
                 poles[doubtful], doubtful[doubtful.copy()] = self._walk(ends, steps)
         split = np.isfinite(poles) & (is_real(poles) != is_real(self.pole))
-        return Points(dict(designs), poles, split, doubtful & ~split, evaluate(self.model, designs).stable)
+        return ModePoints(
+            dict(designs), poles, split, doubtful & ~split, evaluate(self.model, designs).stable
+        )
 
     def _walk(self, ends: Mapping[str, np.ndarray], steps: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the pole at the end of each path, and whether any step was in doubt."""

@@ -52,7 +52,7 @@ class Complex(NamedTuple):
         return Complex(re / size, im / size)
 
 
-class Pair(NamedTuple):
+class QuadraticRoots(NamedTuple):
     """The roots of s² + b·s + c."""
 
     b: Real
@@ -109,10 +109,10 @@ def real_roots(a: Sequence[Real], slower: int) -> Iterator[Real]:
                     )
 
 
-def pairs(a: Sequence[Real], slower: int) -> Iterator[Pair]:
+def pairs(a: Sequence[Real], slower: int) -> Iterator[QuadraticRoots]:
     """Yield formulas for the pair of roots that has about `slower` roots below it in size."""
     for low in range(slower - 1, slower + 2):
-        yield from (Pair(b, c) for c, b in _windows(a, low, low + 2))
+        yield from (QuadraticRoots(b, c) for c, b in _windows(a, low, low + 2))
     for low in range(slower - 2, slower + 2):
         for a0, a1, a2 in _windows(a, low, low + 3):
             # For (s + r)(s² + b·s + c), Hurwitz's a₁a₂ − a₀ equals b·(a₁ + r²), and also b·(c + r·a₂).
@@ -121,7 +121,7 @@ def pairs(a: Sequence[Real], slower: int) -> Iterator[Pair]:
                 with suppress(ZeroDivisionError):
                     c = a0 / r
                     yield from (
-                        Pair(b, c)
+                        QuadraticRoots(b, c)
                         for b in (a2 - r, (a1 - c) / r, hurwitz / (a1 + r**2), hurwitz / (c + r * a2))
                     )
     for low in range(slower - 2, slower + 1):
@@ -129,7 +129,7 @@ def pairs(a: Sequence[Real], slower: int) -> Iterator[Pair]:
             yield from _quartic_pairs(a0, a1, a2, a3)
 
 
-def _quartic_pairs(a0: Real, a1: Real, a2: Real, a3: Real) -> Iterator[Pair]:
+def _quartic_pairs(a0: Real, a1: Real, a2: Real, a3: Real) -> Iterator[QuadraticRoots]:
     """Match the coefficients of (s² + b·s + c)(s² + B·s + C), from a guess of c."""
     guesses = [a2]
     with suppress(ZeroDivisionError):
@@ -138,13 +138,13 @@ def _quartic_pairs(a0: Real, a1: Real, a2: Real, a3: Real) -> Iterator[Pair]:
     for c in guesses:
         with suppress(ZeroDivisionError):
             b = (a1 - c * a3) / (a0 / c - c)
-            yield Pair(b, c)
+            yield QuadraticRoots(b, c)
             C = a2 - c - b * (a3 - b)
-            yield Pair((a1 - a0 / C * (a3 - b)) / C, a0 / C)
+            yield QuadraticRoots((a1 - a0 / C * (a3 - b)) / C, a0 / C)
     with suppress(ZeroDivisionError):  # one step of Newton's method from where the odd powers cancel
         c = a1 / a3
         gap = a2 - c * 2
-        yield Pair(a3 * (c * (a2 - c) - a0) / (c * a3**2 + gap**2), c)
+        yield QuadraticRoots(a3 * (c * (a2 - c) - a0) / (c * a3**2 + gap**2), c)
 
 
 def newton_step(a: Sequence[Complex], squared: Real, sign: int) -> Complex:

@@ -11,9 +11,9 @@ from . import roots
 from .algebra import Algebra, Term, node
 from .factoring import factored
 from .polynomials import W1, J, Matrix, Polynomial, S, TooLongError
-from .reduction import Reduced, Terms, vector_of
+from .reduction import KeptTerms, Terms, vector_of
 from .region import real_scale
-from .roots import Complex, Pair, Real
+from .roots import Complex, QuadraticRoots, Real
 
 _MOST_TERMS = 260  # of a polynomial that is factored
 _J_W1 = poly.variable(J) + poly.variable(W1)
@@ -26,7 +26,7 @@ class Guesses:
 
     real: list[Real] = field(default_factory=list)
     imag: list[Real] = field(default_factory=list)
-    pairs: list[Pair] = field(default_factory=list)
+    pairs: list[QuadraticRoots] = field(default_factory=list)
 
 
 class Routes:
@@ -39,7 +39,7 @@ class Routes:
         self._is_pair = bool(poles[0].imag)
         self._is_synchronous = abs(poles[0].imag / algebra.nodes[W1].value[0] - 1) < _NEAR
 
-    def guesses(self, system: Reduced) -> Guesses:
+    def guesses(self, system: KeptTerms) -> Guesses:
         found, matrix = Guesses(), self._terms.matrix(system)
         with suppress(TooLongError, ZeroDivisionError):
             if self._is_pair and (vectors := _in_vectors(matrix)):
@@ -64,7 +64,7 @@ class Routes:
         for b, c in roots.pairs(a, slower):
             found.real.append(-b / 2)
             found.imag += [c.sqrt(), (c - b**2 / 4).sqrt()]
-            found.pairs.append(Pair(b, c))
+            found.pairs.append(QuadraticRoots(b, c))
 
     def _by_complex_factor(self, chi: Polynomial, found: Guesses) -> None:
         """Find a root with s counted from 0, from −jω₁ (the stationary frame), or from jω₁."""
@@ -105,7 +105,7 @@ class Routes:
                 yield roots.newton_step(a[k : k + 3], squared, sign)
                 yield roots.newton_step(a[max(k - 1, 0) : k + 4], squared, sign)
 
-    def _by_shifts(self, system: Reduced, found: Guesses) -> None:
+    def _by_shifts(self, system: KeptTerms, found: Guesses) -> None:
         """Open the loops around a pole near jω₁, and add the first-order shift that closing each one gives."""
         terms, plant, gains = self._terms, system, []
         for leaf in range(W1 + 1, len(self._leaves)):
@@ -196,7 +196,7 @@ class Routes:
         return int((abs(found) < (1 - 1e-6) * abs(found[abs(found - pole).argmin()])).sum())
 
 
-def _is_near(a: Reduced, b: Reduced) -> bool:
+def _is_near(a: KeptTerms, b: KeptTerms) -> bool:
     return bool((abs(a.poles - b.poles) < _NEAR * abs(b.poles)).all())
 
 

@@ -9,15 +9,15 @@ import sympy
 
 from ...errors import NotApplicableError
 from ...model.model import Model
-from .algebra import ZERO, Algebra, Node, Term, node
+from .algebra import ZERO, Algebra, Subexpression, Term, node
 from .polynomials import W1, Matrix
-from .pruning import Candidate, Front, merit
+from .pruning import CandidateFormula, Front, merit
 from .quantities import Quantities
-from .reduction import Reduced, Terms
-from .region import Points, real_scale
+from .reduction import KeptTerms, Terms
+from .region import ModePoints, real_scale
 from .roots import Real
 from .routes import Guesses, Routes
-from .small_signal import SmallSignal
+from .small_signal import PolynomialEquations
 
 _BUDGETS = (0.1, 0.35, 0.8)  # of the tolerance, that simplifying the equations may use up
 _LAST_RESORTS = (0.2, 0.5, 1.0)  # errors allowed to the equations, if nothing holds within the tolerance
@@ -38,16 +38,18 @@ class Choice(NamedTuple):
     matrices: list[Matrix]
 
 
-class Search:
+class FormulaSearch:
     """Finds the best formulas of each size for both parts of a pole. Every loop in it is bounded by a count."""
 
-    def __init__(self, model: Model, points: Points, tolerance: float, advance: Callable[[], object]) -> None:
+    def __init__(
+        self, model: Model, points: ModePoints, tolerance: float, advance: Callable[[], object]
+    ) -> None:
         self._poles, self._tolerance = points.poles, tolerance
         quantities = Quantities(model, points.designs)
         self.equations, self._terms, whole = _linearised(quantities, points.poles)
         leaves = self.equations.leaves
         sizes = [int(sympy.count_ops(quantities.sources.definitions.get(leaf, leaf))) for leaf in leaves]
-        self.algebra = Algebra(map(Node, self.equations.values, sizes))
+        self.algebra = Algebra(map(Subexpression, self.equations.values, sizes))
         self._near_one = frozenset(k for k in range(W1 + 1, len(leaves)) if quantities.is_near_one(leaves[k]))
         self._routes = Routes(self.algebra, self._terms, points.poles)
         self._systems, self._guesses = [whole], [Guesses()]
@@ -81,14 +83,14 @@ class Search:
                 return self._parted(joint)
         return Choice(real.term, imag.term, decay, error, self._matrices(real, imag))
 
-    def _matrices(self, *parts: Candidate) -> list[Matrix]:
+    def _matrices(self, *parts: CandidateFormula) -> list[Matrix]:
         return [self._terms.matrix(self._systems[part.origin]) for part in parts]
 
     @cached_property
     def _whole_pole(self) -> Front | None:
         """Shorten both parts at once, which keeps the groups that they share."""
         front = Front(self.algebra, self._poles, self._real.weight, self._tolerance, self._near_one)
-        starts: list[Candidate] = []
+        starts: list[CandidateFormula] = []
         for origin, guesses in enumerate(self._guesses):
             poles = (Real(self.algebra, self.algebra.pole((-b / 2).term, c.term)) for b, c in guesses.pairs)
             starts += self._promising(front, poles, origin)
@@ -98,16 +100,18 @@ class Search:
         front.polish()
         return front
 
-    def _parted(self, joint: Candidate) -> Choice:
+    def _parted(self, joint: CandidateFormula) -> Choice:
         real, squared = self.algebra.nodes[joint.term.factors[0][0]].terms
         real = self.algebra.cancelled(real)
         decay = self.algebra.new_leaf(-self.algebra.value(real))
         imag = (Real(self.algebra, squared) - Real(self.algebra, node(decay)) ** 2).sqrt()
         return Choice(real, imag.term, decay, joint.error, self._matrices(joint))
 
-    def _explore(self, system: Reduced, budgets: Iterable[float], advance: Callable[[], object]) -> Reduced:
+    def _explore(
+        self, system: KeptTerms, budgets: Iterable[float], advance: Callable[[], object]
+    ) -> KeptTerms:
         """Simplify the equations further and further, and shorten the real parts that each version gives."""
-        starts: list[Candidate] = []
+        starts: list[CandidateFormula] = []
         for budget in budgets:
             system = self._terms.simplified(system, budget, by_axis=False)
             for simpler in (system, self._terms.simplified(system, budget, by_axis=True)):
@@ -119,13 +123,13 @@ class Search:
         self._real.descend_from(starts)
         return system
 
-    def _imaginary(self, real: Candidate) -> tuple[Front, int]:
+    def _imaginary(self, real: CandidateFormula) -> tuple[Front, int]:
         """Search for the imaginary part that goes with a real part, which it may use for nothing, whole or in part."""
         algebra, exact = self.algebra, self._poles.imag
         front = Front(algebra, exact, 1 / exact, self._tolerance, self._near_one, algebra.used(real.term))
         front.rated(node(W1) if abs(exact / algebra.nodes[W1].value - 1).max() < 0.5 else ZERO, real.origin)
         index = algebra.new_leaf(-algebra.value(real.term))
-        decay, starts = Real(algebra, node(index) if real.size > 1 else real.term), list[Candidate]()
+        decay, starts = Real(algebra, node(index) if real.size > 1 else real.term), list[CandidateFormula]()
         for origin, guesses in enumerate(self._guesses):
             starts += self._promising(front, guesses.imag, origin)
             starts += self._promising(front, ((c - decay**2).sqrt() for _, c in guesses.pairs), origin)
@@ -133,7 +137,7 @@ class Search:
         front.polish()
         return front, index
 
-    def _promising(self, front: Front, formulas: Iterable[Real], origin: int) -> Iterator[Candidate]:
+    def _promising(self, front: Front, formulas: Iterable[Real], origin: int) -> Iterator[CandidateFormula]:
         """Yield the shortest formula that nearly holds, the most accurate one, and the best between them."""
         rated = [front.rated(term, origin) for term in dict.fromkeys(x.term for x in formulas)]
         rated = [c for c in rated if c.error < 3]
@@ -141,10 +145,10 @@ class Search:
             yield rated.pop(np.argmin([c.size * max(c.error, floor) for c in rated]))
 
 
-def _linearised(quantities: Quantities, poles: np.ndarray) -> tuple[SmallSignal, Terms, Reduced]:
+def _linearised(quantities: Quantities, poles: np.ndarray) -> tuple[PolynomialEquations, Terms, KeptTerms]:
     """Prefer the converter's frame. A block that depends on the angle in its own way rules it out."""
     for turn in (True, False):
-        equations = SmallSignal(quantities, turn)
+        equations = PolynomialEquations(quantities, turn)
         terms = Terms(equations, poles)
         if system := terms.whole():
             return equations, terms, system

@@ -18,7 +18,7 @@ Row = dict[str, Polynomial]
 _THETA = Symbol("theta")
 
 
-class SmallSignal:
+class PolynomialEquations:
     """For each state and signal, an equation Σ entry·unknown = 0 that is linear in s.
 
     The variables of the polynomials are the `leaves`: symbols, and whatever is no polynomial in them, as cos(theta0).

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from .algebra import Algebra, Term, times
 from .search import Choice
-from .small_signal import SmallSignal
+from .small_signal import PolynomialEquations
 
 _LONG = 14  # operations; a longer sum is named even if it occurs once
 
@@ -16,7 +16,7 @@ _LONG = 14  # operations; a longer sum is named even if it occurs once
 class Writer:
     """Writes the `real` and `imag` parts of a choice, and other terms with the same names."""
 
-    def __init__(self, algebra: Algebra, equations: SmallSignal, choice: Choice) -> None:
+    def __init__(self, algebra: Algebra, equations: PolynomialEquations, choice: Choice) -> None:
         self._algebra, self._leaves = algebra, equations.leaves
         sources = equations.quantities.sources
         self._sources = replace(sources, definitions=dict(sources.definitions))
