@@ -17,12 +17,10 @@ from . import studies as studies
 from . import symbolic as symbolic
 from . import widgets as widgets
 from ._checks import Quantity as Quantity
-from .analysis import Fit as Fit
 from .analysis import Margins as Margins
 from .analysis import Modes as Modes
 from .analysis import Nyquist as Nyquist
 from .analysis import Passivity as Passivity
-from .analysis import fit as fit
 from .analysis import margins as margins
 from .analysis import modes as modes
 from .analysis import nyquist as nyquist
@@ -72,7 +70,7 @@ from .blocks import voltage_pi as voltage_pi
 from .blocks import voltage_source as voltage_source
 from .blocks import vsm as vsm
 from .blocks import vsm_pll as vsm_pll
-from .blocks.speed import with_speed as with_speed
+from .blocks.synchronisation import with_speed as with_speed
 from .design import DesignRules as DesignRules
 from .design import Sweep as Sweep
 from .design import Tuning as Tuning
@@ -81,7 +79,7 @@ from .design import stability_limit as stability_limit
 from .design import sweep as sweep
 from .design import tune as tune
 from .diagrams import BlockDiagram as BlockDiagram
-from .engine.law import Port as Port
+from .engine.tracing.law import Port as Port
 from .errors import BlockError as BlockError
 from .errors import FileError as FileError
 from .errors import GfmError as GfmError
@@ -100,10 +98,12 @@ from .lti import interconnect as interconnect
 from .model.block import Block as Block
 from .model.block import block as block
 from .model.model import Model as Model
-from .model.sampled import SampledModel as SampledModel
+from .model.sampled.model import SampledModel as SampledModel
 from .network import Network as Network
 from .plots.responses import plot_admittance as plot_admittance
 from .plots.responses import plot_bode as plot_bode
+from .scans.fit import Fit as Fit
+from .scans.fit import fit as fit
 from .simulation import Event as Event
 from .simulation import PowerAngle as PowerAngle
 from .simulation import Simulation as Simulation

@@ -12,7 +12,7 @@ import math
 
 from . import blocks
 from ._checks import FINITE, FREQUENCY
-from .blocks.speed import with_speed
+from .blocks.synchronisation import with_speed
 from .model.block import Block
 from .model.model import Model
 

@@ -16,7 +16,7 @@ from .errors import GfmError, NotApplicableError, ParameterError
 from .model.interface import System, require_system
 from .network import Network
 from .plots.style import BLUE, VERMILION
-from .simulation.probe import disturb, has_power_loop, power_step
+from .simulation.disturbance import disturb, has_power_loop, power_step
 
 _STEPS = 200
 _DURATION = 1.0  # s; the same for every setting, so that they can be compared

@@ -14,7 +14,7 @@ from support import CASES, DATA, as_complex, assert_same_poles
 
 import gfmctrl as gfm
 from gfmctrl.cli import main
-from gfmctrl.io.case import example
+from gfmctrl.io.case.reader import example
 
 
 def test_default_study_as_a_module():

@@ -38,7 +38,7 @@ def test_any_text_can_be_written(text, encoding):
 
 
 def test_every_symbol_that_the_source_prints_has_a_spelling():
-    for path in Path(gfm.__file__).parent.glob("*/*.py"):
+    for path in Path(gfm.__file__).parent.glob("*/**/*.py"):
         if path.parent.name in ("io", "plots"):  # characters to look for, and to draw
             continue
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))

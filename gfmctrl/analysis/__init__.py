@@ -1,12 +1,14 @@
-"""Modes, margins, the Nyquist criterion and passivity, for any continuous-time python-control system."""
+"""Modes, margins, the Nyquist criterion and passivity, for any python-control system.
 
-from .fit import Fit, fit
+Each has a module of its name. `linear` is the form that they share, and `contour` counts encirclements.
+"""
+
+from typing import Any
+
 from .margins import Margins, margins
-from .modes import modes
-from .modes_result import Modes
+from .modes import Modes, modes
 from .nyquist import Nyquist, nyquist
-from .passivity import passivity
-from .passivity_result import Passivity
+from .passivity import Passivity, passivity
 
 __all__ = [
     "Fit",
@@ -20,3 +22,12 @@ __all__ = [
     "nyquist",
     "passivity",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Offer `fit` and `Fit`, which were released here."""
+    if name not in ("fit", "Fit"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ..scans.fit import Fit, fit
+
+    return Fit if name == "Fit" else fit

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import NotApplicableError
 from ..lti.poles import AXIS_TOLERANCE, Timebase, located
-from ..lti.realisation import Matrices, matrices, realise
+from ..lti.realisation.conversion import Matrices, matrices, realise
 from .systems import display_frequencies, is_discrete, period_of, require_square, sensitivity, square
 
 _EPS = np.finfo(float).eps

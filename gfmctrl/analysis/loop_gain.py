@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import NotApplicableError
 from ..lti.poles import AXIS_TOLERANCE
-from ..lti.rational import Rational
-from ..lti.realisation import Matrices
+from ..lti.realisation.conversion import Matrices
+from ..lti.realisation.rational import Rational
 from .linear import Linear
 
 

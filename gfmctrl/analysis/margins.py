@@ -18,7 +18,7 @@ from scipy.optimize import minimize_scalar
 
 from .._display import Part, Printable, Table, count, number
 from ..lti.poles import ordered, verdict
-from ..lti.realisation import Matrices
+from ..lti.realisation.conversion import Matrices
 from .linear import Linear
 from .loci import eigenloci, sample
 from .loop_gain import loop_gain

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from ..lti.band_limited import BandLimited
 from ..lti.poles import sides
-from ..lti.realisation import Matrices
+from ..lti.realisation.conversion import Matrices
 from .linear import Linear
 from .systems import TWO_PI, display_frequencies, plus_mirrored, probes, runs, span, zero_frequencies
 

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from ..errors import GfmError, NotApplicableError, ParameterError, SingularError
 from ..lti.loops import SINGULAR
-from ..lti.realisation import Matrices, matrices
+from ..lti.realisation.conversion import Matrices, matrices
 from ..model.interface import is_system
 
 TWO_PI = 2 * np.pi

@@ -1,23 +1,28 @@
 """The library of blocks. Each states its equations and nothing else."""
 
-from .cascade import current_pi, voltage_pi
-from .current import cc, current_limiter, current_reference, reference_feedforward
-from .damping import capacitor_current_damping, capacitor_voltage_damping
-from .dc_control import dc_voltage_control, matching
-from .dc_link import dc_link, modulator, voltage_limiter
-from .filters import delay, lowpass
-from .impedance import active_resistance, virtual_admittance, virtual_impedance
-from .lcl_stage import lcl_stage
-from .limiters import d_priority_limiter, inductive_limiter, q_priority_limiter, threshold_impedance
+from .current import cc, current_pi, current_reference, reference_feedforward, resonant
+from .dc import dc_link, dc_voltage_control, matching, modulator
+from .filters import delay, highpass, lead_lag, lowpass, notch
+from .impedance import (
+    active_resistance,
+    capacitor_current_damping,
+    capacitor_voltage_damping,
+    virtual_admittance,
+    virtual_impedance,
+)
+from .limiters import (
+    current_limiter,
+    d_priority_limiter,
+    inductive_limiter,
+    q_priority_limiter,
+    threshold_impedance,
+    voltage_limiter,
+)
 from .machine import exciter, governor, machine_stage, rotor
-from .observer import observer
-from .oscillator import dvoc
-from .power_stage import power_stage
-from .resonant import resonant
-from .shaping import highpass, lead_lag, notch
-from .synchronisation import pll, psc, vsm, vsm_pll
-from .tracking import measuring_pll, normalised_pll
-from .voltage import avc, magnitude_avc, reactive_droop, vff, voltage_source
+from .phase_locked_loops import measuring_pll, normalised_pll, pll
+from .power_stage import lcl_stage, power_stage
+from .synchronisation import dvoc, observer, psc, vsm, vsm_pll
+from .voltage import avc, magnitude_avc, reactive_droop, vff, voltage_pi, voltage_source
 
 __all__ = [
     "active_resistance",

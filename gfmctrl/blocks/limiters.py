@@ -1,11 +1,32 @@
-"""Ways to limit the current other than the circle of `current_limiter`."""
+"""Limiters of the current and of the bridge's voltage."""
 
 from math import inf
 
 import numpy as np
 
 from ..model.block import block
-from .quantities import Equations, Gain, Limit, Magnitude, Rate
+from .quantities import DcVoltage, Equations, Gain, Limit, Magnitude, Rate
+
+
+@block(inputs={"i_ref": complex}, outputs={"i_lim": complex, "windup": complex}, probes=["windup"])
+def current_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equations:
+    """A circular limit on the current reference: ``model.insert(current_limiter(I_max), "i_ref")``.
+
+    i_lim = i_ref·min(1, I_max/abs(i_ref)). The output windup = w_aw·(i_ref − i_lim) discharges the integrator of
+    `avc`. Inside the circle the block has no effect. The `i_bias` of `cc` is added after it.
+
+    A `w_aw` above k_i/G_a empties that integrator within milliseconds of a fault; `inductive_limiter` rides through
+    far longer.
+
+    Parameters
+    ----------
+    I_max : float
+        The limit, in pu.
+    w_aw : float
+        Rate of the anti-windup in rad/s; 0 for none.
+    """
+    i_lim = i_ref if I_max == np.inf else i_ref * np.minimum(1, I_max / abs(i_ref))
+    return {}, {"i_lim": i_lim, "windup": w_aw * (i_ref - i_lim)}
 
 
 def _share(first: float, second: float, I_max: float) -> tuple[float, float]:
@@ -95,3 +116,18 @@ def threshold_impedance(i: complex, *, I_th: Limit, k_R: Gain, xr_v: Magnitude =
     """
     overcurrent = 0 if I_th == inf else np.maximum(0, abs(i) - I_th)
     return {}, {"v": -k_R * overcurrent * (1 + 1j * xr_v) * i}
+
+
+@block(inputs={"v": complex, "v_dc": float}, outputs={"v_lim": complex})
+def voltage_limiter(v: complex, v_dc: DcVoltage = 1.0, *, V_max: Limit) -> Equations:
+    """The modulator's voltage limit: ``model.insert(voltage_limiter(V_max), "v")``.
+
+    v_lim = v·min(1, V_max·v_dc/abs(v)), so the angle is kept. Inside the circle the block has no effect. Without a
+    `dc_link`, `v_dc` is a set-point.
+
+    Parameters
+    ----------
+    V_max : float
+        The largest ac voltage at the nominal dc voltage, in pu; see `PerUnit.V_max`.
+    """
+    return {}, {"v_lim": v if V_max == np.inf else v * np.minimum(1, V_max * v_dc / abs(v))}

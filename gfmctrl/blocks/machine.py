@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from .._checks import Quantity
-from ..engine.law import Port
+from ..engine.tracing.law import Port
 from ..model.block import Block, block, builder
 from .power_stage import branch_impedance, grid_branch
 from .quantities import Angle, Equations, Gain, Magnitude, Power, Ratio, Reactance, Time

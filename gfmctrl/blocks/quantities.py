@@ -7,6 +7,7 @@ from .._checks import Quantity
 Gain = Annotated[float, Quantity("pu")]
 IntegralGain = Annotated[float, Quantity("pu/s")]
 Droop = Annotated[float, Quantity("rad/s/pu")]
+DcVoltage = Annotated[float, Quantity("pu", above=0)]
 Power = Annotated[float, Quantity("pu")]
 Magnitude = Annotated[float, Quantity("pu", at_least=0)]
 Reactance = Annotated[float, Quantity("pu", above=0)]

@@ -1,7 +1,30 @@
-"""Blocks that set the angle of the converter's frame."""
+"""Blocks that synchronise the converter: droops, virtual machines, oscillators and an observer."""
 
-from ..model.block import block
-from .quantities import Angle, Droop, DroopRate, Equations, Gain, Power, Time
+from __future__ import annotations
+
+import dataclasses
+from functools import cache
+from math import inf, pi
+from typing import Any
+
+import numpy as np
+
+from ..engine.tracing.law import Law, returned_parts
+from ..errors import WiringError
+from ..model.block import Block, block
+from .quantities import (
+    Angle,
+    Droop,
+    Equations,
+    Gain,
+    Limit,
+    Magnitude,
+    Power,
+    Rate,
+    Reactance,
+    Time,
+)
+from .vectors import TINY, direction, within_circle
 
 
 @block(inputs={"P": float, "P_ref": float}, states={"theta": float}, outputs={"theta": float})
@@ -66,13 +89,128 @@ def vsm_pll(
     return {"theta": w1 * slip, "slip": accelerating / (2 * H)}, {"theta": theta, "speed": speed}
 
 
-@block(inputs={"E": complex}, states={"theta": float, "w": float}, outputs={"theta": float})
-def pll(E: complex, theta: Angle, w: float, *, k_p: Droop, k_i: DroopRate = 0.0) -> Equations:
-    """A phase-locked loop, for a grid-following converter: dtheta/dt = (k_p + k_i/s)·E_q.
+@block(
+    inputs={"i": complex, "P_ref": float, "Q_ref": float, "V_0": float},
+    states={"theta": float, "V": float},
+    outputs={"theta": float, "V_ref": float, "speed": float},
+    start={"V": 1},
+    probes=["speed"],
+)
+def dvoc(
+    i: complex,
+    theta: Angle,
+    V: float,
+    P_ref: Power = 0.0,
+    Q_ref: Power = 0.0,
+    V_0: Magnitude = 1.0,
+    *,
+    eta: Droop,
+    alpha: Gain,
+    kappa: Angle = pi / 2,
+    w1: float,
+) -> Equations:
+    """Dispatchable virtual oscillator control. Its vector u = V_ref·exp(j·theta) obeys, in the frame at ω₁,
+
+    du/dt = eta·[exp(j·kappa)·((P_ref − jQ_ref)/V_0²·u − i) + alpha·(1 − abs(u)²/V_0²)·u].
+
+    `voltage_source` or a voltage controller realises `V_ref`, and the set-point `V_0` takes its place.
 
     Parameters
     ----------
-    k_p, k_i : float
-        Gains in rad/s and rad/s² per pu. 2α and α² put both poles at −α in a stiff grid.
+    eta : float
+        Synchronising gain in rad/s per pu, like the k_p of `psc`.
+    alpha : float
+        Gain of the amplitude's control, in pu. The reactive droop is about 1/(2·alpha).
+    kappa : float
+        The angle of the grid's impedance, in rad: π/2 for an inductive grid and 0 for a resistive one.
     """
-    return {"theta": k_p * E.imag + w, "w": k_i * E.imag}, {"theta": theta}
+    i_wanted = (P_ref - 1j * Q_ref) / V_0**2 * V
+    du = eta * (np.exp(1j * kappa) * (i_wanted - i) + alpha * (1 - V**2 / V_0**2) * V)
+    turning = du.imag * V / np.maximum(V**2, TINY**2)  # du.imag/V, but finite at zero
+    return {"theta": turning, "V": du.real}, {"theta": theta, "V_ref": V, "speed": 1 + turning / w1}
+
+
+@block(
+    inputs={"i": complex, "P_ref": float, "V_ref": float, "theta": float},
+    states={"w": complex},
+    outputs={"v": complex, "P_hat": float},
+    start={"w": 1},
+    probes=["P_hat"],
+)
+def observer(
+    i: complex,
+    w: complex,
+    P_ref: Power = 0.0,
+    V_ref: Magnitude = 1.0,
+    theta: Angle = 0.0,
+    *,
+    X_hat: Magnitude,
+    R_a: Gain,
+    w_o: Rate,
+    R_hat: Gain = 0.0,
+    k_v: Gain = 1.0,
+    I_max: Limit = inf,
+    R_c: Reactance = 0.5,
+    w1: float,
+) -> Equations:
+    """Observer-based grid forming, which controls power and voltage from the converter's current alone.
+
+    The observer estimates the voltage ê behind `X_hat`, and from it the converter's own, v̂ = ê + jX_hat·i. Then
+    v += v̂ + ε + R_hat·i, with ε = v̂/abs(v̂)·[R_a/V_ref·(P_ref − P_hat) + (1 − jk_v)·(V_ref − abs(v̂))] and
+    P_hat = Re(ê·conj(i)). It works in the frame that turns at ω₁, so `theta` needs no block and stays 0.
+
+    Parameters
+    ----------
+    X_hat, R_hat : float
+        Estimates of the reactance and resistance between the converter and the grid's source, in pu.
+    R_a : float
+        Active resistance in pu. With exact estimates, the power's bandwidth at no load is ω₁·R_a/X_hat.
+    w_o : float
+        Bandwidth of the observer, in rad/s.
+    k_v : float
+        Gain of the voltage's control, whose bandwidth is then k_v·ω₁.
+    I_max, R_c : float
+        The current i + ε/R_c is limited to `I_max`, with the proportional gain `R_c`. Both are in pu.
+    """
+    to_grid = np.exp(1j * theta)
+    i = i * to_grid
+    e_hat = w - w_o / w1 * X_hat * i
+    v_hat = e_hat + 1j * X_hat * i
+    P_hat = (e_hat * i.conjugate()).real
+    error = direction(v_hat) * (R_a / V_ref * (P_ref - P_hat) + (1 - 1j * k_v) * (V_ref - abs(v_hat)))
+    if I_max != inf:
+        error = R_c * (within_circle(i + error / R_c, I_max) - i)
+    return {"w": w_o * error}, {"v": (v_hat + error + R_hat * i) * to_grid.conjugate(), "P_hat": P_hat}
+
+
+def with_speed(block: Block) -> Block:
+    """Return the block with one more output, the speed of its frame in pu: speed = 1 + (dtheta/dt)/ω₁.
+
+    Parameters
+    ----------
+    block : Block
+        One with a real state `theta`, such as `psc`, `vsm`, `pll` or your own.
+
+    Examples
+    --------
+    >>> import gfmctrl as gfm
+    >>> gfm.with_speed(gfm.psc(k_p=9.42)).outputs
+    ('theta', 'speed')
+    """
+    if not isinstance(block, Block) or block.law.states.get("theta") is not float:
+        raise WiringError("with_speed takes a block with a real state theta, such as psc(k_p=9.42).")
+    if "speed" in block.law.outputs:
+        return block
+    return dataclasses.replace(block, law=_with_speed(block.law), outputs=(*block.outputs, "speed"))
+
+
+@cache
+def _with_speed(law: Law) -> Law:
+    function, uses_w1 = law.function, law.uses_w1
+
+    def equations(w1: float, **values: Any) -> tuple[Any, Any]:
+        rates, outputs = returned_parts(function(**values, **({"w1": w1} if uses_w1 else {})))
+        return rates, {**outputs, "speed": 1 + rates["theta"] / w1}
+
+    outputs, probes = {**law.outputs, "speed": float}, (*law.probes, "speed")
+    return dataclasses.replace(law, function=equations, outputs=outputs, probes=probes, uses_w1=True)

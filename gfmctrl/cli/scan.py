@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _bases(arguments: argparse.Namespace, of_case: "gfm.PerUnit | None") -> "gfm.PerUnit | None":
-    from ..io.case_values import physical
+    from ..io.toml_values import physical
 
     if not (arguments.power or arguments.line_voltage):
         return of_case

@@ -10,7 +10,7 @@ from .. import schemes
 from ..errors import NotApplicableError
 from ..model.interface import System, require_system
 from ..model.model import Model
-from ..model.sampled import SampledModel
+from ..model.sampled.model import SampledModel
 from . import psc, psc_avc, psc_avc_cc
 from .symbols import Design
 

@@ -1,11 +1,10 @@
 """Stability maps, exact limits, robust tuning and the paper's design rules."""
 
 from .limit import stability_limit
-from .requirements import Requirement
 from .rules import DesignRules, design_rules
-from .sweep import sweep
-from .sweep_result import Sweep
-from .tune import Tuning, tune
+from .sweep import Sweep, sweep
+from .tuning.requirements import Requirement
+from .tuning.tune import Tuning, tune
 
 __all__ = [
     "DesignRules",

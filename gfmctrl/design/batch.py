@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.equilibrium import Equilibria, EquilibriumSearch
-from ..engine.newton import select
-from ..engine.problem import Solvable
+from ..engine.equilibrium.newton import select
+from ..engine.equilibrium.problem import Solvable
+from ..engine.equilibrium.search import Equilibria, EquilibriumSearch
 from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
-from ..lti.realisation import Matrices
+from ..lti.realisation.conversion import Matrices
 from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]

@@ -1,20 +1,31 @@
 """A laid-out graph, drawn column by column."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
-from xml.etree.ElementTree import Element
+from __future__ import annotations
 
-from . import svg
-from .channels import Riser, slots
-from .columns import Columns, Lane, Pin
-from .graph import Graph, Node, Signal
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations, count, permutations
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import networkx as nx
+
+from .columns import Columns, Lane, Pin, add_without_cycles
+from .graph import Graph, Node, Signal, Wire
 from .heights import RADIUS, beside, heights
-from .lettering import LINE, Run, Text, caption, symbol, words
+from .lettering import LINE, SUBSCRIPT, Run, Text, caption, symbol, words
 from .order import best_order
 
 _SLOT = 13  # between risers
 _MARGIN = 14
 _HOLD = 62  # the width of its box
+
+INK, VECTOR, FAINT = "#1a1a1a", "#0060a0", "#666666"
+_SERIF = "'STIX Two Text', Cambria, 'Times New Roman', 'DejaVu Serif', serif"
+_SANS = "Helvetica, Arial, 'DejaVu Sans', sans-serif"
+Point = tuple[float, float]
+
+_CLEAR = 7  # two wires closer than this would read as one
 
 
 class Sampling(NamedTuple):
@@ -37,8 +48,7 @@ class Drawing:
         self._top, self._bottom = min(levels), max(levels)
         self._content = Element("g")
         self._wires = {
-            wire: svg.add(self._content, "g", class_="wire", data_signal=wire.signal.name)
-            for wire in graph.wires
+            wire: add(self._content, "g", class_="wire", data_signal=wire.signal.name) for wire in graph.wires
         }
         x = self._channel(0, 0)
         for k in range(columns.count):
@@ -46,7 +56,7 @@ class Drawing:
             x = self._channel(k + 1, x)
         title = "Block diagram of " + ", ".join(node.name for node in graph.nodes if not node.is_sum)
         size = x + 2 * _MARGIN, self._bottom - self._top + 2 * _MARGIN
-        self.svg = svg.document(self._content, title, (-_MARGIN, self._top - _MARGIN), size)
+        self.svg = document(self._content, title, (-_MARGIN, self._top - _MARGIN), size)
 
     def _channel(self, k: int, start: float) -> float:
         """Draw a channel from `start`, and return where it ends."""
@@ -63,14 +73,14 @@ class Drawing:
             left = max((other for other in halves if other < x), default=start)
             right = min((other for other in halves if other > x), default=end)
             if riser.top == riser.bottom:
-                svg.line(group, is_vector, (start, riser.top), (end, riser.top))
+                line(group, is_vector, (start, riser.top), (end, riser.top))
                 continue
-            svg.line(group, is_vector, (x, riser.top), (x, riser.bottom))
+            line(group, is_vector, (x, riser.top), (x, riser.bottom))
             for edge, levels in ((left, riser.left), (right, riser.right)):
                 for y in levels:
-                    svg.line(group, is_vector, (edge, y), (x, y))
+                    line(group, is_vector, (edge, y), (x, y))
             for y in riser.junctions():
-                svg.add(group, "circle", cx=x, cy=y, r=4 if is_vector else 2.8, fill=svg.colour(is_vector))
+                add(group, "circle", cx=x, cy=y, r=4 if is_vector else 2.8, fill=colour(is_vector))
             self._bottom = max(self._bottom, riser.bottom)
         return end
 
@@ -93,17 +103,17 @@ class Drawing:
 
     def _along(self, lane: Lane, start: float, end: float) -> None:
         y = self._y[lane]
-        svg.line(self._wires[lane.wire], lane.wire.signal.is_vector, (start, y), (end, y))
+        line(self._wires[lane.wire], lane.wire.signal.is_vector, (start, y), (end, y))
 
     def _block(self, node: Node, start: float, centre: float) -> None:
         top, bottom, width = self._y[node, "top"], self._y[node, "bottom"], _width(node)
-        group = svg.add(self._content, "g", class_="block", data_name=node.name)
+        group = add(self._content, "g", class_="block", data_name=node.name)
         fill = "#fdf1dc" if node.is_circuit else "#f4f7fa"
         _box(group, (centre - width / 2, top), (width, bottom - top), fill)
         lines = caption(node)
         for k, text in enumerate(lines):
             y = (top + bottom) / 2 + LINE * (k - (len(lines) - 1) / 2) + 4
-            svg.write(group, text, (centre, y), fill=svg.FAINT if k else svg.INK)
+            write(group, text, (centre, y), fill=FAINT if k else INK)
         for pin in self._columns.inputs[node]:
             self._input(pin, start, centre - width / 2, (centre - width / 2, self._y[pin]))
 
@@ -111,10 +121,10 @@ class Drawing:
         inputs = self._order.pins(self._columns.inputs[node])
         level = beside(inputs)
         top, bottom = self._y[level[0]] - RADIUS, self._y[level[-1]] + RADIUS
-        group = svg.add(self._content, "g", class_="sum", data_name=node.name)
+        group = add(self._content, "g", class_="sum", data_name=node.name)
         _box(group, (centre - RADIUS, top), (2 * RADIUS, bottom - top), "white", RADIUS)
         middle = (top + bottom) / 2
-        svg.add(group, "path", d=f"M{centre - 5:g} {middle:g}h10m-5 -5v10", stroke=svg.INK, stroke_width=1.3)
+        add(group, "path", d=f"M{centre - 5:g} {middle:g}h10m-5 -5v10", stroke=INK, stroke_width=1.3)
         for pin in inputs:
             y = self._y[pin]
             path = (
@@ -124,34 +134,34 @@ class Drawing:
             )
             self._input(pin, start, centre - RADIUS, *path)
 
-    def _input(self, pin: Pin, start: float, edge: float, *path: svg.Point) -> None:
+    def _input(self, pin: Pin, start: float, edge: float, *path: Point) -> None:
         group, y, is_vector = self._wires[pin.wire], self._y[pin], pin.signal.is_vector
         label = self._input_label(pin)
         if pin.wire.source is None:
             start = edge - _room((_term(p) for p in self._columns.inputs[pin.node] if not p.wire.source), 18)
-        svg.arrow(group, is_vector, (start, y), *path)
+        arrow(group, is_vector, (start, y), *path)
         if pin.wire.source is None:
-            svg.add(
+            add(
                 group,
                 "circle",
                 cx=start,
                 cy=y,
                 r=3,
                 fill="white",
-                stroke=svg.colour(is_vector),
+                stroke=colour(is_vector),
                 stroke_width=1.2,
             )
         if label:
-            svg.write(group, label, (edge - 13, y - 7), "end", svg.colour(is_vector))
+            write(group, label, (edge - 13, y - 7), "end", colour(is_vector))
 
     def _output(self, pin: Pin, edge: float, end: float) -> None:
         group, y, is_vector = self._wires[pin.wire], self._y[pin], pin.signal.is_vector
         if pin.wire.readers:
-            svg.line(group, is_vector, (edge, y), (end, y))
+            line(group, is_vector, (edge, y), (end, y))
         else:
-            svg.arrow(group, is_vector, (edge, y), (end - 2, y))
+            arrow(group, is_vector, (edge, y), (end - 2, y))
         if label := _output_label(pin):
-            svg.write(group, label, (edge + 6, y - 7), "start", svg.colour(is_vector))
+            write(group, label, (edge + 6, y - 7), "start", colour(is_vector))
 
     def _input_label(self, pin: Pin) -> Text | None:
         """Name an input, unless its name stands just before it."""
@@ -164,13 +174,13 @@ class Drawing:
     def _boundary(self, k: int, start: float, sampling: Sampling) -> float:
         """Draw a dashed line, on which measurements are sampled, and commands are delayed and held."""
         centre, end = start + _HOLD / 2 + 18, start + _HOLD + 30
-        group = svg.add(self._content, "g", class_="boundary")
+        group = add(self._content, "g", class_="boundary")
         self._top, self._bottom = self._top - 30, self._bottom + 14
         dashes = f"M{centre:g} {self._top}V{self._bottom}"
-        svg.add(group, "path", d=dashes, stroke=svg.FAINT, stroke_dasharray="5 4")
+        add(group, "path", d=dashes, stroke=FAINT, stroke_dasharray="5 4")
         heading = words(f"sampled every {1e6 * sampling.period:g} µs")
-        svg.write(group, heading, (centre - 8, self._top + 9), "end", svg.FAINT)
-        svg.write(group, words("continuous"), (centre + 8, self._top + 9), "start", svg.FAINT)
+        write(group, heading, (centre - 8, self._top + 9), "end", FAINT)
+        write(group, words("continuous"), (centre + 8, self._top + 9), "start", FAINT)
         for lane in (lane for lane in self._columns.lanes if k in lane.columns):
             y, is_vector = self._y[lane], lane.wire.signal.is_vector
             if lane.is_feedback:
@@ -180,31 +190,31 @@ class Drawing:
             elif lane.wire.signal.name in sampling.immediate:
                 self._along(lane, start, end)
             else:
-                svg.arrow(self._wires[lane.wire], is_vector, (start, y), (centre - _HOLD / 2, y))
+                arrow(self._wires[lane.wire], is_vector, (start, y), (centre - _HOLD / 2, y))
                 self._along(lane, centre + _HOLD / 2, end)
                 _hold(group, (centre, y), lane.wire.signal, sampling.delay)
         return end
 
 
-def _sampler(parent: Element, at: svg.Point, signal: Signal) -> None:
-    (x, y), group = at, svg.add(parent, "g", class_="sampler", data_name=signal.name)
-    svg.add(group, "rect", x=x - 11, y=y - 13, width=22, height=18, fill="white")
-    svg.line(group, signal.is_vector, (x + 11, y), (x - 8, y - 11))
+def _sampler(parent: Element, at: Point, signal: Signal) -> None:
+    (x, y), group = at, add(parent, "g", class_="sampler", data_name=signal.name)
+    add(group, "rect", x=x - 11, y=y - 13, width=22, height=18, fill="white")
+    line(group, signal.is_vector, (x + 11, y), (x - 8, y - 11))
     for side in (-11, 11):
-        svg.add(group, "circle", cx=x + side, cy=y, r=2.6, fill="white", stroke=svg.colour(signal.is_vector))
+        add(group, "circle", cx=x + side, cy=y, r=2.6, fill="white", stroke=colour(signal.is_vector))
 
 
-def _hold(parent: Element, at: svg.Point, signal: Signal, delay: int) -> None:
-    (x, y), group = at, svg.add(parent, "g", class_="hold", data_name=signal.name)
+def _hold(parent: Element, at: Point, signal: Signal, delay: int) -> None:
+    (x, y), group = at, add(parent, "g", class_="hold", data_name=signal.name)
     _box(group, (x - _HOLD / 2, y - 14), (_HOLD, 28), "white")
     power = "⁻" + str(delay).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
     runs = (Run("z", is_italic=True), Run(f"{power} ZOH")) if delay else (Run("ZOH"),)
-    svg.write(group, Text(runs, 12), (x, y + 4))
+    write(group, Text(runs, 12), (x, y + 4))
 
 
-def _box(parent: Element, corner: svg.Point, size: svg.Point, fill: str, rounding: float = 2) -> None:
+def _box(parent: Element, corner: Point, size: Point, fill: str, rounding: float = 2) -> None:
     shape = {"x": corner[0], "y": corner[1], "width": size[0], "height": size[1], "rx": rounding}
-    svg.add(parent, "rect", **shape, fill=fill, stroke=svg.INK, stroke_width=1.3)
+    add(parent, "rect", **shape, fill=fill, stroke=INK, stroke_width=1.3)
 
 
 def _width(node: Node) -> int:
@@ -227,3 +237,133 @@ def _term(pin: Pin) -> Text:
     if wire.term and wire.signal.name == f"{wire.readers[0].node.name}_q":
         return text._replace(runs=(Run("j"), *text.runs))
     return text
+
+
+def add(parent: Element, tag: str, **attributes: str | float) -> Element:
+    spelt = {
+        key.rstrip("_").replace("_", "-"): value if isinstance(value, str) else f"{value:g}"
+        for key, value in attributes.items()
+    }
+    return SubElement(parent, tag, spelt)
+
+
+def colour(is_vector: bool) -> str:
+    return VECTOR if is_vector else INK
+
+
+def line(parent: Element, is_vector: bool, *points: Point) -> None:
+    """Draw a line. Those of one group and kind share a path, so that no seam shows where they meet."""
+    path = parent.find(f"path[@stroke='{colour(is_vector)}']")
+    if path is None:
+        stroke = {"stroke": colour(is_vector), "stroke_width": "2.6" if is_vector else "1.2"}
+        path = add(parent, "path", d="", fill="none", stroke_linecap="square", **stroke)
+    path.attrib["d"] += f"M{_listed(points)}"
+
+
+def arrow(parent: Element, is_vector: bool, *points: Point) -> None:
+    """Draw a line whose last stretch, which is level or upright, ends in a head."""
+    (x0, y0), (x, y) = points[-2:]
+    dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
+    half = 4.8 if is_vector else 3.5
+    line(parent, is_vector, *points[:-1], (x - 8 * dx, y - 8 * dy))
+    corners = [(x - 10 * dx + side * dy, y - 10 * dy + side * dx) for side in (half, -half)]
+    add(parent, "polygon", points=_listed(((x, y), *corners)), fill=colour(is_vector))
+
+
+def write(parent: Element, text: Text, at: Point, anchor: str = "middle", fill: str = INK) -> None:
+    font = _SERIF if text.is_symbol else _SANS
+    element = add(parent, "text", x=at[0], y=at[1], text_anchor=anchor, font_size=text.size, font_family=font)
+    element.set("fill", fill)
+    drop = 0
+    for run in text.runs:
+        span = add(element, "tspan")
+        span.text = run.text
+        if step := 3 * run.is_subscript - drop:
+            span.set("dy", str(step))
+            drop += step
+        if run.is_subscript:
+            span.set("font-size", f"{SUBSCRIPT * text.size:.1f}")
+        if run.is_italic:
+            span.set("font-style", "italic")
+        if run.is_bold:
+            span.set("font-weight", "bold")
+
+
+def document(content: Element, title: str, corner: Point, size: Point) -> str:
+    """Put a drawing on white, which keeps it legible in a dark theme."""
+    (x, y), (width, height) = corner, size
+    root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"{x:g} {y:g} {width:g} {height:g}")
+    root.attrib |= {"width": f"{width:g}", "height": f"{height:g}", "style": "max-width:100%;height:auto"}
+    add(root, "title").text = title
+    add(root, "rect", x=x, y=y, width=width, height=height, fill="white")
+    root.append(content)
+    return tostring(root, encoding="unicode")
+
+
+def _listed(points: tuple[Point, ...]) -> str:
+    return " ".join(f"{x:g},{y:g}" for x, y in points)
+
+
+@dataclass(frozen=True, eq=False)
+class Riser:
+    """A vertical line, with branches to the left and to the right at some heights."""
+
+    wire: Wire
+    left: list[int]
+    right: list[int]
+
+    @property
+    def top(self) -> int:
+        return min(self.left + self.right)
+
+    @property
+    def bottom(self) -> int:
+        return max(self.left + self.right)
+
+    def junctions(self) -> list[int]:
+        """Return the heights at which three or four lines meet."""
+        ends = self.left + self.right
+        return [y for y in sorted(set(ends)) if ends.count(y) + (y > self.top) + (y < self.bottom) > 2]
+
+
+def slots(risers: list[Riser]) -> dict[Riser, int]:
+    """Number the risers from the left, so that no branches overlap and few cross.
+
+    Where two wires trade heights, one is split into two risers, of which the first ends where the second starts.
+    """
+    before = _needed(risers)
+    while not nx.is_directed_acyclic_graph(before):
+        split = nx.find_cycle(before)[0][0]
+        taken = [y for riser in risers for y in riser.left + riser.right]
+        step = next(y for y in count(split.top) if all(abs(y - other) >= _CLEAR for other in taken))
+        halves = [Riser(split.wire, split.left, [step]), Riser(split.wire, [step], split.right)]
+        risers = [riser for riser in risers if riser is not split] + halves
+        before = _needed(risers)
+    bent = [riser for riser in risers if riser.top < riser.bottom]
+    pairs = [
+        min((a, b), (b, a), key=_crossings)
+        for a, b in combinations(bent, 2)
+        if a.top < b.bottom + 2 * _CLEAR and b.top < a.bottom + 2 * _CLEAR
+    ]
+    add_without_cycles(before, sorted(pairs, key=lambda pair: _crossings(pair) - _crossings(pair[::-1])))
+    return {
+        riser: k for k, generation in enumerate(nx.topological_generations(before)) for riser in generation
+    }
+
+
+def _needed(risers: list[Riser]) -> nx.DiGraph:
+    """A branch from the left must end before one to the right starts at the same height."""
+    before = nx.DiGraph()
+    before.add_nodes_from(risers)
+    for a, b in permutations(risers, 2):
+        if a.wire is not b.wire and any(abs(y - other) < _CLEAR for y in a.left for other in b.right):
+            before.add_edge(a, b)
+    for a, b in combinations(risers, 2):
+        if a.wire is b.wire:
+            before.add_edge(a, b)
+    return before
+
+
+def _crossings(pair: tuple[Riser, Riser]) -> int:
+    a, b = pair
+    return sum(b.top < y < b.bottom for y in a.right) + sum(a.top < y < a.bottom for y in b.left)

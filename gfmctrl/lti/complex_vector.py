@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite_array
 from ..errors import NotApplicableError, ParameterError
 from .names import axes
-from .realisation import Matrices, companion, matrices, minimal, state_space
+from .realisation.conversion import Matrices, companion, matrices, minimal, state_space
 
 _J = np.array([[0.0, -1.0], [1.0, 0.0]])
 _TO_COMPLEX = np.array([[1, 1j]])

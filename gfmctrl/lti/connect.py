@@ -12,7 +12,7 @@ from .._checks import unknown
 from ..errors import ParameterError, WiringError
 from .loops import close, stack
 from .names import axes, grouped, vectors
-from .realisation import Matrices, realise, state_space
+from .realisation.conversion import Matrices, realise, state_space
 
 _SIGNAL = re.compile(r"(-?)(?:([^.]+)\.)?([^.\[]+)")
 

@@ -6,7 +6,7 @@ import numpy as np
 from .._checks import FINITE, FREQUENCY
 from ..errors import NotApplicableError
 from .complex_vector import complex_parts, complex_ss, given_name, like, real_form, real_matrix, require_2x2
-from .realisation import Matrices, matrices
+from .realisation.conversion import Matrices, matrices
 
 
 def to_dq(system: control.LTI, f1: float = 50.0) -> control.StateSpace:

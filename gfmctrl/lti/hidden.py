@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .quadruple import Matrices
+from .matrices import Matrices
 
 
 def hidden_among(poles: np.ndarray, system: Matrices) -> tuple[complex, ...]:

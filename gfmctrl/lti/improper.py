@@ -12,7 +12,7 @@ import scipy.linalg
 from ..errors import NotApplicableError
 from .band_limited import BandLimited
 from .names import axes
-from .realisation import Matrices, matrices, state_space
+from .realisation.conversion import Matrices, matrices, state_space
 
 _BEYOND_POLES = 100  # so far above its fastest pole, it has become its asymptote
 

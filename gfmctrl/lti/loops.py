@@ -7,7 +7,7 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import SingularError
-from .realisation import Matrices
+from .realisation.conversion import Matrices
 
 # Closer to singular than this, a loop's solution would keep fewer than six digits.
 SINGULAR = 1e-10

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from .balancing import balancing
+from .matrices import balancing
 
 # Closer to the axis than this share of the fastest pole, a pole counts as on it.
 AXIS_TOLERANCE = 1e-10

@@ -7,8 +7,8 @@ from functools import lru_cache
 import sympy
 from sympy import Expr, Symbol
 
-from ..engine.equations import Equations
-from ..engine.trace import W1, Trace
+from ..engine.equations.dense import Equations
+from ..engine.tracing.trace import W1, Trace
 from .block import Block
 from .wiring import Wiring
 

@@ -9,10 +9,10 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from .._display import Printable
-from ..engine.composite_equations import AnyEquations
-from ..engine.equations import Equations
-from ..engine.equilibrium import EquilibriumSearch, at_rest, find
-from ..engine.newton import Reached
+from ..engine.equations.composite import AnyEquations
+from ..engine.equations.dense import Equations
+from ..engine.equilibrium.newton import Reached
+from ..engine.equilibrium.search import EquilibriumSearch, at_rest, find
 from ..errors import GfmError, NoOperatingPointError, SingularError
 from ..lti.metadata import attach
 from .block import Block, check_data

@@ -14,11 +14,11 @@ import numpy as np
 
 from .._checks import FREQUENCY, unknown
 from .._display import Part, Printable, Table, settings
-from ..engine.law import ANY_NUMBER, Law, Port, declare
-from ..engine.trace import W1, Trace, pattern, trace
+from ..engine.tracing.law import ANY_NUMBER, Law, Port, declare
+from ..engine.tracing.trace import W1, Trace, pattern, trace
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..lti.names import axes, grouped
-from ..lti.realisation import Matrices, state_space
+from ..lti.realisation.conversion import Matrices, state_space
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ..engine.composite_equations import CompositeEquations
+from ..engine.equations.composite import CompositeEquations
 from ..errors import NotApplicableError
 from ..lti.names import axes
 from .block import Block
 from .elements import Vector, capacitors, circuit_vectors
-from .gauges import Frame, Gauge, frames, gauges
+from .load_angle_signals import Frame, Gauge, frames, gauges
 from .names import Names
 from .solution import Solution
 from .views import Stage

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..engine.equations import Equations
-from ..engine.equilibrium import Equilibria, at_rest, find
+from ..engine.equations.dense import Equations
+from ..engine.equilibrium.search import Equilibria, at_rest, find
 from ..errors import GfmError, NoOperatingPointError, SingularError
 from ..lti.loops import SINGULAR, singular_loop
 from ..lti.names import grouped

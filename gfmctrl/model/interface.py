@@ -8,9 +8,9 @@ import control
 import numpy as np
 
 from .._display import Part
-from ..engine.composite_equations import AnyEquations
-from ..engine.equilibrium import EquilibriumSearch
-from ..engine.newton import Reached
+from ..engine.equations.composite import AnyEquations
+from ..engine.equilibrium.newton import Reached
+from ..engine.equilibrium.search import EquilibriumSearch
 from ..errors import ParameterError
 from .block import Block
 from .circuit import Circuit

@@ -7,7 +7,7 @@ import control
 import numpy as np
 
 from ..lti.loops import close, reachable, stack
-from ..lti.realisation import Matrices, state_space
+from ..lti.realisation.conversion import Matrices, state_space
 from .block import Block, LinearBlock, not_differentiable
 
 

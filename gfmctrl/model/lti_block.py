@@ -7,10 +7,10 @@ from typing import Any
 import control
 import numpy as np
 
-from ..engine.law import Law
+from ..engine.tracing.law import Law
 from ..errors import NotApplicableError, WiringError
 from ..lti.names import axes, grouped
-from ..lti.realisation import realise
+from ..lti.realisation.conversion import realise
 from .block import Block, identifier
 
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import control
 
 from .._display import Part, Table, settings
-from ..engine.equations import Equations
-from ..engine.trace import pattern, trace
+from ..engine.equations.dense import Equations
+from ..engine.tracing.trace import pattern, trace
 from ..errors import WiringError
 from ..lti.names import grouped
 from . import editing, linear, views
@@ -24,9 +24,9 @@ from .lti_block import as_block, needs_sampling
 from .names import OneOrMore
 from .nonlinear import nonlinear_system
 from .port_check import port_error
-from .sampled import SampledModel
+from .sampled.model import SampledModel
+from .sampled.timing import Options
 from .solution import Solution
-from .timing import Options
 from .trim import trimmed_setpoints
 from .wiring import Wiring, wire
 

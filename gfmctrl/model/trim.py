@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.composite_equations import AnyEquations
-from ..engine.elimination import solve
-from ..engine.newton import Reached, follow
+from ..engine.equations.composite import AnyEquations
+from ..engine.equilibrium.elimination import solve
+from ..engine.equilibrium.newton import Reached, follow
 from ..errors import NoOperatingPointError, ParameterError, SingularError
 from ..lti.names import expand
 from .interface import System

@@ -1,5 +1,7 @@
 """A model as a loop, and as a converter and a grid that meet at the point of common coupling."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,15 +10,14 @@ import control
 import numpy as np
 
 from .._checks import unknown
-from ..engine.law import Port
+from ..engine.tracing.law import Port
 from ..errors import NotApplicableError, ParameterError
 from ..lti import improper
 from ..lti.complex_vector import complex_tf, real_form, real_matrix
 from ..lti.names import axes
-from ..lti.padding import ImproperTransferFunction
-from ..lti.realisation import Matrices, companion, state_space
+from ..lti.realisation.conversion import Matrices, companion, state_space
+from ..lti.realisation.padding import ImproperTransferFunction
 from .block import Block, LinearBlock
-from .capacitor_port import imposed_voltage
 from .linear import Connected, connect, linearise, own_point
 
 _BUS = [".magnitude", ".angle"]  # names that no block reads
@@ -41,11 +42,11 @@ class Stage:
     port: Port
 
     @classmethod
-    def all_in(cls, blocks: Sequence[Block]) -> list["Stage"]:
+    def all_in(cls, blocks: Sequence[Block]) -> list[Stage]:
         return [cls(b, b.law.port) for b in blocks if b.law.port]
 
     @classmethod
-    def among(cls, blocks: Sequence[Block], name: str | None = None) -> "Stage":
+    def among(cls, blocks: Sequence[Block], name: str | None = None) -> Stage:
         stages = {stage.block.name: stage for stage in cls.all_in(blocks)}
         if name is not None and name not in stages:
             raise ParameterError(unknown("power stage", name, stages))
@@ -189,3 +190,22 @@ def grid_response(stage: Stage, blocks: Sequence[LinearBlock], to: str) -> contr
         )
         states += source
     return state_space(parts, inputs="f_g", outputs=power, states=states)
+
+
+def imposed_voltage(model: Connected, voltage: list[str], beyond: list[str]) -> Connected:
+    """Return the response of the model's outputs to the capacitor's `voltage`, which is one of its states.
+
+    The current that flows on into the grid, the state `beyond`, becomes whatever gives the capacitor that voltage.
+    """
+    A, _, C, _ = model.matrices
+    E, g = ([model.states.index(state) for state in names] for names in (voltage, beyond))
+    x = [k for k in range(len(A)) if k not in E + g]
+
+    # The capacitor's equation, dE/dt = A_Ex·x + A_EE·E + A_Eg·g, is solved for g.
+    from_rate = A[np.ix_(x, g)] @ np.linalg.inv(A[np.ix_(E, g)])
+    own = A[np.ix_(x, x)] - from_rate @ A[np.ix_(E, x)]
+    from_voltage = A[np.ix_(x, E)] - from_rate @ A[np.ix_(E, E)]
+
+    # The states x − from_rate·E do not see dE/dt.
+    matrices = Matrices(own, from_voltage + own @ from_rate, C[:, x], C[:, x] @ from_rate)
+    return Connected(matrices, voltage, model.outputs, [model.states[k] for k in x])

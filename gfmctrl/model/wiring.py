@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import combinations
 
 from .._checks import FINITE, FREQUENCY, complex_number, unknown
-from ..engine.law import ANY_NUMBER
+from ..engine.tracing.law import ANY_NUMBER
 from ..errors import WiringError
 from ..lti.names import axes, grouped, vectors
 from .block import Block

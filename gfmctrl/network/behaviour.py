@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from sympy import Expr
 
-from ..engine.composite import compiled
+from ..engine.equations.instances import compiled
 from .element import ElementLaw
 from .symmetry import Symmetry, find_symmetry
 from .terminal import Terminal

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-from ..engine.composite import Sum
+from ..engine.equations.instances import Sum
 from ..errors import ParameterError
 from ..lti.names import axes
 from ..model.block import Block

@@ -8,13 +8,13 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .._display import count, pole
-from ..lti.fitted_loop import FittedLoop, UncertainPoles, doubts, is_deciding
 from ..lti.improper import Improper
-from ..lti.misfit import Misfit
+from ..lti.matrices import Matrices
 from ..lti.poles import damping
-from ..lti.quadruple import Matrices
-from ..lti.refits import Refits
 from ..model.solution import Solution
+from ..scans.misfit import Misfit
+from ..scans.modes import FittedLoop, UncertainPoles, doubts, is_deciding
+from ..scans.refits import Refits
 from .parts import Part
 from .structure import Structure
 from .views import Views

@@ -11,13 +11,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._checks import unknown
-from ..engine.composite_equations import CompositeEquations
-from ..engine.program import Angle
+from ..engine.equations.composite import CompositeEquations
+from ..engine.programs.program import Angle
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes
 from ..model.block import Block
 from ..model.circuit import Circuit
-from ..model.gauges import Frame, Gauge
+from ..model.load_angle_signals import Frame, Gauge
 from ..model.views import Stage
 from .element import Element
 from .grid_side import GridSide

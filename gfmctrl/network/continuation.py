@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.composite import ONE
-from ..engine.composite_equations import CompositeEquations
-from ..engine.elimination import solve
-from ..engine.equilibrium import BranchPoint, Equilibria, FromNoLoad, NoLoad, at_rest, rest_point
-from ..engine.newton import Arguments, Reached, select
-from ..engine.sparse_problem import SparseProblem
-from ..engine.survey import reach
+from ..engine.equations.composite import CompositeEquations
+from ..engine.equations.instances import ONE
+from ..engine.equations.sparse_problem import SparseProblem
+from ..engine.equilibrium.arclength import reach
+from ..engine.equilibrium.elimination import solve
+from ..engine.equilibrium.newton import Arguments, Reached, select
+from ..engine.equilibrium.search import BranchPoint, Equilibria, FromNoLoad, NoLoad, at_rest, rest_point
 from ..lti.names import axes
 from ..model.trim import follow_targets
 from . import laws

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.composite_equations import CompositeEquations
-from ..engine.equilibrium import Equilibria, heaviest
-from ..engine.sparse import loose_direction
+from ..engine.equations.composite import CompositeEquations
+from ..engine.equations.sparse import loose_direction
+from ..engine.equilibrium.search import Equilibria, heaviest
 from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.names import grouped
 from .continuation import Continuation

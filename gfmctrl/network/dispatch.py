@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import FINITE, FREQUENCY, POSITIVE, unknown
-from ..engine.elimination import solve
-from ..engine.equilibrium import Equilibria, EquilibriumSearch
-from ..engine.newton import Arguments, follow, select
-from ..engine.sparse_problem import SparseProblem
+from ..engine.equations.sparse_problem import SparseProblem
+from ..engine.equilibrium.elimination import solve
+from ..engine.equilibrium.newton import Arguments, follow, select
+from ..engine.equilibrium.search import Equilibria, EquilibriumSearch
 from ..errors import NotApplicableError, ParameterError
 from .continuation import Continuation
 from .names import NetworkNames

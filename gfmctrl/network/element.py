@@ -12,9 +12,9 @@ from typing import Literal
 import sympy
 from sympy import Expr, Symbol
 
-from ..engine.composite import ONE, Kind, Sum
-from ..engine.derivatives import Jacobian
-from ..engine.equations import Equations, symbols
+from ..engine.equations.dense import Equations, symbols
+from ..engine.equations.instances import ONE, Kind, Sum
+from ..engine.programs.derivatives import Jacobian
 from ..lti.names import axes
 from ..model.assembly import NOMINAL_SPEED, place
 from ..model.block import Block

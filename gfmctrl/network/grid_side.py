@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..engine.law import Law
+from ..engine.tracing.law import Law
 from ..errors import NotApplicableError
 from ..model.model import Model
 from ..model.views import Stage

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from .._checks import FREQUENCY, Quantity, unknown
-from ..engine.trace import pattern
+from ..engine.tracing.trace import pattern
 from ..errors import ParameterError, WiringError
 from ..lti.names import axes
 from ..model.model import Model

@@ -15,9 +15,9 @@ import numpy as np
 from .._checks import FREQUENCY, unknown
 from .._display import Part as Paragraph
 from .._display import Table, settings
-from ..engine.composite_equations import CompositeEquations
-from ..engine.equilibrium import EquilibriumSearch
-from ..engine.newton import Reached
+from ..engine.equations.composite import CompositeEquations
+from ..engine.equilibrium.newton import Reached
+from ..engine.equilibrium.search import EquilibriumSearch
 from ..errors import NoOperatingPointError, NotApplicableError, WiringError
 from ..model.base import Base
 from ..model.block import Block, check_data

@@ -8,7 +8,7 @@ from .._checks import FINITE, POSITIVE, Quantity
 from ..errors import NotApplicableError, ParameterError, WiringError
 from ..model.model import Model
 from ..model.port_check import port_error
-from ..model.sampled import SampledModel, continuous_stand_in
+from ..model.sampled.model import SampledModel, continuous_stand_in
 from .grid_side import GridSide
 from .scanned import FitLike, Scan
 

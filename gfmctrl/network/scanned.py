@@ -19,14 +19,14 @@ import scipy.linalg
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from ..engine.composite import Kind, Sum
-from ..engine.equations import Equations, symbols
+from ..engine.equations.dense import Equations, symbols
+from ..engine.equations.instances import Kind, Sum
 from ..errors import NotApplicableError, ParameterError
-from ..lti import fitting
 from ..lti.improper import Improper
+from ..lti.matrices import Matrices
 from ..lti.names import axes
-from ..lti.quadruple import Matrices
-from ..lti.refits import Refits
+from ..scans import order_selection as fitting
+from ..scans.refits import Refits
 from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, ElementLaw
 
 MEASURED = ("P_scan", "Q_scan", "V_scan")

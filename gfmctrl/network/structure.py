@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from sympy import Symbol
 
-from ..engine.composite import ONE, Instance, Kind, Links, Sum
-from ..engine.composite_equations import CompositeEquations
-from ..engine.sparse_problem import Seed
+from ..engine.equations.composite import CompositeEquations
+from ..engine.equations.instances import ONE, Instance, Kind, Links, Sum
+from ..engine.equations.sparse_problem import Seed
 from ..lti.names import axes
 from . import laws
 from .behaviour import Behaviour

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blocks.power_stage import grid_branch
-from ..engine.composite import ONE, Sum
+from ..engine.equations.instances import ONE, Sum
 from ..lti.names import axes
 from ..model.linear import linearise
 from ..model.views import Stage

@@ -16,9 +16,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ..engine.composite import compiled, differentiated
-from ..engine.derivatives import Jacobian
-from ..engine.equations import symbols
+from ..engine.equations.dense import symbols
+from ..engine.equations.instances import compiled, differentiated
+from ..engine.programs.derivatives import Jacobian
 from ..lti.names import axes, vectors
 from .element import ElementLaw
 

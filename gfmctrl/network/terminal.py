@@ -13,20 +13,19 @@ import scipy.linalg
 import sympy
 from sympy import Expr, Symbol
 
-from ..engine.composite import Sum, differentiated
-from ..engine.corners import Differentiated
-from ..engine.derivatives import Jacobian
-from ..engine.equations import Equations, symbols
-from ..engine.newton import step_length
-from ..engine.problem import Problem
-from ..engine.program import Angle
-from ..engine.settling import least_squares
-from ..engine.sparse_problem import AtInputs
+from ..engine.equations.dense import Equations, symbols
+from ..engine.equations.instances import Sum, differentiated
+from ..engine.equations.sparse_problem import AtInputs
+from ..engine.equilibrium.newton import step_length
+from ..engine.equilibrium.problem import Problem, least_squares
+from ..engine.programs.corners import Differentiated
+from ..engine.programs.derivatives import Jacobian
+from ..engine.programs.program import Angle
 from ..errors import NotApplicableError
 from ..lti.names import axes
 from ..model.assembly import NOMINAL_SPEED, place
 from ..model.block import Block
-from ..model.gauges import frame_inputs
+from ..model.load_angle_signals import frame_inputs
 from ..model.model import Model
 from ..model.views import Stage
 from .branches import shunt

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from ..engine.composite import Sum
+from ..engine.equations.instances import Sum
 from ..errors import SingularError
 from .branches import fault
 from .element import GROUND, Element

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ..engine.composite import compiled
-from ..engine.composite_equations import CompositeEquations
+from ..engine.equations.composite import CompositeEquations
+from ..engine.equations.instances import compiled
 from ..errors import NotApplicableError
 from ..lti.complex_vector import real_matrix
 from ..lti.improper import Improper
 from ..lti.loops import opened
 from ..lti.names import axes
-from ..lti.realisation import Matrices
+from ..lti.realisation.conversion import Matrices
 from ..model.linear import Connected
 from ..model.solution import Solution
 from . import laws

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.fit import Fit
-from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import TWO_PI, display_frequencies, square
+from ..scans.fit import Fit
+from ..scans.modes import ScanModes
 from . import style
 from .phase import continuous_phase, frame_phase, onto
 from .plane import frame_poles

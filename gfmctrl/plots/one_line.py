@@ -1,21 +1,25 @@
 """The one-line diagram of a network, coloured by each part's share in a mode."""
 
+from __future__ import annotations
+
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise, product
+from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
 
 from ..errors import NotApplicableError
 from ..network import Part
-from .one_line_layout import Placement, Tap, place
-from .one_line_symbols import REACH, symbol_of
 from .style import GREY, one_axes
 from .text import literal, typeset
 
@@ -26,6 +30,15 @@ _LEAST = 0.01  # the smallest share that is written out
 _MOST_NAMED = 30  # lines
 # From white, and never so dark that it hides a symbol's strokes. Its lightness falls throughout.
 _COLOURS = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.72, 128)))
+
+_HEIGHT = 1.5  # of a bus with a symbol on each side
+_PAGE = 8.5  # the width at which a long network is folded
+_CHARACTER = 0.07  # the width of one, in a label
+_LEAD = 0.16  # the room that a branch takes on a bar
+_STRETCHES = (1, 1.1, 1.2, 1.35, 1.5, 1.75, 2)
+_FEEDS = ("source", "device", "scan")
+
+REACH = 0.15  # from a symbol's centre to either lead
 
 
 class OneLine:
@@ -178,3 +191,221 @@ def _bend(tap: Tap) -> complex:
 def _dashes(part: Part) -> str:
     is_open = part.values.get("closed") == 0 or part.values.get("R") == math.inf
     return ":" if is_open else "-"
+
+
+class Tap(NamedTuple):
+    """Where a part joins a bar, and whether it leaves upwards (1) or downwards (−1)."""
+
+    at: complex
+    side: int
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The two ends of each bus's bar, and the taps by part and bus. A point is x + jy."""
+
+    bars: dict[str, tuple[complex, complex]]
+    taps: dict[tuple[str, str], Tap]
+
+
+def place(parts: Sequence[Part]) -> Placement:
+    joined = defaultdict(list)
+    for part in parts:
+        for bus in part.buses:
+            joined[bus].append(part)
+    widths = {bus: _width(members) + _CHARACTER * len(bus) + 0.2 for bus, members in joined.items()}
+    centres = _centres(parts, widths)
+    placement = Placement({}, {})
+    for bus, members in joined.items():
+        _place_bus(placement, bus, members, centres)
+    return placement
+
+
+def _room_needed(part: Part) -> float:
+    return _LEAD if len(part.buses) == 2 else max(0.42, _CHARACTER * len(part.name) + 0.08)
+
+
+def _width(members: Sequence[Part]) -> float:
+    """Return about how long a bus's bar is."""
+    feeding = sum(_room_needed(part) for part in members if part.kind in _FEEDS)
+    leads = sum(_room_needed(part) for part in members if len(part.buses) == 2)
+    return leads + max(feeding, sum(map(_room_needed, members)) - feeding - leads)
+
+
+def _centres(parts: Sequence[Part], widths: dict[str, float]) -> dict[str, complex]:
+    buses, graph = list(widths), nx.Graph()
+    graph.add_nodes_from(buses)
+    graph.add_edges_from(part.buses for part in parts if len(part.buses) == 2)
+    # Islands are laid out as if they were joined, which puts them side by side.
+    islands = [sorted(island, key=buses.index) for island in nx.connected_components(graph)]
+    graph.add_edges_from((one[-1], other[0]) for one, other in pairwise(islands))
+    sizes = np.maximum(list(widths.values()), 1.15)
+    usual = float(np.median(sizes))
+    cells = _folded(_in_cells(graph), columns=max(4, int(_PAGE / usual), math.isqrt(len(buses)) - 2))
+    points = _apart(usual * cells.real + 1j * _HEIGHT * cells.imag, sizes)
+    if np.ptp(points.real) > _PAGE and np.ptp(cells.imag) < np.ptp(cells.real):  # upright, it may fit a page
+        upright = _apart(usual * cells.imag - 1j * _HEIGHT * cells.real, sizes)
+        points = (
+            upright
+            if np.ptp(upright.real) < 0.85 * np.ptp(points.real) and np.ptp(cells.imag) > 2
+            else points
+        )
+    return dict(zip(buses, points.tolist(), strict=True))
+
+
+def _in_cells(graph: nx.Graph) -> np.ndarray:
+    """Return the buses' positions with the long axis level, the first bus to the left and neighbours about 1 apart."""
+    if len(graph) < 3:
+        return np.arange(len(graph), dtype=complex)
+    hops = nx.floyd_warshall_numpy(graph)
+    # Classical scaling of the distances gives a start that has no folds and needs no random numbers.
+    centring = np.eye(len(hops)) - 1 / len(hops)
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    start = vectors[:, :-3:-1] * np.sqrt(abs(values[:-3:-1]))
+    if max(degree for _, degree in graph.degree) > 2:  # parts the leaves of one bus
+        start[:, 1] += 0.05 * np.sin(np.arange(len(hops)))
+    found = nx.kamada_kawai_layout(graph, pos=dict(zip(graph, start, strict=True)))
+    z = {bus: complex(*xy) for bus, xy in found.items()}
+    points = np.array([z[bus] for bus in graph]) / np.median([abs(z[a] - z[b]) for a, b in graph.edges])
+    points -= points.mean()
+    points *= np.exp(-0.5j * np.angle(np.sum(points**2)))
+    return -points if points[0].real > 0 else points
+
+
+def _folded(points: np.ndarray, columns: int) -> np.ndarray:
+    """Wind a long, thin network to and fro."""
+    x, y = points.real - points.real.min(), points.imag
+    if x.max() < columns or x.max() < 4 * np.ptp(y):
+        return points
+    row, along = np.divmod(x + 0.5, columns)
+    return np.where(row % 2, columns - along, along) + 1j * (y - row * (np.ptp(y) + 1))
+
+
+def _apart(points: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Give each bus its room: by the least stretching, or else by moving it to a free place on a grid."""
+    first, second = np.triu_indices(len(points), 1)
+    gaps = points[first] - points[second]
+    across, up = abs(gaps.real) / ((widths[first] + widths[second]) / 2), abs(gaps.imag) / _HEIGHT
+    # A page has more height to spare than width.
+    for x, y in sorted(product(_STRETCHES, repeat=2), key=lambda xy: xy[0] ** 2 * xy[1]):
+        if (np.maximum(x * across, y * up) > 0.97).all():
+            return x * points.real + 1j * y * points.imag
+    wanted = 1.2 * (points.real / np.median(widths) + 1j * points.imag / _HEIGHT)
+    cells = np.unique(wanted.round()[:, None] + [complex(*xy) for xy in product(range(-3, 4), repeat=2)])
+    cells = cells[linear_sum_assignment(abs(wanted[:, None] - cells) ** 2)[1]]
+    return widths.max() * cells.real + 1j * _HEIGHT * cells.imag
+
+
+def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres: dict[str, complex]) -> None:
+    """Put each branch at the end of the bar that faces its other bus, and the other parts between."""
+    centre = centres[bus]
+    heading = {
+        part.name: sum(centres[end] - centre for end in part.buses)
+        for part in members
+        if len(part.buses) == 2
+    }
+    sides = {name: 1 if way.imag > 0.4 else -1 for name, way in heading.items()}
+    shunts = [part for part in members if len(part.buses) == 1]
+    sides |= {part.name: 1 if part.kind in _FEEDS else -1 for part in shunts}
+    order = {name: way.real / abs(way) for name, way in heading.items()}
+    # An upright branch keeps to the outer ends of both its bars.
+    middle = np.mean(list(centres.values())).real
+    for name in [name for name, slope in order.items() if abs(slope) < 0.15]:
+        order[name] = math.copysign(0.15, (centre + heading[name] / 2).real - middle)
+    # A steep branch would pass over its neighbours' symbols, so they take the other side if it is free.
+    steep = {sides[name] for name, slope in order.items() if abs(slope) < 0.75}
+    if len(steep) == 1 and len(shunts) == 1:
+        sides[shunts[0].name] = -steep.pop()
+    rows = {
+        side: sorted((p for p in members if sides[p.name] == side), key=lambda p: order.get(p.name, 0))
+        for side in (1, -1)
+    }
+    width = max(0.5, *(sum(map(_room_needed, row)) for row in rows.values()))
+    placement.bars[bus] = (centre - width / 2, centre + width / 2)
+    for side, row in rows.items():
+        x = -sum(map(_room_needed, row)) / 2
+        for part in row:
+            placement.taps[part.name, bus] = Tap(centre + x + _room_needed(part) / 2, side)
+            x += _room_needed(part)
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """Outlines that take the part's colour, strokes that turn with the leads, marks that stay upright, and solids."""
+
+    faces: tuple[ArrayLike, ...] = ()
+    strokes: tuple[ArrayLike, ...] = ()
+    marks: tuple[ArrayLike, ...] = ()
+    solids: tuple[ArrayLike, ...] = ()
+
+
+def _circle(radius: float, centre: float = 0.0) -> np.ndarray:
+    return centre + radius * np.exp(1j * np.linspace(0, 2 * np.pi, 33))
+
+
+def _box(length: float, width: float) -> np.ndarray:
+    return np.array(
+        [complex(x * length, y * width) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1))]
+    )
+
+
+def _wave(size: float, centre: complex = 0) -> np.ndarray:
+    x = np.linspace(-1, 1, 17)
+    return centre + size * (x - 0.4j * np.sin(np.pi * x))
+
+
+def _leads(gap: float) -> tuple[ArrayLike, ...]:
+    return [-REACH, -gap], [gap, REACH]
+
+
+_SQUARE = _box(REACH, REACH)
+
+
+_PLATES = (*_leads(0.03), *([x - 0.1j, x + 0.1j] for x in (-0.03, 0.03)))
+
+
+_EARTH = tuple([x - 1j * y, x + 1j * y] for x, y in ((0.11, 0.08), (0.14, 0.05), (0.17, 0.02)))
+
+
+_ARROW = [-0.06 - 0.1j, REACH, -0.06 + 0.1j, -0.06 - 0.1j]
+
+
+_TURNS = np.linspace(0, 3, 37)
+
+
+_COIL = -0.12 + 0.06 * (np.floor(_TURNS) + (1 - np.exp(-1j * np.pi * (_TURNS % 1))) / 2)
+
+
+_DC = tuple(np.array([-0.11, -0.02]) + 1j * y for y in (0.06, 0.095))
+
+
+_Y = [-0.07 + 0.09j, 0, 0.07 + 0.09j, 0, -0.09j]
+
+
+_MESH = ([-REACH, REACH * 1j, REACH, -REACH * 1j, -REACH], _SQUARE[[0, 2]], _SQUARE[[1, 3]])
+
+
+_SYMBOLS = {
+    "source": Symbol((_SQUARE,), marks=_MESH),
+    "converter": Symbol((_SQUARE,), marks=(_SQUARE[[0, 2]], *_DC, _wave(0.05, 0.065 - 0.08j))),
+    "scan": Symbol((_SQUARE,), marks=(_Y,)),
+    "machine": Symbol((_circle(REACH),), marks=(_wave(0.09),)),
+    "load": Symbol((_ARROW,), ([-REACH, -0.06],)),
+    "power_load": Symbol((_ARROW,), ([-REACH, -0.06], [-0.1 - 0.1j, -0.1 + 0.1j])),
+    "capacitor": Symbol(strokes=([-REACH, -0.03], [0.03, 0.11], *_PLATES[2:], *_EARTH)),
+    "reactor": Symbol(strokes=([-REACH, *_COIL, 0.11], *_EARTH)),
+    "line": Symbol(strokes=([-REACH, REACH],)),
+    "transformer": Symbol((_circle(0.095, -0.055), _circle(0.095, 0.055))),
+    "series_capacitor": Symbol(strokes=_PLATES),
+    "closed": Symbol(strokes=([-REACH, REACH],), solids=(_box(0.05, 0.05),)),
+    "open": Symbol((_circle(0.02, -0.1), _circle(0.02, 0.1)), (*_leads(0.1), [-0.1, 0.07 + 0.13j])),
+}
+
+
+def symbol_of(part: Part) -> Symbol:
+    if part.kind == "breaker":
+        return _SYMBOLS["closed" if part.values["closed"] else "open"]
+    if part.kind == "device":
+        turns = part.model and any(block.law.name == "machine_stage" for block in part.model.wired)
+        return _SYMBOLS["machine" if turns else "converter"]
+    return _SYMBOLS[part.kind if part.values.get("tap", 1) == 1 else "transformer"]

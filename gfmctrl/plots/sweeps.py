@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
-from ..design.sweep_result import Sweep
+from ..design.sweep import Sweep
 from ..errors import NotApplicableError
 from .plane import frame_poles
 from .style import BLUE, GREY, VERMILION, label, one_axes, round_ticks

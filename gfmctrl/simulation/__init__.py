@@ -1,12 +1,10 @@
 """Nonlinear time responses, and frequency responses measured on them."""
 
 from .events import Event, pulse, ramp, step
-from .power_angle import PowerAngle, power_angle
-from .result import Simulation
-from .run import simulate
-from .scan import frequency_scan
-from .withstand import withstand
-from .withstand_result import Withstand, WithstandMap
+from .frequency_scans import frequency_scan
+from .ride_through.power_angle import PowerAngle, power_angle
+from .ride_through.withstand import Withstand, WithstandMap, withstand
+from .run import Simulation, simulate
 
 __all__ = [
     "Event",

@@ -12,7 +12,7 @@ from . import trajectory
 from .schedule import Stretch
 from .steppers import period_of, periodic_steppers
 from .stepping import Integrator, Tolerances
-from .watch import LARGEST_STATE, Bound
+from .stops import LARGEST_STATE, Bound
 
 
 def predict(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from .._checks import FINITE, FREQUENCY, Quantity, complex_number
-from ..engine.curve import Curve, Value
+from ..engine.integration.curve import Curve, Value
 from ..engine.memory import require_memory
 from ..errors import ParameterError
 from ..lti.names import axes

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Sequence
 
-from ..engine.composite_equations import AnyEquations
-from ..engine.periodic import PERIOD, PeriodicEquations
+from ..engine.equations.composite import AnyEquations
+from ..engine.sampled.period_map import PERIOD, PeriodicEquations
 from ..errors import ParameterError
 from ..model.block import check_data
 from ..model.interface import System
-from .periodic import PeriodicStepper, check_length, steps_per_period
+from .sampled_stepper import PeriodicStepper, check_length, steps_per_period
 from .schedule import Stretch
 from .stepping import Integrator, Stepper, Tolerances
 

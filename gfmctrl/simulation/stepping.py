@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from ..engine.composite_equations import AnyEquations
-from ..engine.curve import sampled
+from ..engine.equations.composite import AnyEquations
+from ..engine.integration.curve import sampled
 from .schedule import Stretch
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Integrator:
         tolerances: Tolerances,
         resumed: Callable[[Point, Point], Point] | None = None,
     ) -> None:
-        from ..engine.cvodes import Cvodes
+        from ..engine.integration.cvodes import Cvodes
 
         self.stretch, self._equations, self._tolerances = stretch, equations, tolerances
         self._values, self._resumed = values, resumed

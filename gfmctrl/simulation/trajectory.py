@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.memory import require_memory
-from ..model.gauges import Frame
 from ..model.interface import System
+from ..model.load_angle_signals import Frame
 from .angles import unwrapped
 from .schedule import Stretch
 from .steppers import during, steppers
 from .stepping import MOST_SOLVER_STEPS, STALLED, TOO_LONG, Point, Stepper, Tolerances, Trouble
-from .watch import Synchronism, Watch, divergence, synchronism
+from .stops import Synchronism, Watch, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
 _SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so about every 0.2 ms

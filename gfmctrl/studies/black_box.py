@@ -11,18 +11,18 @@ import control
 from .. import analysis
 from .._checks import FREQUENCY, Quantity
 from .._display import count
-from ..analysis.black_box import Strengths, strengths
-from ..analysis.black_box_grid import check_connection, compensated, grid_for
-from ..analysis.fit import fit_of
 from ..analysis.nyquist import assumed_poles
-from ..analysis.scan_evidence import Converter, gathered
-from ..analysis.scan_modes import ScanModes
 from ..analysis.systems import guarded, samples
 from ..errors import Option, ParameterError
 from ..io.files import AnyPath
-from ..io.response_reader import read_frequency_response
+from ..io.response.reader import read_frequency_response
 from ..lti.metadata import metadata_of, names_unit
 from ..model.model import Model
+from ..scans.critical_grid import Strengths, strengths
+from ..scans.evidence import Converter, gathered
+from ..scans.fit import Fit, fit_of
+from ..scans.grid import check_connection, compensated, grid_for
+from ..scans.modes import ScanModes
 from .document import Document, Section, jsonable, public_fields
 
 _OF_MODES = ("frequency", "frequency_uncertainty", "damping", "damping_uncertainty", "in_band")
@@ -75,7 +75,7 @@ class BlackBox(Document):
     modes: ScanModes | None = None
     critical_frequency: float | None = None
     advice: tuple[str, ...] = ()
-    fit: analysis.Fit | None = None
+    fit: Fit | None = None
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the eigenloci, or the passivity index if there is no grid."""

@@ -13,9 +13,9 @@ from .._display import Part, Table, count, number
 from ..errors import GfmError
 from ..io import PerUnit
 from ..network import Network, PowerFlow
-from ..simulation.probe import Disturbance, disturb
+from ..simulation.disturbance import Disturbance, disturb
+from .advice import Retuning, advice, retuning
 from .document import Section, public_fields
-from .retuning import Retuning, advice, retuning
 
 _MOST_MODES = 5  # of each kind in the table
 _MOST_DRAWN = 300  # buses

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..design import Sweep, stability_limit
-from ..design.requirements import in_each_device
+from ..design.tuning.requirements import in_each_device
 from ..errors import GfmError, NoLimitError, NoOperatingPointError
 from ..lti.poles import damping
 from ..model.interface import System
 from . import objections
+from .advice import Remedy, remedies
 from .document import public_fields
 from .objections import Objection, Point
-from .remedy import Remedy, remedies
 
 _GRIDS = (1.0, 50.0)  # the range of scr that is searched
 _NEAR = 2  # a limit within this factor of the nominal scr is an objection

@@ -1,17 +1,20 @@
 """Every analysis of one model, with a verdict over its ranges."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import analysis, closed_form
-from .._display import Part, count
+from .._display import Part, Table, count, pole, settings
+from ..analysis import Modes
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
@@ -19,17 +22,24 @@ from ..errors import NotApplicableError, WiringError
 from ..io import Case, PerUnit
 from ..model.interface import System, require_system
 from ..network import Network
+from ..simulation import Simulation
+from ..simulation.disturbance import has_power_loop, power_step
 from .document import Document, Section, jsonable, public_fields
 from .network_study import NetworkFindings
 from .objections import Objection
 from .review import Review
-from .study_sections import sections
-from .study_verdict import judge
 
 if TYPE_CHECKING:
     from ..symbolic import Formula
 
+
 T = TypeVar("T")
+
+
+_MAIN_SIGNALS = ("P", "Q", "E", "i", "v", "theta")
+_WIRING = ("reads", "drives")  # columns of a model's table
+
+_WORST_FIRST = ("unstable", "infeasible", "inconclusive", "marginal", "stable")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,7 +79,7 @@ class Study(Document):
     sweep: Sweep | None
     _bases: PerUnit | None
     unfollowed: Sequence[Unfollowed] = ()
-    formula: "Formula | None" = None
+    formula: Formula | None = None
     network: NetworkFindings | None = None
     _statements: Sequence[str] = ()  # those of the reason, which a terminal shows one to a line
 
@@ -182,7 +192,7 @@ def study(
         return replace(found, formula=_formula(model, found.sweep)) if formula else found
 
 
-def _formula(model: System, swept: Sweep | None) -> "Formula":
+def _formula(model: System, swept: Sweep | None) -> Formula:
     from ..symbolic import explain  # seldom needed, and slow to import
 
     finite = {name: values[np.isfinite(values)] for name, values in (swept.axes if swept else {}).items()}
@@ -246,3 +256,150 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
         return analyse()
     except (NotApplicableError, WiringError):
         return None
+
+
+class PowerStep(NamedTuple):
+    """The response to a step of `P_ref` by `change`, in pu."""
+
+    run: Simulation
+    change: float
+
+
+def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Section]:
+    model, modes = study.model, study.modes
+    if study.network:
+        ranges = _stability_map(study, for_page) if study.sweep else []
+        formula = [Section.of("A formula for the least damped mode", study.formula)] if study.formula else []
+        return [*study.network.sections(for_page), *formula, *ranges, Section("Parts (pu)", model.parts())]
+    parameters = [*_description(model, for_page), *(bases.parts() if bases else [])]
+    found = [
+        Section("Parameters", parameters, _diagram(model) if for_page else None),
+        Section("Operating point (pu, rad)", _operating_point(model, for_page)),
+        Section("Modes", modes.parts(), modes if len(modes.poles) else None),
+    ]
+    tables = {"Closed form against exact": study.comparison, "Design rules": study.rules}
+    pictured = {
+        "A formula for the least damped mode": study.formula,
+        "Margins of the loop through theta": study.margins,
+        "Nyquist criterion for the converter on its grid": study.nyquist,
+        "Passivity of the converter's admittance": study.passivity,
+    }
+    found += [Section(title, result.parts()) for title, result in tables.items() if result]
+    found += [Section.of(title, result) for title, result in pictured.items() if result]
+    if for_page and has_power_loop(model):
+        step = PowerStep(*power_step(model))
+        found.append(Section("Step response", [step.run.ending()], step))
+    return found + _stability_map(study, for_page)
+
+
+def _description(model: System, for_page: bool) -> list[Part]:
+    """Return the blocks with their parameters, and for a page with their wiring too."""
+    if for_page:
+        return model.parts()
+    return [part.without(*_WIRING) if isinstance(part, Table) else part for part in model.parts()]
+
+
+def _diagram(system: object) -> object:
+    try:
+        return system.diagram() if hasattr(system, "diagram") else None
+    except NotApplicableError:  # too many blocks; the table has them all
+        return None
+
+
+def _operating_point(model: System, for_page: bool) -> list[Part]:
+    """Return every signal for a page, and for a terminal those of the converter's circuit."""
+    parts = model.operating_point().parts()
+    table, stages = parts[0], model.circuit.stages
+    if for_page or not stages or not isinstance(table, Table):
+        return parts
+    shown = {stage.block.signals.get(name) for stage in stages for name in _MAIN_SIGNALS}
+    if len(shown - {None}) < 4:  # a stage of one's own, with other names
+        shown |= {
+            stage.signal(role) for stage in stages for role in ("active", "reactive", "voltage", "current")
+        }
+    main = Table(table.header, [row for row in table.rows if row[0] in shown])
+    return [main, "The report and the JSON list every signal and state.", *parts[1:]]
+
+
+def _stability_map(study: Study, for_page: bool) -> list[Section]:
+    swept, remark = study.sweep, []
+    if swept is None:
+        if not for_page or not {"scr", "P_ref"} <= set(study.model.names.short.values()):
+            return []
+        swept = sweep(study.model, scr=np.geomspace(1.2, 30, 41), P_ref=np.linspace(-1, 1, 41))
+        remark = ["No ranges were given, so this map is for orientation and does not enter the verdict."]
+    can_draw = np.isfinite(swept.poles).any() and all(np.isfinite(v).any() for v in swept.axes.values())
+    return [Section("Stability map", [*remark, *swept.parts()], swept if can_draw else None)]
+
+
+class Judgement(NamedTuple):
+    """A verdict, and the statements that make up its reason."""
+
+    verdict: str
+    statements: list[str]
+
+
+def judge(model: System, modes: Modes, swept: Sweep | None, network: NetworkFindings | None) -> Judgement:
+    subject = "network" if network else "model"
+    opening = f"At its nominal point the {subject} is {modes.verdict}"
+    remarks = network.remarks() if network else []
+    if network and network.critical and (k := network.critical[0]) != modes.critical:
+        statements = [
+            f"{opening}; the least damped mode that its controls or rotors shape is {_described(modes, k)}.",
+            remarks[0],
+            f"Of the circuit's own resonances the least damped is at {modes.frequency[modes.critical]:.4g} Hz, with a "
+            f"damping ratio of {modes.damping[modes.critical]:.3g}.",
+            *remarks[1:],
+        ]
+    else:
+        statements = [f"{opening}{_deciding_mode(modes)}.", *remarks]
+    if swept is None:
+        return Judgement(modes.verdict, [*statements, "No other grid or load was checked."])
+    ranges = _over_ranges(model, swept)
+    return Judgement(_worst(modes.verdict, ranges.verdict), [*statements, *ranges.statements])
+
+
+def _doubt_at(model: System, swept: Sweep, index: np.ndarray) -> str:
+    """Each point has its own doubt, since the rest of the network decides how much a scan's errors matter."""
+    point = {name: axis[index[0 if swept.paired else k]] for k, (name, axis) in enumerate(swept.axes.items())}
+    poles = swept.poles[tuple(index)]
+    return model.replace(**point).solution.doubt(poles[~np.isnan(poles)])
+
+
+def _over_ranges(model: System, swept: Sweep) -> Judgement:
+    statements = [f"The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"]
+    verdicts = {"stable"}
+    doubted = np.zeros_like(swept.feasible)
+    if model.circuit.is_scanned:
+        doubts = [_doubt_at(model, swept, index) for index in np.argwhere(swept.feasible)]
+        doubted[swept.feasible] = list(map(bool, doubts))
+        if doubted.any():
+            verdicts.add("inconclusive")
+            first = next(filter(None, doubts))
+            statements.append(f"The scans cannot decide {doubted.sum()} of those points. {first}")
+    if (failing := swept.feasible & ~swept.stable & ~doubted).any():
+        verdicts.add("unstable" if (swept.damping[failing] < -1e-7).any() else "marginal")
+    if not swept.feasible.all():
+        verdicts.add("infeasible")
+        statements.append(f"There is no operating point at {settings(swept.worst_case)}.")
+    return Judgement(_worst(*verdicts), statements)
+
+
+def _worst(*verdicts: str) -> str:
+    return min(verdicts, key=_WORST_FIRST.index)
+
+
+def _deciding_mode(modes: Modes) -> str:
+    if not len(modes.poles):
+        return ""
+    return f"; its {'least damped' if modes.decays else 'worst'} mode is {_described(modes, modes.critical)}"
+
+
+def _described(modes: Modes, k: int) -> str:
+    kind = modes.labels[k]
+    if kind != "non-oscillatory":
+        article = "an" if kind == "inter-area mode" else "a"
+        kind = (
+            f"{article} {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
+        )
+    return f"{kind} ({pole(modes.poles[k])} rad/s)"

@@ -12,7 +12,7 @@ from ..errors import NotApplicableError, ParameterError
 from ..lti.loops import reachable
 from ..model.interface import require_system
 from ..model.model import Model
-from ..model.sampled import SampledModel
+from ..model.sampled.model import SampledModel
 from .determinant import characteristic, transfer
 from .equations import Rows, S, SmallSignal
 from .first_order import FirstOrderPoles, expand_poles

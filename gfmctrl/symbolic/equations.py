@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..blocks.power_stage import power_stage
-from ..engine.program import Angle, Where
-from ..engine.trace import W1
+from ..engine.programs.program import Angle, Where
+from ..engine.tracing.trace import W1
 from ..errors import NotApplicableError
 from ..model.block import Block
 from ..model.model import Model

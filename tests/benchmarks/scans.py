@@ -15,8 +15,8 @@ from functools import partial
 from pathlib import Path
 
 import gfmctrl as gfm
-from gfmctrl.analysis.black_box_grid import grid_for
-from gfmctrl.analysis.scan_evidence import Converter, gathered
+from gfmctrl.scans.evidence import Converter, gathered
+from gfmctrl.scans.grid import grid_for
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from network_cases import random_network

@@ -7,7 +7,7 @@ import numpy as np
 from timing import report, side_by_side
 
 import gfmctrl as gfm
-from gfmctrl.design.requirements_views import LoopView
+from gfmctrl.design.tuning.views import LoopView
 
 CASES = {"scr": [1.5, 5, 20], "P_ref": [0, 0.8]}
 WANTED = {"max_overshoot": 0.2, "max_settling_time": 1, "max_sensitivity": 1.5, "min_phase_margin": 45}

@@ -10,7 +10,7 @@ from support import R_F, W1, X_F, assert_same_poles, elaborate_model
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
-from gfmctrl.engine.elimination import solve
+from gfmctrl.engine.equilibrium.elimination import solve
 
 
 def assert_equals_one_by_one(model, result, every=1):

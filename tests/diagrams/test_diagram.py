@@ -12,9 +12,9 @@ from svg_reading import Reading
 
 import gfmctrl as gfm
 from gfmctrl.diagrams import Sampling
-from gfmctrl.diagrams.channels import Riser, slots
+from gfmctrl.diagrams.drawing import Riser, slots
 from gfmctrl.diagrams.graph import Signal, Wire
-from gfmctrl.engine.law import Law
+from gfmctrl.engine.tracing.law import Law
 from gfmctrl.model.wiring import wire
 
 

@@ -8,7 +8,7 @@ from support import assert_same_poles
 from sympy import Symbol
 
 import gfmctrl as gfm
-from gfmctrl.engine.program import Program
+from gfmctrl.engine.programs.program import Program
 
 
 def size(model):

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
-from gfmctrl.plots.one_line import OneLine
-from gfmctrl.plots.one_line_layout import place
+from gfmctrl.plots.one_line import OneLine, place
 
 CONVERTER = gfm.schemes.psc()
 NETWORK = gfm.Network(

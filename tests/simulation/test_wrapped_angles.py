@@ -5,7 +5,7 @@ import pytest
 
 import gfmctrl as gfm
 from gfmctrl import network as nw
-from gfmctrl.simulation.recovery import trial
+from gfmctrl.simulation.ride_through.recovery import trial
 
 K, T_S = 9.42, 2e-4
 WRAPS = {

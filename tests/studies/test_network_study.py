@@ -9,7 +9,7 @@ from network_cases import with_scan
 import gfmctrl as gfm
 from gfmctrl import network as nw
 from gfmctrl.cli import main
-from gfmctrl.simulation.probe import disturb
+from gfmctrl.simulation.disturbance import disturb
 from gfmctrl.studies import network_study
 
 CONVERTER = gfm.schemes.droop(P_ref=0.3)

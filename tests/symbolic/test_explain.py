@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import gfmctrl as gfm
 from gfmctrl import closed_form, schemes
 from gfmctrl.cli import main
-from gfmctrl.report.pictures import picture_of
+from gfmctrl.report.page import picture_of
 from gfmctrl.symbolic.short import polynomials as poly
 from gfmctrl.symbolic.short.algebra import Algebra, Subexpression, node
 from gfmctrl.symbolic.short.factoring import factored

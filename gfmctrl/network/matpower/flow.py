@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import block_array, csc_array, diags_array
 
-from ...engine.sparse import factorised
+from ...engine.equations.sparse import factorised
 from ...errors import FileError
 from .tables import PQ, REFERENCE, Generator, Tables
 

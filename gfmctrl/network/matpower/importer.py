@@ -89,8 +89,8 @@ def _naming(source: Source) -> contextlib.AbstractContextManager[None]:
 
 
 def _fields(source: Source) -> Mapping[str, Any]:
-    from ...io.arrays import variables_in
     from ...io.files import as_path, decode, read_bytes
+    from ...io.response.arrays import variables_in
 
     if isinstance(source, Mapping):
         if "ext_grid" in source:

@@ -1,5 +1,5 @@
 """Operators' tests: from a suite to experiments, to measurements, to verdicts."""
 
-from .result import Screening, screen
+from .screen import Screening, screen
 
 __all__ = ["Screening", "screen"]

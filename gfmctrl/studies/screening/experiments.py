@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from ... import network
-from ...io.suite import Procedure, Step, duration
+from ...io.suites.suite import Procedure, Step, duration
 from ...model.interface import System
 from ...simulation.events import Event, pulse, ramp, step
 from ...simulation.schedule import GRID_FREQUENCY

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..._display import Part, Printable, Table, count
-from ...io.suite import BAND_UNITS, KINDS, MEASURES, Criterion, Procedure, Suite
+from ...io.suites.suite import BAND_UNITS, KINDS, MEASURES, Criterion, Procedure, Suite
 from .endings import FAILED, INCONCLUSIVE, PASSED, UNREACHED
 from .measures import STILL
 from .readings import Reading

@@ -8,7 +8,7 @@ from functools import cached_property
 from ...blocks import delay
 from ...errors import NoOperatingPointError, NotApplicableError, SingularError
 from ...model.model import Model
-from ...model.sampled import SampledModel
+from ...model.sampled.model import SampledModel
 from ...model.views import Stage
 
 Converter = Model | SampledModel

@@ -10,10 +10,10 @@ from typing import cast
 import numpy as np
 
 from ...errors import GfmError, NoOperatingPointError
-from ...io.suite import KINDS, Procedure
+from ...io.suites.suite import KINDS, Procedure
 from ...model.interface import System
 from ...simulation import Simulation
-from ...simulation.recovery import RETURNS, UNDECIDED, trial
+from ...simulation.ride_through.recovery import RETURNS, UNDECIDED, trial
 from ...simulation.run import run_course
 from ...simulation.schedule import GRID_FREQUENCY
 from ...simulation.steppers import period_of

@@ -9,7 +9,7 @@ import contextlib
 import math
 
 from ...errors import GfmError
-from ...io.suite import Procedure, Step
+from ...io.suites.suite import Procedure, Step
 from ...model.interface import System
 from .endings import FAILED, INCONCLUSIVE, Ending
 from .experiments import UNITS, load_impedance

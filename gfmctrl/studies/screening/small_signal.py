@@ -14,7 +14,7 @@ import scipy.linalg
 
 from ...lti.names import axes
 from ...model import linear
-from ...model.sampled import SampledModel
+from ...model.sampled.model import SampledModel
 from ...model.solution import Solution
 from ...simulation import Simulation
 from .plant import Converter

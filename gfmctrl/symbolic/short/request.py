@@ -11,7 +11,7 @@ from ...errors import NotApplicableError, ParameterError
 from ...lti.poles import is_real
 from ...model.interface import System, require_system
 from ...model.model import Model
-from ...model.sampled import SampledModel, continuous_stand_in
+from ...model.sampled.model import SampledModel, continuous_stand_in
 from .region import Region, allowed
 
 HIGHEST_ORDER = 40

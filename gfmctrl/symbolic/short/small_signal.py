@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ...engine.program import Angle, Where
-from ...engine.trace import W1 as TRACED_W1
+from ...engine.programs.program import Angle, Where
+from ...engine.tracing.trace import W1 as TRACED_W1
 from ...model.block import Block
 from . import polynomials as poly
 from .polynomials import Matrix, Polynomial, S

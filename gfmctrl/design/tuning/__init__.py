@@ -1,0 +1,1 @@
+"""Robust tuning of gains against requirements. Start at `tune`."""

@@ -1,0 +1,1 @@
+"""Case files: a converter or a network in datasheet units. Start at `reader`."""

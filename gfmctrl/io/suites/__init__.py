@@ -1,0 +1,1 @@
+"""Suites of operators' tests: the shipped files, what a `suite` consists of, and its `reader`."""

@@ -1,0 +1,1 @@
+"""A model under a sampled controller. Start at `model`; `assembly` builds its equations."""

@@ -1,0 +1,142 @@
+"""The grid strength at which the verdict on a scan changes, and the frequency that rings there."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._display import Part, Printable, Table, number
+from .modes import is_in_band, within
+from .verdict import Evidence
+
+_WEAKEST, _STIFFEST = 0.5, 100.0  # the short-circuit ratios that are searched
+_WIDEST_FACTOR = 10.0  # where the grid's own is unknown
+_FACTORS = 40  # at which a verdict is sought
+_MOST_CROSSINGS = 20  # between which one is sought too
+
+
+class FactorRange(NamedTuple):
+    """A range of a factor on the grid's impedance, all with one verdict."""
+
+    low: float
+    high: float
+    verdict: str
+
+
+class CriticalFactor(NamedTuple):
+    """A factor at which stability is lost or gained, and the frequency in Hz that rings there, with their doubts."""
+
+    factor: float
+    factor_uncertainty: float
+    frequency: float
+    frequency_uncertainty: float
+
+
+@dataclass(frozen=True, repr=False)
+class Strengths(Printable):
+    """The verdicts along a factor on the impedance of a grid, whose own `scr` may be unknown.
+
+    `limit` is the one nearest to 1. Without one, `suspected_factor` is the nearest factor that puts an
+    eigenlocus through −1.
+    """
+
+    scr: float | None
+    stretches: Sequence[FactorRange]
+    limit: CriticalFactor | None
+    suspected_factor: float | None
+
+    @property
+    def critical_scr(self) -> float | None:
+        return self.scr / self.limit.factor if self.scr and self.limit else None
+
+    @property
+    def summary(self) -> str:
+        """A sentence on the limit, or nothing."""
+        if not self.limit:
+            return ""
+        factor, doubt, *ringing = self.limit
+        rings = f"where it rings at {within(*ringing)} Hz"
+        if scr := self.critical_scr:
+            return f"The critical scr is {within(scr, scr * doubt / factor)}, {rings}."
+        return f"The limit is at {within(factor, doubt)} times this grid's impedance, {rings}."
+
+    def parts(self) -> list[Part]:
+        name, stretches = "factor on the impedance", self.stretches
+        if scr := self.scr:
+            name = "scr"
+            stretches = [FactorRange(scr / s.high, scr / s.low, s.verdict) for s in reversed(stretches)]
+        rows = [[f"{number(s.low, 4)} to {number(s.high, 4)}", s.verdict] for s in stretches]
+        parts: list[Part] = [Table([name, "verdict"], rows)] if rows else []
+        parts += [self.summary] if self.limit else []
+        parts.append(
+            "The grid's impedance is scaled and the admittance held as measured; under load the operating point "
+            "would move. Outside these stretches the samples are inconclusive. An error that all samples share, such "
+            "as a probe's gain, moves their ends and is in no ±."
+        )
+        if factor := self.suspected_factor:
+            where = f"scr {scr / factor:.4g}" if scr else f"a factor of {factor:.4g}"
+            parts.append(
+                f"An eigenlocus passes through −1 at {where}, but the samples do not show a limit there."
+            )
+        return parts
+
+
+def strengths(evidence: Evidence, scr: float | None) -> Strengths:
+    """Judge weaker and stiffer grids than the one whose short-circuit ratio is `scr`."""
+    low, high = 1 / _WIDEST_FACTOR, _WIDEST_FACTOR
+    if scr:
+        low, high = min(scr / _STIFFEST, 1), max(scr / _WEAKEST, 1)
+    crossings = replace(evidence.sampled, L=evidence.misfit.fitted).crossings
+    crossings = crossings[(crossings > low) & (crossings < high)]
+    stretches = _stretches(evidence, np.concatenate([[low], crossings[:_MOST_CROSSINGS], [high]]))
+    limits = [
+        _limit(evidence, below.high, above.low)
+        for below, above in pairwise(stretches)
+        if below.verdict != above.verdict
+    ]
+    found = {limit.factor: limit for limit in limits if limit}
+    nearest = _nearest_to_one(found)
+    if nearest:
+        return Strengths(scr, stretches, found[nearest], None)
+    return Strengths(scr, stretches, None, _nearest_to_one(crossings))
+
+
+def _stretches(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
+    """Return the ranges of the factor in which the verdict is settled. It can change only near the `edges`."""
+    middles, inner = np.sqrt(edges[1:] * edges[:-1]), edges[1:-1]
+    spread = np.geomspace(edges[0], edges[-1], _FACTORS)
+    factors = np.unique([1, *spread, *middles, *inner / 1.01, *inner * 1.01]).tolist()
+    found = []
+    for verdict, group in groupby(factors, evidence.verdict):
+        alike = list(group)
+        if verdict != "inconclusive":
+            found.append(FactorRange(alike[0], alike[-1], verdict))
+    return found
+
+
+def _limit(evidence: Evidence, low: float, high: float) -> CriticalFactor | None:
+    """Return where the fit's rightmost mode in the band crosses the axis, if it does so between the two factors."""
+
+    def growth(factor: float) -> float:
+        poles = evidence.fitted.poles(factor)
+        return poles.real[is_in_band(poles, evidence.fitted.band)].max(initial=-1e9)
+
+    if growth(low) * growth(high) >= 0:
+        return None
+    factor = brentq(growth, low, high, rtol=1e-7)
+    modes = evidence.fitted.modes(factor)
+    k = np.where(modes.in_band, modes.poles.real, -np.inf).argmax()
+    if abs(modes.damping[k]) > 1e-4:  # it came in from outside the band, and crossed the axis there
+        return None
+    rate = abs(growth(1.001 * factor) - growth(factor / 1.001)) / (0.002 * factor)
+    doubt = modes.real_uncertainty[k] / rate
+    return CriticalFactor(
+        factor, float(doubt), float(modes.frequency[k]), float(modes.frequency_uncertainty[k])
+    )
+
+
+def _nearest_to_one(factors: Iterable[float]) -> float | None:
+    return min(factors, key=lambda factor: abs(np.log(factor)), default=None)

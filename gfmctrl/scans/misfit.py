@@ -1,0 +1,90 @@
+"""Whether a fit meets its samples well enough to speak for them in a loop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import tau
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import find_objects, label, median_filter
+
+from .._display import band_text
+from .modes import Doubt
+from .noise import rms, skew_factor
+from .order_selection import Fitted
+
+_MISFIT = 0.7  # of log det(I + L), between the samples and the fit; a factor of 2, or 40°
+_HARMLESS_SPIKE = 0.1  # of log det(I + L)
+_WORST_ERROR = 0.25  # the RMS error of a fit that says nothing
+_NOISE_SPREAD = 3.0  # times the median relative error; noise seldom takes a sample further
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """A loop gain at `f` in Hz, as `measured` and as `fitted`, with the RMS `error` of the converter's fit.
+
+    The samples flagged `missed` lie further from the fit than its noise explains. The `lone` ones were left out of the
+    fit, and lie at no harmonic.
+    """
+
+    f: np.ndarray
+    measured: np.ndarray
+    fitted: np.ndarray
+    error: float
+    missed: np.ndarray
+    lone: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Fitted, used: np.ndarray, Z: np.ndarray, Z_fitted: np.ndarray, f1: float) -> Self:
+        """Join the samples `used` of an admittance's `fit` to the impedances there, in a grid of `f1` Hz."""
+        s, spoilt = fit.samples.s[used], fit.spoilt[used]
+        Y, Y_fitted = fit.samples.values[used] / skew_factor(s, fit.best.data.skew), fit.best.fit.at(s)
+        errors = [
+            rms(x - y) / np.where(rms(x) > 0, rms(x), np.inf) for x, y in ((Y, Y_fitted), (Z, Z_fitted))
+        ]
+        missed = np.any([error > _NOISE_SPREAD * np.median(error) for error in errors], axis=0)
+        f = s.imag / tau
+        is_harmonic = _at_harmonics(f, f1)
+        Y = np.where((spoilt & is_harmonic)[:, None, None], Y_fitted, Y)
+        error = float(np.sqrt(np.mean(errors[0][~spoilt] ** 2)))
+        return cls(f, Z @ Y, Z_fitted @ Y_fitted, error, missed & ~spoilt, spoilt & ~is_harmonic)
+
+    def doubts(self, factor: float) -> Iterator[Doubt]:
+        """By Rouché's theorem, the fit makes the samples' turns if det(I + factor·L) is nearly the same for both.
+
+        Where the matrix is nearly singular, a floor of noise alone changes that much; the refits measure its effect.
+        """
+        f = self.f
+        if self.error > _WORST_ERROR:
+            text = f"The fit misses the samples by {100 * self.error:.0f} %. Measure again with less noise."
+            yield Doubt(text, ((float(f[0]), float(f[-1])),))
+            return
+        measured, fitted = self.differences(factor)
+        misfit = abs(np.log(measured / fitted))
+        is_off = median_filter(np.where(self.missed, misfit, 0), 3, mode="mirror") > _MISFIT
+        for flags, why in (
+            (is_off, "the fit and the samples differ by enough to change the verdict"),
+            (self.lone & (misfit > _HARMLESS_SPIKE), "a lone sample may be spoilt, or a narrow resonance"),
+        ):
+            runs = [run for (run,) in find_objects(label(flags)[0])]
+            bands = [(float(f[max(run.start - 1, 0)]), float(f[min(run.stop, len(f) - 1)])) for run in runs]
+            if bands:
+                yield Doubt(f"Measure again, more densely, {band_text(bands)}: {why}.", tuple(bands))
+
+    def differences(self, factor: float) -> np.ndarray:
+        """Return det(I + factor·L), as measured and as fitted."""
+        trace, determinant = self._invariants
+        g = 1 + factor * trace + factor**2 * determinant
+        return np.where(g == 0, 1e-150, g)
+
+    @cached_property
+    def _invariants(self) -> tuple[np.ndarray, np.ndarray]:
+        both = np.array([self.measured, self.fitted])
+        return np.einsum("...ii->...", both), np.linalg.det(both)
+
+
+def _at_harmonics(f: np.ndarray, f1: float) -> np.ndarray:
+    """Flag the samples that have a multiple of `f1` between their two neighbours."""
+    below, above = np.append(f[0], f[:-1]), np.append(f[1:], f[-1])
+    return np.floor(above / f1) >= np.maximum(np.ceil(below / f1), 1)

@@ -1,0 +1,206 @@
+"""The verdict on a scan: from the modes of its fit, from the refits, and from the sampled Nyquist criterion."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from .._display import band_text, count
+from ..analysis.nyquist import Nyquist
+from ..analysis.sampled_contour import settles_above, settles_below
+from ..analysis.systems import TWO_PI
+from ..lti.complex_vector import real_matrix
+from .grid import SampledLoop
+from .misfit import Misfit
+from .modes import SURE, Doubt, FittedLoop, ScanModes, UncertainPoles, is_deciding
+from .modes import doubts as doubts_of
+
+_RINGS = 0.7  # the damping ratio below which a mode counts as an oscillation
+_EXACT_ERROR, _EXACT_REACH = 1e-7, 100.0  # a fit this close is trusted to that many times the top of its band
+
+SLOWEST_SWING = 0.5  # Hz; a synchronising mode below it still leaves a clear tail there
+_LARGEST_CURRENT = 1.5  # pu
+_NO_LOAD = 0.1  # of the admittance's size
+_RISING = 0.5  # the slope of log ‖L‖ against log f halfway between a resistor's and an inductor's Y
+
+
+class ScanJudgement(NamedTuple):
+    """The count on one grid, which holds the verdict and the doubts, and the modes if the fit gives any."""
+
+    nyquist: Nyquist
+    modes: ScanModes | None
+
+    def reason(self, grid: str, band: tuple[float, float]) -> str:
+        """Word the verdict on the `grid` described, with the band in Hz that it rests on."""
+        counted, modes = self
+        start = f"On {grid}, the samples from {band[0]:.5g} to {band[1]:.5g} Hz"
+        if counted.verdict == "inconclusive":
+            return f"{start} do not settle the verdict. {counted.doubts[0]}"
+        unstable = counted.closed_loop_unstable
+        reason = f"{start} show {count(unstable, 'unstable pole') if unstable else 'no unstable pole'}."
+        if modes is None or not modes.in_band.any():
+            return reason
+        least = int(np.where(modes.in_band, modes.damping, np.inf).argmin())
+        return f"{reason} The least damped is {modes.describe(least)}."
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that is known of converters on a grid.
+
+    `stated` is the user's count of the converter's unstable poles,
+    and `found` the fit's. `blind` holds what keeps any grid from being called stable. `ends_passive` says that
+    the converter is passive at the top of the band.
+    """
+
+    sampled: SampledLoop
+    fitted: FittedLoop
+    misfit: Misfit
+    stated: int | None
+    found: int
+    blind: tuple[Doubt, ...]
+    converters: int
+    ends_passive: bool
+
+    def judge(self) -> ScanJudgement:
+        """Judge the converters on the grid as it is."""
+        counted, (modes, unstable, doubts) = self.sampled.nyquist(), self._by_fit(1.0)
+        is_opposed = counted.verdict == ("stable" if unstable else "unstable")
+        if is_opposed and not doubts:
+            doubts = [Doubt("The fit and the sampled criterion disagree. Scan a wider band more densely.")]
+        unstable, doubts = self._joined(unstable, doubts, counted, 1.0)
+        result = counted.settled(unstable)
+        if doubts:
+            texts = list(dict.fromkeys(doubt.text for doubt in doubts))
+            result = result.doubted(texts, [band for doubt in doubts for band in doubt.bands])
+        return ScanJudgement(result, ScanModes(**vars(modes)) if modes else None)
+
+    def verdict(self, factor: float) -> str:
+        """Judge them with the grid's impedance multiplied by `factor`. Only a doubt calls for the sampled criterion."""
+        _, unstable, doubts = self._by_fit(factor)
+        counted = self.sampled.nyquist(factor) if doubts else None
+        unstable, doubts = self._joined(unstable, doubts, counted, factor)
+        return "inconclusive" if doubts else "unstable" if unstable else "stable"
+
+    def _by_fit(self, factor: float) -> tuple[UncertainPoles | None, int, list[Doubt]]:
+        """Return the modes if the fit matches the samples, how many in the band are unstable, and the doubts."""
+        modes, misfits = self.fitted.modes(factor), list(self.misfit.doubts(factor))
+        unstable = int((modes.poles.real > 0)[modes.in_band].sum())
+        refitted = self.fitted.other_poles(factor)
+        doubts = [*misfits, *doubts_of(modes, refitted)]
+        if not unstable:
+            others = np.concatenate([np.zeros(0), *chain(*refitted)])
+            doubts += self._against_stable(modes, others, factor)
+        return None if misfits else modes, unstable, doubts
+
+    def _joined(
+        self, unstable: int, doubts: list[Doubt], counted: Nyquist | None, factor: float
+    ) -> tuple[int, list[Doubt]]:
+        """Let the sampled criterion lift the fit's doubts where both agree, and add those that neither can lift."""
+        if doubts and counted and counted.stable != bool(unstable) and self._stands_alone(counted):
+            unstable, doubts = counted.closed_loop_unstable or 0, []
+        if not unstable:
+            doubts = [*self.blind, *doubts, *self._resonance_above(factor)]
+        if bands := self.sampled.unresolved:
+            text = f"Add samples {band_text(bands)}: the grid has a feature that they miss."
+            doubts = [Doubt(text, tuple(bands)), *doubts]
+        return unstable, doubts
+
+    def _stands_alone(self, counted: Nyquist) -> bool:
+        """Whether the sampled criterion needs no fit. Unstable poles that it was not told of only add to its count."""
+        if self.stated is None:
+            return (counted.encirclements or 0) > 0
+        is_believed = self.stated >= self.found and self.converters == 1
+        return counted.verdict == "unstable" or (counted.stable and is_believed)
+
+    def _against_stable(self, modes: UncertainPoles, others: np.ndarray, factor: float) -> Iterator[Doubt]:
+        yield from self._below_band(modes, others, factor)
+        yield from self._above_band(modes, factor)
+        if self.stated not in (None, self.found):
+            yield Doubt(
+                f"The fit shows {count(self.found, 'unstable pole')} in the converter, but open_loop_unstable is "
+                f"{self.stated}. Check that number, and the signs of the data."
+            )
+
+    def _below_band(self, modes: UncertainPoles, others: np.ndarray, factor: float) -> Iterator[Doubt]:
+        """A slow mode that the fit cannot place is harmless only if the loop shows no sign of it."""
+        low, margin = modes.band[0], SURE * modes.real_uncertainty
+        is_slow = abs(modes.poles) < 3 * TWO_PI * low
+        is_open = is_slow & (modes.poles.real > -margin) | modes.below_band & (modes.damping < _RINGS)
+        is_disputed = (others.real > 0)[abs(others) < TWO_PI * low].any()
+        g = self.misfit.differences(factor)[1]
+        is_settled = low > 0 and abs(np.angle(g[0])) < np.pi / 4 and settles_below(self.sampled.f, g)
+        is_unstable = modes.below_band & (modes.poles.real > margin)
+        if is_unstable.any() or ((is_open.any() or is_disputed) and not is_settled):
+            k = int((2 * is_unstable + is_open).argmax())
+            target = float(f"{min(low, abs(modes.poles[k]) / TWO_PI or low) / 3:.1g}")
+            hint = f"the fit points to {modes.describe(k)}" if is_open.any() else "the loop has not settled"
+            yield Doubt(f"Scan down to {target:g} Hz: {hint}.", ((target, low),))
+        elif self.converters > 1 and (is_open & (modes.damping < _RINGS)).any():
+            yield Doubt(
+                "Each converter has an integrator or a slow mode, so how they share the current may drift. "
+                f"Scan down to {low / 10:.1g} Hz.",
+                ((low / 10, low),),
+            )
+
+    def _above_band(self, modes: UncertainPoles, factor: float) -> Iterator[Doubt]:
+        high = modes.band[1]
+        is_above = ~modes.in_band & ~modes.below_band
+        is_unstable, deciding = is_above & (modes.poles.real > 0), is_above & is_deciding(modes.damping)
+        difference, why = np.eye(2) + factor * self.misfit.fitted, None
+        is_benign = self.ends_passive and (np.linalg.eigvals(difference[-1]).real > 0).all()
+        if not (is_benign or settles_above(self.sampled.f, difference) or self._extends(factor)):
+            why = "the loop has neither rolled off nor settled right of −1"
+        elif is_unstable.any():
+            why = f"the fit points to {modes.describe(int(is_unstable.argmax()))}"
+        elif deciding.any() and not self._extends(factor):
+            why = f"the verdict rests on {modes.describe(int(deciding.argmax()))}, which is extrapolated"
+        if why:
+            yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
+
+    def _resonance_above(self, factor: float) -> Iterator[Doubt]:
+        if still_rises(self.sampled.f, self.misfit.fitted) and not self._extends(factor):
+            high = self.fitted.band[1]
+            why = (
+                "the loop gain still rises there, so the grid may resonate with the converter above the band"
+            )
+            yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
+
+    def _extends(self, factor: float) -> bool:
+        """Whether the fit is exact, so that it holds far above the band, and has no unstable mode there."""
+        return self.misfit.error < _EXACT_ERROR and bool(
+            (self.fitted.poles(factor, _EXACT_REACH).real < 0).all()
+        )
+
+
+def shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
+    """Whether the admittance `Y` at the scan's lowest frequency `f`, in Hz, lies below the synchronising mode.
+
+    There the converter turns with the voltage. Its answer to a voltage along q is then just its steady current
+    turning, which is small and has nothing to do with its answer along d. Above the mode it is a source behind an
+    impedance, which answers alike in every direction.
+    """
+    if f <= SLOWEST_SWING:
+        return True
+    along_d, along_q = Y.T
+    size = np.linalg.norm(along_q)
+    is_unlike_d = np.linalg.norm(along_q - real_matrix(1j) @ along_d) > 0.9 * size
+    if in_per_unit:
+        return bool(is_unlike_d and size < _LARGEST_CURRENT)
+    # Without a rating, an inductor behind a fast voltage control is told by the reactive current that it would mean.
+    reactive, active = abs(along_q)
+    return bool(is_unlike_d and reactive < max(active, _NO_LOAD * np.linalg.norm(Y)))
+
+
+def still_rises(f: np.ndarray, L: np.ndarray) -> bool:
+    """Whether the loop gain Z_g·Y still grows over the last octave of the frequencies `f`.
+
+    It levels off once the converter looks like its inductor. Until then the grid can resonate with the converter
+    above the band, however small the gain is in it: a stiffer grid only moves that resonance up.
+    """
+    k = max(int(np.searchsorted(f, f[-1] / 2)) - 1, 1)
+    return bool(np.linalg.norm(L[-1]) > np.linalg.norm(L[k]) * (f[-1] / f[k]) ** _RISING)

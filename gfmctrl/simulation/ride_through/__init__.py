@@ -1,0 +1,1 @@
+"""Large disturbances. Start at `withstand`, which searches with the test in `recovery`."""

@@ -1,0 +1,104 @@
+"""What ends a run: a pole slip, or divergence. A watch is a value, and a later one follows from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..engine.programs.compiled import Compiled
+from ..lti.names import axes
+from ..model.interface import System
+from ..model.load_angle_signals import Gauge
+from . import slip
+from .angles import unwrapped
+from .stepping import Point, Samples, Trouble
+
+LARGEST_CURRENT = 100.0  # pu
+LARGEST_STATE = 1e6
+_LARGEST_MOVE = 0.05  # pu or rad, from one reading to the next
+
+
+class Finding(NamedTuple):
+    """How many samples pass, the watch after them, and what is wrong with the next."""
+
+    passed: int
+    watch: Watch
+    trouble: Trouble | None
+    is_blurred: bool = False  # whether closer samples might show more
+
+
+class Watch(Protocol):
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        """Judge the first `count` of the samples that come next."""
+
+
+def divergence(model: System) -> list[Watch]:
+    currents = [axis for stage in model.circuit.stages for axis in axes(stage.signal("current"))]
+    return [
+        Bound(currents, LARGEST_CURRENT, f"the current passed {LARGEST_CURRENT:g} pu"),
+        Bound(model.equations.states, LARGEST_STATE, f"a state passed {LARGEST_STATE:g}"),
+    ]
+
+
+def synchronism(gauges: Sequence[Gauge], start: Point, stops: bool = True) -> list[Watch]:
+    point = {label: np.array([value]) for label, value in start.items()}
+    return [
+        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered), stops)
+        for gauge in gauges
+    ]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """Ends a run when the norm of some signals passes a limit."""
+
+    labels: Sequence[str]
+    limit: float
+    reason: str
+
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        rows = np.array([samples[label][:count] for label in self.labels], ndmin=2)
+        beyond = np.flatnonzero(np.einsum("ij,ij->j", rows, rows) > self.limit**2)
+        if beyond.size:
+            return Finding(int(beyond[0]), self, Trouble("diverged", self.reason))
+        return Finding(count, self, None)
+
+
+@dataclass(frozen=True)
+class Synchronism:
+    """Ends a run when one converter slips a pole, or else counts its `turns`, forwards less backwards."""
+
+    gauge: Gauge
+    track: slip.Track
+    stops: bool = True
+    turns: int = 0
+
+    def inspect(self, samples: Samples, count: int) -> Finding:
+        readings, turns = _readings(self.gauge, samples, count), self.turns
+        readings = readings._replace(lead=unwrapped(np.append(self.track.last.lead, readings.lead))[1:])
+        passed, track = slip.follow(self.track, readings)
+        while passed < count and not self.stops:
+            track, turn = slip.turned_over(slip.advance(track, readings.at(passed)))
+            further, track = slip.follow(track, slip.Readings(*(row[passed + 1 :] for row in readings)))
+            passed, turns = passed + 1 + further, turns + turn
+        trouble = Trouble("lost synchronism", "the load angle passed 180°") if passed < count else None
+        moves = abs(np.diff(readings.voltage)) + abs(np.diff(readings.lead))
+        is_blurred = bool((moves > _LARGEST_MOVE).any())
+        return Finding(passed, replace(self, track=track, turns=turns), trouble, is_blurred)
+
+
+def _readings(gauge: Gauge, samples: Samples, count: int) -> slip.Readings:
+    labels, meter = _meter(gauge)
+    v_d, v_q, lead, source = meter.batch([samples[label][:count] for label in labels], count)
+    return slip.Readings(v_d + 1j * v_q, lead, source)
+
+
+@lru_cache(maxsize=256)
+def _meter(gauge: Gauge) -> tuple[list[str], Compiled]:
+    """Return the signals that a gauge reads, and its code."""
+    signals = sorted({symbol for expr in gauge.expressions for symbol in expr.free_symbols}, key=str)
+    return [signal.name for signal in signals], Compiled.of(signals, gauge.expressions)
