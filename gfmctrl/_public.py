@@ -17,6 +17,7 @@ from . import studies as studies
 from . import symbolic as symbolic
 from . import widgets as widgets
 from ._checks import Quantity as Quantity
+from ._verdict import Verdict as Verdict
 from .analysis import Margins as Margins
 from .analysis import Modes as Modes
 from .analysis import Nyquist as Nyquist

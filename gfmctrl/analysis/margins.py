@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._display import Part, Printable, Table, count, number
+from .._verdict import Verdict
 from ..lti.poles import ordered, verdict
 from ..lti.realisation.conversion import Matrices
 from .linear import Linear
@@ -60,7 +61,7 @@ class Margins(Printable):
         coupling between the channels, so it also holds for independent changes in each.
     """
 
-    verdict: str
+    verdict: Verdict
     poles: np.ndarray
     _loop: Linear
     gain_margin: float = 0.0
@@ -79,7 +80,7 @@ class Margins(Printable):
     @property
     def stable(self) -> bool:
         """Whether the closed loop is stable."""
-        return self.verdict == "stable"
+        return self.verdict == Verdict.STABLE
 
     def response(self) -> tuple[np.ndarray, np.ndarray]:
         """Return frequencies in Hz that resolve the loop, and its eigenvalues there, a branch in each column."""
@@ -147,7 +148,7 @@ def margins(loop: control.LTI) -> Margins:
     closed = L.closed()
     eigenvalues, sides = closed.located()
     poles = ordered(closed.as_poles(eigenvalues))
-    if verdict(sides) != "stable":
+    if verdict(sides) != Verdict.STABLE:
         return Margins(verdict(sides), poles, L)
     S = closed.image()
     identity = np.eye(len(S.D))
@@ -172,7 +173,7 @@ def margins(loop: control.LTI) -> Margins:
     }
     sizes = {name: size for name, (size, _) in found.items()}
     frequencies = {f"f_{name}": f for name, (_, f) in found.items()}
-    return Margins("stable", poles, L, **sizes, **frequencies)
+    return Margins(Verdict.STABLE, poles, L, **sizes, **frequencies)
 
 
 def _crossings(S: Matrices, singular_there: Matrices, side: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -14,6 +14,7 @@ import scipy.linalg
 from .. import closed_form
 from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
+from .._verdict import Verdict
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes, grouped
 from ..lti.poles import Timebase, clearly_decaying, damping, is_real, located, verdict
@@ -66,7 +67,7 @@ class Modes(Printable):
         shapes of a repeated pole are not unique.
     """
 
-    verdict: str
+    verdict: Verdict
     poles: np.ndarray
     labels: tuple[str, ...]
     participation: dict[str, np.ndarray]
@@ -77,12 +78,12 @@ class Modes(Printable):
     @property
     def stable(self) -> bool:
         """Whether the verdict is "stable": every pole is left of the imaginary axis."""
-        return self.verdict == "stable"
+        return self.verdict == Verdict.STABLE
 
     @property
     def decays(self) -> bool:
         """Whether every pole as it was found decays, even if the verdict is "inconclusive"."""
-        return self.stable or (self.verdict == "inconclusive" and clearly_decaying(self.poles))
+        return self.stable or (self.verdict == Verdict.INCONCLUSIVE and clearly_decaying(self.poles))
 
     @property
     def frequency(self) -> np.ndarray:
@@ -109,7 +110,7 @@ class Modes(Printable):
                 f"A current in the lossless {', '.join(branches)} hardly decays, so the side of the axis on which its "
                 "mode lies means nothing. Give these their resistance, by R or by a source's xr, before you judge."
             ]
-        if self.verdict != "marginal" or not clearly_decaying(self.poles):
+        if self.verdict != Verdict.MARGINAL or not clearly_decaying(self.poles):
             return []
         return [
             f"Every pole is left of the axis, but the slowest decay, {-self.poles.real.max():.3g} 1/s, is too small "
@@ -301,7 +302,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
         for p, column, amplitudes in zip(poles, shares.T, units.T, strict=True)
     )
     return Modes(
-        verdict="inconclusive" if model and model.solution.doubt(poles) else verdict(sides),
+        verdict=Verdict.INCONCLUSIVE if model and model.solution.doubt(poles) else verdict(sides),
         poles=poles,
         labels=labels,
         participation=dict(zip(states, shares, strict=True)),

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._checks import finite_array
 from .._display import Part, Printable, Table, band_text, count, pole
+from .._verdict import Verdict
 from ..errors import Option, ParameterError
 from ..lti.hidden import hidden_among
 from .contour import count_zeros
@@ -52,7 +53,7 @@ class Nyquist(Printable):
         The bands, in Hz, in which more samples are needed.
     """
 
-    verdict: str
+    verdict: Verdict
     open_loop_unstable: int
     encirclements: int | None
     closed_loop_unstable: int | None
@@ -66,7 +67,7 @@ class Nyquist(Printable):
     @property
     def stable(self) -> bool:
         """Whether the closed loop is shown to be stable; false also where that is left open."""
-        return self.verdict == "stable"
+        return self.verdict == Verdict.STABLE
 
     @property
     def f(self) -> np.ndarray:
@@ -91,7 +92,7 @@ class Nyquist(Printable):
         """Return this result made inconclusive by further doubts, and by further bands to refine."""
         return replace(
             self,
-            verdict="inconclusive",
+            verdict=Verdict.INCONCLUSIVE,
             encirclements=None,
             closed_loop_unstable=None,
             refine=(*self.refine, *refine),
@@ -107,7 +108,7 @@ class Nyquist(Printable):
         """Return this result with the count that a fit through its samples gives."""
         return replace(
             self,
-            verdict="unstable" if closed_loop_unstable else "stable",
+            verdict=Verdict.UNSTABLE if closed_loop_unstable else Verdict.STABLE,
             encirclements=closed_loop_unstable - self.open_loop_unstable,
             closed_loop_unstable=closed_loop_unstable,
             refine=(),
@@ -139,7 +140,7 @@ class Nyquist(Printable):
             listed = ", ".join(pole(p) for p in self.hidden if p.imag >= 0)
             parts.append(f"Hidden from this loop, so that no gain in it can move them: {listed} rad/s.")
         parts += [f"Assumed: {assumption}" for assumption in self.assumptions]
-        if self.verdict == "inconclusive":
+        if self.verdict == Verdict.INCONCLUSIVE:
             return [*parts, *self._doubts, "The samples are inconclusive."]
         if isinstance(self._source, Linear):
             return [*parts, f"The closed loop is {self.verdict}."]
@@ -182,7 +183,7 @@ def nyquist(
     open_poles, sides = L.located()
     unstable = int((sides > 0).sum())
     closed_unstable, marginal = count_zeros(L)
-    verdict = "unstable" if closed_unstable else "marginal" if marginal else "stable"
+    verdict = Verdict.UNSTABLE if closed_unstable else Verdict.MARGINAL if marginal else Verdict.STABLE
     suspects = open_poles[((sides > 0) & (closed_unstable > 0)) | ((sides == 0) & (marginal > 0))]
     hidden = tuple(L.as_poles(hidden_among(suspects, L.matrices)).tolist())
     return Nyquist(verdict, unstable, closed_unstable - unstable, closed_unstable, L, marginal, hidden)
@@ -221,6 +222,6 @@ def from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[floa
             f"The loci turn anticlockwise round −1, which takes at least {count(-winding.turns, 'unstable pole')} in "
             "the open loop. Check open_loop_unstable, and the signs of the data."
         )
-    verdict = "unstable" if closed else "stable"
+    verdict = Verdict.UNSTABLE if closed else Verdict.STABLE
     counted = Nyquist(verdict, unstable, winding.turns, closed, (f, L), assumptions=assumptions)
     return counted.doubted(doubts, bands) if doubts else counted

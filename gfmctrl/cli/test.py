@@ -6,12 +6,13 @@ from importlib import resources
 import gfmctrl as gfm
 
 from .._file_options import SHIPPED_SUITES
+from .._verdict import Verdict
 from ..errors import ParameterError
 from . import console, outputs
 
 SUMMARY = "screen a converter with grid operators' tests"
 
-_STATUS = {"passed": 0, "failed": 1, "inconclusive": 3}
+_STATUS = {Verdict.PASSED: 0, Verdict.FAILED: 1, Verdict.INCONCLUSIVE: 3}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._display import Part, Printable, Table, number, pole
+from .._verdict import Verdict
 from ..lti.poles import damping, sides, verdict
 from ..model.interface import System
 from . import cubic, psc, psc_avc, psc_avc_cc
@@ -38,14 +39,14 @@ class Comparison(Printable):
     equations: str
     exact: np.ndarray
     closed_form: np.ndarray
-    verdict: str
-    closed_form_verdict: str
+    verdict: Verdict
+    closed_form_verdict: Verdict
     caveats: tuple[str, ...]
 
     @property
     def stable(self) -> bool:
         """Whether the exact model is stable."""
-        return self.verdict == "stable"
+        return self.verdict == Verdict.STABLE
 
     @property
     def error(self) -> np.ndarray:

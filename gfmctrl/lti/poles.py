@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from .._verdict import Verdict
 from .matrices import balancing
 
 # Closer to the axis than this share of the fastest pole, a pole counts as on it.
@@ -104,7 +105,7 @@ def located(A: np.ndarray, period: float = 0.0, error: float = 0.0) -> tuple[np.
     return poles, sides(outwards, np.maximum(rounding, np.minimum(first_order, 2 * spread)))
 
 
-def verdict(pole_sides: np.ndarray) -> str:
+def verdict(pole_sides: np.ndarray) -> Verdict:
     """Return "stable", "marginal" or "unstable"."""
     worst = pole_sides.max(initial=-1)
-    return "unstable" if worst > 0 else "marginal" if worst == 0 else "stable"
+    return Verdict.UNSTABLE if worst > 0 else Verdict.MARGINAL if worst == 0 else Verdict.STABLE

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._verdict import Verdict
 from ..engine.equations.composite import AnyEquations
 from ..engine.equilibrium.problem import Linearisation
 from ..engine.tracing.agreement import require_agreement
@@ -65,7 +66,7 @@ class Solution:
         return ordered(poles[~np.isnan(poles)])
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         return verdict(located(self.A, float(self.timebase.period))[1])
 
     def doubt(self, poles: np.ndarray) -> str:

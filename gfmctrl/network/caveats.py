@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .._display import count, pole
+from .._verdict import Verdict
 from ..lti.improper import Improper
 from ..lti.matrices import Matrices
 from ..lti.poles import damping
@@ -30,8 +31,8 @@ class QualifiedSolution(Solution):
     power_loads: Sequence[Part]
 
     @property
-    def verdict(self) -> str:
-        return "inconclusive" if self.scans and self.doubt(self.poles) else super().verdict
+    def verdict(self) -> Verdict:
+        return Verdict.INCONCLUSIVE if self.scans and self.doubt(self.poles) else super().verdict
 
     def doubt(self, poles: np.ndarray) -> str:
         if not self.scans:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._display import Part, Printable, Table, number
+from .._verdict import Verdict
 from .modes import is_in_band, within
 from .verdict import Evidence
 
@@ -23,7 +24,7 @@ class FactorRange(NamedTuple):
 
     low: float
     high: float
-    verdict: str
+    verdict: Verdict
 
 
 class CriticalFactor(NamedTuple):
@@ -112,7 +113,7 @@ def _stretches(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
     found = []
     for verdict, group in groupby(factors, evidence.verdict):
         alike = list(group)
-        if verdict != "inconclusive":
+        if verdict != Verdict.INCONCLUSIVE:
             found.append(FactorRange(alike[0], alike[-1], verdict))
     return found
 

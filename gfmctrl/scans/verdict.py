@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._display import band_text, count
+from .._verdict import Verdict
 from ..analysis.nyquist import Nyquist
 from ..analysis.sampled_contour import settles_above, settles_below
 from ..analysis.systems import TWO_PI
@@ -38,7 +39,7 @@ class ScanJudgement(NamedTuple):
         """Word the verdict on the `grid` described, with the band in Hz that it rests on."""
         counted, modes = self
         start = f"On {grid}, the samples from {band[0]:.5g} to {band[1]:.5g} Hz"
-        if counted.verdict == "inconclusive":
+        if counted.verdict == Verdict.INCONCLUSIVE:
             return f"{start} do not settle the verdict. {counted.doubts[0]}"
         unstable = counted.closed_loop_unstable
         reason = f"{start} show {count(unstable, 'unstable pole') if unstable else 'no unstable pole'}."
@@ -69,7 +70,7 @@ class Evidence:
     def judge(self) -> ScanJudgement:
         """Judge the converters on the grid as it is."""
         counted, (modes, unstable, doubts) = self.sampled.nyquist(), self._by_fit(1.0)
-        is_opposed = counted.verdict == ("stable" if unstable else "unstable")
+        is_opposed = counted.verdict == (Verdict.STABLE if unstable else Verdict.UNSTABLE)
         if is_opposed and not doubts:
             doubts = [Doubt("The fit and the sampled criterion disagree. Scan a wider band more densely.")]
         unstable, doubts = self._joined(unstable, doubts, counted, 1.0)
@@ -79,12 +80,12 @@ class Evidence:
             result = result.doubted(texts, [band for doubt in doubts for band in doubt.bands])
         return ScanJudgement(result, ScanModes(**vars(modes)) if modes else None)
 
-    def verdict(self, factor: float) -> str:
+    def verdict(self, factor: float) -> Verdict:
         """Judge them with the grid's impedance multiplied by `factor`. Only a doubt calls for the sampled criterion."""
         _, unstable, doubts = self._by_fit(factor)
         counted = self.sampled.nyquist(factor) if doubts else None
         unstable, doubts = self._joined(unstable, doubts, counted, factor)
-        return "inconclusive" if doubts else "unstable" if unstable else "stable"
+        return Verdict.INCONCLUSIVE if doubts else Verdict.UNSTABLE if unstable else Verdict.STABLE
 
     def _by_fit(self, factor: float) -> tuple[UncertainPoles | None, int, list[Doubt]]:
         """Return the modes if the fit matches the samples, how many in the band are unstable, and the doubts."""
@@ -115,7 +116,7 @@ class Evidence:
         if self.stated is None:
             return (counted.encirclements or 0) > 0
         is_believed = self.stated >= self.found and self.converters == 1
-        return counted.verdict == "unstable" or (counted.stable and is_believed)
+        return counted.verdict == Verdict.UNSTABLE or (counted.stable and is_believed)
 
     def _against_stable(self, modes: UncertainPoles, others: np.ndarray, factor: float) -> Iterator[Doubt]:
         yield from self._below_band(modes, others, factor)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, finite_array
 from .._display import pole, progress_bar
+from .._verdict import Verdict
 from ..engine.integration.curve import Curve
 from ..errors import GfmError, NotApplicableError, ParameterError
 from ..lti.complex_vector import real_matrix
@@ -109,7 +110,7 @@ def frequency_scan(
 
 def _slowest_decay(model: System) -> float:
     poles = model.solution.poles
-    if (found := model.solution.verdict) != "stable":
+    if (found := model.solution.verdict) != Verdict.STABLE:
         raise NotApplicableError(
             f"the operating point is {found}, with a pole at {pole(poles[0])} rad/s, "
             "so a simulation never settles. Scan on a grid where it is stable."
@@ -124,11 +125,13 @@ def _without_images(model: SampledModel) -> SampledModel:
         stage = bus.circuit.stage()
         source, current = [stage.signal("magnitude"), stage.signal("angle")], stage.signal("current")
         miss = model.operating_point()[current] - bus.operating_point()[current]
-        if abs(miss) < _SAME_CURRENT and bus.solution.verdict == "stable":
+        if abs(miss) < _SAME_CURRENT and bus.solution.verdict == Verdict.STABLE:
             # The ripple of the hold differs there, so move the source a little to restore the current.
             moves = np.linalg.lstsq(bus.ss(source, current).dcgain(), [miss.real, miss.imag], 1e-3)[0]
             moved = bus.replace(**{key: bus.values[key] + x for key, x in zip(source, moves, strict=True)})
-            return moved if abs(moves).max() < _SMALL_MOVE and moved.solution.verdict == "stable" else bus
+            return (
+                moved if abs(moves).max() < _SMALL_MOVE and moved.solution.verdict == Verdict.STABLE else bus
+            )
     warnings.warn(
         "the converter does not settle on a stiff bus, so it is scanned on its grid. That returns images of each "
         "frequency, so the scan departs from admittance() towards half the sampling frequency.",

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import POSITIVE, Quantity, finite_array
 from .._display import Part, Printable, Table, count, number
+from .._verdict import Verdict
 from ..errors import NotApplicableError, ParameterError
 from ..model.interface import System, require_system
 from ..model.load_angle_signals import Frame
@@ -205,7 +206,7 @@ class Simulation(Printable, Signals):
             for name, y in shown.items()
         ]
         parts: list[Part] = [Table(["signal", "first", "lowest", "highest", "last"], rows), self.ending()]
-        if (start := self._model.solution.verdict) != "stable":
+        if (start := self._model.solution.verdict) != Verdict.STABLE:
             parts.append(f"The operating point that it started from is {start}.")
         return parts
 

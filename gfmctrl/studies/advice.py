@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._display import pole
+from .._verdict import Verdict
 from ..analysis import Modes
 from ..design import Sweep, sweep
 from ..design.batch import evaluate
@@ -109,7 +110,7 @@ def _changes(model: System, swept: set[str]) -> Iterator[tuple[str, float]]:
 def _everywhere(model: System, swept: Sweep | None, solved: np.ndarray) -> tuple[np.ndarray, bool]:
     """Return the poles at the nominal point and at the `solved` ones, and whether all are stable."""
     solution = model.solution
-    poles, stable = solution.timebase.modes(np.linalg.eigvals(solution.A)), solution.verdict == "stable"
+    poles, stable = solution.timebase.modes(np.linalg.eigvals(solution.A)), solution.verdict == Verdict.STABLE
     if not swept:
         return poles, stable
     return np.append(poles, swept.poles[solved]), stable and bool(swept.stable[solved].all())
@@ -139,7 +140,7 @@ class Retuning:
     parameter: str
     value: float
     pole: complex
-    verdict: str
+    verdict: Verdict
 
 
 def retuning(network: Network, modes: Modes, k: int) -> Retuning | None:

@@ -11,6 +11,7 @@ import control
 from .. import analysis
 from .._checks import FREQUENCY, Quantity
 from .._display import count
+from .._verdict import Verdict
 from ..analysis.nyquist import assumed_poles
 from ..analysis.systems import guarded, samples
 from ..errors import Option, ParameterError
@@ -62,7 +63,7 @@ class BlackBox(Document):
     """
 
     title: str
-    verdict: str
+    verdict: Verdict
     reason: str
     passivity: analysis.Passivity
     nyquist: analysis.Nyquist | None
@@ -176,7 +177,7 @@ def black_box(
         reason = f"No grid was given. The converter {bands}."
         return BlackBox(
             title,
-            "not checked",
+            Verdict.NOT_CHECKED,
             reason,
             passivity,
             None,

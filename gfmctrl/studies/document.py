@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._display import Part, Printable
+from .._verdict import Verdict
 from ..io.files import AnyPath, page_path, write_whole
 
 
@@ -28,14 +29,14 @@ class Document(Printable):
     """A study with a title, a verdict and its reason."""
 
     title: str
-    verdict: str
+    verdict: Verdict
     reason: str
     footer = ""  # of its page, in place of the one on small-signal stability
 
     @property
     def stable(self) -> bool:
         """Whether the verdict is "stable"."""
-        return self.verdict == "stable"
+        return self.verdict == Verdict.STABLE
 
     def report(self, path: AnyPath) -> None:
         """Write the study as one HTML page that needs no network. It replaces only another page."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import analysis
 from .._display import Part, Table, count, number
+from .._verdict import Verdict
 from ..errors import GfmError
 from ..io import PerUnit
 from ..network import Network, PowerFlow
@@ -183,7 +184,7 @@ def _swings(modes: analysis.Modes) -> list[int]:
 
 
 def _margins(network: Network, devices: list[str]) -> dict[str, analysis.Margins | str]:
-    if (verdict := network.solution.verdict) != "stable":
+    if (verdict := network.solution.verdict) != Verdict.STABLE:
         return dict.fromkeys(devices, f"the network is {verdict}.")
     order = len(network.equations.states)
     found: dict[str, analysis.Margins | str] = dict.fromkeys(

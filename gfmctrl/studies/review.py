@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._verdict import Verdict
 from ..design import Sweep, stability_limit
 from ..design.tuning.requirements import in_each_device
 from ..errors import GfmError, NoLimitError, NoOperatingPointError
@@ -34,7 +35,10 @@ class GridLimit:
     beyond: str
 
     def text(self, further: str) -> str:
-        ends = {"unstable": "(where it turns unstable)", "infeasible": "(where its operating point ends)"}
+        ends: dict[str, str] = {
+            Verdict.UNSTABLE: "(where it turns unstable)",
+            Verdict.INFEASIBLE: "(where its operating point ends)",
+        }
         return f"{self.scr:.3g} {ends.get(self.beyond, further)}"
 
 
@@ -61,7 +65,7 @@ class Review:
     @classmethod
     def of(cls, model: System, swept: Sweep | None) -> "Review":
         """Judge the nominal point, and the telling points of the ranges."""
-        is_stable = model.solution.verdict == "stable"
+        is_stable = model.solution.verdict == Verdict.STABLE
         cases = [{}, *_telling_cases(model, swept)]
         points = _stable_points(model, cases)
         found = [*objections.thin_damping(points)]
@@ -111,7 +115,7 @@ def _telling_cases(model: System, swept: Sweep | None) -> list[Mapping[str, floa
 
 def _stable_points(model: System, cases: Sequence[Mapping[str, float]]) -> list[Point]:
     points = [Point(model.replace(**case) if case else model, case) for case in cases]
-    return [point for point in points if point.model.solution.verdict == "stable"]
+    return [point for point in points if point.model.solution.verdict == Verdict.STABLE]
 
 
 def _in_loops(model: System, points: Sequence[Point]) -> Iterator[Objection]:
@@ -139,11 +143,11 @@ def _grid_limits(model: System) -> tuple[GridLimit, ...]:
 
 def _grid_limit(model: System, start: float, end: float) -> GridLimit:
     try:
-        return GridLimit(stability_limit(model, "scr", (start, end)), "unstable")
+        return GridLimit(stability_limit(model, "scr", (start, end)), Verdict.UNSTABLE)
     except NoLimitError:
         return GridLimit(end, "not searched")
     except NoOperatingPointError as error:
-        return GridLimit(error.limits["scr"], "infeasible")
+        return GridLimit(error.limits["scr"], Verdict.INFEASIBLE)
 
 
 def _near_limit(model: System, limits: Sequence[GridLimit]) -> Iterator[Objection]:

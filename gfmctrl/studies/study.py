@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import analysis, closed_form
 from .._display import Part, Table, count, pole, settings
+from .._verdict import Verdict
 from ..analysis import Modes
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
@@ -39,7 +40,7 @@ T = TypeVar("T")
 _MAIN_SIGNALS = ("P", "Q", "E", "i", "v", "theta")
 _WIRING = ("reads", "drives")  # columns of a model's table
 
-_WORST_FIRST = ("unstable", "infeasible", "inconclusive", "marginal", "stable")
+_WORST_FIRST = (Verdict.UNSTABLE, Verdict.INFEASIBLE, Verdict.INCONCLUSIVE, Verdict.MARGINAL, Verdict.STABLE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +68,7 @@ class Study(Document):
     """
 
     title: str
-    verdict: str
+    verdict: Verdict
     reason: str
     model: System
     modes: analysis.Modes
@@ -335,7 +336,7 @@ def _stability_map(study: Study, for_page: bool) -> list[Section]:
 class Judgement(NamedTuple):
     """A verdict, and the statements that make up its reason."""
 
-    verdict: str
+    verdict: Verdict
     statements: list[str]
 
 
@@ -368,24 +369,24 @@ def _doubt_at(model: System, swept: Sweep, index: np.ndarray) -> str:
 
 def _over_ranges(model: System, swept: Sweep) -> Judgement:
     statements = [f"The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"]
-    verdicts = {"stable"}
+    verdicts = {Verdict.STABLE}
     doubted = np.zeros_like(swept.feasible)
     if model.circuit.is_scanned:
         doubts = [_doubt_at(model, swept, index) for index in np.argwhere(swept.feasible)]
         doubted[swept.feasible] = list(map(bool, doubts))
         if doubted.any():
-            verdicts.add("inconclusive")
+            verdicts.add(Verdict.INCONCLUSIVE)
             first = next(filter(None, doubts))
             statements.append(f"The scans cannot decide {doubted.sum()} of those points. {first}")
     if (failing := swept.feasible & ~swept.stable & ~doubted).any():
-        verdicts.add("unstable" if (swept.damping[failing] < -1e-7).any() else "marginal")
+        verdicts.add(Verdict.UNSTABLE if (swept.damping[failing] < -1e-7).any() else Verdict.MARGINAL)
     if not swept.feasible.all():
-        verdicts.add("infeasible")
+        verdicts.add(Verdict.INFEASIBLE)
         statements.append(f"There is no operating point at {settings(swept.worst_case)}.")
     return Judgement(_worst(*verdicts), statements)
 
 
-def _worst(*verdicts: str) -> str:
+def _worst(*verdicts: Verdict) -> Verdict:
     return min(verdicts, key=_WORST_FIRST.index)
 
 

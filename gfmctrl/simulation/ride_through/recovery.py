@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._verdict import Verdict
 from ...errors import NoOperatingPointError, ParameterError, SingularError
 from ...model.interface import System
 from ..angles import whole_turns
@@ -129,7 +130,7 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
         solution = after.solution
     except (NoOperatingPointError, SingularError):
         return "has no operating point left"
-    if solution.verdict != "stable":
+    if solution.verdict != Verdict.STABLE:
         return "has no stable operating point left"
     decay = float(-solution.poles.real.max(initial=-1e3))
     labels = after.circuit.unturned or list(solution.point)

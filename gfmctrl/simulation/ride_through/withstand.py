@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._checks import POSITIVE, Quantity, interval
 from ..._display import Part, Printable, Table, number, progress_bar
+from ..._verdict import Verdict
 from ...design.points import Points, check_executor
 from ...errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
 from ...lti.names import axes
@@ -258,7 +259,7 @@ class _Bisection:
     lasts: float | None
 
     def run(self, model: System, tick: Callable[[], object] = lambda: None) -> Withstand:
-        if (verdict := model.solution.verdict) != "stable":
+        if (verdict := model.solution.verdict) != Verdict.STABLE:
             raise NotApplicableError(f"the operating point is {verdict}, so there is nothing to return to.")
         trials = _Trials(lambda share: self._trial(model, share), tick)
         passed, failed = (1.0, math.nan) if trials.passes(1.0) else self._bisected(trials, 0.0, 1.0)
@@ -383,7 +384,7 @@ def _summary(search: _Bisection, model: System, case: Mapping[str, float]) -> tu
         verdict = design.solution.verdict
     except (NoOperatingPointError, SingularError):
         return math.nan, "has no operating point", math.nan, ""
-    if verdict != "stable":
+    if verdict != Verdict.STABLE:
         return math.nan, f"is {verdict} to begin with", math.nan, ""
     found = search.run(design)
     return found.value, found.failure, found.peak_current, found.peak_device

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..._display import Part, Printable, Table, number
+from ..._verdict import Verdict
 from ...errors import NotApplicableError
 from ...simulation import ramp, simulate
 from .plant import Converter
@@ -79,7 +80,7 @@ class Effective(Printable):
 
 def effective(model: Converter) -> Effective:
     """Fit a machine to the response of the power at the PCC, at the model's own grid and load."""
-    if (state := model.solution.verdict) != "stable":
+    if (state := model.solution.verdict) != Verdict.STABLE:
         raise NotApplicableError(f"the model is {state} at its own grid and load.")
     wait = 12 / -model.solution.poles.real.max()
     time = (RAMP + float(np.clip(wait, 0.5, 100))) * np.linspace(0, 1, _SAMPLES) ** 2

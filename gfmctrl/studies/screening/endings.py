@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-PASSED, FAILED, INCONCLUSIVE = "passed", "failed", "inconclusive"
+from ..._verdict import Verdict
 
 
 class Ending(NamedTuple):
     """Whether the plant returns to a steady state after a step, and what it does, in a few words."""
 
-    verdict: str
+    verdict: Verdict
     words: str
 
 
-SETTLES = Ending(PASSED, "settles")
-UNREACHED = Ending(INCONCLUSIVE, "has stopped before this step")
+SETTLES = Ending(Verdict.PASSED, "settles")
+UNREACHED = Ending(Verdict.INCONCLUSIVE, "has stopped before this step")

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
+from ..._verdict import Verdict
 from ...errors import GfmError
 from ...model.block import Block
 from ...model.interface import System
@@ -29,7 +30,7 @@ def to_blame(plant: Plant, system: System, signals: PccSignals) -> str | None:
         limit = block.parameters[name]
         with contextlib.suppress(GfmError):
             lifted = system.replace(**{f"{block.name}.{name}": _LIFT * limit})
-            if lifted.solution.verdict == "stable":
+            if lifted.solution.verdict == Verdict.STABLE:
                 point = lifted.operating_point()
                 needed, unit = max((abs(point[signal]), unit) for unit, signal in currents.items() if signal)
                 return f"its {block.name} has {name}={limit:g}, and {unit} needs a current of {needed:.3g} pu"

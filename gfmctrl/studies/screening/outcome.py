@@ -7,17 +7,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..._display import Part, Printable, Table, count
+from ..._verdict import Verdict
 from ...io.suites.suite import BAND_UNITS, KINDS, MEASURES, Criterion, Procedure, Suite
-from .endings import FAILED, INCONCLUSIVE, PASSED, UNREACHED
+from .endings import UNREACHED
 from .measures import STILL
 from .readings import Reading
 
-_ORDER = [FAILED, INCONCLUSIVE, PASSED]
+_ORDER = [Verdict.FAILED, Verdict.INCONCLUSIVE, Verdict.PASSED]
 _STEADY = "return to a steady state"
 
 
-def worst(verdicts: Iterable[str]) -> str:
-    return min(verdicts, key=_ORDER.index, default=INCONCLUSIVE)
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=_ORDER.index, default=Verdict.INCONCLUSIVE)
 
 
 def shown(measure: str, value: float) -> str:
@@ -35,7 +36,7 @@ class Check(NamedTuple):
     """A requirement, its worst `value`, and the reading that decides it."""
 
     requirement: Criterion
-    verdict: str
+    verdict: Verdict
     value: float
     reading: Reading
 
@@ -45,7 +46,11 @@ class Check(NamedTuple):
         for reading in (r for r in readings if r.number in requirement.steps):
             value = reading.values.get(requirement.measure, math.nan)
             verdict = (
-                INCONCLUSIVE if math.isnan(value) else PASSED if requirement.slack(value) >= 0 else FAILED
+                Verdict.INCONCLUSIVE
+                if math.isnan(value)
+                else Verdict.PASSED
+                if requirement.slack(value) >= 0
+                else Verdict.FAILED
             )
             checks.append(cls(requirement, verdict, value, reading))
         return min(checks, key=lambda check: (_ORDER.index(check.verdict), requirement.slack(check.value)))
@@ -69,7 +74,7 @@ class Check(NamedTuple):
         return shown(self.requirement.measure, self.value)
 
     def sentence(self) -> str:
-        if self.verdict == INCONCLUSIVE:
+        if self.verdict == Verdict.INCONCLUSIVE:
             cause = (
                 f", since that changes by less than {STILL:g} pu"
                 if self.requirement.measure.endswith("_rise")
@@ -108,21 +113,23 @@ class Outcome(Printable):
         return [Check.of(requirement, self.readings) for requirement in self.test.requirements]
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         """It is "passed" only if every step was run, settled and met its thresholds; or "failed" or "inconclusive"."""
         return worst([self._least_steady.ending.verdict, *(check.verdict for check in self.checks)])
 
     @property
     def reason(self) -> str:
-        unsteady = [r for r in self.readings if r.ending.verdict != PASSED]
-        sentences = [check.sentence() for check in self.checks if check.verdict == FAILED]
-        for verdict in (FAILED, INCONCLUSIVE):
+        unsteady = [r for r in self.readings if r.ending.verdict != Verdict.PASSED]
+        sentences = [check.sentence() for check in self.checks if check.verdict == Verdict.FAILED]
+        for verdict in (Verdict.FAILED, Verdict.INCONCLUSIVE):
             if alike := [r for r in unsteady if r.ending.verdict == verdict and r.ending != UNREACHED]:
                 others = f" It is the first of {len(alike)} {verdict} steps." if alike[1:] else ""
                 sentences.append(f"At {alike[0].where}, the model {alike[0].ending.words}.{others}")
                 if alike[-1].ending != alike[0].ending:
                     sentences.append(f"In the last, at {alike[-1].where}, it {alike[-1].ending.words}.")
-        unmeasured = [c for c in self.checks if c.verdict == INCONCLUSIVE and c.reading not in unsteady]
+        unmeasured = [
+            c for c in self.checks if c.verdict == Verdict.INCONCLUSIVE and c.reading not in unsteady
+        ]
         sentences = sentences or [check.sentence() for check in unmeasured]
         if sentences:
             return " ".join(sentences)
@@ -148,8 +155,8 @@ class Outcome(Printable):
     def deciding(self) -> Reading | None:
         """The step that best shows the reason for the verdict. None if nothing was simulated."""
         candidates = [(check.verdict, check.reading) for check in self.checks if not math.isnan(check.value)]
-        candidates += [(r.ending.verdict, r) for r in self.readings if r.ending.verdict != PASSED]
-        candidates += [(PASSED, reading) for reading in reversed(self.readings)]
+        candidates += [(r.ending.verdict, r) for r in self.readings if r.ending.verdict != Verdict.PASSED]
+        candidates += [(Verdict.PASSED, reading) for reading in reversed(self.readings)]
         ranked = sorted(candidates, key=lambda candidate: _ORDER.index(candidate[0]))
         return next((reading for _, reading in ranked if reading.trace is not None), None)
 
@@ -159,7 +166,7 @@ class Outcome(Printable):
 
     def rows(self) -> list[list[str]]:
         """Return what is judged, with its measured value, its threshold and its verdict."""
-        settled = sum(reading.ending.verdict == PASSED for reading in self.readings)
+        settled = sum(reading.ending.verdict == Verdict.PASSED for reading in self.readings)
         steady = [
             _STEADY,
             f"{settled} of {count(len(self.readings), 'step')}",

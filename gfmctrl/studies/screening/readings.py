@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._verdict import Verdict
 from ...errors import GfmError, NoOperatingPointError
 from ...io.suites.suite import KINDS, Procedure
 from ...model.interface import System
@@ -19,7 +20,7 @@ from ...simulation.schedule import GRID_FREQUENCY
 from ...simulation.steppers import period_of
 from ...simulation.trajectory import PLAIN
 from . import limiters, measures, sampled_pair, small_signal
-from .endings import FAILED, INCONCLUSIVE, SETTLES, UNREACHED, Ending
+from .endings import SETTLES, UNREACHED, Ending
 from .experiments import Experiment, Moment, Plan, described, experiment, settling_time
 from .measures import STILL, Waveforms
 from .plant import Converter, Plant
@@ -59,9 +60,9 @@ def read(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> list[Re
         if ending is None:
             return _Judge(plant, test, setup, *_run(setup)).readings(plan.conditions, steps)
     except NoOperatingPointError:
-        ending = Ending(INCONCLUSIVE, "cannot be run: it has no operating point to start from")
+        ending = Ending(Verdict.INCONCLUSIVE, "cannot be run: it has no operating point to start from")
     except GfmError as error:
-        ending = Ending(INCONCLUSIVE, f"cannot be run: {str(error).rstrip('.')}")
+        ending = Ending(Verdict.INCONCLUSIVE, f"cannot be run: {str(error).rstrip('.')}")
     return [Reading(plan.conditions, k, step, ending) for k, step in steps.items()]
 
 
@@ -71,8 +72,11 @@ def _obstacle(plant: Plant, test: Procedure, plan: Plan, system: System) -> Endi
         (given,) = plan.steps.values()
         if ending := sampled_pair.cross_check(plant, test, plan.scr, given, system):
             return ending
-    if (state := system.solution.verdict) != "stable":
-        return Ending(FAILED if state == "unstable" else INCONCLUSIVE, f"is {state} before the first step")
+    if (state := system.solution.verdict) != Verdict.STABLE:
+        return Ending(
+            Verdict.FAILED if state == Verdict.UNSTABLE else Verdict.INCONCLUSIVE,
+            f"is {state} before the first step",
+        )
     return None
 
 
@@ -148,7 +152,7 @@ class _Judge:
         if self.setup.starts_off_nominal and trace.window(0, start).movement() < STILL:
             held = self._off_nominal(trace.window(0, start), start)
             if held and held.is_unstable:
-                return Ending(FAILED, "is unstable at the frequency that the ramp starts from")
+                return Ending(Verdict.FAILED, "is unstable at the frequency that the ramp starts from")
         return None
 
     def _step(self, trace: Waveforms, moment: Moment, end: float) -> tuple[Ending, dict[str, float]]:
@@ -173,22 +177,26 @@ class _Judge:
             state = after.solution.verdict
         except NoOperatingPointError as error:
             if not is_cut_short and window.is_at_rest:
-                return Ending(INCONCLUSIVE, "comes to rest, although no operating point is found for it")
+                return Ending(
+                    Verdict.INCONCLUSIVE, "comes to rest, although no operating point is found for it"
+                )
             cause = limiters.cause(self.plant, after, self.setup.signals, error)
-            return Ending(FAILED, f"has no operating point left ({cause})")
-        if is_cut_short and state != "unstable":
+            return Ending(Verdict.FAILED, f"has no operating point left ({cause})")
+        if is_cut_short and state != Verdict.UNSTABLE:
             return _stopped(self.run)
-        if state != "stable":
+        if state != Verdict.STABLE:
             limit = limiters.to_blame(self.plant, after, self.setup.signals)
             why = f" ({limit})" if limit else ""
-            if state == "unstable":
-                return Ending(FAILED, f"is left with an unstable operating point{why}")
-            return Ending(INCONCLUSIVE, f"is left {state}{why}")
+            if state == Verdict.UNSTABLE:
+                return Ending(Verdict.FAILED, f"is left with an unstable operating point{why}")
+            return Ending(Verdict.INCONCLUSIVE, f"is left {state}{why}")
         if not is_last or self.outcome == RETURNS:
             return SETTLES
         if (slowest := -1 / after.solution.poles.real.max()) > _SLOW:
-            return Ending(INCONCLUSIVE, f"{_MOVING}, and has a time constant of {slowest:.3g} s")
-        return Ending(INCONCLUSIVE if self.outcome in (UNDECIDED, _MOVING) else FAILED, self.outcome)
+            return Ending(Verdict.INCONCLUSIVE, f"{_MOVING}, and has a time constant of {slowest:.3g} s")
+        return Ending(
+            Verdict.INCONCLUSIVE if self.outcome in (UNDECIDED, _MOVING) else Verdict.FAILED, self.outcome
+        )
 
     def _at_rest(
         self,
@@ -213,9 +221,11 @@ class _Judge:
             else small_signal.at_operating_point(model)
         )
         if held is None:
-            return Ending(INCONCLUSIVE, "comes to rest, but its poles at that frequency cannot be found")
+            return Ending(
+                Verdict.INCONCLUSIVE, "comes to rest, but its poles at that frequency cannot be found"
+            )
         if held.is_unstable:
-            return Ending(FAILED, "is left with an unstable operating point")
+            return Ending(Verdict.FAILED, "is left with an unstable operating point")
         band = self.test.band("damping")
         found["damping"] = held.least_damping(band)
         if band:
@@ -223,7 +233,7 @@ class _Judge:
         if self.test.keeps_power:
             before, now = trace.curves["P"][0], measures.steady_values(after, self.setup.signals)["P"]
             if (lost := np.sign(before) * (before - now)) > _POWER_KEPT:
-                return Ending(FAILED, f"has lost {lost:.2g} pu of its power for good")
+                return Ending(Verdict.FAILED, f"has lost {lost:.2g} pu of its power for good")
         return _by_droop(window, found, is_last=end == math.inf) if self.test.needs_droop else SETTLES
 
     def _off_nominal(self, window: Waveforms, end: float) -> GridResponse | None:
@@ -241,31 +251,34 @@ class _Judge:
 def _stopped(run: Simulation, when: str = "") -> Ending:
     words = {"lost synchronism": "slips a pole", "diverged": "diverges"}.get(run.status)
     if words is None:
-        return Ending(INCONCLUSIVE, f"cannot be simulated past {run.stopped_at:.4g} s ({run.reason})")
-    return Ending(FAILED, f"{words}{when} at {run.stopped_at:.4g} s")
+        return Ending(Verdict.INCONCLUSIVE, f"cannot be simulated past {run.stopped_at:.4g} s ({run.reason})")
+    return Ending(Verdict.FAILED, f"{words}{when} at {run.stopped_at:.4g} s")
 
 
 def _by_droop(window: Waveforms, found: Mapping[str, float], is_last: bool) -> Ending:
     """Judge whether a ramp's change of power is a droop, and not the tail of a response that dies away."""
     if found["droop"] == math.inf:
-        return Ending(INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency")
+        return Ending(
+            Verdict.INCONCLUSIVE, "shows no droop to settle by: its power does not follow the frequency"
+        )
     change, movement = abs(found["power_change"]), window.movement("P")
     if not is_last and movement > _DROOP_SETTLED * change:
         return Ending(
-            INCONCLUSIVE,
+            Verdict.INCONCLUSIVE,
             f"shows no settled droop: its power has changed by {change:.2g} pu, and still moves by {movement:.2g} pu",
         )
     if found["droop"] < 0:
-        return Ending(FAILED, "has a droop of the wrong sign: its power rises with the frequency")
+        return Ending(Verdict.FAILED, "has a droop of the wrong sign: its power rises with the frequency")
     return SETTLES
 
 
 def _before_next(window: Waveforms, steady: Mapping[str, float] | None) -> Ending:
     """Judge the end of a step that another follows, against the operating point if that is known."""
     if (movement := window.movement()) > STILL:
-        return Ending(INCONCLUSIVE, f"still moves by {movement:.2g} pu when the next step comes")
+        return Ending(Verdict.INCONCLUSIVE, f"still moves by {movement:.2g} pu when the next step comes")
     if steady and (offset := window.offset(steady)) > STILL:
         return Ending(
-            INCONCLUSIVE, f"is still {offset:.2g} pu from its operating point when the next step comes"
+            Verdict.INCONCLUSIVE,
+            f"is still {offset:.2g} pu from its operating point when the next step comes",
         )
     return SETTLES

@@ -8,10 +8,11 @@ converter of their joint rating, on the grid or on the load.
 import contextlib
 import math
 
+from ..._verdict import Verdict
 from ...errors import GfmError
 from ...io.suites.suite import Procedure, Step
 from ...model.interface import System
-from .endings import FAILED, INCONCLUSIVE, Ending
+from .endings import Ending
 from .experiments import UNITS, load_impedance
 from .plant import Converter, Plant
 
@@ -30,12 +31,18 @@ def cross_check(plant: Plant, test: Procedure, scr: float, given: Step, network:
 
     def disagreement(where: str, grid: _Grid, *flow: float) -> Ending | None:
         exact, delayed = (p.delivering(p.on_grid(*grid), *flow) for p in (plant, stand_in))
-        if grid[0] == math.inf and given["plant"] == given["copy"] and exact.solution.verdict == "unstable":
-            return Ending(FAILED, f"and its copy are unstable against each other ({_growth(exact)} {where})")
+        if (
+            grid[0] == math.inf
+            and given["plant"] == given["copy"]
+            and exact.solution.verdict == Verdict.UNSTABLE
+        ):
+            return Ending(
+                Verdict.FAILED, f"and its copy are unstable against each other ({_growth(exact)} {where})"
+            )
         if exact.solution.verdict == delayed.solution.verdict:
             return None
         return Ending(
-            INCONCLUSIVE,
+            Verdict.INCONCLUSIVE,
             f"cannot be judged with a delay in place of sampling: {where} it is {exact.solution.verdict}, "
             f"but {delayed.solution.verdict} with the delay",
         )
@@ -52,7 +59,9 @@ def cross_check(plant: Plant, test: Procedure, scr: float, given: Step, network:
                 return ending
         except GfmError as error:
             cause = str(error).split(". ")[0].rstrip(".")
-            return Ending(INCONCLUSIVE, f"has no poles {where} to check the stand-in for sampling ({cause})")
+            return Ending(
+                Verdict.INCONCLUSIVE, f"has no poles {where} to check the stand-in for sampling ({cause})"
+            )
     return None
 
 

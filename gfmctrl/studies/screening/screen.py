@@ -8,6 +8,7 @@ from typing import Any
 from ..._checks import Quantity, unknown
 from ..._display import Part, Table, count, progress_bar, settings
 from ..._file_options import SHIPPED_SUITES
+from ..._verdict import Verdict
 from ...errors import GfmError, NotApplicableError, ParameterError
 from ...io import Case
 from ...io.files import AnyPath
@@ -16,7 +17,6 @@ from ...io.suites.suite import Procedure, Suite
 from ...network import Network
 from ..document import Document, Section, jsonable
 from .effective import Effective, effective
-from .endings import FAILED, INCONCLUSIVE, PASSED
 from .experiments import plans
 from .outcome import Outcome, worst
 from .plant import USUAL_Q_MAX, Converter, Plant
@@ -49,7 +49,7 @@ class Screening(Document):
     """
 
     title: str
-    verdict: str
+    verdict: Verdict
     reason: str
     model: Converter
     outcomes: Sequence[Outcome]
@@ -61,7 +61,7 @@ class Screening(Document):
     @property
     def passed(self) -> bool:
         """Whether the verdict is "passed"."""
-        return self.verdict == PASSED
+        return self.verdict == Verdict.PASSED
 
     @property
     def stable(self) -> bool:
@@ -227,11 +227,11 @@ def _stand_ins(plant: Plant, suite: Suite, test: Procedure) -> list[str]:
 
 
 def _reason(outcomes: Sequence[Outcome]) -> str:
-    passed = [outcome for outcome in outcomes if outcome.verdict == PASSED]
+    passed = [outcome for outcome in outcomes if outcome.verdict == Verdict.PASSED]
     sentences = [f"The model passes {len(passed)} of {count(len(outcomes), 'test')}."]
     groups = {
-        "Failed": [o for o in outcomes if o.verdict == FAILED],
-        "Not run or not judged": [o for o in outcomes if o.verdict == INCONCLUSIVE],
+        "Failed": [o for o in outcomes if o.verdict == Verdict.FAILED],
+        "Not run or not judged": [o for o in outcomes if o.verdict == Verdict.INCONCLUSIVE],
         "Passed on settling alone, for want of a number": [o for o in passed if not o.checks],
     }
     sentences += [
