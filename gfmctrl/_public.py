@@ -84,6 +84,7 @@ from .engine.tracing.law import Port as Port
 from .errors import BlockError as BlockError
 from .errors import FileError as FileError
 from .errors import GfmError as GfmError
+from .errors import GfmWarning as GfmWarning
 from .errors import NoLimitError as NoLimitError
 from .errors import NoOperatingPointError as NoOperatingPointError
 from .errors import NotApplicableError as NotApplicableError

@@ -75,3 +75,7 @@ class NoOperatingPointError(GfmError):
     def __init__(self, message: str, limits: Mapping[str, float] | None = None) -> None:
         super().__init__(message)
         self.limits = dict(limits or {})
+
+
+class GfmWarning(UserWarning):
+    """The class of every warning that gfmctrl gives, such as a caveat that an array cannot carry."""

@@ -19,7 +19,7 @@ from .._checks import Quantity, optional_module
 from .._display import Part, Printable, Table, count, number, progress_bar, settings
 from ..closed_form.matching import scheme_of
 from ..engine.memory import require_memory
-from ..errors import GfmError, ParameterError
+from ..errors import GfmError, GfmWarning, ParameterError
 from ..model.block import impossible_data
 from ..model.interface import System
 from ..model.operating_point import resolve
@@ -289,6 +289,7 @@ def _warn_of_impossible_data(points: Points) -> None:
         warnings.warn(
             f"{count:,} of {points.size:,} designs have impossible data, and count as infeasible. In the first, "
             f"{first}",
+            GfmWarning,
             stacklevel=3,
         )
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import FileError, GfmError
+from ..errors import FileError, GfmError, GfmWarning
 from .files import decode, is_unicode
 from .formats import ZIP
 
@@ -82,7 +82,7 @@ def toml_tables(content: bytes) -> dict[str, Any]:
     if not text.strip():
         raise FileError("the file is empty.")
     if not is_unicode(content) and (garbled := _GARBLED.search(_STRING_OR_COMMENT.sub(r"\1", text))):
-        warnings.warn(f"the text {garbled[0]!r} is garbled. {_NOT_UNICODE}", stacklevel=3)
+        warnings.warn(f"the text {garbled[0]!r} is garbled. {_NOT_UNICODE}", GfmWarning, stacklevel=3)
     try:
         return _loaded(text)
     except FileError:

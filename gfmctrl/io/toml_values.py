@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._checks import Quantity, unknown
-from ..errors import FileError, GfmError, ParameterError
+from ..errors import FileError, GfmError, GfmWarning, ParameterError
 from ..model.block import Block
 from .per_unit import PerUnit
 from .units import parse_unit, split_quantity
@@ -129,6 +129,7 @@ class CaseUnits:
         warnings.warn(
             f"{self.place}{where}: a bare number is read in {own}, and {size} is implausible. If you mean "
             f"{meant}, give the value with its unit, in quotes.",
+            GfmWarning,
             stacklevel=2,
         )
 

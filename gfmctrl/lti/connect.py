@@ -9,7 +9,7 @@ import control
 import numpy as np
 
 from .._checks import unknown
-from ..errors import ParameterError, WiringError
+from ..errors import GfmWarning, ParameterError, WiringError
 from .loops import close, stack
 from .names import axes, grouped, vectors
 from .realisation.conversion import Matrices, realise, state_space
@@ -131,7 +131,9 @@ def _stand_ins(
         if name in copies:
             name = f"{name}_{len(copies)}"
             if warn_duplicate is not False:
-                warnings.warn(f"two systems are named {system.name}; one is now {name}", stacklevel=3)
+                warnings.warn(
+                    f"two systems are named {system.name}; one is now {name}", GfmWarning, stacklevel=3
+                )
         copies[name] = control.NonlinearIOSystem(
             lambda t, x, u, params: x,
             lambda t, x, u, params: x,
@@ -178,11 +180,13 @@ def _zip_axes(
 def _warn_unused(systems: list[control.NonlinearIOSystem], loose_inputs: set, loose_outputs: set) -> None:
     undriven = [f"{systems[k].name}.{systems[k].input_labels[j]}" for k, j in sorted(loose_inputs)]
     if undriven:
-        warnings.warn(f"Unused input(s), held at zero: {', '.join(undriven)}", stacklevel=3)
+        warnings.warn(f"Unused input(s), held at zero: {', '.join(undriven)}", GfmWarning, stacklevel=3)
     for k, system in enumerate(systems):
         if system.noutputs and all((k, j) in loose_outputs for j in range(system.noutputs)):
             labels = ", ".join(system.output_labels)
-            warnings.warn(f"Unused output(s): {system.name} drives nothing with {labels}", stacklevel=3)
+            warnings.warn(
+                f"Unused output(s): {system.name} drives nothing with {labels}", GfmWarning, stacklevel=3
+            )
 
 
 def _solve(wired: Any, stacked: Matrices, extra_inputs: Any, extra_outputs: Any) -> control.StateSpace:

@@ -14,7 +14,7 @@ import control
 from .._display import Part, Table, settings
 from ..engine.equations.dense import Equations
 from ..engine.tracing.trace import pattern, trace
-from ..errors import WiringError
+from ..errors import GfmWarning, WiringError
 from ..lti.names import grouped
 from . import editing, linear, views
 from .assembly import assemble
@@ -231,7 +231,9 @@ class Model(Base):
         """
         if error := port_error(self, self.circuit.stage(stage)):
             warnings.warn(
-                f"{error} The admittance is right only if the impedance alone is at fault.", stacklevel=2
+                f"{error} The admittance is right only if the impedance alone is at fault.",
+                GfmWarning,
+                stacklevel=2,
             )
         return self._with_validity(self._admittance(stage).ss())
 

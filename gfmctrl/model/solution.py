@@ -15,7 +15,7 @@ from .._verdict import Verdict
 from ..engine.equations.composite import AnyEquations
 from ..engine.equilibrium.problem import Linearisation
 from ..engine.tracing.agreement import require_agreement
-from ..errors import NotApplicableError
+from ..errors import GfmWarning, NotApplicableError
 from ..lti.names import axes, vectors
 from ..lti.poles import Timebase, located, ordered, verdict
 from . import linear
@@ -100,7 +100,7 @@ class Solution:
     def warn(self) -> None:
         """Give the caveats as warnings, for arrays and python-control systems, which cannot carry them."""
         for caveat in self.caveats:
-            warnings.warn(caveat, stacklevel=3)
+            warnings.warn(caveat, GfmWarning, stacklevel=3)
 
     def check_laws(self) -> None:
         """Refuse a block whose trace disagrees with its function here, and warn of voltages that add."""
@@ -129,6 +129,7 @@ def warn_of_added_voltages(blocks: Sequence[Block], point: Mapping[str, float], 
                 f"the circuits {' and '.join(names)} each drive {signal} with what looks like a node's voltage. "
                 "Outputs of one name add, which joins no circuits. Give each its own signal, as in "
                 f'rename({signal}="{signal}_2").',
+                GfmWarning,
                 stacklevel=2,
             )
 

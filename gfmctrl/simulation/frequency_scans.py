@@ -13,7 +13,7 @@ from .._checks import POSITIVE, finite_array
 from .._display import pole, progress_bar
 from .._verdict import Verdict
 from ..engine.integration.curve import Curve
-from ..errors import GfmError, NotApplicableError, ParameterError
+from ..errors import GfmError, GfmWarning, NotApplicableError, ParameterError
 from ..lti.complex_vector import real_matrix
 from ..lti.names import axes
 from ..model.interface import System, require_system
@@ -135,6 +135,7 @@ def _without_images(model: SampledModel) -> SampledModel:
     warnings.warn(
         "the converter does not settle on a stiff bus, so it is scanned on its grid. That returns images of each "
         "frequency, so the scan departs from admittance() towards half the sampling frequency.",
+        GfmWarning,
         stacklevel=3,
     )
     return model

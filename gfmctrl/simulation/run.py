@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from .._checks import POSITIVE, Quantity, finite_array
 from .._display import Part, Printable, Table, count, number
 from .._verdict import Verdict
-from ..errors import NotApplicableError, ParameterError
+from ..errors import GfmWarning, NotApplicableError, ParameterError
 from ..model.interface import System, require_system
 from ..model.load_angle_signals import Frame
 from ..model.operating_point import Signals, real_values, resolve
@@ -374,6 +374,7 @@ def _warn_of_moved_grid(model: System, point: Mapping[str, float], inputs: Mappi
             warnings.warn(
                 f"initial ends with {grid} at {point[grid]:.6g} rad, but this run starts with {model.values[grid]:g}, "
                 f"which is a phase jump. To go on without one, use model.replace to set {grid} there.",
+                GfmWarning,
                 stacklevel=4,
             )
 

@@ -19,7 +19,7 @@ from ..analysis import Modes
 from ..closed_form.matching import find_scheme
 from ..design import DesignRules, Sweep, design_rules, sweep
 from ..design.open_loops import Unfollowed, unfollowed
-from ..errors import NotApplicableError, WiringError
+from ..errors import GfmWarning, NotApplicableError, WiringError
 from ..io import Case, PerUnit
 from ..model.interface import System, require_system
 from ..network import Network
@@ -93,7 +93,7 @@ class Study(Document):
     def review(self) -> Review:
         """The `warnings`, the nearest limits in ``scr`` and the change that helps most, worked out when first read."""
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the caveats of designs that are only tried
+            warnings.simplefilter("ignore", GfmWarning)  # the caveats of designs that are only tried
             return Review.of(self.model, self.sweep)
 
     @property

@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
 from .._display import Part, Printable, Table, number, pole, settings
-from ..errors import ParameterError
+from ..errors import GfmWarning, ParameterError
 from .rendering import latex_names
 from .short.findings import Effect
 from .short.quantities import Sources, numbers
@@ -130,6 +130,7 @@ class Formula(Printable):
             warnings.warn(
                 f"the formula leaves out {', '.join(ignored)}, and was measured at the model's value only. "
                 "Give explain a range in over.",
+                GfmWarning,
                 stacklevel=2,
             )
         return poles

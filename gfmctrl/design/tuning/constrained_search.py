@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..._display import progress_bar
-from ...errors import GfmError, NotApplicableError
+from ...errors import GfmError, GfmWarning, NotApplicableError
 from .requirements import Demand, Requirement
 from .search import LIMITS, GainSearch, shortfall, squashed
 from .views import Poles, excess
@@ -39,7 +39,7 @@ def best_within(
         np.errstate(all="ignore"),
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", UserWarning)  # the caveats of designs that are only tried
+        warnings.simplefilter("ignore", GfmWarning)  # the caveats of designs that are only tried
         return _Evolution(search, demands, objective).run(bar)
 
 

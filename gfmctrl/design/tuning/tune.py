@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import Quantity, interval, unknown
 from ..._display import Part, Printable, Table, count, number, settings
-from ...errors import NotApplicableError, ParameterError
+from ...errors import GfmWarning, NotApplicableError, ParameterError
 from ...model.interface import System
 from ..batch import least_damping, slowest_decay
 from ..open_loops import unfollowed
@@ -207,7 +207,7 @@ def tune(
     wanted = demands(cases.model, limits | {"min_decay": min_decay or None}, response)
     result = _result(model, search, *best_within(search, wanted, objective, progress))
     if not result.met:
-        warnings.warn(_unmet(result.requirements), stacklevel=2)
+        warnings.warn(_unmet(result.requirements), GfmWarning, stacklevel=2)
     return result
 
 

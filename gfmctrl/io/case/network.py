@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ... import network as nw
-from ...errors import FileError, GfmError
+from ...errors import FileError, GfmError, GfmWarning
 from ...model.model import Model
 from ..per_unit import PerUnit
 from ..toml_values import CaseUnits, choice, matched, physical, ratings
@@ -42,6 +42,7 @@ class NetworkCase:
         warnings.warn(
             f"{where} replaces the ratio of each transformer's rated voltages too, since those differ. Name one "
             "transformer to vary its tap alone.",
+            GfmWarning,
             stacklevel=2,
         )
         return convert("tap", given, next(iter(self.bases.values())), where)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ... import network as nw
 from ..._checks import FINITE, POSITIVE, Quantity
-from ...errors import FileError, GfmError
+from ...errors import FileError, GfmError, GfmWarning
 from ...network.parts import QUANTITIES
 from ..per_unit import PerUnit
 from ..toml_values import CaseUnits, choice, flag, matched, physical
@@ -164,7 +164,9 @@ class Entry:
         text = given if isinstance(given, str) else ""
         if self.kind == "transformer" and "%" in text:
             warnings.warn(
-                f"{where}: % is of the network's base. For the transformer's own, vary uk.", stacklevel=2
+                f"{where}: % is of the network's base. For the transformer's own, vary uk.",
+                GfmWarning,
+                stacklevel=2,
             )
         metres = self._metres if "/" in normalised(text) else None
         return convert(key, given, self.buses[self.ends[-1]], where, metres)

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..._checks import FINITE, POSITIVE, Quantity, unknown
 from ..._file_options import SHIPPED_SUITES
-from ...errors import FileError
+from ...errors import FileError, GfmWarning
 from ..files import AnyPath, as_path, naming, read_bytes
 from ..toml_text import naming_the_encoding, toml_tables
 from ..toml_values import choice, matched
@@ -127,6 +127,7 @@ def _doubt_units(test: Procedure, n: int) -> None:
         if (size := max(map(abs, values), default=0)) > _PLAUSIBLE_PU:
             warnings.warn(
                 f"test {n} ({test.name}): {key} is read in pu of the rating, and {size:g} pu is implausible.",
+                GfmWarning,
                 stacklevel=2,
             )
 
