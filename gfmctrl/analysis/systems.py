@@ -42,7 +42,7 @@ def _a_view_of(model: Any) -> str:
     circuit = model.circuit
     loops = [f'model.loop("{frame.angle}")' for frame in circuit.frames[:1]]
     names = [
-        f'"{name}"' if circuit.owners or len(circuit.devices) > 1 else "" for name in circuit.devices[:1]
+        f'"{name}"' if model.is_network or len(circuit.devices) > 1 else "" for name in circuit.devices[:1]
     ]
     return " or ".join([*loops, *(f"model.admittance({name})" for name in names)]) or "model.ss()"
 

@@ -59,6 +59,14 @@ class Base(Printable):
         return solve_one(self.equations, self.names, self.wired, arguments)
 
     @property
+    def period(self) -> float:
+        return 0.0
+
+    @property
+    def is_network(self) -> bool:
+        return False
+
+    @property
     def search(self) -> EquilibriumSearch:
         return partial(find, self.equations.problem, no_load=self.names.no_load, limits=False)
 

@@ -51,6 +51,14 @@ class System(Protocol):
         """Return the unknowns at other values of the set-points, or raise an error that explains why there are none."""
 
     @property
+    def period(self) -> float:
+        """The period at which its controller is sampled, in seconds; 0 in continuous time."""
+
+    @property
+    def is_network(self) -> bool:
+        """Whether it joins devices on buses, so that each name begins with that of its part."""
+
+    @property
     def search(self) -> EquilibriumSearch:
         """What finds the equilibria of many designs that share its equations."""
 

@@ -241,6 +241,10 @@ class Network(Base):
         return checked_point(self._continuation, self.search(arguments, 1), self.names, arguments)
 
     @property
+    def is_network(self) -> bool:
+        return True
+
+    @property
     def search(self) -> EquilibriumSearch:
         if self._dispatched:
             return self._dispatched.search(self._continuation, self.names)

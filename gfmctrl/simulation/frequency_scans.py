@@ -22,7 +22,6 @@ from . import trajectory
 from .angles import unwrapped
 from .sampled_stepper import Held, check_length
 from .schedule import Stretch
-from .steppers import period_of
 from .stepping import Tolerances
 
 MOST_CYCLES = 300_000  # some minutes of work
@@ -79,7 +78,7 @@ def frequency_scan(
         raise ParameterError("f must be a list of distinct frequencies above 0, in Hz.")
     if (inputs is None) != (outputs is None):
         raise ParameterError("give both inputs and outputs, or neither for the admittance.")
-    if (period := period_of(model)) and 2 * period * frequencies.max() > 1 - 1e-9:
+    if (period := model.period) and 2 * period * frequencies.max() > 1 - 1e-9:
         raise ParameterError(
             f"f must stay below half the sampling frequency, {0.5 / period:g} Hz, but reaches {frequencies.max():g} Hz."
         )
@@ -170,7 +169,7 @@ class _Injection:
                 f"with {self.settle:.3g} s to settle, the scan would simulate {total:,.0f} cycles, and the limit is "
                 f"{MOST_CYCLES:,}. Damp the slowest mode, scan fewer or lower frequencies, or give settle=."
             )
-        if period := period_of(self.model):
+        if period := self.model.period:
             check_length(len(inputs) * sum(self._duration(self.f[group]) for group in groups) / period)
         response = np.empty((len(self.f), len(outputs), len(inputs)), complex)
         with progress_bar("scan", total, self.progress) as bar:
@@ -187,7 +186,7 @@ class _Injection:
             model = model.injected(label, source)
         w, size, steady = 2 * np.pi * f, self.amplitude / len(f), model.values[source]
         times, weights = self._readings(f)
-        curve, period = Curve(0.0, steady, amplitude=size, w=w.tolist()), period_of(model)
+        curve, period = Curve(0.0, steady, amplitude=size, w=w.tolist()), model.period
         tones = Stretch(
             0.0, times.max(), {source: Held(curve, period) if period and self.at_instants else curve}
         )
@@ -207,7 +206,7 @@ class _Injection:
 
     def _duration(self, f: np.ndarray) -> float:
         """Return the time to settle and two periods of the slowest beat among rising frequencies, zero and images."""
-        period = period_of(self.model)
+        period = self.model.period
         images = [1 / period - f[-1]] if period else []
         return self.settle + float(2 / np.diff([0, *f, *images]).min())
 
@@ -219,7 +218,7 @@ class _Injection:
         """
         end = self._duration(f)
         times = np.linspace(self.settle, end, int(8 * f.max() * (end - self.settle)) + 32, endpoint=False)
-        if not (period := period_of(self.model)):
+        if not (period := self.model.period):
             return times[:, None], np.ones(1)
         instants = np.unique(np.ceil(times / period))[:, None]
         if self.at_instants:

@@ -10,7 +10,7 @@ from ..errors import NotApplicableError
 from ..model.interface import System
 from . import trajectory
 from .schedule import Stretch
-from .steppers import period_of, periodic_steppers
+from .steppers import periodic_steppers
 from .stepping import Integrator, Tolerances
 from .stops import LARGEST_STATE, Bound
 
@@ -23,7 +23,7 @@ def predict(
     if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
     model.circuit.require_steady_frame("the linear prediction")
-    if period_of(model):
+    if model.period:
         _ = model.solution.A  # refuses a point without a linear model
         steppers = periodic_steppers(model, stretches, tolerances, is_linearised=True)
     else:

@@ -25,7 +25,7 @@ from ..model.operating_point import Signals, real_values, resolve
 from .prediction import predict
 from .sampled_stepper import check_length, instants
 from .schedule import GRID_FREQUENCY, Stretch, schedule
-from .steppers import during, period_of
+from .steppers import during
 from .stepping import MOST_SOLVER_STEPS, Tolerances
 from .trajectory import Course, from_operating_point
 
@@ -189,7 +189,9 @@ class Simulation(Printable, Signals):
     def overview(self) -> list[str]:
         """What `plot` draws unless it is told otherwise."""
         circuit = self._model.circuit
-        return [name for name in OVERVIEW if members(self, name)] if circuit.owners else circuit.headline
+        return (
+            [name for name in OVERVIEW if members(self, name)] if self._model.is_network else circuit.headline
+        )
 
     def _headline(self) -> dict[str, np.ndarray]:
         """Return the signals that are shown unless others are asked for."""
@@ -266,7 +268,7 @@ def simulate(
     if through_slips not in (True, False):
         raise ParameterError(f"through_slips must be True or False, not {through_slips!r}.")
     course = Course({} if initial is None else initial_point(model, initial, inputs), through_slips)
-    return run_course(model, _times(t, period_of(model)), inputs, course, rtol, max_step)
+    return run_course(model, _times(t, model.period), inputs, course, rtol, max_step)
 
 
 def run_course(
@@ -309,7 +311,7 @@ def run_course(
 def _check_steps(model: System, duration: float, max_step: float) -> None:
     """Refuse a run by the steps that `max_step` forces. Those that a solver chooses are counted as it goes."""
     steps = duration / max_step
-    if period := period_of(model):
+    if period := model.period:
         check_length(max(steps, duration / period))
     elif steps > MOST_SOLVER_STEPS:
         raise ParameterError(
@@ -329,7 +331,7 @@ def _check_phase_jumps(model: System, stretches: list[Stretch]) -> None:
             before = stretch.at(stretch.end)[grid]
 
 
-def _times(t: ArrayLike, period: float | None) -> np.ndarray:
+def _times(t: ArrayLike, period: float) -> np.ndarray:
     if np.ndim(t) == 0:
         end = POSITIVE.check("t", t)
         if period:

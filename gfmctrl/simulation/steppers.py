@@ -12,17 +12,12 @@ from .schedule import Stretch
 from .stepping import Integrator, Stepper, Tolerances
 
 
-def period_of(model: System) -> float | None:
-    """Return the sampling period, or None for a model in continuous time."""
-    return model.values[PERIOD] if isinstance(model.equations, PeriodicEquations) else None
-
-
 def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
     """Return the model's stepper for each stretch."""
     if any(block.law.relations for block in model.wired):
         for stretch in stretches:
             check_data(model.replace(**stretch.at(stretch.end)).wired)
-    if period_of(model):
+    if model.period:
         return periodic_steppers(model, stretches, tolerances)
     steady = model.solution.point
     if model.circuit.in_time:

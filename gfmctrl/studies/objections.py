@@ -116,7 +116,7 @@ def fragile_to_delay(signal: str, loops: Sequence[Loop], has_delay: bool) -> Ite
     """Judge the loop through a converter's voltage command, which is where its delay lies."""
     if not loops or loops[0].L.dt:  # a sampled model's poles hold its delay already
         return
-    is_network = bool(loops[0].point.model.circuit.owners)  # which cannot be sampled
+    is_network = loops[0].point.model.is_network  # which cannot be sampled
     remedy = "give the device a delay block on v" if is_network else "study the sampled model"
     gains = [abs(np.linalg.eigvals(loop.L.D)).max() for loop in loops]
     if max(gains) >= 1:
@@ -153,7 +153,7 @@ def fragile_to_gain(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
 def watched_currents(model: System) -> dict[str, list[str]]:
     """Return each current that a block limits, with the keys of its limits. A model's own has its rating as well."""
     found: dict[str, list[str]] = {}
-    if not model.circuit.owners:  # a network's power flow gives the loading
+    if not model.is_network:  # a network's power flow gives the loading
         found = {stage.signal("current"): [] for stage in model.circuit.stages}
     for block in model.wired:
         for name in _LIMITS:

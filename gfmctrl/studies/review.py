@@ -75,7 +75,7 @@ class Review:
         found += [*objections.high_currents(points), *_near_limit(model, limits)]
         fails = not is_stable or bool(swept and (swept.feasible & ~swept.stable).any())
         needs_help = fails or any(one.kind in ("damping", "margins") for one in found)
-        can_help = is_small and not model.circuit.owners
+        can_help = is_small and not model.is_network
         remedy = _remedy(model, swept, cases, found) if needs_help and can_help else None
         return cls(tuple(found), limits, remedy, tuple(_skipped(model, is_small)))
 

@@ -203,7 +203,7 @@ def _formula(model: System, swept: Sweep | None) -> Formula:
 
 def _study(model: System, ranges: Mapping[str, Any], title: str, case: Case | None) -> Study:
     # Of several stages, or in a network, each has its own admittance.
-    has_one_port = len(model.circuit.stages) < 2 and not isinstance(model, Network)
+    has_one_port = len(model.circuit.stages) < 2 and not model.is_network
     is_scheme = find_scheme(model) is not None
     modes = analysis.modes(model)
     swept = sweep(model, **ranges) if ranges else None

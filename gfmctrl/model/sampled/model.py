@@ -130,6 +130,10 @@ class SampledModel(Base):
         """As `Model.trim`, for the signals at the sampling instants."""
         return self.replace(**trimmed_setpoints(self, targets, by))
 
+    @property
+    def period(self) -> float:
+        return self.T_s
+
     def equilibrium(self, arguments: list[float]) -> np.ndarray:
         try:
             return super().equilibrium(arguments)

@@ -15,7 +15,6 @@ from ..angles import whole_turns
 from ..events import Event, ramp
 from ..run import STEP_UNDER_A_FUNCTION, Simulation, run_course
 from ..schedule import GRID_FREQUENCY, schedule
-from ..steppers import period_of
 from ..stepping import Point
 from ..trajectory import PLAIN, Course
 
@@ -71,7 +70,7 @@ def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle:
     if isinstance(home, str):
         return Trial(home, None)
     wait = settle or float(np.clip(_TIME_CONSTANTS / home.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
-    times = _times(end, wait, period_of(model))
+    times = _times(end, wait, model.period)
     run = run_course(model, times, held, Course(is_over=_Arrival(home, end)), _RTOL, None)
     if run.status != "completed":
         return Trial(
@@ -153,7 +152,7 @@ def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: flo
     return _Home(model, still, np.array([run.by_axis[label][-1] for label in still]), decay)
 
 
-def _times(end: float, wait: float, period: float | None) -> np.ndarray:
+def _times(end: float, wait: float, period: float) -> np.ndarray:
     """Return times that are close while the current may peak. A sampled model is judged at its instants."""
     fine = np.arange(0, end + min(_CLOSELY, wait), max(_FINE, end / 50_000))
     coarse = np.arange(fine[-1] + _COARSE, end + wait, max(_COARSE, wait / 20_000))

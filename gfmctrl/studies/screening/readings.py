@@ -17,7 +17,6 @@ from ...simulation import Simulation
 from ...simulation.ride_through.recovery import RETURNS, UNDECIDED, trial
 from ...simulation.run import run_course
 from ...simulation.schedule import GRID_FREQUENCY
-from ...simulation.steppers import period_of
 from ...simulation.trajectory import PLAIN
 from . import limiters, measures, sampled_pair, small_signal
 from .endings import SETTLES, UNREACHED, Ending
@@ -111,7 +110,7 @@ def _hold(setup: Experiment) -> tuple[str, Simulation]:
 def _plain_run(setup: Experiment, hold: float, spacing: float) -> Simulation:
     end = setup.end + hold
     times = np.linspace(0, end, 1 + min(round(end / spacing), 50_000))
-    if period := period_of(setup.system):  # between its instants a sampled model ripples
+    if period := setup.system.period:  # between its instants a sampled model ripples
         times = np.unique(np.round(times / period)) * period
     return run_course(setup.system, times, setup.inputs, PLAIN, 1e-6, None)
 
