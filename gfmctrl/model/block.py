@@ -93,8 +93,8 @@ class Block(Printable):
     def linearise(self, point: list[float], f1: float, connected: Iterable[str]) -> LinearBlock:
         """Linearise where the states, then the inputs, have the values in `point`."""
         equations, ins, outs = self.trace, self.input_labels, self.output_labels
-        corner = equations.slopes_at(point, [*self.values, 2 * np.pi * f1])
-        partials, n = corner.slopes, len(equations.states)
+        corner = equations.jacobian_at(point, [*self.values, 2 * np.pi * f1])
+        partials, n = corner.jacobian, len(equations.states)
         inputs, outputs = [s for s in dict.fromkeys(ins) if s in connected], list(dict.fromkeys(outs))
         # Ports that share a signal merge. Sums, unlike products with 0, keep a NaN in its own row.
         columns = [[k] for k in range(n)] + [[n + k for k, s in enumerate(ins) if s == u] for u in inputs]

@@ -13,7 +13,7 @@ from ..errors import NotApplicableError
 from ..lti.names import axes
 from .block import Block
 from .elements import Vector, capacitors, circuit_vectors
-from .load_angle_signals import Frame, Gauge, frames, gauges
+from .load_angle_signals import Frame, LoadAngleSignal, angle_signals, frames
 from .names import Names
 from .solution import Solution
 from .views import Stage
@@ -116,9 +116,9 @@ class Circuit:
         return frames(self.blocks, self.names)
 
     @cached_property
-    def gauges(self) -> tuple[Gauge, ...]:
+    def angle_signals(self) -> tuple[LoadAngleSignal, ...]:
         """What shows each converter's voltage against its grid."""
-        return gauges(self.solve(), self.names)
+        return angle_signals(self.solve(), self.names)
 
     @property
     def states(self) -> list[str]:

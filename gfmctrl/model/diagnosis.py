@@ -110,7 +110,7 @@ def _breaks_near(block: Block, signals: Mapping[str, float], w1: float, read: Co
     steps = _NEARBY * np.diagflat(1 + abs(z))
     with np.errstate(all="ignore"):
         ahead, behind = (block.trace.differentiated(z + s, [*block.values, w1]) for s in (steps, -steps))
-        first, second = (np.einsum("ijj->ij", side.slopes)[rows] for side in (ahead, behind))
+        first, second = (np.einsum("ijj->ij", side.jacobian)[rows] for side in (ahead, behind))
         secant = (ahead.values - behind.values)[rows] / (2 * np.diag(steps))
         allowed = 0.05 * np.max(abs(first) + abs(second), axis=1, keepdims=True) + 100 * _NEARBY
         return not (np.isfinite(secant) & (abs(first - second) + abs(first - secant) <= allowed)).all()

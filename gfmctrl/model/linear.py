@@ -27,7 +27,7 @@ def is_kinked(block: Block, point: Mapping[str, float], f1: float, read: Collect
     equations = block.trace
     if not equations.differentiated.has_corners:
         return False
-    corner = equations.slopes_at(own_point(block, point), [*block.values, 2 * np.pi * f1])
+    corner = equations.jacobian_at(own_point(block, point), [*block.values, 2 * np.pi * f1])
     rows = [True] * len(equations.states) + [label in read for label in block.output_labels]
     columns = [True] * len(equations.states) + [label in point for label in block.input_labels]
     return bool(corner.kinked[np.ix_(rows, columns)].any())

@@ -33,7 +33,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class LoadAngleSignal:
     """A converter's voltage against its grid, in the model's signals. It is `steered` if a controller turns it."""
 
     voltage_d: Expr
@@ -69,14 +69,14 @@ def angle_states(block: Block, trace: Trace) -> list[str]:
     return [label for label in _angles(block, trace) if label not in block.input_labels]
 
 
-def gauges(solution: Solution, names: Names) -> tuple[Gauge, ...]:
+def angle_signals(solution: Solution, names: Names) -> tuple[LoadAngleSignal, ...]:
     """Return a gauge for each power stage. A frame whose voltage is not found stands for that voltage."""
     blocks = solution.blocks
     found = [_gauge(block, voltage, names, solution) for block, voltage in _stages(solution, names)]
     gauged = {symbol.name for gauge in found for symbol in gauge.lead.free_symbols}
     one, zero = sympy.S.One, sympy.S.Zero
     bare = [
-        Gauge(one, zero, Symbol(frame.angle) - _signal(frame.grid), one, steered=True)
+        LoadAngleSignal(one, zero, Symbol(frame.angle) - _signal(frame.grid), one, steered=True)
         for frame in frames(blocks, names)
         if frame.angle not in gauged
     ]
@@ -100,7 +100,7 @@ def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
     return found
 
 
-def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gauge:
+def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> LoadAngleSignal:
     angles, setpoints = _angles(block, block.trace), names.setpoints
     grid = _grid_angle(block, angles, names)
     turning = [label for label in angles if label != grid]
@@ -109,7 +109,7 @@ def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gaug
     lead = _signal(frame) - _signal(grid)
     v_d, v_q = map(Symbol, axes(voltage))
     if stages := Stage.all_in([block]):
-        return Gauge(v_d, v_q, lead, Symbol(stages[0].signal("magnitude")), steered)
+        return LoadAngleSignal(v_d, v_q, lead, Symbol(stages[0].signal("magnitude")), steered)
 
     # Without a port, the source is an input near 1 pu that no state moves, or else a constant of the law.
     def is_source(name: str, kind: type) -> bool:
@@ -122,9 +122,9 @@ def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Gaug
             e_d, e_q = map(Symbol, axes(name))
             size, angle = sympy.sqrt(e_d**2 + e_q**2), Angle(e_q, e_d)
             cos, sin = sympy.cos(angle), sympy.sin(angle)
-            return Gauge(v_d * cos + v_q * sin, v_q * cos - v_d * sin, lead, size, steered)
+            return LoadAngleSignal(v_d * cos + v_q * sin, v_q * cos - v_d * sin, lead, size, steered)
     sizes = [s for s in block.inputs if s in setpoints and s not in angles and is_source(s, float)]
-    return Gauge(v_d, v_q, lead, Symbol(sizes[0]) if sizes else sympy.S.One, steered)
+    return LoadAngleSignal(v_d, v_q, lead, Symbol(sizes[0]) if sizes else sympy.S.One, steered)
 
 
 def _vector_inputs(block: Block, names: Names) -> list[str]:

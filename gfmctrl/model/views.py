@@ -123,7 +123,7 @@ def _at_rest(block: Block, point: Mapping[str, float], f1: float) -> dict[str, f
     z, n = np.array(own_point(block, point)), len(block.trace.states)
     for _ in range(_MOST_STEPS):
         local = block.trace.differentiated(z[:, None], [*block.values, 2 * np.pi * f1])
-        step = np.linalg.lstsq(np.nan_to_num(local.slopes[:n, :n, 0]), local.values[:n, 0], rcond=1e-12)[0]
+        step = np.linalg.lstsq(np.nan_to_num(local.jacobian[:n, :n, 0]), local.values[:n, 0], rcond=1e-12)[0]
         if not abs(step).max(initial=0) > _SETTLED:
             break
         z[:n] -= step

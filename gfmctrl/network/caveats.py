@@ -57,7 +57,7 @@ class QualifiedSolution(Solution):
         assert part.scan
         (bus,), measured, f1 = part.buses, part.values["V_scan"], self.values["f1"]
         island = next(island for island in self.structure.islands if bus in island.buses)
-        slip = self.z[self.equations.unknowns.index(island.slip)] if island.adrift else 0.0
+        slip = self.z[self.equations.unknowns.index(island.slip)] if island.is_islanded else 0.0
         V, f = self.point[f"{bus}.V_abs"], f1 + slip / math.tau
         if abs(V / measured - 1) > _VOLTAGE or abs(f - f1) > _HERTZ:
             yield (
@@ -125,7 +125,7 @@ class QualifiedSolution(Solution):
         grid = Improper(Matrices(A, B, scale * C, scale * D), scale * rest.slope)
         Z = grid(part.scan.fitted.samples.s)
         used = np.isfinite(Z).all(axis=(1, 2))
-        islands = sum(island.adrift for island in self.structure.islands)
+        islands = sum(island.is_islanded for island in self.structure.islands)
         return (
             FittedLoop(part.scan.refits, Refits(grid), self._band, islands=islands),
             Misfit.of(part.scan.fitted, used, Z[used], Z[used], self.values["f1"]),

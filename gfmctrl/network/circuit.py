@@ -17,7 +17,7 @@ from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes
 from ..model.block import Block
 from ..model.circuit import Circuit
-from ..model.load_angle_signals import Frame, Gauge
+from ..model.load_angle_signals import Frame, LoadAngleSignal
 from ..model.views import Stage
 from .element import Element
 from .grid_side import GridSide
@@ -76,20 +76,20 @@ class NetworkCircuit(Circuit):
         found = []
         for island in self.structure.islands:
             angles = [self._frame(one) for one in island.devices]
-            against = self._frame(island.leader) if island.leader else None
+            against = self._frame(island.reference_unit) if island.reference_unit else None
             against = f"{island.sources[0]}.theta_g" if island.sources else against
             found += [Frame(angle, against) for angle in angles if angle]
         return found
 
     @cached_property
-    def gauges(self) -> tuple[Gauge, ...]:
+    def angle_signals(self) -> tuple[LoadAngleSignal, ...]:
         """Each device against its island's strongest source, or else against the leader."""
-        islands = [island for island in self.structure.islands if island.sources or island.leader]
+        islands = [island for island in self.structure.islands if island.sources or island.reference_unit]
         return tuple(
             self._gauge(one, island)
             for island in islands
             for one in island.devices
-            if island.sources or one is not island.leader
+            if island.sources or one is not island.reference_unit
         )
 
     @property
@@ -140,7 +140,7 @@ class NetworkCircuit(Circuit):
 
     @property
     def unturned(self) -> list[str] | None:
-        if not any(island.adrift for island in self.structure.islands):
+        if not any(island.is_islanded for island in self.structure.islands):
             return None
         labels = [f"{bus}.V_abs" for bus in self.structure.buses]
         for name, (symmetry, *_) in self.structure.behaviours.items():
@@ -188,7 +188,7 @@ class NetworkCircuit(Circuit):
         )
 
     def require_steady_frame(self, purpose: str) -> None:
-        if any(island.adrift for island in self.structure.islands):
+        if any(island.is_islanded for island in self.structure.islands):
             raise NotApplicableError(
                 f"{purpose} needs a source, since an island turns against the frame. Use ss()."
             )
@@ -216,17 +216,21 @@ class NetworkCircuit(Circuit):
             return sympy.S.One, sympy.S.Zero
         return [Symbol(device.name(axis)) if axis in signals else sympy.S.Zero for axis in axes(command)]
 
-    def _gauge(self, device: Element, island: Island) -> Gauge:
+    def _gauge(self, device: Element, island: Island) -> LoadAngleSignal:
         frame, (v_d, v_q) = self._frame(device), self._voltage(device)
         lead = Symbol(frame) if frame else sympy.S.Zero
         if island.sources:
             source = island.sources[0]
-            return Gauge(v_d, v_q, lead - Symbol(f"{source}.theta_g"), Symbol(f"{source}.V_g"), bool(frame))
-        assert island.leader
-        if against := self._frame(island.leader):
-            return Gauge(v_d, v_q, lead - Symbol(against), sympy.S.One, bool(frame))
+            return LoadAngleSignal(
+                v_d, v_q, lead - Symbol(f"{source}.theta_g"), Symbol(f"{source}.V_g"), bool(frame)
+            )
+        assert island.reference_unit
+        if against := self._frame(island.reference_unit):
+            return LoadAngleSignal(v_d, v_q, lead - Symbol(against), sympy.S.One, bool(frame))
         # A leader without a frame has only its vector, whose angle wraps. So the other's is turned back by it.
-        e_d, e_q = self._voltage(island.leader)
+        e_d, e_q = self._voltage(island.reference_unit)
         turn = lead - Angle(e_q, e_d)
         cos, sin = sympy.cos(turn), sympy.sin(turn)
-        return Gauge(v_d * cos - v_q * sin, v_d * sin + v_q * cos, sympy.S.Zero, sympy.S.One, steered=False)
+        return LoadAngleSignal(
+            v_d * cos - v_q * sin, v_d * sin + v_q * cos, sympy.S.Zero, sympy.S.One, steered=False
+        )

@@ -105,7 +105,7 @@ class Continuation:
 
     @cached_property
     def has_droop(self) -> bool:
-        return all(island.has_droop for island in self.structure.islands if island.adrift)
+        return all(island.has_droop for island in self.structure.islands if island.is_islanded)
 
     @cached_property
     def equations(self) -> CompositeEquations:
@@ -199,13 +199,13 @@ class Continuation:
             return _imported(island), 0.0
         if slack := next((one for one in island.devices if one.name("f") in wanted), None):
             return slack.name("P_bus"), 0.0
-        assert island.leader
-        return island.leader.name("f"), self.structure.f1
+        assert island.reference_unit
+        return island.reference_unit.name("f"), self.structure.f1
 
     @cached_property
     def _islands(self) -> list[Island]:
         """Those that have a slack conductance."""
-        return [one for one in self.structure.islands if one.adrift or (one.sources and one.devices)]
+        return [one for one in self.structure.islands if one.is_islanded or (one.sources and one.devices)]
 
     @cached_property
     def _balanced(self) -> list[float]:

@@ -24,7 +24,7 @@ def check_islands(structure: Structure) -> None:
         inside = set(island.buses)
         is_loaded = any(one.ends[0] in inside and one.ends[1] == GROUND for one in structure.elements)
         _check_scans(structure, island)
-        if not (island.sources or island.leader) and (is_loaded or len(structure.islands) == 1):
+        if not (island.sources or island.reference_unit) and (is_loaded or len(structure.islands) == 1):
             devices = [one.owner for one in island.devices]
             followers = f" {_listed(devices)} can only follow one." if devices else ""
             raise NoOperatingPointError(
@@ -35,12 +35,12 @@ def check_islands(structure: Structure) -> None:
 
 def _check_scans(structure: Structure, island: Island) -> None:
     scans = [name for name, one in structure.scanned.items() if one.ends[0] in island.buses]
-    if scans and not (island.sources or island.leader):
+    if scans and not (island.sources or island.reference_unit):
         raise NotApplicableError(
             f"the voltage and frequency of the island of bus {_listed(island.buses)} would rest on the scan of "
             f"{_listed(scans)} alone, which says nothing of them. Add a source, or the model of a grid-forming device."
         )
-    if island.adrift and (rigid := [name for name in scans if structure.scans[name].motion is None]):
+    if island.is_islanded and (rigid := [name for name in scans if structure.scans[name].motion is None]):
         raise NotApplicableError(
             f"in an island a device's current must turn with its voltage, but the fit of {_listed(rigid)} does not "
             "at 0 Hz. Check the signs and the base of its P and Q, and that its d axis is on the voltage."
@@ -79,7 +79,7 @@ def at_no_load_error(search: Continuation, arguments: Sequence[float]) -> GfmErr
 
 def _unbalanced(search: Continuation) -> GfmError | None:
     for island in search.structure.islands:
-        if island.adrift and not island.has_droop:
+        if island.is_islanded and not island.has_droop:
             return NoOperatingPointError(
                 f"no operating point was found: {_no_droop(island)} Unless the load is too much for the branches, "
                 "dispatch() finds set-points that balance it. Otherwise add a governor, a droop or a source."
@@ -100,12 +100,14 @@ def _singularity(
         return SingularError(
             "an algebraic loop within a device is singular. Solve its model alone to find which."
         )
-    if not np.isfinite(found.slopes.entries).all():
-        culprits = np.take(equations.unknowns, found.slopes.columns[~np.isfinite(found.slopes.entries[:, 0])])
+    if not np.isfinite(found.jacobian.entries).all():
+        culprits = np.take(
+            equations.unknowns, found.jacobian.columns[~np.isfinite(found.jacobian.entries[:, 0])]
+        )
         return SingularError(
             f"the equations have no finite slope by {_listed(list(grouped(culprits.tolist())))}."
         )
-    weights = loose_direction(found.slopes.matrix().T, _SINGULAR)  # of equations that add up to nothing
+    weights = loose_direction(found.jacobian.matrix().T, _SINGULAR)  # of equations that add up to nothing
     if weights is None:
         return None
     rows = [*equations.moving, *equations.constraints]
@@ -120,7 +122,7 @@ def _singularity(
         )
     for island in structure.islands:
         is_involved = not owners.isdisjoint(one.owner for one in island.devices)
-        if island.adrift and not island.has_droop and is_involved:
+        if island.is_islanded and not island.has_droop and is_involved:
             return SingularError(
                 f"the network is singular: {_no_droop(island)} Nor does the load answer it. Add a droop or a source."
             )

@@ -51,7 +51,7 @@ def flow_targets(
             is_source = structure.behaviours[name].forms_voltage
             by.append(_setpoint(names, name, _OF_A_SOURCE if is_source else _OF_A_FOLLOWER))
 
-    for island in (island for island in structure.islands if island.adrift):
+    for island in (island for island in structure.islands if island.is_islanded):
         listed = [one.owner for one in island.devices if one.owner in flow]
         slack = [name for name in listed if "P" not in flow[name]]
         if len(slack) > 1 or (len(listed) == len(island.devices) and not slack):

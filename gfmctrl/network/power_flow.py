@@ -46,7 +46,7 @@ class PowerFlow(Printable):
             power[name] = complex(point[f"{name}.P{suffix}"], point[f"{name}.Q{suffix}"])
         frequency: dict[str, float] = {}
         for island in islands:
-            f = point[f"{island.leader.owner}.f"].real if island.leader else math.nan
+            f = point[f"{island.reference_unit.owner}.f"].real if island.reference_unit else math.nan
             frequency |= dict.fromkeys(island.buses, f1 if island.sources else f)
         devices = {name: part for name, part in members.items() if "rating" in part.values}
         return cls(
@@ -87,7 +87,7 @@ class PowerFlow(Printable):
                 taking.append(row)
         header = ["bus", "V (pu)", *(["V (kV)"] if volts else []), "angle (°)", "f (Hz)"]
         notes: list[Paragraph] = []
-        live = [island for island in self._islands if island.sources or island.leader]
+        live = [island for island in self._islands if island.sources or island.reference_unit]
         if len(live) > 1:
             island_of = {bus: str(k) for k, island in enumerate(live, 1) for bus in island.buses}
             header.append("island")

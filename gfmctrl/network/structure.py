@@ -35,8 +35,8 @@ class Island:
     buses: list[str]
     sources: list[str]
     devices: list[Element]
-    leader: Element | None
-    adrift: bool
+    reference_unit: Element | None
+    is_islanded: bool
     has_droop: bool
 
     @property
@@ -105,7 +105,7 @@ class Structure:
     @cached_property
     def steady(self) -> CompositeEquations:
         """The equations with each island that is adrift in a frame at its own frequency."""
-        adrift = [island for island in self.islands if island.adrift]
+        adrift = [island for island in self.islands if island.is_islanded]
         if not adrift:
             return self.in_time
         symmetries = {one: self.symmetry(one) for island in adrift for one in island.devices}
@@ -140,8 +140,8 @@ class Structure:
 
     def pivot(self, island: Island) -> str:
         """Return the state that stands for the angle of an island that is adrift."""
-        assert island.leader
-        return island.leader.name(self.symmetry(island.leader).pivot)
+        assert island.reference_unit
+        return island.reference_unit.name(self.symmetry(island.reference_unit).pivot)
 
     def _is_device(self, element: Element) -> bool:
         return element.owner in self.terminals and element.law is self.terminals[element.owner].law
@@ -223,8 +223,8 @@ class Structure:
 
     def _reference(self, row: str, island: Island) -> Instance:
         """Put the voltage of the leader's bus on the d axis."""
-        assert island.leader
-        return self._meter(island.leader.ends[0], [{}, {row: 1.0}])
+        assert island.reference_unit
+        return self._meter(island.reference_unit.ends[0], [{}, {row: 1.0}])
 
     def _signals(self, reads: Mapping[Element, Mapping[str, Sum]]) -> Iterator[Instance]:
         for bus in self.buses:
@@ -233,7 +233,7 @@ class Structure:
             hidden = (*one.law.equations.states, *{".V_g", ".theta_g"}.intersection(one.law.inputs))
             named = {**{x: {one.name(x): 1.0} for x in sorted(hidden) if x not in axes(".i")}, **one.signals}
             yield Instance(one.law.outputs(list(named)), own, list(named.values()))
-        leader = next((island.leader for island in self.islands if self.main in island.buses), None)
+        leader = next((island.reference_unit for island in self.islands if self.main in island.buses), None)
         for one in self.devices.values():
             rows = [] if "f" in one.signals else [one.name("f")]
             rows += ["f"] if one is leader else []

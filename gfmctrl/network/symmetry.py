@@ -124,7 +124,7 @@ class _ScatteredPoints:
 
         arguments = np.array(list(map(argument, law.equations.arguments)))
         local = differentiated(kind)(point, list(arguments))
-        values, jacobian = local.values[: m + 2], local.slopes[: m + 2]
+        values, jacobian = local.values[: m + 2], local.jacobian[: m + 2]
         is_finite = np.isfinite(jacobian).all(axis=(0, 1)) & np.isfinite(values).all(axis=0)
         point, arguments, values, jacobian = (x[..., is_finite] for x in (point, arguments, values, jacobian))
         turned = np.kron(np.eye(2), _QUARTER_TURN) @ point[m : m + 4]  # the bus's voltage and its rate

@@ -77,7 +77,7 @@ class Floating:
         point = np.array([*self.start, *arguments[: len(self.is_free) - m]])
         for _ in range(_MOST_STEPS):
             local = self.balance(point[:, None], arguments)
-            step = least_squares(local.slopes[: m + 2, self.is_free, 0], local.values[: m + 2])
+            step = least_squares(local.jacobian[: m + 2, self.is_free, 0], local.values[: m + 2])
             length = step_length(step, point[self.is_free])
             point[self.is_free] -= step / max(length, 1.0)
             if length < _SETTLED:
@@ -240,7 +240,7 @@ class Terminal:
         kind = self.law.balance
         point = np.array([rest[name] for name in kind.variables])[:, None] + 1e-9  # off any corner
         local = differentiated(kind)(point, [rest[key] for key in kind.equations.arguments])
-        return np.nan_to_num(local.slopes[..., 0])
+        return np.nan_to_num(local.jacobian[..., 0])
 
     @cached_property
     def _carriers(self) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ class Views:
         equations = device.law.equations
         known, (z, values) = self._known, self._own_point(device)
         A, B, C, D = equations.linear(axes(V_A), DRAWS[:2], z, values)
-        for island in self._adrift:
+        for island in self._islanded:
             if device in island.devices:
                 A = A - known[island.slip] * self.structure.symmetry(device).turning
         states = list(map(device.name, equations.states))
@@ -65,7 +65,7 @@ class Views:
     def minor_loop(self, name: str) -> Connected:
         """Break the loop by a voltage in series with the device, which needs no derivative of any signal."""
         device = self._plain(name)
-        if any(device.ends[0] in island.buses for island in self._adrift):
+        if any(device.ends[0] in island.buses for island in self._islanded):
             return self._minor_loop_in_island(device)
         offset = dataclasses.replace(device, reads={**device.reads, **vector(V_A, {_PROBE: 1.0})})
         changed = self._changed([offset if one is device else one for one in self.structure.elements])
@@ -128,7 +128,7 @@ class Views:
         changed = self._changed([*elements, probe])
         if probe in changed.topology.dependent:
             raise _open_circuit(f"bus {bus}")
-        equations = changed.in_frames(self._adrift)
+        equations = changed.in_frames(self._islanded)
         A, B, C, D = self._linear(equations, axes(_PROBE), outputs)
         fed = np.isin(equations.states, axes(probe.name("i")))
         rest = ~fed
@@ -148,8 +148,8 @@ class Views:
         return np.array([known[device.name(x)] for x in equations.unknowns]), values
 
     @property
-    def _adrift(self) -> list[Island]:
-        return [island for island in self.structure.islands if island.adrift]
+    def _islanded(self) -> list[Island]:
+        return [island for island in self.structure.islands if island.is_islanded]
 
     def _changed(self, elements: Sequence[Element]) -> Structure:
         arguments = [*self.structure.arguments, *axes(_PROBE)]
@@ -162,11 +162,11 @@ class Views:
 
         Holding some device's angle would remove them too, but would cut that device's loop.
         """
-        equations = structure.in_frames(self._adrift) if self._adrift else structure.steady
+        equations = structure.in_frames(self._islanded) if self._islanded else structure.steady
         return self._deflated(self._linear(equations, inputs, outputs), equations.states)
 
     def _deflated(self, system: Matrices, states: Sequence[str]) -> tuple[Matrices, list[str]]:
-        pivots = list(map(self.structure.pivot, self._adrift))
+        pivots = list(map(self.structure.pivot, self._islanded))
         return _without_zero_modes(system, np.isin(states, pivots)), [x for x in states if x not in pivots]
 
     @cached_property

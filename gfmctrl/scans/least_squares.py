@@ -77,7 +77,7 @@ class Candidate:
     @cached_property
     def _linearised(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian's transpose with rows of length 1, their former lengths, and its normal matrix."""
-        slopes = np.concatenate([self.fit.slopes(self.data.s), self.data.skew_derivatives])
+        slopes = np.concatenate([self.fit.jacobian(self.data.s), self.data.skew_derivatives])
         slopes *= self.data.weights
         rows = slopes.reshape(len(slopes), self.data.values.size).view(float)
         normal = rows @ rows.T

@@ -69,7 +69,7 @@ class PartialFractions:
     def n_parameters(self) -> int:
         return int(self.free.sum()) + self.polynomial.size
 
-    def slopes(self, s: np.ndarray) -> np.ndarray:
+    def jacobian(self, s: np.ndarray) -> np.ndarray:
         """Return the derivative of `at` by each parameter: first those that are `free`, then the polynomial's."""
         unit, c, b = np.eye(self.size), self.outputs, self.inputs
         by_c, by_b = np.einsum("ki,tj->tkij", unit, b), np.einsum("ti,kj->tkij", c, unit)

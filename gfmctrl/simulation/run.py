@@ -87,7 +87,7 @@ class Simulation(Printable, Signals):
         """Say how and when the run ended."""
         if self.stopped_at is not None:
             return f"The run {self.status} at {self.stopped_at:.5g} s: {self.reason}."
-        watched = " without a pole slip" if self._model.circuit.gauges else ""
+        watched = " without a pole slip" if self._model.circuit.angle_signals else ""
         watched = f" with {count(self.slips, 'pole slip')}" if self.slips else watched
         return f"The run reached {self.time[-1]:.5g} s{watched}."
 

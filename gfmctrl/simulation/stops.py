@@ -12,7 +12,7 @@ import numpy as np
 from ..engine.programs.compiled import Compiled
 from ..lti.names import axes
 from ..model.interface import System
-from ..model.load_angle_signals import Gauge
+from ..model.load_angle_signals import LoadAngleSignal
 from . import slip
 from .angles import unwrapped
 from .stepping import Point, Samples, Trouble
@@ -44,7 +44,7 @@ def divergence(model: System) -> list[Watch]:
     ]
 
 
-def synchronism(gauges: Sequence[Gauge], start: Point, stops: bool = True) -> list[Watch]:
+def synchronism(gauges: Sequence[LoadAngleSignal], start: Point, stops: bool = True) -> list[Watch]:
     point = {label: np.array([value]) for label, value in start.items()}
     return [
         Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered), stops)
@@ -72,7 +72,7 @@ class Bound:
 class Synchronism:
     """Ends a run when one converter slips a pole, or else counts its `turns`, forwards less backwards."""
 
-    gauge: Gauge
+    gauge: LoadAngleSignal
     track: slip.Track
     stops: bool = True
     turns: int = 0
@@ -91,14 +91,14 @@ class Synchronism:
         return Finding(passed, replace(self, track=track, turns=turns), trouble, is_blurred)
 
 
-def _readings(gauge: Gauge, samples: Samples, count: int) -> slip.Readings:
+def _readings(gauge: LoadAngleSignal, samples: Samples, count: int) -> slip.Readings:
     labels, meter = _meter(gauge)
     v_d, v_q, lead, source = meter.batch([samples[label][:count] for label in labels], count)
     return slip.Readings(v_d + 1j * v_q, lead, source)
 
 
 @lru_cache(maxsize=256)
-def _meter(gauge: Gauge) -> tuple[list[str], Compiled]:
+def _meter(gauge: LoadAngleSignal) -> tuple[list[str], Compiled]:
     """Return the signals that a gauge reads, and its code."""
     signals = sorted({symbol for expr in gauge.expressions for symbol in expr.free_symbols}, key=str)
     return [signal.name for signal in signals], Compiled.of(signals, gauge.expressions)

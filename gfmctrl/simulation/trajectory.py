@@ -68,7 +68,7 @@ def from_operating_point(
     """Run a model until it slips or diverges, or the schedule ends."""
     start, circuit = model.solution.point, model.circuit
     circuits = [during(model, one).circuit if circuit.in_time else circuit for one in stretches]
-    gauges = [one.gauges for one in circuits]
+    gauges = [one.angle_signals for one in circuits]
     frames = list(dict.fromkeys(frame for one in [circuit, *circuits] for frame in one.frames))
 
     def watches(k: int, point: Point) -> list[Watch]:

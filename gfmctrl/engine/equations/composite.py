@@ -10,7 +10,7 @@ import numpy as np
 from ...lti.realisation.conversion import Matrices
 from ..programs.corners import aside
 from .dense import Equations, state_spaces
-from .instances import Instance, Slopes, Sum, Values, stacked
+from .instances import Instance, SparseJacobian, Sum, Values, stacked
 from .sparse_problem import Elimination, Seed, SparseProblem, reduced
 
 
@@ -47,7 +47,7 @@ class CompositeEquations:
     start: Mapping[str, float]
     seeds: Callable[[Sequence[str]], Sequence[Seed]]
     _probes: dict[tuple[str, ...], Values] = field(default_factory=dict, init=False)
-    _linear: dict[tuple[tuple[str, ...], ...], Slopes] = field(default_factory=dict, init=False)
+    _linear: dict[tuple[tuple[str, ...], ...], SparseJacobian] = field(default_factory=dict, init=False)
 
     @cached_property
     def states(self) -> list[str]:
@@ -89,7 +89,7 @@ class CompositeEquations:
             found = slopes(stacked([*(point + aside(point)), *values.values()], 1))
         layout, m = self._layout(), len(z)
         rows, columns = ([*layout.states, *range(m, m + len(extra))] for extra in (outputs, inputs))
-        J = reduced(found.slopes.matrix(), layout, rows, columns)
+        J = reduced(found.jacobian.matrix(), layout, rows, columns)
         n = len(self.states)
         return Matrices(J[:n, :n], J[:n, n:], J[n:, :n], J[n:, n:])
 
@@ -100,7 +100,7 @@ class CompositeEquations:
         if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
             self._linear[key] = self._slopes(outputs, inputs)
         point = stacked([*z, *(values[name] for name in inputs), *values.values()], z.shape[1])
-        return state_spaces(self._linear[key](point).slopes.dense(), *self._layout(), len(z))
+        return state_spaces(self._linear[key](point).jacobian.dense(), *self._layout(), len(z))
 
     @property
     def _rows(self) -> list[str]:
@@ -119,7 +119,7 @@ class CompositeEquations:
             *(f"wanted {name}" if name in freed else name for name in self.arguments),
         ]
 
-    def _slopes(self, labels: Sequence[str], free: Sequence[str]) -> Slopes:
+    def _slopes(self, labels: Sequence[str], free: Sequence[str]) -> SparseJacobian:
         """Return the residuals and then some signals, by the unknowns and then some arguments."""
         rows = {label: f"signal {label}" for label in labels}  # a state's name stands for its rate already
 
@@ -130,7 +130,9 @@ class CompositeEquations:
             [replace(one, writes=list(map(renamed, one.writes))) for one in self.signals] if labels else []
         )
         variables, n_columns = self._with_free(free), len(self.unknowns) + len(free)
-        return Slopes([*self.residuals, *signals], [*self._rows, *rows.values()], variables, n_columns)
+        return SparseJacobian(
+            [*self.residuals, *signals], [*self._rows, *rows.values()], variables, n_columns
+        )
 
     def _layout(self) -> Elimination:
         held, n = set(self.frozen.values()), len(self.moving)

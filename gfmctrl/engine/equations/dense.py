@@ -99,9 +99,9 @@ class Equations:
 
     def differentiated(self, extra: Sequence[Expr], free: Sequence[str]) -> Residuals:
         """Return the residuals and then `extra`, with their slopes by the unknowns and then the `free` symbols."""
-        return self.slopes_of([*self.residuals, *extra], free)
+        return self.jacobian_of([*self.residuals, *extra], free)
 
-    def slopes_of(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
+    def jacobian_of(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Differentiate by the unknowns, and by `free` symbols that are otherwise arguments or have a definition."""
         if (key := (tuple(exprs), tuple(free))) not in self._compiled_slopes:
             self._compiled_slopes[key] = self._differentiate(exprs, free)
@@ -124,7 +124,7 @@ class Equations:
         local = evaluate(point, arguments)
         if local.tied[0]:
             local = evaluate(point + aside(point), arguments)
-        J, n = local.slopes[..., 0], len(self.states)
+        J, n = local.jacobian[..., 0], len(self.states)
         loops = np.arange(n, len(z))
         if loops.size:
             J = J - J[:, loops] @ np.linalg.solve(J[np.ix_(loops, loops)], J[loops])
@@ -135,7 +135,7 @@ class Equations:
     ) -> Matrices:
         """Return `linear` for each column of `z`, along the first axis. The inputs are arguments."""
         point = np.vstack([z, *(np.broadcast_to(values[name], z.shape[1]) for name in inputs)])
-        slopes = self.differentiated(symbols(outputs), inputs)(point, list(values.values())).slopes
+        slopes = self.differentiated(symbols(outputs), inputs)(point, list(values.values())).jacobian
         loops = np.arange(len(self.states), len(z))
         return state_spaces(slopes, np.arange(len(self.states)), loops, loops, len(z))
 

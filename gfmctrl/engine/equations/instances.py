@@ -45,7 +45,7 @@ def compiled(kind: Kind) -> Compiled:
 
 @lru_cache(maxsize=256)
 def differentiated(kind: Kind) -> Differentiated:
-    return kind.equations.slopes_of(kind.results, kind.inputs)
+    return kind.equations.jacobian_of(kind.results, kind.inputs)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Evaluation(NamedTuple):
     """The rows and their Jacobian, and for each design whether a loop is singular or a law is on a corner."""
 
     values: np.ndarray
-    slopes: Sparse
+    jacobian: Sparse
     singular: np.ndarray
     tied: np.ndarray
     kinked: np.ndarray
@@ -134,7 +134,7 @@ class Share(NamedTuple):
     spread: csr_array
 
 
-class Slopes:
+class SparseJacobian:
     """The rows with their Jacobian by the first `n_columns` variables. It pickles without user code."""
 
     def __init__(
@@ -180,7 +180,7 @@ class Slopes:
                 kinks = _examine(code, local, z, list(arguments))
                 kinked |= (abs(spread) @ kinks[used].reshape(-1, n)).any(axis=0)
             values += links.total(local.values)
-            entries += spread @ local.slopes[used].reshape(-1, n)
+            entries += spread @ local.jacobian[used].reshape(-1, n)
             singular |= (abs(local.extras) < SINGULAR).reshape(-1, n).any(axis=0)
             tied |= local.tied.reshape(-1, n).any(axis=0)
         return Evaluation(
@@ -190,10 +190,10 @@ class Slopes:
 
 def _examine(code: Differentiated, local: Local, z: np.ndarray, arguments: list[np.ndarray]) -> np.ndarray:
     """Correct the slopes of the points on a corner, and return which slopes have a kink."""
-    tied, kinks = local.tied, np.zeros(local.slopes.shape, bool)
+    tied, kinks = local.tied, np.zeros(local.jacobian.shape, bool)
     own = select(arguments, tied)
     corner = examine(lambda at: code(at, own), z[:, tied], aside(z[:, tied]))
-    local.slopes[..., tied], kinks[..., tied] = corner.slopes, corner.kinked
+    local.jacobian[..., tied], kinks[..., tied] = corner.jacobian, corner.kinked
     return kinks
 
 

@@ -12,7 +12,7 @@ from ..equilibrium.elimination import solve
 from ..equilibrium.newton import Arguments, select, step_length
 from ..equilibrium.problem import STEP, Linearisation, Problem, less_stable
 from ..programs.corners import Differentiated, Local, aside
-from .instances import Evaluation, Slopes, stacked
+from .instances import Evaluation, SparseJacobian, stacked
 from .sparse import Sparse, factorised
 
 _LARGEST_DENSE = 60  # unknowns; up to here, solving all designs at once beats factorising each
@@ -43,7 +43,7 @@ class AtInputs:
     def __call__(self, z: np.ndarray, arguments: Arguments) -> Local:
         inputs = stacked(arguments[: self.n_inputs], z.shape[1])[:-1]
         local, m = self.code(np.vstack([z, inputs]), arguments[self.n_inputs :]), len(z)
-        return local._replace(values=local.values[:m], slopes=local.slopes[:m, :m])
+        return local._replace(values=local.values[:m], jacobian=local.jacobian[:m, :m])
 
 
 class Seed(NamedTuple):
@@ -61,7 +61,7 @@ class Seed(NamedTuple):
 class SparseProblem:
     """The methods of `Problem`. The last rows are signals, from which the arguments at `wanted` are subtracted."""
 
-    equations: Slopes
+    equations: SparseJacobian
     start: np.ndarray
     layout: Elimination
     seeds: Sequence[Seed]
@@ -130,7 +130,7 @@ class SparseProblem:
         self, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
         """As `Problem.pole_derivatives`, for the first 200 modes; NaN for the others."""
-        slopes = self.evaluate(z[:, None], arguments).slopes
+        slopes = self.evaluate(z[:, None], arguments).jacobian
         weights = self._weights(slopes, left[:, :_MOST_MODES], right[:, :_MOST_MODES])
         factors = factorised(slopes.matrix())
         moves = np.full((len(arguments), left.shape[1]), np.nan, complex)
@@ -141,7 +141,7 @@ class SparseProblem:
             stepped = list(np.array(arguments)[:, None] + 1j * STEP * np.eye(len(arguments), n, -first))
             held = np.repeat(z[:, None], n, axis=1).astype(complex)
             moved = held - 1j * factors.solve(self.evaluate(held, stepped).values.imag)
-            changes = self.evaluate(moved, stepped).slopes.entries.imag / STEP
+            changes = self.evaluate(moved, stepped).jacobian.entries.imag / STEP
             moves[first : first + n, :_MOST_MODES] = (changes.T @ weights.view(float)).view(complex)
         return moves
 
@@ -159,11 +159,11 @@ class SparseProblem:
 
     def _reduced(self, found: Evaluation) -> np.ndarray:
         states, rows, columns = self.layout
-        if found.slopes.shape[0] > _LARGEST_DENSE:
+        if found.jacobian.shape[0] > _LARGEST_DENSE:
             designs = range(len(found.singular))
-            A = np.array([reduced(found.slopes.matrix(k), self.layout, states, states) for k in designs])
+            A = np.array([reduced(found.jacobian.matrix(k), self.layout, states, states) for k in designs])
         else:
-            J = found.slopes.dense().transpose(2, 0, 1)
+            J = found.jacobian.dense().transpose(2, 0, 1)
             loops = J[:, rows[:, None], columns]
             loops[~np.isfinite(np.linalg.slogdet(loops).logabsdet)] = np.nan
             solved = np.linalg.solve(loops, J[:, rows[:, None], states])

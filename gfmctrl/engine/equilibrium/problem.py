@@ -112,7 +112,7 @@ class Problem:
         tied, step = np.flatnonzero(local.tied), aside(z) * local.tied
         own = select(arguments, tied)
         corner = examine(lambda at: self.equations(at, own), z[:, tied], step[:, tied])
-        local.slopes[..., tied] = corner.slopes
+        local.jacobian[..., tied] = corner.jacobian
         A = self._reduced(local)
         one_sided[tied] = corner.kinked.any(axis=(0, 1))
         one_sided &= np.isfinite(A).all(axis=(1, 2))
@@ -135,7 +135,7 @@ class Problem:
 
     def _reduced(self, local: Local) -> np.ndarray:
         """Eliminate the algebraic unknowns. The result is NaN where a loop is singular."""
-        J, n = local.slopes.transpose(2, 0, 1), self.n_states
+        J, n = local.jacobian.transpose(2, 0, 1), self.n_states
         singular = (abs(local.extras) < SINGULAR).any(axis=0)
         A = J[:, :n, :n]
         if n < len(local.values):
@@ -152,8 +152,8 @@ def across_corners(equations: Residuals, z: np.ndarray, arguments: Arguments) ->
     local = equations(z, arguments)
     if equations.has_corners and (tied := local.tied).any():
         at, own = z[:, tied], select(arguments, tied)
-        ahead, behind = (equations(at + side * aside(at), own).slopes for side in (1, -1))
-        local.slopes[..., tied] = (ahead + behind) / 2
+        ahead, behind = (equations(at + side * aside(at), own).jacobian for side in (1, -1))
+        local.jacobian[..., tied] = (ahead + behind) / 2
     return local
 
 

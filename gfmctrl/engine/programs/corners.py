@@ -1,4 +1,4 @@
-"""Slopes at a point where a law changes its formula.
+"""SparseJacobian at a point where a law changes its formula.
 
 The formula that holds at such a point need not hold next to it: sign(x)·|x| is 0·0 at zero, yet its slope is 1. So
 the slopes are taken a hair to either side. Where the two agree they are the true slope, and where they differ the
@@ -25,7 +25,7 @@ class Local(NamedTuple):
     """Values with their Jacobian, some further results, and whether each point may be on a corner."""
 
     values: np.ndarray
-    slopes: np.ndarray
+    jacobian: np.ndarray
     extras: np.ndarray
     at_switch: np.ndarray
     at_root: np.ndarray
@@ -71,7 +71,7 @@ class Differentiated:
 class Corner:
     """The slopes: true where they exist, those of one side where `kinked`, and NaN at a jump or a cusp."""
 
-    slopes: np.ndarray
+    jacobian: np.ndarray
     kinked: np.ndarray
 
 
@@ -87,19 +87,24 @@ def examine(evaluate: Callable[[np.ndarray], Local], z: np.ndarray, step: np.nda
         here, ahead, behind, far_ahead, far_behind = (
             evaluate(z + hairs * step) for hairs in (0, 1, -1, _FURTHER, -_FURTHER)
         )
-        near_size = np.maximum(abs(ahead.slopes), abs(behind.slopes))
-        far_size = np.maximum(abs(far_ahead.slopes), abs(far_behind.slopes))
+        near_size = np.maximum(abs(ahead.jacobian), abs(behind.jacobian))
+        far_size = np.maximum(abs(far_ahead.jacobian), abs(far_behind.jacobian))
         noise = 1e-6 * np.fmax.reduce(far_size, axis=1, keepdims=True, initial=1e-3)
 
-        gap, far_gap = abs(ahead.slopes - behind.slopes), abs(far_ahead.slopes - far_behind.slopes)
+        gap, far_gap = abs(ahead.jacobian - behind.jacobian), abs(far_ahead.jacobian - far_behind.jacobian)
         kinked = gap > far_gap / 2 + noise
-        mean, far_mean = (ahead.slopes + behind.slopes) / 2, (far_ahead.slopes + far_behind.slopes) / 2
-        is_the_limit = abs(mean - here.slopes) <= abs(far_mean - here.slopes) / 2 + 1e-13 * near_size
-        is_a_side = np.minimum(abs(ahead.slopes - here.slopes), abs(behind.slopes - here.slopes)) <= noise
-        smooth = np.where(is_the_limit, here.slopes, mean)
-        slopes = np.where(kinked, np.where(is_a_side, here.slopes, ahead.slopes), smooth)
+        mean, far_mean = (
+            (ahead.jacobian + behind.jacobian) / 2,
+            (far_ahead.jacobian + far_behind.jacobian) / 2,
+        )
+        is_the_limit = abs(mean - here.jacobian) <= abs(far_mean - here.jacobian) / 2 + 1e-13 * near_size
+        is_a_side = (
+            np.minimum(abs(ahead.jacobian - here.jacobian), abs(behind.jacobian - here.jacobian)) <= noise
+        )
+        smooth = np.where(is_the_limit, here.jacobian, mean)
+        slopes = np.where(kinked, np.where(is_a_side, here.jacobian, ahead.jacobian), smooth)
 
-        steepest = np.fmax(near_size, abs(here.slopes)) + 1e3 * noise
+        steepest = np.fmax(near_size, abs(here.jacobian)) + 1e3 * noise
         explained = 3 * np.nansum(steepest * abs(step), axis=1) + 1e-14 * abs(here.values)
         jumps = np.maximum(abs(ahead.values - here.values), abs(behind.values - here.values)) > explained
         is_unbounded = near_size > 3 * far_size + 1e3 * noise

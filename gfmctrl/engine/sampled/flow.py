@@ -19,7 +19,7 @@ class MeanRates(NamedTuple):
     """(y(T) − y(0))/T, and its Jacobian by y(0) with the designs along the first axis."""
 
     rates: np.ndarray
-    slopes: np.ndarray
+    jacobian: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Flow:
 
     def averaging(self, y: np.ndarray, arguments: Arguments, T: np.ndarray | float) -> np.ndarray:
         """Return the matrices that turn linear rates at the start of a period into their mean over it."""
-        A = self.rates(y, arguments).slopes.transpose(2, 0, 1)
+        A = self.rates(y, arguments).jacobian.transpose(2, 0, 1)
         X = A * np.reshape(T, (-1, 1, 1))
         is_shared = (X[:1] == X).all()  # as in a sweep of the controller's gains
         return np.broadcast_to(exponential_mean(X[:1] if is_shared else X), X.shape)
@@ -44,11 +44,13 @@ class Flow:
             return self._integrated(y, arguments, T)
         M = self.averaging(y, arguments, T) if averaging is None else averaging
         start = self.rates(y, arguments)
-        return MeanRates(np.einsum("nij,jn->in", M, start.values), M @ start.slopes.transpose(2, 0, 1))
+        return MeanRates(np.einsum("nij,jn->in", M, start.values), M @ start.jacobian.transpose(2, 0, 1))
 
     def _integrated(self, y: np.ndarray, arguments: Arguments, T: np.ndarray | float) -> MeanRates:
         """Take equal steps of order 8, for the solution and its sensitivity side by side."""
-        needed = fastest_rate(self.rates(y, arguments).slopes.transpose(2, 0, 1) * np.reshape(T, (-1, 1, 1)))
+        needed = fastest_rate(
+            self.rates(y, arguments).jacobian.transpose(2, 0, 1) * np.reshape(T, (-1, 1, 1))
+        )
         too_stiff = needed > MOST_STEPS
         if too_stiff.all():
             raise NotApplicableError(
@@ -75,7 +77,7 @@ class Flow:
             for k, weights in enumerate(DOP853.A):
                 here = (np.append(1, weights[:k]) @ rows[: k + 1]).reshape(start.shape)
                 local = self.rates(here[:, :, 0].T, arguments)
-                np.matmul(np.ascontiguousarray(local.slopes.transpose(2, 0, 1)), here, out=known[k + 1])
+                np.matmul(np.ascontiguousarray(local.jacobian.transpose(2, 0, 1)), here, out=known[k + 1])
                 known[k + 1, :, :, 0] = local.values.T
                 known[k + 1] *= length
             change += (DOP853.B @ rows[1:]).reshape(start.shape)

@@ -139,7 +139,7 @@ class PeriodicEquations(Equations):
         period = self.problem.equations
         assert isinstance(period, OnePeriod)
         start = period.instant(np.array(z)[:, None], arguments).values[: period.n_flowing]
-        slopes = period.flow.rates(start, arguments).slopes[..., 0]
+        slopes = period.flow.rates(start, arguments).jacobian[..., 0]
         return float(abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(initial=0))
 
     def at_instant(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
@@ -149,12 +149,12 @@ class PeriodicEquations(Equations):
             for name, rate in zip(self.unknowns, self.residuals, strict=True)
         ]
         flow, sampled = self.between.essential, residuals[len(self.between.continuous) :]
-        return self.slopes_of([*self.start_of(flow), *symbols(free), *sampled, *extra], free)
+        return self.jacobian_of([*self.start_of(flow), *symbols(free), *sampled, *extra], free)
 
     def flow(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Return the continuous rates, a zero for each of the `free` symbols, which stay constant, and `extra`."""
         flow = self.between.essential
-        return flow.slopes_of([*flow.residuals, *[sympy.S.Zero] * len(free), *extra], free)
+        return flow.jacobian_of([*flow.residuals, *[sympy.S.Zero] * len(free), *extra], free)
 
     def differentiated(self, extra: Sequence[Expr], free: Sequence[str]) -> "OnePeriod":
         return OnePeriod(
@@ -193,11 +193,11 @@ class OnePeriod:
         own, averaging = arguments[: self.n_arguments], arguments[self.n_arguments :]
         local, m = self.instant(z, own), self.n_flowing
         mean = self.flow.mean(local.values[:m], own, own[self.period_at], *averaging)
-        slopes = mean.slopes[:, : self.n_continuous] @ local.slopes[:m].transpose(2, 0, 1)
+        slopes = mean.jacobian[:, : self.n_continuous] @ local.jacobian[:m].transpose(2, 0, 1)
         first = m - self.n_continuous  # the rows before those of the sampled part take the results
         local.values[first:m] = mean.rates[: self.n_continuous]
-        local.slopes[first:m] = slopes.transpose(1, 2, 0)
-        return local._replace(values=local.values[first:], slopes=local.slopes[first:])
+        local.jacobian[first:m] = slopes.transpose(1, 2, 0)
+        return local._replace(values=local.values[first:], jacobian=local.jacobian[first:])
 
 
 @dataclass(frozen=True)

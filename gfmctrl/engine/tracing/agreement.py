@@ -54,7 +54,7 @@ class _LawAndTrace:
 
     def wrong_value(self, z: np.ndarray) -> str | None:
         local = self.trace.differentiated(z[:, None], [*self.parameters, self.w1])
-        traced, slopes = local.values[:, 0], np.nan_to_num(local.slopes[..., 0], posinf=0, neginf=0)
+        traced, slopes = local.values[:, 0], np.nan_to_num(local.jacobian[..., 0], posinf=0, neginf=0)
         allowed = 1e-6 * (abs(traced) + abs(slopes) @ (1 + abs(z))) + 1e-9
         plain = self.on_numbers(z)
         # Where NumPy has no number, there is nothing to contradict.
@@ -70,7 +70,7 @@ class _LawAndTrace:
         return None
 
     def wrong_slope(self, z: np.ndarray) -> str | None:
-        traced = self.trace.slopes_at(z.tolist(), [*self.parameters, self.w1]).slopes
+        traced = self.trace.jacobian_at(z.tolist(), [*self.parameters, self.w1]).jacobian
         here = self.on_numbers(z)
         size = abs(here) + np.nan_to_num(abs(traced)) @ (1 + abs(z))
         for column, variable in enumerate(self.trace.states + self.trace.inputs):

@@ -77,16 +77,16 @@ class Trace:
         variables = [*self.states, *self.inputs, *self.parameters, W1]
         return Compiled(Program({}), variables, [value for _, value in self.removed])
 
-    def slopes_at(self, point: Sequence[float], constants: Sequence[float]) -> Corner:
+    def jacobian_at(self, point: Sequence[float], constants: Sequence[float]) -> Corner:
         """Return [[A, B], [C, D]] from the states and inputs, and from the parameters and ω₁."""
         z = np.array(point, float)[:, None]
         local = self.differentiated(z, constants)
         if not local.tied[0]:
-            return Corner(local.slopes[..., 0], np.zeros(local.slopes.shape[:2], bool))
+            return Corner(local.jacobian[..., 0], np.zeros(local.jacobian.shape[:2], bool))
         # Each column of slopes is examined along its own variable.
         steps = HAIR * np.diagflat(1 + abs(z))
         corner = examine(lambda at: self.differentiated(at, constants), np.tile(z, len(z)), steps)
-        return Corner(*(np.einsum("ijj->ij", part) for part in (corner.slopes, corner.kinked)))
+        return Corner(*(np.einsum("ijj->ij", part) for part in (corner.jacobian, corner.kinked)))
 
 
 @lru_cache(maxsize=1024)

@@ -109,12 +109,12 @@ def continuous_response(
     middles = T * (np.arange(pieces) + 0.5) / pieces
     starts = np.tile(start, pieces)
     path = starts + middles * flow.mean(starts, arguments, middles).rates
-    slopes = equations.flow(symbols(axes(vector)), source)(path, arguments).slopes.transpose(2, 0, 1)
+    slopes = equations.flow(symbols(axes(vector)), source)(path, arguments).jacobian.transpose(2, 0, 1)
     A = equations.linear([], [], z, values).A
     if not (np.isfinite(slopes).all() and np.isfinite(A).all()):
         raise NotApplicableError("the converter has no linear model at this voltage.")
     envelope = _Envelope(
-        instant.slopes[..., 0],
+        instant.jacobian[..., 0],
         slopes,
         len(equations.between.continuous),
         len(equations.states),
