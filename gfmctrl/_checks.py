@@ -45,12 +45,16 @@ class Quantity:
         A lower bound that is excluded, or included.
     infinite : bool
         Whether ``inf`` is allowed.
+    hardware : bool
+        Whether the equipment fixes the value, so that no study advises to retune it. Every parameter of a
+        block with a port, or with ``analogue=True``, counts as hardware.
     """
 
     unit: str = ""
     above: float | None = None
     at_least: float = -math.inf
     infinite: bool = False
+    hardware: bool = False
 
     def check(self, name: str, value: object) -> float:
         """Return `value` as a float, or raise an error that names the cause."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..model.block import Block, block, builder
-from .quantities import Angle, Bandwidth, Corner, Equations, Magnitude, Time
+from .quantities import Angle, Bandwidth, Corner, Equations, HardwareTime, Magnitude
 
 
 @block(inputs={"u": float}, states={"x": float}, outputs={"y": float}, per_axis=True)
@@ -63,7 +63,7 @@ def _delay_builder(order: int, compensated: bool) -> Callable[..., Block]:
         states=dict.fromkeys(names, complex),
         outputs={"v_delayed": complex},
     )
-    def delay(v: complex, theta: Angle, *, T_d: Time, w1: float, **states: complex) -> Equations:
+    def delay(v: complex, theta: Angle, *, T_d: HardwareTime, w1: float, **states: complex) -> Equations:
         # x[k] is a[k]·(s·T_d)^k times x[0]; the numerator is the denominator with the odd powers negated.
         x = [states[name] for name in names]
         x.append(v * np.exp(1j * theta) - sum(x))

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from ..model.block import block
-from .quantities import DcVoltage, Equations, Gain, Limit, Magnitude, Rate
+from .quantities import DcVoltage, Equations, Gain, HardwareLimit, Limit, Magnitude, Rate
 
 
 @block(inputs={"i_ref": complex}, outputs={"i_lim": complex, "windup": complex}, probes=["windup"])
@@ -119,7 +119,7 @@ def threshold_impedance(i: complex, *, I_th: Limit, k_R: Gain, xr_v: Magnitude =
 
 
 @block(inputs={"v": complex, "v_dc": float}, outputs={"v_lim": complex})
-def voltage_limiter(v: complex, v_dc: DcVoltage = 1.0, *, V_max: Limit) -> Equations:
+def voltage_limiter(v: complex, v_dc: DcVoltage = 1.0, *, V_max: HardwareLimit) -> Equations:
     """The modulator's voltage limit: ``model.insert(voltage_limiter(V_max), "v")``.
 
     v_lim = v·min(1, V_max·v_dc/abs(v)), so the angle is kept. Inside the circle the block has no effect. Without a

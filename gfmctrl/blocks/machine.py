@@ -11,7 +11,19 @@ from .._checks import Quantity
 from ..engine.tracing.law import Port
 from ..model.block import Block, block, builder
 from .power_stage import branch_impedance, grid_branch
-from .quantities import Angle, Equations, Gain, Magnitude, Power, Ratio, Reactance, Time
+from .quantities import (
+    Angle,
+    Equations,
+    Gain,
+    HardwareGain,
+    HardwareLag,
+    HardwareTime,
+    Magnitude,
+    Power,
+    Ratio,
+    Reactance,
+    Time,
+)
 
 Lag = Annotated[float, Quantity("s", above=0)]
 
@@ -151,7 +163,14 @@ def rotor(
     inputs={"speed": float, "P_ref": float}, states={"valve": float, "steam": float}, outputs={"P_m": float}
 )
 def governor(
-    speed: float, valve: float, steam: float, P_ref: Power = 0.0, *, droop: Reactance, T_sv: Time, T_ch: Time
+    speed: float,
+    valve: float,
+    steam: float,
+    P_ref: Power = 0.0,
+    *,
+    droop: Reactance,
+    T_sv: HardwareTime,
+    T_ch: HardwareTime,
 ) -> Equations:
     """A steam turbine's governor: P_m = (P_ref − (speed − 1)/droop)/((1 + s·T_sv)·(1 + s·T_ch)).
 
@@ -183,9 +202,9 @@ def exciter(
     V_ref: Magnitude = 1.0,
     *,
     K_A: Gain,
-    T_A: Lag,
-    K_E: Gain,
-    T_E: Lag,
+    T_A: HardwareLag,
+    K_E: HardwareGain,
+    T_E: HardwareLag,
     K_F: Time,
     T_F: Lag,
 ) -> Equations:

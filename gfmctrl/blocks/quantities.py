@@ -20,5 +20,10 @@ Rate = Annotated[float, Quantity("rad/s", at_least=0)]
 DroopRate = Annotated[float, Quantity("rad/s²/pu")]
 Angle = Annotated[float, Quantity("rad")]
 
+HardwareGain = Annotated[float, Quantity("pu", hardware=True)]
+HardwareLag = Annotated[float, Quantity("s", above=0, hardware=True)]
+HardwareLimit = Annotated[float, Quantity("pu", above=0, infinite=True, hardware=True)]
+HardwareTime = Annotated[float, Quantity("s", at_least=0, hardware=True)]
+
 # The derivatives by state, and the outputs.
 Equations = tuple[dict[str, complex], dict[str, complex]]
