@@ -1,11 +1,12 @@
 """What is known of a python-control system besides its numbers: its unit, its quantity and its caveats.
 
-`attach` sets the fields of `Metadata` as attributes, and `metadata_of` reads them from any system. Samples carry all
-of them through python-control's arithmetic, and a state-space system carries `holds_below`.
+`attach` sets the fields of `Metadata` as attributes, and `metadata_of` reads them from any system. They are carried
+through python-control's arithmetic by samples, and by a state-space system that has a caveat or is not per unit.
 """
 
 import copy
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ import control
 import numpy as np
 
 from .._base_impedance import BaseImpedance
-from ..errors import Option, ParameterError
+from ..errors import GfmWarning, Option, ParameterError
 
 _System = TypeVar("_System")
 _PORT = {"admittance": ("E", "i"), "impedance": ("i", "E")}  # the input and the output
@@ -51,16 +52,23 @@ def attach(system: _System, **metadata: Any) -> _System:
         system.__class__ = Samples
         system.__setstate__(vars(system) | asdict(metadata_of(system)))
         _name_signals(system)
-    elif type(system) is control.StateSpace and metadata_of(system).holds_below < math.inf:
-        system.__class__ = Approximate
+    elif type(system) is control.StateSpace and _unusual(system):
+        system.__class__ = Qualified
     return system
 
 
 def values_of(system: Any, values: Any) -> Any:
-    """Return the `values` of a system's response, so that samples made of them know where they hold."""
-    limit = metadata_of(system).holds_below
-    is_limited = isinstance(values, np.ndarray) and limit < math.inf
-    return _Memory.behind(values, {"holds_below": limit}) if is_limited else values
+    """Return the `values` of a system's response, so that samples made of them know their unit and where they hold."""
+    unusual = _unusual(system)
+    return _Memory.behind(values, unusual) if unusual and isinstance(values, np.ndarray) else values
+
+
+def _unusual(system: Any) -> dict[str, Any]:
+    """Return the metadata that a plain python-control object would misstate."""
+    known = metadata_of(system)
+    if known.unit != "pu":
+        return asdict(known)
+    return {"holds_below": known.holds_below} if known.holds_below < math.inf else {}
 
 
 class _Memory(np.ndarray):
@@ -164,12 +172,16 @@ def _quotient(first: Metadata, other: Any) -> Metadata:
     return replace(joined, quantity=None) if metadata_of(other).quantity else joined
 
 
+def _reciprocal(first: Metadata, other: Any) -> Metadata:
+    return _product(_inverse(first), other)
+
+
 def _power(first: Metadata, exponent: Any) -> Metadata:
     return {1: first, -1: _inverse(first)}.get(exponent, replace(first, quantity=None))
 
 
 def _carrying(
-    method: str, rule: Callable[[Metadata, Any], Metadata] | None = None, reflected: str | None = None
+    method: str, rule: Callable[[Metadata, Any], Metadata] = _same, reflected: str | None = None
 ) -> Callable[..., Any]:
     """Wrap a method, so that its result holds where all its operands do and has the metadata that `rule` gives.
 
@@ -178,7 +190,8 @@ def _carrying(
 
     def carry(self: Any, *others: Any, **options: Any) -> Any:
         other = others[0] if others else options.get("other")
-        metadata = asdict(rule(metadata_of(self), other)) if rule else {}
+        has_unit = isinstance(self, Samples) or metadata_of(self).unit != "pu"
+        metadata = asdict(rule(metadata_of(self), other)) if has_unit else {}
         operands = [self, *others, *options.values()]
         metadata["holds_below"] = min(metadata_of(operand).holds_below for operand in operands)
         if reflected and isinstance(other, control.FrequencyResponseData):
@@ -192,7 +205,7 @@ def _carrying(
     return carry
 
 
-def _plain(operand: "Samples | Approximate") -> Any:
+def _plain(operand: "Samples | Qualified") -> Any:
     """Keep the steps inside one of python-control's methods from being taken for the user's arithmetic."""
     if isinstance(operand, Samples):
         return control.frd(operand)
@@ -216,9 +229,15 @@ class Samples(control.FrequencyResponseData):
         if name in _FIELDS:
             self.__setstate__({})
 
-    __neg__ = _carrying("__neg__", _same)
-    __getitem__ = _carrying("__getitem__", _same)
-    frequency_response = _carrying("frequency_response", _same)
+    def __rtruediv__(self, other: Any) -> Any:
+        if not self.issiso() and np.isscalar(other):
+            message = "python-control divides by samples entry by entry. For the inverse matrix, write Z**-1."
+            warnings.warn(message, GfmWarning, stacklevel=2)
+        return _carrying("__rtruediv__", _reciprocal)(self, other)
+
+    __neg__ = _carrying("__neg__")
+    __getitem__ = _carrying("__getitem__")
+    frequency_response = _carrying("frequency_response")
     __add__ = _carrying("__add__", _sum)
     __radd__ = _carrying("__radd__", _sum)
     __sub__ = _carrying("__sub__", _sum)
@@ -226,33 +245,32 @@ class Samples(control.FrequencyResponseData):
     __mul__ = _carrying("__mul__", _product)
     __rmul__ = _carrying("__rmul__", _product)
     __truediv__ = _carrying("__truediv__", _quotient)
-    __rtruediv__ = _carrying("__rtruediv__", lambda first, other: _product(_inverse(first), other))
     __pow__ = _carrying("__pow__", _power)
     append = _carrying("append", _joined)
     feedback = _carrying("feedback", _joined)
 
 
-class Approximate(control.StateSpace):
-    """A state-space system that `holds_below` a frequency in Hz, as one with a Padé delay does."""
+class Qualified(control.StateSpace):
+    """A state-space system that is not per unit, or only `holds_below` a frequency in Hz, as with a Padé delay."""
 
     holds_below = math.inf
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         return values_of(self, super().__call__(*args, **options))
 
-    __add__ = _carrying("__add__", reflected="__radd__")
-    __sub__ = _carrying("__sub__", reflected="__rsub__")
-    __mul__ = _carrying("__mul__", reflected="__rmul__")
-    __radd__ = _carrying("__radd__")
-    __rsub__ = _carrying("__rsub__")
-    __rmul__ = _carrying("__rmul__")
-    __truediv__ = _carrying("__truediv__")
-    __rtruediv__ = _carrying("__rtruediv__")
+    __add__ = _carrying("__add__", _sum, reflected="__radd__")
+    __sub__ = _carrying("__sub__", _sum, reflected="__rsub__")
+    __mul__ = _carrying("__mul__", _product, reflected="__rmul__")
+    __radd__ = _carrying("__radd__", _sum)
+    __rsub__ = _carrying("__rsub__", _sum)
+    __rmul__ = _carrying("__rmul__", _product)
+    __truediv__ = _carrying("__truediv__", _quotient)
+    __rtruediv__ = _carrying("__rtruediv__", _reciprocal)
     __neg__ = _carrying("__neg__")
-    __pow__ = _carrying("__pow__")
+    __pow__ = _carrying("__pow__", _power)
     __getitem__ = _carrying("__getitem__")
-    append = _carrying("append")
-    feedback = _carrying("feedback")
+    append = _carrying("append", _joined)
+    feedback = _carrying("feedback", _joined)
     frequency_response = _carrying("frequency_response")
     minreal = _carrying("minreal")
     sample = _carrying("sample")

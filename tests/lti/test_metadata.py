@@ -129,3 +129,16 @@ def test_a_guess_is_not_called_a_statement(read):
     guessed, told = read().conventions, read(q_axis="leads", unit="SI").conventions
     assert len(guessed) == 5 and all("guessed" in note for note in guessed)
     assert told[0] == "q leads d (as stated)" and not any("SI" in note for note in told)
+
+
+def test_the_system_of_a_fit_keeps_its_siemens(tmp_path):
+    f, file = np.geomspace(1, 1000, 40), tmp_path / "Y.csv"
+    y = 1 / (0.5 + 2j * np.pi * f * 3e-3)
+    np.savetxt(
+        file, np.column_stack([f, y.real, y.imag]), delimiter=",", header="f_Hz,re_Y_S,im_Y_S", comments=""
+    )
+    system = gfm.fit(gfm.read_frequency_response(file)).system
+    for given, factor in [((2 * system, f), 2), ((control.frd(system, 2 * np.pi * f),), 1)]:
+        gfm.write_frequency_response(file, *given)
+        again = gfm.read_frequency_response(file)
+        assert again.unit == "SI" and again.frdata.ravel() == pytest.approx(factor * y)

@@ -12,21 +12,29 @@ from .table import Row
 Fact = tuple[str, Any]  # an option of the reader or a scale, and its value
 
 _MOST_LINES, _LONGEST_LINE = 400, 500
+_RARE_F1 = (16.7, 400)  # Hz, of railways and aircraft
 _START = r"(?:^|[,;(|]|\. | - )\W*"  # of a clause
 _END = r"(?=\W*$|\s*[,;(|]|\. | - )"
 _HEDGE = re.compile(
-    r"\b(?:not|if|whether|unlike|instead|original\w*|previous\w*|converted from|nicht)\b|\?", re.I
+    r"\b(?:not|if|whether|unlike|instead|original\w*|previous\w*|raw|had|converted from|nicht)\b|\?"
+    r"|^\W*no\b|\(no\)|convention\W+(?:no|false|0)\b",
+    re.IGNORECASE,
+)
+# Units and sign conventions in such a line may be those of the operating point, and not of the table.
+_OTHER_SUBJECT = re.compile(
+    r"\b(?:operating|set.?point|arbeitspunkt|gain|parameter|power|p\b)|\d ?[mk](?:w|var)\b"
 )
 
 _NOMINAL = re.compile(
     rf"(?P<alone>{_START}(?:(?:the|grid|system|scan|converter|inverter) )*"
     r"|\b(?:at|with|scan|admittance|impedance|[a-z]*\d\w*|[km]?(?:v|w|va)|pu) )?"
     r"\b(?:(?P<name>(?:nominal|fundamental|rated|base|grid)[ _](?:grid |system |line )?freq(?:uency)?"
-    r"|(?:nenn|netz|grund)frequenz)(?:\W+f_?\w+)?|(?P<symbol>f_?(?:[01n]|nom|base)|nominal|fundamental|rated))"
+    r"|(?:nenn|netz|grund)frequenz|fr[ée][qc]uenc(?:e|ia) nominale?)"
+    r"(?:\W+f_?\w+)?|(?P<symbol>f_?(?:[01n]|nom|base)|nominal|fundamental|rated))"
     r"(?: is| was| of| at)?\W*(?P<unit>hz\W+)?(?P<value>\d+(?:\.\d+|,\d\d?)?)(?(unit)(?![.\d])|\W*hz\b)"
 )
 _AXES = re.compile(
-    r"\b(?P<first>[dq])(?P<axis>[ -]?ax[ie]s|-achse)?\W+(?:is )?(?:90 ?(?:°|deg\w*) )?"
+    r"\b(?<!\b[iuve] )(?P<first>[dq])(?P<axis>[ -]?ax[ie]s|-achse)?\W+(?:is )?(?:90 ?(?:°|deg\w*) )?"
     r"(?:(?P<leads>lead(?:s|ing)?|ahead|voreilend|eilt der [dq]-achse vor)|lag(?:s|ging)?|behind|nacheilend"
     r"|eilt der [dq]-achse nach)(?P<second>\W+(?:of |the |behind )*(?!(?P=first))[dq]\b(?:[ -]?axis)?)?"
     rf"(?:\W*[:=,]\W*(?P<answer>yes|true|1|no|false|0){_END})?"
@@ -39,8 +47,11 @@ _OUTWARDS = re.compile(
     r"|(?:the |positive )*currents?(?: is| are| flows?| flowing| counted| positive| direction)*\W+"
     rf"(?:outwards?|(?:out of|leaving) {_CONVERTER}|from {_CONVERTER} (?:in)?to (?:the )?grid)){_END}"
 )
-# A direction is stated for the converter, so it says nothing sure of a grid's scan, or where it may be the power's.
-_OTHER_DIRECTION = re.compile(r"\b(?:grid|network)\W(?:side|scan|imped|admit)|\b(?:p|power)\b.*convention")
+_INWARDS = re.compile(rf"\binto {_CONVERTER}|\b(?:load|motor) convention|verbraucher|\by ?= ?[-−]")
+# A direction is stated for the converter, so it says nothing sure under the title of a grid's scan.
+_GRID_TITLE = re.compile(
+    rf"^(?!.*(?:\d|-side {_CONVERTER})).*\b(?:grid|network)\W(?:side|scan|imped|admit)", re.M
+)
 _QUANTITY = re.compile(
     rf"^\W*(?:quantity\W+|(?:dq|converter|inverter|output)\W)*(admittance|impedance)"
     rf"(?: matrix)?(?: of {_CONVERTER})?\W*$"
@@ -71,7 +82,8 @@ def read_remarks(rows: Sequence[Row]) -> Remarks:
     # A clause that denies, asks or tells of the past states nothing.
     sure = [";".join(part for part in re.split(r";|, ", line) if not _HEDGE.search(part)) for line in lines]
     found = {fact for line in sure for fact in _facts(line)}
-    if _OTHER_DIRECTION.search("\n".join(lines).lower()):
+    everything = "\n".join(lines).lower()
+    if _GRID_TITLE.search(everything) or _INWARDS.search(everything):
         found.discard(("current", "out"))
     return Remarks(tuple(lines), _undisputed(found))
 
@@ -85,11 +97,15 @@ def _facts(line: str) -> Iterator[Fact]:
     words = line.lower().replace("_", " ")
     for match in _NOMINAL.finditer(line.lower()):
         f1 = float(match["value"].replace(",", "."))
-        # Loops and filters have an fn or a nominal frequency too, so it takes two of these three signs.
-        is_usual = any(abs(f1 - usual) < 1 for usual in USUAL_F1)
-        is_named = match["name"] or (match["symbol"] == "f1" and (is_usual or f1 in (16.7, 400)))
-        is_sweep = match["symbol"] and "f2" in words
-        if f1 and bool(is_named) + (match["alone"] is not None) + is_usual >= 2 and not is_sweep:
+        is_alone, is_usual = match["alone"] is not None, any(abs(f1 - usual) < 1 for usual in USUAL_F1)
+        if match["name"]:  # loops, filters and analysers have a nominal or a base frequency too
+            is_whole_line = not re.search(r"\w", line[: match.start("name")] + line[match.end() :])
+            counts = is_usual or is_whole_line or (is_alone and f1 in _RARE_F1)
+        elif match["symbol"] == "f1":
+            counts = "f2" not in words and (is_usual or (is_alone and f1 in _RARE_F1))
+        else:
+            counts = is_usual and is_alone and ":" not in line[: match.start()] and "f2" not in words
+        if f1 and counts:
             yield "f1", f1
     for match in _AXES.finditer(words):
         if match["axis"] or match["second"] or match["answer"]:  # a bare "Q lagging" is reactive power
@@ -97,12 +113,18 @@ def _facts(line: str) -> Iterator[Fact]:
                 (match["first"] == "d") + (not match["leads"]) + (match["answer"] in ("no", "false", "0"))
             )
             yield "q_axis", "lags" if reversals % 2 else "leads"
-    if _OUTWARDS.search(words):
+    if re.search(
+        r"\bto q\W+(?:axis\W+)?(?:lead|lag)", words
+    ):  # converted, so any other statement is in dispute
+        yield "q_axis", "leads" if re.search(r"\bto q\W+(?:axis\W+)?lead", words) else "lags"
+    is_about_the_table = not _OTHER_SUBJECT.search(words)
+    if (outwards := _OUTWARDS.search(words)) and (is_about_the_table or "current" in outwards[0]):
         yield "current", "out"
     if quantity := _QUANTITY.search(words):
         yield "quantity", quantity[1]
     for match in _UNIT.finditer(line):
-        yield from _units((match["subject"] or "").lower(), match["unit"])
+        if match["subject"] or is_about_the_table:
+            yield from _units((match["subject"] or "").lower(), match["unit"])
 
 
 def _units(subject: str, unit: str) -> Iterator[Fact]:

@@ -41,6 +41,14 @@ ONLY_SHOWN = [
     "values scaled by 1000",
     "complex conjugate",
     "pn frame",
+    "FFT: 10 s window, base frequency 0.1 Hz",
+    "Multisine, fundamental frequency 1 Hz",
+    "PLL: zeta = 0.7, fn = 60 Hz",
+    "Grid frequency 47.5 Hz to 52 Hz",
+    "Current positive into the converter; generator convention",
+    "q lags d in PSCAD; this file was converted to q leading",
+    "No q-axis lagging",
+    "i_q lags d-axis voltage",
     "Messung der Admittanz am Umrichter, Leistungsfaktor 0,9, Prüfstand 2",
 ]
 
@@ -65,6 +73,7 @@ def test_a_remark_is_shown_and_changes_nothing(tmp_path, remark, delimiter):
         ("Scan at f1 = 60 Hz, current loop fn = 300 Hz", 60),
         ("Fundamental frequency,16.7,Hz", 16.7),
         ("f1 = 400 Hz", 400),
+        ("Fréquence nominale 60 Hz", 60),
         ("Converter A f1 = 59.9 Hz", 59.9),
         ("400 V f0=60 Hz", 60),
     ],
@@ -86,6 +95,7 @@ def test_the_nominal_frequency(tmp_path, remark, f1, delimiter):
         ("q-Achse nacheilend", LAGGING),
         ("sign convention: generator", -Y),
         ("generator convention", -Y),
+        ("current positive out of the converter\n# Grid impedance: SCR 5", -Y),
         ("current positive out of the converter", -Y),
         ("current flows from the converter to the grid", -Y),
         ("Erzeugerzählpfeilsystem", -Y),
@@ -97,6 +107,20 @@ def test_a_statement_counts_unless_an_option_decides(tmp_path, remark, values):
     content = f"# {remark}\n{text(table(values=values))}"
     assert_is_y(read(tmp_path, content))
     assert_is_y(read(tmp_path, content, q_axis="leads", current="in", unit="pu"), values)
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Operating point 2 MW, 0 Mvar (generator convention)",
+        "Y = -i/v (current positive out of the converter)",
+        "Setpoints (values in pu): P=0 Q=0",
+    ],
+)
+def test_what_is_said_of_something_else_does_not_count(tmp_path, remark):
+    data = read(tmp_path, f"# {remark}\n{text(table(entries=NUMBERED))}")
+    assert_is_y(data)
+    assert data.unit is None
 
 
 def test_the_header_decides(tmp_path):
