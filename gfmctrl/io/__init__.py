@@ -1,4 +1,7 @@
-"""Per-unit bases, case files and frequency-response files."""
+"""Per-unit bases, and the files that users read and write: `case`, `response` and `suites`.
+
+`files` decodes any text and writes whole or not at all, and `units` reads numbers such as "3 mH".
+"""
 
 from .case.reader import Case, load_case
 from .per_unit import PerUnit

@@ -162,7 +162,7 @@ def _split_at_header(rows: Sequence[Row], start: int) -> tuple[Sequence[Row], li
 
 
 def _is_comment(row: Row) -> bool:
-    return bool(re.match(r"#( |$)|%|//|!", str(row.cells[0])))  # "#VALUE!" is a spoilt cell
+    return bool(re.match(r"#( |$)|%|//|!", str(row.cells[0])))  # "#VALUE!" is a cell with an error
 
 
 def _headers(rows: Sequence[Row], start: int, numeric: Sequence[bool]) -> Iterator[list[str]]:
