@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._verdict import Verdict
 from ..engine.equilibrium.newton import select
 from ..engine.equilibrium.problem import Solvable
 from ..engine.equilibrium.search import Equilibria, EquilibriumSearch
-from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered
+from ..lti.poles import AXIS_TOLERANCE, Timebase, damping, located, ordered, verdict
 from ..lti.realisation.conversion import Matrices
 from ..model.interface import System
 
@@ -47,6 +48,14 @@ class Group:
 def evaluate(model: System, designs: Designs, order: int = 0) -> BatchPoles:
     """Solve designs here and now, with room for at least `order` poles."""
     return solve_groups(grouped_designs(model, designs), order)
+
+
+def verdicts(model: System, designs: Designs) -> Iterator[Verdict]:
+    """Yield the verdict of each feasible design, in no particular order, as its own solution would give it."""
+    for _, group in _variants(model, designs):
+        _, A, timebase = _state_matrices(group)
+        for matrix, period in zip(A, np.broadcast_to(timebase.period, len(A)), strict=True):
+            yield verdict(located(matrix, period)[1])
 
 
 def signals_at(model: System, designs: Designs, labels: Sequence[str]) -> np.ndarray:
@@ -187,6 +196,7 @@ def _state_matrices(group: Group) -> tuple[np.ndarray, np.ndarray, Timebase]:
 
 
 def _is_stable(A: np.ndarray, poles: np.ndarray, timebase: Timebase) -> np.ndarray:
+    """Apply the rule of `located`, which needs eigenvectors, only where a pole is near enough the axis to matter."""
     fastest = np.fmax.reduce(abs(poles), axis=1, initial=0)
     rightmost = np.fmax.reduce(poles.real, axis=1, initial=-np.inf)
     periods = np.broadcast_to(timebase.period, len(A))

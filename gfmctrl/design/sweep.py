@@ -17,9 +17,11 @@ import numpy as np
 
 from .._checks import Quantity, optional_module
 from .._display import Part, Printable, Table, count, number, progress_bar, settings
+from .._verdict import Verdict
 from ..closed_form.matching import scheme_of
 from ..engine.memory import require_memory
 from ..errors import GfmError, GfmWarning, ParameterError
+from ..lti.poles import sides
 from ..model.block import impossible_data
 from ..model.interface import System
 from ..model.operating_point import resolve
@@ -33,6 +35,7 @@ from .batch import (
     signals_at,
     slowest_decay,
     solve_groups,
+    verdicts,
 )
 from .open_loops import Unfollowed, unfollowed
 from .points import Points, check_executor
@@ -171,17 +174,23 @@ class Sweep(Printable):
         return sweep_plot(self, ax, closed_form, Quantity(above=0, infinite=True).check("f_max", f_max))
 
     def _columns(self, signals: Sequence[str]) -> dict[str, np.ndarray]:
-        verdicts = {
+        results = {
             "feasible": self.feasible,
             "stable": self.stable,
             "damping": self.damping,
             "decay": self.decay,
         }
         for name in signals:
-            if name in (*verdicts, "poles"):
+            if name in (*results, "poles"):
                 raise ParameterError(f"the export has its own {name}; read that signal as result[{name!r}].")
         # A swept set-point is in the export already.
-        return verdicts | {name: self[name] for name in signals if name not in list(self.axes)}
+        return results | {name: self[name] for name in signals if name not in list(self.axes)}
+
+    def any_unstable(self, among: np.ndarray) -> bool:
+        """Return whether any of the flagged points is unstable, and not only marginal."""
+        suspects = (among & (sides(self.poles) > 0).any(axis=-1)).ravel()
+        designs = {name: values[suspects] for name, values in self._points.flat().items()}
+        return Verdict.UNSTABLE in verdicts(self._points.model, designs)
 
     def summary(self) -> str:
         """Say how many points are stable, and which is the least damped."""

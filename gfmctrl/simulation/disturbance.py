@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NotApplicableError
+from ..lti.poles import sides
 from ..model.interface import System
 from ..network import Network
 from .events import step
@@ -39,7 +40,7 @@ def disturb(network: Network, duration: float | None = None) -> Disturbance:
     if duration is None:
         # A loop of lossless branches rings for hours at the nominal frequency, and is not waited for.
         poles = network.solution.poles
-        awaited = (abs(poles.imag) < np.pi * network.values["f1"]) | (poles.real > 0)
+        awaited = (abs(poles.imag) < np.pi * network.values["f1"]) | (sides(poles) > 0)
         duration = _settling(poles[awaited], 5 if order <= _MOST_STATES / 2 else 2)
     values, description = _small_step(network)
     events: dict[str, Any] = {name: step(0.05 * duration, to=value) for name, value in values.items()}

@@ -22,6 +22,7 @@ from . import trajectory
 from .angles import unwrapped
 from .sampled_stepper import Held, check_length
 from .schedule import Stretch
+from .steppers import require_simulable
 from .stepping import Tolerances
 
 MOST_CYCLES = 300_000  # some minutes of work
@@ -83,7 +84,8 @@ def frequency_scan(
             f"f must stay below half the sampling frequency, {0.5 / period:g} Hz, but reaches {frequencies.max():g} Hz."
         )
     model.circuit.require_steady_frame("a scan")
-    if model.circuit.in_time and inputs is None:
+    require_simulable(model)
+    if model.is_network and inputs is None:
         raise NotApplicableError(
             "a network is scanned between signals, so give inputs and outputs. For a device's admittance, scan the "
             "device's own model."

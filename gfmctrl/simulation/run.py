@@ -180,7 +180,7 @@ class Simulation(Printable, Signals):
     def _unit(self, name: str) -> str:
         if any(name in (frame.angle, frame.grid) for frame in self.leads):
             return "rad"
-        if name.rpartition(".")[2] == "f" and self._model.circuit.in_time:
+        if name.rpartition(".")[2] == "f" and self._model.is_network:
             return "Hz"
         is_state = name in self and {name, f"{name}_d"}.isdisjoint(self._model.names.signals)
         return "" if is_state else "pu"
@@ -415,7 +415,7 @@ def load_angles(
 ) -> dict[str, np.ndarray]:
     """Return the angles in degrees by their titles, each over the times at which its reference holds."""
     frames = model.circuit.frames
-    in_force = [during(model, one).circuit.frames for one in stretches] if model.circuit.in_time else []
+    in_force = [during(model, one).circuit.frames for one in stretches] if model.is_network else []
     if all(now == frames for now in in_force):
         return {f"load angle {frame.angle} (°)": np.degrees(leads[frame]) for frame in frames}
 

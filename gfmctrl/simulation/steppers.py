@@ -20,9 +20,14 @@ def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances
     if model.period:
         return periodic_steppers(model, stretches, tolerances)
     steady = model.solution.point
-    if model.circuit.in_time:
+    if model.is_network:
         return [_switched(model, stretch, tolerances) for stretch in stretches]
     return [Integrator(_equations_in(model, s), model.values, steady, s, tolerances) for s in stretches]
+
+
+def require_simulable(model: System) -> None:
+    """Refuse a network with a scan, which has no equations in time."""
+    _ = model.circuit.in_time
 
 
 def periodic_steppers(

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..engine.equations.composite import AnyEquations
 from ..engine.integration.curve import sampled
 from .schedule import Stretch
-
-if TYPE_CHECKING:
-    from .prediction import Linearised
 
 Point = Mapping[str, float]  # real signals and states at one time
 Samples = Mapping[str, np.ndarray]  # and at several
@@ -72,6 +68,24 @@ class Tolerances:
     max_step: float
 
 
+class Integrable(Protocol):
+    """What an `Integrator` needs of equations, which may be a system's own or their linearisation."""
+
+    @property
+    def states(self) -> list[str]: ...
+
+    @property
+    def unknowns(self) -> list[str]: ...
+
+    @property
+    def arguments(self) -> list[str]: ...
+
+    @property
+    def rates(self) -> Any: ...
+
+    def probe(self, labels: Sequence[str]) -> Any: ...
+
+
 class Integrator:
     """The stepper of equations in continuous time. `values` are their arguments where the stretch has none.
 
@@ -80,7 +94,7 @@ class Integrator:
 
     def __init__(
         self,
-        equations: "AnyEquations | Linearised",
+        equations: Integrable,
         values: Point,
         steady: Point,
         stretch: Stretch,

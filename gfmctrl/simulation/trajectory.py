@@ -13,7 +13,7 @@ from ..model.interface import System
 from ..model.load_angle_signals import Frame
 from .angles import unwrapped
 from .schedule import Stretch
-from .steppers import during, steppers
+from .steppers import during, require_simulable, steppers
 from .stepping import MOST_SOLVER_STEPS, STALLED, TOO_LONG, Point, Stepper, Tolerances, Trouble
 from .stops import Synchronism, Watch, divergence, synchronism
 
@@ -66,8 +66,9 @@ def from_operating_point(
     course: Course = PLAIN,
 ) -> Trajectory:
     """Run a model until it slips or diverges, or the schedule ends."""
+    require_simulable(model)
     start, circuit = model.solution.point, model.circuit
-    circuits = [during(model, one).circuit if circuit.in_time else circuit for one in stretches]
+    circuits = [during(model, one).circuit if model.is_network else circuit for one in stretches]
     gauges = [one.angle_signals for one in circuits]
     frames = list(dict.fromkeys(frame for one in [circuit, *circuits] for frame in one.frames))
 

@@ -1,11 +1,16 @@
-"""The change of one gain that helps a design most, found on the exact poles."""
+"""The adviser for retuning: which control parameter to change, and by how much.
+
+It ranks changes of the `_tunable` parameters cheaply, and checks the best few on the exact poles. For a model,
+`remedies` ranks large changes by solving them in a batch, and checks them over the study's ranges. That would take
+too long for a network, so `retuning` ranks changes of 10 % by the eigenvalue sensitivities of one mode.
+"""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +22,15 @@ from ..design.batch import evaluate
 from ..errors import GfmError
 from ..lti.poles import damping
 from ..model.interface import System
-from ..network import Network
-from .objections import wanted_damping
+from .objections import relative_damping
 
 _FACTORS = (0.5, 0.8, 1.25, 2.0)
-_MOST_CHECKED = 6  # candidates, over the whole ranges
-_WORTHWHILE = 0.1  # of the usual least damping
+_MOST_REMEDIES = 6  # each costs a sweep of the ranges
+_LEAST_IMPROVEMENT = 0.1  # of `relative_damping`
 
-_CHANGE = 0.1  # as in `Modes.effects`
-_MOST_TRIED = 3  # each costs the network's poles once more
-# The least change of a damping ratio, or of a real pole over its size, that is worth retuning for.
-_FELT = 1e-3
-# What no setting changes, though it lies outside the power stage.
-_HARDWARE = {"T_d", "H_dc", "V_max", "rotor.H", "rotor.D", "T_sv", "T_ch", "K_E", "T_E", "T_A"}
+_STEP = 0.1  # as in `Modes.effects`
+_MOST_RETUNINGS = 3  # each costs the network's poles
+_LEAST_EFFECT = 1e-3  # on a damping ratio, or on a real pole relative to its size
 
 
 @dataclass(frozen=True)
@@ -63,62 +64,8 @@ class Remedy:
         then = f"The lowest damping ratio is then {self.damping:.3g}"
         if not self.stable:
             return f"{change} {then}, which is not enough; try gfm.tune."
-        price = ["It has a price.", *self.drawbacks] if self.drawbacks else []
-        return " ".join([change, f"{then}, and the slowest mode decays at {self.decay:.3g} 1/s.", *price])
-
-
-def remedies(model: System, swept: Sweep | None, cases: Sequence[Mapping[str, float]]) -> Iterator[Remedy]:
-    """Yield changes that improve the damping, the best first. They are ranked in `cases`, and checked everywhere."""
-    axes: Mapping[str, Any] = swept.axes if swept else {}
-    changes = list(_changes(model, {key for name in axes for key in model.names.keys(name)}))
-    if not changes:
-        return
-    trials = [{**case, name: value} for name, value in changes for case in cases]
-    names = dict.fromkeys(name for trial in trials for name in trial)
-    designs = {name: np.array([trial.get(name, model.value(name)) for trial in trials]) for name in names}
-    poles, feasible, _ = evaluate(model, designs)
-    scores = np.where(feasible, _score(model, poles), -np.inf).reshape(len(changes), -1).min(axis=1)
-    solved = swept.feasible if swept else np.zeros(0, bool)
-    present = _score(model, _everywhere(model, swept, solved)[0]).min()
-    for k in np.argsort(-scores, kind="stable")[:_MOST_CHECKED]:
-        name, value = changes[k]
-        with contextlib.suppress(GfmError):
-            changed = model.replace(**{name: value})
-            again = sweep(changed, **axes) if swept else None
-            if again and not again.feasible[solved].all():
-                continue
-            poles, stable = _everywhere(changed, again, solved)
-            if _score(model, poles).min() > present + _WORTHWHILE:
-                zeta, decay = float(np.nanmin(damping(poles))), float(np.nanmin(-poles.real))
-                yield Remedy(name, model.value(name), value, zeta, decay, stable)
-
-
-def _changes(model: System, swept: set[str]) -> Iterator[tuple[str, float]]:
-    """Yield other values of the controller's parameters, rounded as they will be printed."""
-    for block in model.wired:
-        if block.law.port or block.law.analogue or block.law.holds_below:  # hardware, and the delay
-            continue
-        for name, present in block.parameters.items():
-            if (key := f"{block.name}.{name}") in swept or not 0 < abs(present) < np.inf:
-                continue
-            for factor in _FACTORS:
-                with contextlib.suppress(GfmError):
-                    value = model.names.quantities[key].check(key, float(f"{factor * present:.3g}"))
-                    yield model.names.short[key], value
-
-
-def _everywhere(model: System, swept: Sweep | None, solved: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the poles at the nominal point and at the `solved` ones, and whether all are stable."""
-    solution = model.solution
-    poles, stable = solution.timebase.modes(np.linalg.eigvals(solution.A)), solution.verdict == Verdict.STABLE
-    if not swept:
-        return poles, stable
-    return np.append(poles, swept.poles[solved]), stable and bool(swept.stable[solved].all())
-
-
-def _score(model: System, poles: np.ndarray) -> np.ndarray:
-    """Return the lowest damping ratio along the last axis, as a multiple of the usual least."""
-    return np.fmin.reduce(damping(poles) / wanted_damping(poles, model.values["f1"]), axis=-1, initial=np.inf)
+        warnings = ["The change causes or worsens the following.", *self.drawbacks] if self.drawbacks else []
+        return " ".join([change, f"{then}, and the slowest mode decays at {self.decay:.3g} 1/s.", *warnings])
 
 
 @dataclass(frozen=True)
@@ -143,26 +90,42 @@ class Retuning:
     verdict: Verdict
 
 
-def retuning(network: Network, modes: Modes, k: int) -> Retuning | None:
-    """Try the controls with the most effect on a mode. Return the first that helps it and spoils no other."""
-    effects = _felt(network, modes, k)
-    for name in sorted(effects, key=lambda name: -abs(effects[name]))[:_MOST_TRIED]:
-        present = network.value(name)
-        step = _CHANGE * present * np.sign(effects[name]) * (1 if modes.oscillates(k) else -1)
-        try:
-            solution = network.replace(**{name: present + step}).solution
-            poles = solution.poles
-        except GfmError:  # out of the parameter's range, or no operating point
-            continue
-        expected = modes.poles[k] + step * modes.sensitivity[name][k]
+class _Change(NamedTuple):
+    parameter: str
+    value: float
+
+
+def remedies(model: System, swept: Sweep | None, cases: Sequence[Mapping[str, float]]) -> Iterator[Remedy]:
+    """Yield changes that improve the damping, the best first. They are ranked in `cases`, and checked everywhere."""
+    axes: Mapping[str, Any] = swept.axes if swept else {}
+    solved, f1 = swept.feasible if swept else np.zeros(0, bool), model.values["f1"]
+    present = relative_damping(_all_poles(model, swept, solved)[0], f1)
+    changes = _ranked_in_batch(model, {key for name in axes for key in model.names.keys(name)}, cases)
+    for (name, value), changed in _applied(model, changes[:_MOST_REMEDIES]):
+        with contextlib.suppress(GfmError):
+            again = sweep(changed, **axes) if swept else None
+            if again and not again.feasible[solved].all():
+                continue
+            poles, stable = _all_poles(changed, again, solved)
+            if relative_damping(poles, f1) > present + _LEAST_IMPROVEMENT:
+                zeta, decay = float(np.nanmin(damping(poles))), float(np.nanmin(-poles.real))
+                yield Remedy(name, model.value(name), value, zeta, decay, stable)
+
+
+def retuning(network: System, modes: Modes, k: int) -> Retuning | None:
+    """Return the first change that helps mode `k` and harms no other, of those with the most effect on it."""
+    changes = _ranked_by_sensitivity(network, modes, k)
+    for (name, value), changed in _applied(network, changes[:_MOST_RETUNINGS]):
+        poles = changed.solution.poles
+        expected = modes.poles[k] + (value - network.value(name)) * modes.sensitivity[name][k]
         moved = complex(poles[abs(poles - expected).argmin()])
         if _is_better(modes, k, moved, poles):
-            return Retuning(name.partition(".")[0], name, float(present + step), moved, solution.verdict)
+            return Retuning(name.partition(".")[0], name, value, moved, changed.solution.verdict)
     return None
 
 
-def advice(network: Network, modes: Modes, k: int, found: Retuning | None) -> str:
-    """Say where a mode lies, and what to do about it."""
+def advice(network: System, modes: Modes, k: int, found: Retuning | None) -> str:
+    """Say in which parts a mode lies, and what to do about it."""
     is_spread = max(share[k] for share in modes.by_part.values()) < 0.2
     how = "is spread over many parts, led by" if is_spread else "lies mainly in"
     where, p = f"That mode {how} {modes.main_parts(k)}", modes.poles[k]
@@ -174,28 +137,77 @@ def advice(network: Network, modes: Modes, k: int, found: Retuning | None) -> st
         change = f"{found.parameter} from {network.value(found.parameter):.4g} to {found.value:.4g}"
         return f"{where}. To damp it, retune {found.device}: {change} {outcome}{then}."
     if np.count_nonzero(abs(modes.poles - p) <= 1e-7 * abs(p)) > 1:
-        return f"{where}, but it is repeated, so like parts share it. Sweep a gain in all of them together."
+        return (
+            f"{where}, but it is repeated, so identical parts share it. Sweep a gain in all of them together."
+        )
     if not modes.effects(k):
         return f"{where}. Its sensitivities were not worked out, so sweep the gains there."
-    if _felt(network, modes, k):
+    if _ranked_by_sensitivity(network, modes, k):
         return f"{where}. None of its strongest controls helped alone, at a change of 10 %; try gfm.tune."
     return f"{where}. No change of 10 % in one control parameter moves it much."
 
 
-def _felt(network: Network, modes: Modes, k: int) -> dict[str, float]:
-    """Return the effects of the devices' controls on a mode, where they are worth having."""
-    controls = {
-        network.names.short[f"{block.name}.{name}"]
-        for block in network.wired
-        if not block.law.port
-        for name in block.parameters
-        if _HARDWARE.isdisjoint({name, f"{block.law.name}.{name}"})
-    }
-    least = _FELT * (1 if modes.oscillates(k) else abs(modes.poles[k]))
-    return {name: x for name, x in modes.effects(k).items() if name in controls and abs(x) >= least}
+def _tunable(system: System) -> list[str]:
+    """Return the keys of the parameters that are not hardware, and that a factor would change."""
+    controls = (block for block in system.wired if not (block.law.port or block.law.analogue))
+    keys = (f"{block.name}.{name}" for block in controls for name in block.parameters)
+    quantities, values = system.names.quantities, system.values
+    return [key for key in keys if not quantities[key].hardware and 0 < abs(values[key]) < np.inf]
+
+
+def _applied(system: System, changes: Sequence[_Change]) -> Iterator[tuple[_Change, System]]:
+    """Yield each change with the system that it gives, if the value is allowed and leaves a linear model."""
+    for change in changes:
+        try:
+            changed = system.replace(**{change.parameter: change.value})
+            _ = changed.solution.A
+        except GfmError:
+            continue
+        yield change, changed
+
+
+def _ranked_in_batch(model: System, swept: set[str], cases: Sequence[Mapping[str, float]]) -> list[_Change]:
+    """Return multiples of the parameters that are not `swept`, by their damping in the worst of the `cases`."""
+    changes = []
+    for key in (key for key in _tunable(model) if key not in swept):
+        for factor in _FACTORS:
+            value = float(f"{factor * model.values[key]:.3g}")  # as it will be printed
+            with contextlib.suppress(GfmError):
+                changes.append(_Change(model.names.short[key], model.names.quantities[key].check(key, value)))
+    if not changes:
+        return []
+    trials = [{**case, name: value} for name, value in changes for case in cases]
+    names = dict.fromkeys(name for trial in trials for name in trial)
+    designs = {name: np.array([trial.get(name, model.value(name)) for trial in trials]) for name in names}
+    poles, feasible, _ = evaluate(model, designs)
+    scores = np.where(feasible, relative_damping(poles, model.values["f1"]), -np.inf)
+    worst = scores.reshape(len(changes), -1).min(axis=1)
+    return [changes[k] for k in np.argsort(-worst, kind="stable")]
+
+
+def _ranked_by_sensitivity(system: System, modes: Modes, k: int) -> list[_Change]:
+    """Return a step of each parameter in the direction that helps mode `k`, by the size of its effect."""
+    tunable = {system.names.short[key] for key in _tunable(system)}
+    # The effect is on the damping ratio, which should rise, or on a real pole, which should fall.
+    sign, least = (1, _LEAST_EFFECT) if modes.oscillates(k) else (-1, _LEAST_EFFECT * abs(modes.poles[k]))
+    effects = {name: x for name, x in modes.effects(k).items() if name in tunable and abs(x) >= least}
+    return [
+        _Change(name, float(system.value(name) * (1 + _STEP * sign * np.sign(effects[name]))))
+        for name in sorted(effects, key=lambda name: -abs(effects[name]))
+    ]
+
+
+def _all_poles(model: System, swept: Sweep | None, solved: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Return the poles at the nominal point and at the `solved` ones, and whether all are stable."""
+    solution = model.solution
+    poles, stable = solution.timebase.modes(np.linalg.eigvals(solution.A)), solution.verdict == Verdict.STABLE
+    if not swept:
+        return poles, stable
+    return np.append(poles, swept.poles[solved]), stable and bool(swept.stable[solved].all())
 
 
 def _is_better(modes: Modes, k: int, moved: complex, poles: np.ndarray) -> bool:
+    """Whether mode `k` improves by moving to `moved`, while the worst of the new `poles` is hardly worse."""
     if not modes.decays:
         return bool(moved.real < modes.poles[k].real and poles.real.max() <= modes.poles[0].real + 1e-9)
     zeta = damping(np.array([moved]))[0]

@@ -13,6 +13,7 @@ from .._display import Part, Table, count, number
 from .._verdict import Verdict
 from ..errors import GfmError
 from ..io import PerUnit
+from ..lti.poles import sides
 from ..network import Network, PowerFlow
 from ..simulation.disturbance import Disturbance, disturb
 from .advice import Retuning, advice, retuning
@@ -167,12 +168,13 @@ def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
     if not (distinct := modes.distinct()):
         return ()
     damping = modes.damping
-    growing = [k for k in distinct if modes.poles[k].real >= 0]
+    side = sides(modes.poles)
+    undamped = [k for k in distinct if side[k] >= 0]
     least_damped = sorted((k for k in distinct if modes.oscillates(k)), key=lambda k: damping[k])
     controlled = [k for k in least_damped if not modes.is_passive[k] and modes.labels[k] != "non-oscillatory"]
     # A line's resonance has a low damping ratio, but it dies within a few cycles and no control moves it.
     leading = controlled[:1] if modes.decays else []
-    kinds = (leading, [modes.critical], growing, least_damped, _swings(modes), distinct[:1])
+    kinds = (leading, [modes.critical], undamped, least_damped, _swings(modes), distinct[:1])
     return tuple(dict.fromkeys(k for kind in kinds for k in kind[:_MOST_MODES]))
 
 

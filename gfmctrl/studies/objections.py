@@ -73,7 +73,12 @@ def loops_through(signal: str, points: Sequence[Point]) -> list[Loop]:
     return [loop for loop in found if loop.margins.stable]
 
 
-def wanted_damping(poles: np.ndarray, f1: float) -> np.ndarray:
+def relative_damping(poles: np.ndarray, f1: float) -> np.ndarray:
+    """Return the lowest damping ratio along the last axis, each as a multiple of its recommended minimum."""
+    return np.fmin.reduce(damping(poles) / _wanted_damping(poles, f1), axis=-1, initial=np.inf)
+
+
+def _wanted_damping(poles: np.ndarray, f1: float) -> np.ndarray:
     return np.where(abs(poles.imag) > 2 * math.tau * f1, LEAST_FAST_DAMPING, LEAST_DAMPING)
 
 
@@ -82,12 +87,12 @@ def thin_damping(points: Sequence[Point]) -> Iterator[Objection]:
     for point in points:
         solution = point.model.solution
         poles = solution.timebase.modes(np.linalg.eigvals(solution.A))
-        wanted = wanted_damping(poles, point.model.values["f1"])
+        wanted = _wanted_damping(poles, point.model.values["f1"])
         for k in np.flatnonzero(damping(poles) < wanted):
             zeta, f = float(damping(poles)[k]), abs(poles[k].imag) / math.tau
             message = (
-                f"A mode of {f:.4g} Hz has a damping ratio of only {zeta:.3g}{point.where}, "
-                f"where {wanted[k]:g} is the usual least."
+                f"A mode of {f:.4g} Hz has a damping ratio of only {zeta:.3g}{point.where}. "
+                f"Aim for at least {wanted[k]:g}."
             )
             found.append((zeta / wanted[k], Objection("damping", message, zeta, point.case)))
     yield from _worst(found)

@@ -12,7 +12,6 @@ from .._verdict import Verdict
 from ..design import Sweep, stability_limit
 from ..design.tuning.requirements import in_each_device
 from ..errors import GfmError, NoLimitError, NoOperatingPointError
-from ..lti.poles import damping
 from ..model.interface import System
 from . import objections
 from .advice import Remedy, remedies
@@ -100,8 +99,7 @@ def _telling_cases(model: System, swept: Sweep | None) -> list[Mapping[str, floa
     if not swept or not swept.stable.any():
         return []
     values = dict(zip(swept.axes, np.meshgrid(*swept.axes.values(), indexing="ij"), strict=True))
-    wanted = objections.wanted_damping(swept.poles, model.values["f1"])
-    thinness = -np.fmin.reduce(damping(swept.poles) / wanted, axis=-1, initial=np.inf)
+    thinness = -objections.relative_damping(swept.poles, model.values["f1"])
     measures = [thinness, *(sign * axis for axis in values.values() for sign in (1, -1))]
     for signal in list(objections.watched_currents(model))[:_MOST_DEVICES]:
         with contextlib.suppress(GfmError):

@@ -22,6 +22,8 @@ from ..design.open_loops import Unfollowed, unfollowed
 from ..errors import GfmWarning, NotApplicableError, WiringError
 from ..io import Case, PerUnit
 from ..model.interface import System, require_system
+from ..model.model import Model
+from ..model.sampled.model import SampledModel
 from ..network import Network
 from ..simulation import Simulation
 from ..simulation.disturbance import has_power_loop, power_step
@@ -300,9 +302,9 @@ def _description(model: System, for_page: bool) -> list[Part]:
     return [part.without(*_WIRING) if isinstance(part, Table) else part for part in model.parts()]
 
 
-def _diagram(system: object) -> object:
+def _diagram(model: System) -> object:
     try:
-        return system.diagram() if hasattr(system, "diagram") else None
+        return model.diagram() if isinstance(model, Model | SampledModel) else None
     except NotApplicableError:  # too many blocks; the table has them all
         return None
 
@@ -379,7 +381,7 @@ def _over_ranges(model: System, swept: Sweep) -> Judgement:
             first = next(filter(None, doubts))
             statements.append(f"The scans cannot decide {doubted.sum()} of those points. {first}")
     if (failing := swept.feasible & ~swept.stable & ~doubted).any():
-        verdicts.add(Verdict.UNSTABLE if (swept.damping[failing] < -1e-7).any() else Verdict.MARGINAL)
+        verdicts.add(Verdict.UNSTABLE if swept.any_unstable(failing) else Verdict.MARGINAL)
     if not swept.feasible.all():
         verdicts.add(Verdict.INFEASIBLE)
         statements.append(f"There is no operating point at {settings(swept.worst_case)}.")

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import gfmctrl as gfm
 
@@ -16,3 +17,15 @@ def test_a_kink_is_stated_with_the_verdict_and_not_as_a_warning(tmp_path):
     assert "one-sided" in result.to_dict()["caveats"][0]
     assert result.sections(for_page=True)
     assert gfm.study(free).caveats == []
+
+
+@pytest.mark.parametrize(("growth", "w", "verdict"), [(1e-5, 1e3, "unstable"), (1e-12, 0, "marginal")])
+def test_a_point_of_the_ranges_has_the_verdict_that_it_has_alone(growth, w, verdict):
+    # The damping ratios, −1e-8 and −1, would suggest the opposite verdicts.
+    @gfm.block(states={"z": complex}, outputs={"v": complex})
+    def mode(z, *, sigma):
+        return {"z": (sigma + 1j * w) * z}, {"v": 0.01 * z}
+
+    model = gfm.schemes.psc().add(mode(sigma=-1))
+    assert gfm.study(model.replace(sigma=growth)).verdict == verdict
+    assert gfm.study(model, {"sigma": [-1, growth]}).verdict == verdict

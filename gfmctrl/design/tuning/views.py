@@ -20,7 +20,7 @@ from ...analysis.margins import margins
 from ...analysis.passivity import passivity
 from ...analysis.passivity_index import smallest_hermitian
 from ...errors import GfmError
-from ...lti.poles import Timebase, damping
+from ...lti.poles import Timebase, damping, sides
 from ...lti.realisation.conversion import Matrices
 from ...model.interface import System
 from ..batch import Designs, state_spaces
@@ -217,7 +217,7 @@ class Admittance(View):
         s = 1j * math.tau * f[(low <= f) & (f <= high) & (f > 1e-6)]
         values = Matrices(Y.A, Y.B, Y.C, Y.D).at(s) if isinstance(Y, control.StateSpace) else Y.at(s)
         missed = -np.nanmin(smallest_hermitian(values) / np.linalg.norm(values, axis=(1, 2)))
-        growing = poles[poles.real > 1e-9 * abs(poles).max(initial=0)]
+        growing = poles[sides(poles) > 0]
         return float(max(missed, -damping(growing).min()) if growing.size else missed)
 
 

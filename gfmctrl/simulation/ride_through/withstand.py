@@ -21,6 +21,7 @@ from ...lti.names import axes
 from ...model.interface import System, require_system
 from ...model.views import Stage
 from ..run import Simulation
+from ..steppers import require_simulable
 from .recovery import RETURNS, UNDECIDED, Trial, trial
 
 if TYPE_CHECKING:
@@ -233,7 +234,7 @@ def withstand(
     (0.25, 'slips a pole')
     """
     require_system(model)
-    _ = model.circuit.in_time  # refuses a network that cannot be simulated
+    require_simulable(model)
     if not callable(family):
         raise ParameterError('family is a function, such as lambda x: {"theta_g": gfm.step(0.1, by=x)}.')
     if not 1e-6 <= POSITIVE.check("resolution", resolution) <= 0.5:

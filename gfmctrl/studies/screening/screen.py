@@ -14,7 +14,7 @@ from ...io import Case
 from ...io.files import AnyPath
 from ...io.suites.reader import load_suite
 from ...io.suites.suite import Procedure, Suite
-from ...network import Network
+from ...model.interface import is_system
 from ..document import Document, Section, jsonable
 from .effective import Effective, effective
 from .experiments import plans
@@ -156,7 +156,7 @@ def screen(
         Whether to show a bar once the work has taken two seconds.
     """
     model, name = (subject.model, subject.title) if isinstance(subject, Case) else (subject, "")
-    if isinstance(model, Network):
+    if is_system(model) and model.is_network:
         raise NotApplicableError("operators' tests are for one converter. Screen each device's own model.")
     if not isinstance(model, Converter):
         raise ParameterError(f"screen takes one converter's model, or a case, not a {type(model).__name__}.")

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from ..._verdict import Verdict
 from ...lti.names import axes
+from ...lti.poles import located, verdict
 from ...model import linear
 from ...model.sampled.model import SampledModel
 from ...model.solution import Solution
@@ -20,7 +22,6 @@ from ...simulation import Simulation
 from .plant import Converter
 
 _VISIBLE = 1e-4  # pu of a mode at the PCC, after a step of 1 pu or 1 rad in the grid's source
-_GROWING = 1e-6  # 1/s; above the rounding of a pole at 0, which a clamped integrator has
 _NO_VECTOR = 1e-3  # pu; too short for a run to show whether it turns
 _DRIFT = 0.05  # of the slip; the most that a state at rest still moves
 
@@ -35,7 +36,8 @@ class GridResponse(NamedTuple):
 
     @property
     def is_unstable(self) -> bool:
-        return bool((self._poles(np.linalg.eigvals(self.A)).real > _GROWING).any())
+        A = (self.A - np.eye(len(self.A))) / self.period if self.period else self.A
+        return verdict(located(A, self.period)[1]) == Verdict.UNSTABLE
 
     def least_damping(self, band: tuple[float, float] | None) -> float:
         """Return the least damping ratio of the modes in a `band` in Hz that show at the PCC, or else 1."""
