@@ -1,4 +1,4 @@
-"""A law with parameter values and signal names."""
+"""A block is a law with parameter values and signal names. The decorator `block` makes builders of them."""
 
 from __future__ import annotations
 

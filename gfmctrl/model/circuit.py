@@ -84,7 +84,7 @@ class Circuit:
 
     @property
     def unturned(self) -> list[str] | None:
-        """In an island, the signals and states that stay the same when it turns as a whole."""
+        """In an island, the signals and states that are invariant under a rotation of all its angles."""
         return None
 
     def unit_frequencies(self, shapes: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ class Circuit:
 
     @cached_property
     def angle_signals(self) -> tuple[LoadAngleSignal, ...]:
-        """What shows each converter's voltage against its grid."""
+        """The load-angle signal of each converter."""
         return angle_signals(self.solve(), self.names)
 
     @property
@@ -132,14 +132,14 @@ class Circuit:
         solution = self.solve()
         blocks = solution.linear_blocks
         states = [f"{block.name}.{x}" for block in blocks for x in block.states]
-        # Within a block its own slopes count, which no controller alters. Without a stage, a circuit may span blocks.
-        slopes = scipy.linalg.block_diag(*(block.matrices.A for block in blocks))
+        # Each block's own Jacobian is free of the controller's feedback. Without a stage, a circuit may span blocks.
+        jacobian = scipy.linalg.block_diag(*(block.matrices.A for block in blocks))
         if not self.stages:
             within = scipy.linalg.block_diag(*(np.ones_like(block.matrices.A) for block in blocks))
             places = list(map(solution.equations.states.index, states))
-            slopes = np.where(within, slopes, solution.A[np.ix_(places, places)])
+            jacobian = np.where(within, jacobian, solution.A[np.ix_(places, places)])
         d_axes = [states.index(x.d) for x in self._vectors]
-        found = capacitors(self._vectors, slopes[np.ix_(d_axes, d_axes)], solution.point)
+        found = capacitors(self._vectors, jacobian[np.ix_(d_axes, d_axes)], solution.point)
         voltages = {axis for x in found for axis in (x.d, x.q)}
         voltages |= {
             axis for stage in self.stages for axis in axes(f"{stage.block.name}.{stage.port.voltage}")

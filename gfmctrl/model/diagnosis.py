@@ -1,4 +1,7 @@
-"""The operating point of one design, and the reason when there is none."""
+"""The operating point of one design, and the reason when there is none.
+
+A singular model is explained by the null space of its Jacobian, and an overload by where the continuation ends.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -54,13 +57,13 @@ def _singularity(equations: Equations, z: np.ndarray, arguments: Sequence[float]
         return singular_loop(equations.loops.implicit)
     for axis in (1, 0):
         J = J / np.maximum(abs(J).max(axis=axis, keepdims=True), 1e-300)
-    _, gains, directions = np.linalg.svd(J)
-    if gains[-1] > 1e-13:
+    _, singular_values, directions = np.linalg.svd(J)
+    if singular_values[-1] > 1e-13:
         return None
-    loose = np.linalg.norm(directions[gains <= 1e-13], axis=0) > 1e-3
+    free = np.linalg.norm(directions[singular_values <= 1e-13], axis=0) > 1e-3
     return SingularError(
         "the model is singular: its equations do not fix the steady value of "
-        f"{', '.join(grouped([name for name, is_loose in zip(names, loose, strict=True) if is_loose]))}. An "
+        f"{', '.join(grouped([name for name, is_free in zip(names, free, strict=True) if is_free]))}. An "
         "integrator acts on something it cannot move (such as the voltage of an infinitely strong grid), two "
         "integrators share one error, or a loop is open."
     )
@@ -91,17 +94,17 @@ def _beyond_limit(
     signals = dict(zip(equations.labels, equations.probe(equations.labels).scalar(at_limit), strict=True))
     w1 = 2 * np.pi * arguments[keys.index("f1")]
     read = {label for block in blocks for label in block.input_labels}
-    broken = [block.name for block in blocks if _breaks_near(block, signals, w1, read)]
-    if not broken and not names.no_load[first] and _is_active_power(value, blocks, signals):
+    nonsmooth = [block.name for block in blocks if _is_nonsmooth_near(block, signals, w1, read)]
+    if not nonsmooth and not names.no_load[first] and _is_active_power(value, blocks, signals):
         message += f"the largest power that can be transferred is {value:.6g} pu. "
     reaches = " or ".join(f"{keys[k]} back to {limits[k][0]:.6g}" for k in order)
     advice = f"{'bring' if message.endswith(': ') else 'Bring'} {reaches}."
-    if broken:
-        advice += f" There the law of {' and '.join(broken)} has a corner, a jump or an overflow."
+    if nonsmooth:
+        advice += f" There the law of {' and '.join(nonsmooth)} has a corner, a jump or an overflow."
     return NoOperatingPointError(message + advice, {keys[k]: limits[k][0] for k in order})
 
 
-def _breaks_near(block: Block, signals: Mapping[str, float], w1: float, read: Collection[str]) -> bool:
+def _is_nonsmooth_near(block: Block, signals: Mapping[str, float], w1: float, read: Collection[str]) -> bool:
     """Whether a derivative, or an output that is `read`, stops being smooth next to the point."""
     z = np.array(own_point(block, signals))[:, None]
     if not len(z):

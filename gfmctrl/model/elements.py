@@ -33,15 +33,15 @@ def is_phasor_stage(block: Block) -> bool:
 
 
 def capacitors(vectors: Sequence[Vector], coupling: np.ndarray, steady: Mapping[str, float]) -> list[Vector]:
-    """Pick the capacitors. `coupling` holds the slope of each vector's rate in each other vector.
+    """Pick the capacitors. `coupling` is the Jacobian of the vectors' rates by the vectors.
 
-    An inductor and a capacitor drive each other with opposite signs, so the two kinds alternate along a filter.
-    Inductors end it, which makes capacitors the fewer. Of equally many, they are those nearer to 1 pu.
+    An inductor and its capacitor have A_jk·A_kj < 0, and the graph of such pairs is bipartite. A filter ends in
+    inductors, so the capacitors are the smaller side. If the sides are equal, they are the one nearer to 1 pu.
     """
     if not vectors:
         return []
 
-    def unlikeness(kind: list[Vector]) -> tuple[int, float]:
+    def rank(kind: list[Vector]) -> tuple[int, float]:
         return len(kind), sum(abs(complex(steady[x.d], steady[x.q]) - 1) for x in kind)
 
     exchange = coupling * coupling.T < 0
@@ -51,5 +51,5 @@ def capacitors(vectors: Sequence[Vector], coupling: np.ndarray, steady: Mapping[
     for first in np.unique(filters, return_index=True)[1]:
         members = np.flatnonzero(filters == filters[first]).tolist()
         kinds = [[vectors[k] for k in members if hops[first, k] % 2 == parity] for parity in (0, 1)]
-        found += min(kinds, key=unlikeness)
+        found += min(kinds, key=rank)
     return found

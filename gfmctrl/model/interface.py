@@ -69,7 +69,7 @@ class System(Protocol):
         """
 
     def variants(self, designs: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Number designs by their equations, given that the same of their values are 0 or infinite."""
+        """Label designs so that equal labels share their equations. All have the same zero and infinite values."""
 
     @property
     def parameters(self) -> dict[str, float]: ...

@@ -77,7 +77,7 @@ def _same(rows: Sequence[str], columns: Sequence[str]) -> np.ndarray:
 
 
 def _usable(block: LinearBlock, needed: Collection[str]) -> Matrices:
-    """Blank the outputs that nobody needs, so that one without a derivative does no harm."""
+    """Zero the rows of unused outputs, so that the NaN of a missing derivative cannot spread."""
     A, B, C, D = block.matrices
     used = np.array([label in needed for label in block.outputs])[:, None]
     parts = Matrices(A, B, np.where(used, C, 0), np.where(used, D, 0))

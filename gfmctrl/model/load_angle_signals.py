@@ -28,7 +28,7 @@ class Frame:
     grid: str | None
 
     def lead(self, signals: Mapping[str, Any]) -> Any:
-        """Return the load angle in rad, but for whole turns: either signal may wrap."""
+        """Return the load angle in rad, modulo 2π: either signal may wrap."""
         return signals[self.angle] - (signals[self.grid] if self.grid else 0)
 
 
@@ -45,6 +45,20 @@ class LoadAngleSignal:
     @property
     def expressions(self) -> list[Expr]:
         return [self.voltage_d, self.voltage_q, self.lead, self.source]
+
+
+def angle_signals(solution: Solution, names: Names) -> tuple[LoadAngleSignal, ...]:
+    """Return the load-angle signal of each power stage, and the bare angle of each frame that has no stage."""
+    blocks = solution.blocks
+    found = [_of_stage(block, voltage, names, solution) for block, voltage in _stages(solution, names)]
+    covered = {symbol.name for signal in found for symbol in signal.lead.free_symbols}
+    one, zero = sympy.S.One, sympy.S.Zero
+    bare = [
+        LoadAngleSignal(one, zero, Symbol(frame.angle) - _signal(frame.grid), one, steered=True)
+        for frame in frames(blocks, names)
+        if frame.angle not in covered
+    ]
+    return (*found, *bare)
 
 
 def frames(blocks: Sequence[Block], names: Names) -> list[Frame]:
@@ -69,20 +83,6 @@ def angle_states(block: Block, trace: Trace) -> list[str]:
     return [label for label in _angles(block, trace) if label not in block.input_labels]
 
 
-def angle_signals(solution: Solution, names: Names) -> tuple[LoadAngleSignal, ...]:
-    """Return a gauge for each power stage. A frame whose voltage is not found stands for that voltage."""
-    blocks = solution.blocks
-    found = [_gauge(block, voltage, names, solution) for block, voltage in _stages(solution, names)]
-    gauged = {symbol.name for gauge in found for symbol in gauge.lead.free_symbols}
-    one, zero = sympy.S.One, sympy.S.Zero
-    bare = [
-        LoadAngleSignal(one, zero, Symbol(frame.angle) - _signal(frame.grid), one, steered=True)
-        for frame in frames(blocks, names)
-        if frame.angle not in gauged
-    ]
-    return (*found, *bare)
-
-
 def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
     """Return each block that a converter's voltage drives, with that signal."""
     blocks = solution.blocks
@@ -100,7 +100,7 @@ def _stages(solution: Solution, names: Names) -> list[tuple[Block, str]]:
     return found
 
 
-def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> LoadAngleSignal:
+def _of_stage(block: Block, voltage: str, names: Names, solution: Solution) -> LoadAngleSignal:
     angles, setpoints = _angles(block, block.trace), names.setpoints
     grid = _grid_angle(block, angles, names)
     turning = [label for label in angles if label != grid]
@@ -114,17 +114,17 @@ def _gauge(block: Block, voltage: str, names: Names, solution: Solution) -> Load
     # Without a port, the source is an input near 1 pu that no state moves, or else a constant of the law.
     def is_source(name: str, kind: type) -> bool:
         equations = solution.equations
-        assert isinstance(equations, Equations), "a network has its own gauges"
+        assert isinstance(equations, Equations), "a network has its own load-angle signals"
         return 0.5 < abs(Signals(solution.point)[name]) < 1.5 and equations.is_constant(axes(name, kind))
 
     for name in _vector_inputs(block, names):
         if name != voltage and is_source(name, complex):
             e_d, e_q = map(Symbol, axes(name))
-            size, angle = sympy.sqrt(e_d**2 + e_q**2), Angle(e_q, e_d)
+            magnitude, angle = sympy.sqrt(e_d**2 + e_q**2), Angle(e_q, e_d)
             cos, sin = sympy.cos(angle), sympy.sin(angle)
-            return LoadAngleSignal(v_d * cos + v_q * sin, v_q * cos - v_d * sin, lead, size, steered)
-    sizes = [s for s in block.inputs if s in setpoints and s not in angles and is_source(s, float)]
-    return LoadAngleSignal(v_d, v_q, lead, Symbol(sizes[0]) if sizes else sympy.S.One, steered)
+            return LoadAngleSignal(v_d * cos + v_q * sin, v_q * cos - v_d * sin, lead, magnitude, steered)
+    magnitudes = [s for s in block.inputs if s in setpoints and s not in angles and is_source(s, float)]
+    return LoadAngleSignal(v_d, v_q, lead, Symbol(magnitudes[0]) if magnitudes else sympy.S.One, steered)
 
 
 def _vector_inputs(block: Block, names: Names) -> list[str]:

@@ -160,7 +160,7 @@ class Model(Base):
         *,
         analogue: OneOrMore = (),
         advance: bool = True,
-    ) -> SampledModel:
+    ) -> SampledModel[Model]:
         """Return the same circuit under a controller that runs once a period, linearised exactly over that period.
 
         Parameters

@@ -19,7 +19,7 @@ def nonlinear_system(model: System, outputs: Sequence[str]) -> control.Nonlinear
     equations, names, values = model.equations, model.names, model.values
     assert isinstance(equations, Equations), "only a Model offers this view"
     model.check_laws()
-    dynamics = Dynamics(equations, model.solution.z if equations.loops.implicit else np.zeros(0))
+    dynamics = _Dynamics(equations, model.solution.z if equations.loops.implicit else np.zeros(0))
     defaults = model.parameters
 
     def arguments(u: np.ndarray, params: Mapping[str, Any]) -> list[float]:
@@ -58,7 +58,7 @@ class _OwnParameters(dict):
         return pooled
 
 
-class Dynamics:
+class _Dynamics:
     """Evaluates a system along a trajectory. Each loop solution is the starting guess for the next."""
 
     def __init__(self, equations: Equations, z: np.ndarray) -> None:

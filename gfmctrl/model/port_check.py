@@ -11,7 +11,9 @@ from .interface import System
 from .linear import connect
 from .views import Stage, grid_impedance
 
-_SPEEDS = np.array([0.13, 1.7, 11.0])  # of ω₁; off the axis, so that no pole is met
+_FREQUENCIES = np.array(
+    [0.13, 1.7, 11.0]
+)  # in pu of ω₁; taken right of the imaginary axis, away from the poles
 _TOLERANCE = 1e-5
 
 
@@ -27,7 +29,7 @@ def port_error(system: System, stage: Stage) -> BlockError | None:
     with contextlib.suppress(GfmError):  # without a linear model there is nothing to compare
         measured = [*axes(stage.signal("voltage")), *axes(stage.signal("current"))]
         response = connect(system.solution.linear_blocks, disturbances, measured).matrices
-        s = math.tau * system.values["f1"] * _SPEEDS * (0.1 + 1j)
+        s = math.tau * system.values["f1"] * _FREQUENCIES * (0.1 + 1j)
         E, i = np.split(response.at(s), 2, axis=1)
         Z = np.moveaxis(grid_impedance(stage, system.values["f1"])(s), -1, 0)
         if abs(E - Z @ i).max() > _TOLERANCE * abs(E).max() + 1e-9 * abs(i).max():

@@ -70,12 +70,12 @@ class Solution:
         return verdict(located(self.A, float(self.timebase.period))[1])
 
     def doubt(self, poles: np.ndarray) -> str:
-        """Say why poles like these, of the same system, would give no verdict. Known equations leave no doubt."""
+        """Return why these poles would give an inconclusive verdict. Only a system with a fitted scan has a reason."""
         return ""
 
     @cached_property
     def linear_point(self) -> dict[str, float]:
-        """Where the blocks are linearised: at a kink, on the side that the poles are of."""
+        """Where the blocks are linearised: at a kink, on the less stable side, as for `poles`."""
         return self._signals(self.linearisation.z[:, 0]) if self.caveats else self.point
 
     @cached_property
@@ -107,7 +107,7 @@ class Solution:
         w1 = 2 * np.pi * self.values["f1"]
         for b in {(b.law, b.values): b for b in reversed(self.blocks)}.values():
             require_agreement(b.name, b.law, b.trace, linear.own_point(b, self.point), b.values, w1)
-        warn_of_added_voltages(self.blocks, self.point, self.values["f1"])
+        _warn_of_added_voltages(self.blocks, self.point, self.values["f1"])
 
     def _signals(self, z: np.ndarray) -> dict[str, float]:
         labels = self.equations.labels
@@ -115,7 +115,7 @@ class Solution:
         return {label: value + 0.0 for label, value in zip(labels, values, strict=True)}
 
 
-def warn_of_added_voltages(blocks: Sequence[Block], point: Mapping[str, float], f1: float) -> None:
+def _warn_of_added_voltages(blocks: Sequence[Block], point: Mapping[str, float], f1: float) -> None:
     """Warn where several circuits each put a whole node voltage on one signal. Currents and powers do add."""
     drivers = defaultdict(list)
     times_driven = Counter(label for block in blocks for label in set(block.output_labels))
@@ -148,9 +148,9 @@ def _node_voltages(block: Block, point: Mapping[str, float], f1: float) -> Itera
     own = dict(zip(block.output_labels, values, strict=True))
     commands = [k for k, label in enumerate(local.inputs) if label in axes("v")]
     for signal in vectors(own):
-        size = math.hypot(*(own[axis] for axis in axes(signal)))
-        # A phasor current answers the converter's voltage with 1/|Z|, and a divider with at most 1.
+        magnitude = math.hypot(*(own[axis] for axis in axes(signal)))
+        # In a phasor circuit the gain from v to a current is 1/|Z| > 1, and to a node's voltage at most 1.
         gain = np.linalg.norm(local.matrices.D[local.outputs.index(axes(signal)[0]), commands])
-        is_current = gain > 1 + 1e-9 or np.isclose(size, currents, rtol=1e-9).any()
-        if 0.5 < size < 1.5 and not is_current:
+        is_current = gain > 1 + 1e-9 or np.isclose(magnitude, currents, rtol=1e-9).any()
+        if 0.5 < magnitude < 1.5 and not is_current:
             yield signal

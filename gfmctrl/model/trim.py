@@ -1,4 +1,7 @@
-"""Set-points that bring chosen signals to wanted values."""
+"""Trimming: the set-points that bring chosen signals to wanted values.
+
+Each target adds an equation and frees a set-point. The extended system is solved by continuation from no load.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -84,7 +87,7 @@ def follow_targets(
         origin[k], goal[k] = math.remainder(before, math.tau) if label in angles else float(before), after
     problem: Any = equations.problem_with(list(wanted), free)
     if rows := [len(z) + k for k, label in enumerate(wanted) if label in angles]:
-        problem = _ButForTurns(problem, rows)
+        problem = _WrappedAngles(problem, rows)
     with np.errstate(all="ignore"):
         residual, jacobian = problem(start, origin)
         orientation = solve(jacobian, residual)[1]
@@ -93,8 +96,8 @@ def follow_targets(
 
 
 @dataclass(frozen=True)
-class _ButForTurns:
-    """A problem whose `rows` are misses of an angle, which may wrap. Whole turns are no miss."""
+class _WrappedAngles:
+    """A problem whose residuals in `rows` are errors of angles, taken modulo 2π."""
 
     problem: Any
     rows: list[int]

@@ -1,4 +1,11 @@
-"""A model as a loop, and as a converter and a grid that meet at the point of common coupling."""
+"""The linear views of a model: a loop gain, and the admittance and grid impedance that meet at the PCC.
+
+The impedance-based view splits the model at its `Stage`'s port. Y follows from replacing the grid by an ideal source of
+the steady PCC voltage, Z_g from the port's declaration, and the minor loop gain is Z_g·Y.
+
+Sun, "Impedance-based stability criterion for grid-connected inverters", IEEE Trans. Power Electron., 2011,
+doi:10.1109/TPEL.2011.2136439.
+"""
 
 from __future__ import annotations
 
@@ -22,16 +29,6 @@ from .linear import Connected, connect, linearise, own_point
 
 _BUS = [".magnitude", ".angle"]  # names that no block reads
 _MOST_STEPS, _SETTLED = 20, 1e-10
-
-
-def loop(blocks: Sequence[LinearBlock], labels: Sequence[str]) -> control.StateSpace:
-    """Return the loop gain with the sign of negative feedback, and every state of the model."""
-    for label in labels:
-        if not any(label in b.outputs for b in blocks) or not any(label in b.inputs for b in blocks):
-            raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
-    opened = connect(blocks, labels, labels, cut=labels)
-    A, B, C, D = opened.matrices
-    return dataclasses.replace(opened, matrices=Matrices(A, B, -C + 0.0, -D + 0.0)).ss()
 
 
 @dataclass(frozen=True)
@@ -82,6 +79,16 @@ class Stage:
         return np.trim_zeros(np.asarray(num, complex), "f"), np.trim_zeros(np.asarray(den, complex), "f")
 
 
+def loop(blocks: Sequence[LinearBlock], labels: Sequence[str]) -> control.StateSpace:
+    """Return the loop gain with the sign of negative feedback, and every state of the model."""
+    for label in labels:
+        if not any(label in b.outputs for b in blocks) or not any(label in b.inputs for b in blocks):
+            raise NotApplicableError(f"no loop passes through {label}: it must be both driven and read.")
+    opened = connect(blocks, labels, labels, cut=labels)
+    A, B, C, D = opened.matrices
+    return dataclasses.replace(opened, matrices=Matrices(A, B, -C + 0.0, -D + 0.0)).ss()
+
+
 def admittance(
     stage: Stage, blocks: Sequence[LinearBlock], point: Mapping[str, float], f1: float
 ) -> Connected:
@@ -100,7 +107,7 @@ def admittance(
 
 
 def shifts_on_stiff_bus(stage: Stage, point: Mapping[str, float], f1: float) -> dict[str, float]:
-    """Return how a stage's states change when the source moves to the port. Currents do not, but a flux does."""
+    """Return how a stage's states change when the source moves to the port. A machine's flux loses the grid's share."""
     on_grid = _at_rest(stage.block, point, f1)
     stiff, on_bus = _on_stiff_bus(stage, on_grid, f1)
     return {x: on_bus[x] - on_grid[x] for x in (f"{stiff.name}.{state}" for state in stiff.trace.states)}
@@ -133,10 +140,29 @@ def _at_rest(block: Block, point: Mapping[str, float], f1: float) -> dict[str, f
 
 def _admittance_at_capacitor(stage: Stage, blocks: Sequence[LinearBlock], from_dq: np.ndarray) -> Connected:
     voltage, beyond = (list(axes(f"{stage.block.name}_{x}")) for x in (stage.port.voltage, stage.port.beyond))
-    converter = imposed_voltage(connect(blocks, [], axes(stage.signal("current"))), voltage, beyond)
+    converter = _imposed_voltage(connect(blocks, [], axes(stage.signal("current"))), voltage, beyond)
     A, B, C, D = converter.matrices
     turned = Matrices(A, B @ from_dq, -from_dq.T @ C, -from_dq.T @ D @ from_dq)
     return Connected(turned, axes("E"), axes("i"), converter.states)
+
+
+def _imposed_voltage(model: Connected, voltage: list[str], beyond: list[str]) -> Connected:
+    """Return the response of the model's outputs to the capacitor's `voltage`, which is one of its states.
+
+    The current that flows on into the grid, the state `beyond`, becomes whatever gives the capacitor that voltage.
+    """
+    A, _, C, _ = model.matrices
+    E, g = ([model.states.index(state) for state in names] for names in (voltage, beyond))
+    x = [k for k in range(len(A)) if k not in E + g]
+
+    # The capacitor's equation, dE/dt = A_Ex·x + A_EE·E + A_Eg·g, is solved for g.
+    from_rate = A[np.ix_(x, g)] @ np.linalg.inv(A[np.ix_(E, g)])
+    own = A[np.ix_(x, x)] - from_rate @ A[np.ix_(E, x)]
+    from_voltage = A[np.ix_(x, E)] - from_rate @ A[np.ix_(E, E)]
+
+    # The change of states x → x − from_rate·E removes dE/dt.
+    matrices = Matrices(own, from_voltage + own @ from_rate, C[:, x], C[:, x] @ from_rate)
+    return Connected(matrices, voltage, model.outputs, [model.states[k] for k in x])
 
 
 def grid_impedance(stage: Stage, f1: float) -> control.StateSpace | control.TransferFunction:
@@ -190,22 +216,3 @@ def grid_response(stage: Stage, blocks: Sequence[LinearBlock], to: str) -> contr
         )
         states += source
     return state_space(parts, inputs="f_g", outputs=power, states=states)
-
-
-def imposed_voltage(model: Connected, voltage: list[str], beyond: list[str]) -> Connected:
-    """Return the response of the model's outputs to the capacitor's `voltage`, which is one of its states.
-
-    The current that flows on into the grid, the state `beyond`, becomes whatever gives the capacitor that voltage.
-    """
-    A, _, C, _ = model.matrices
-    E, g = ([model.states.index(state) for state in names] for names in (voltage, beyond))
-    x = [k for k in range(len(A)) if k not in E + g]
-
-    # The capacitor's equation, dE/dt = A_Ex·x + A_EE·E + A_Eg·g, is solved for g.
-    from_rate = A[np.ix_(x, g)] @ np.linalg.inv(A[np.ix_(E, g)])
-    own = A[np.ix_(x, x)] - from_rate @ A[np.ix_(E, x)]
-    from_voltage = A[np.ix_(x, E)] - from_rate @ A[np.ix_(E, E)]
-
-    # The states x − from_rate·E do not see dE/dt.
-    matrices = Matrices(own, from_voltage + own @ from_rate, C[:, x], C[:, x] @ from_rate)
-    return Connected(matrices, voltage, model.outputs, [model.states[k] for k in x])

@@ -1,1 +1,5 @@
-"""A model under a sampled controller. Start at `model`; `assembly` builds its equations."""
+"""A continuous circuit under a sampled controller, as a sampled-data system.
+
+Start at `model`. `timing` checks the user's options, `assembly` builds the equations of one period, and `admittance`
+gives the frequency response of the continuous current.
+"""

@@ -1,7 +1,8 @@
-"""The admittance of a sampled converter: the part of its continuous current at the frequency of the voltage.
+"""The admittance of a sampled converter: the frequency response of a linear time-periodic system.
 
-Under a voltage U·exp(s·t) every small signal is exp(s·t) times something that repeats each period. That envelope obeys
-the circuit's equations shifted by s, jumps as the controller says at each instant, and has the admittance as its mean.
+Under a voltage U·exp(s·t), every small signal is exp(s·t)·p(t) with an envelope p of period T_s. Between instants
+dp/dt = (A − s·I)·p + B·U, and at each instant the controller updates it. The admittance is the mean of the current's
+envelope: the harmonic transfer function from a frequency to itself. The other harmonics are the images.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from ...lti.metadata import attach, metadata_of
 from ...lti.names import axes
 from ...lti.poles import Timebase
 
-_PIECES = 16  # of a period, within each of which a nonlinear circuit's slopes are taken as constant
+_PIECES = 16  # of a period, within each of which a nonlinear circuit's Jacobian is taken as constant
 
 Response = Callable[[np.ndarray], np.ndarray]
 
@@ -99,8 +100,8 @@ def continuous_response(
     For the current on a stiff bus, that is Y.
     """
     arguments, T = list(values.values()), values[PERIOD]
-    size, angle = (values[label] for label in source)
-    instant = equations.at_instant([], source)(np.append(z, [size, angle])[:, None], arguments)
+    magnitude, angle = (values[label] for label in source)
+    instant = equations.at_instant([], source)(np.append(z, [magnitude, angle])[:, None], arguments)
     flow = equations.differentiated([], source).flow
     n_flowing = len(equations.between.essential.states) + 2
     start = instant.values[:n_flowing]
@@ -109,17 +110,17 @@ def continuous_response(
     middles = T * (np.arange(pieces) + 0.5) / pieces
     starts = np.tile(start, pieces)
     path = starts + middles * flow.mean(starts, arguments, middles).rates
-    slopes = equations.flow(symbols(axes(vector)), source)(path, arguments).jacobian.transpose(2, 0, 1)
+    jacobians = equations.flow(symbols(axes(vector)), source)(path, arguments).jacobian.transpose(2, 0, 1)
     A = equations.linear([], [], z, values).A
-    if not (np.isfinite(slopes).all() and np.isfinite(A).all()):
+    if not (np.isfinite(jacobians).all() and np.isfinite(A).all()):
         raise NotApplicableError("the converter has no linear model at this voltage.")
     envelope = _Envelope(
         instant.jacobian[..., 0],
-        slopes,
+        jacobians,
         len(equations.between.continuous),
         len(equations.states),
         T,
-        from_dq=np.diag([1, 1 / size if size else np.nan]),
+        from_dq=np.diag([1, 1 / magnitude if magnitude else np.nan]),
         to_dq=-real_matrix(np.exp(-1j * angle)),
     )
     poles = Timebase(T).poles(np.linalg.eigvals(A))
@@ -128,7 +129,7 @@ def continuous_response(
 
 @dataclass(frozen=True)
 class _Envelope:
-    """The slopes over one period. The flowing values are the circuit's states, what it is handed, and the source.
+    """The Jacobians over one period. The flowing values are the circuit's states, its held inputs and the source.
 
     Attributes
     ----------
@@ -170,8 +171,8 @@ class _Envelope:
         m, share = self.pieces.shape[2], 1 / len(self.pieces)
         shift = s[:, None, None] * np.diag(np.arange(m) < m - 2)  # the source's own envelope is constant
         drift, current = np.zeros((len(s), m, m), complex), np.zeros((len(s), 2, m), complex)
-        for slopes in self.pieces:
-            rates = slopes[:m] - shift
+        for jacobian in self.pieces:
+            rates = jacobian[:m] - shift
             mean = exponential_mean(share * self.T * rates) @ (np.eye(m) + self.T * drift)
-            drift, current = drift + share * rates @ mean, current + share * slopes[m:] @ mean
+            drift, current = drift + share * rates @ mean, current + share * jacobian[m:] @ mean
         return drift, current

@@ -1,4 +1,9 @@
-"""From wired blocks to the equations of a continuous circuit under a sampled controller."""
+"""From wired blocks to the equations of a continuous circuit under a sampled controller.
+
+At each instant the controller steps by forward Euler or Tustin's rule, and its commands move along a delay line.
+Between instants a zero-order hold keeps the oldest command constant in the stationary frame. An update x[k] → x[k+1] is
+written as the rate (x[k+1] − x[k])/T_s (the delta operator), so that a periodic steady state is an equilibrium.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +31,28 @@ from .timing import DELAY_LINE, Timing
 T = Symbol(PERIOD)
 ZERO = sympy.S.Zero
 
-WARP = "T_warp"  # an input of this name that nothing drives gets the period, in a block that runs by Tustin's rule
-WARP_PERIOD = Symbol(".T_warp")  # a name that no parameter of such a block can have
+_WARP = "T_warp"  # an input of this name gets T_s for prewarping, if it is undriven and under Tustin's rule
+_WARP_PERIOD = Symbol(".T_warp")  # a name that no parameter of such a block can have
+
+
+@lru_cache(maxsize=64)
+def assemble_sampled(wiring: Wiring, traces: tuple[Trace, ...], timing: Timing) -> PeriodicEquations:
+    """Return the equations, which all sampled models of one structure share."""
+    return _Assembly(wiring, traces, timing).equations()
+
+
+def injection(label: str) -> str:
+    """Name the symbol, zero unless a linear view frees it, that adds to what the controller sees of a signal."""
+    return f"{label}+"
+
+
+def speed_of(angle: str) -> str:
+    """Name the symbol for the rate of a frame's angle, or of a state that makes that angle."""
+    return f"{angle}'"
 
 
 @dataclass(frozen=True)
-class Partition:
+class _Partition:
     """The analogue blocks are the `circuit`, and the others the `controller`."""
 
     wiring: Wiring
@@ -61,9 +82,9 @@ class Partition:
 
     def _warped(self, k: int) -> Trace:
         block, trace = self.wiring.blocks[k], self.traces[k]
-        if block.name not in self.timing.tustin or WARP not in {*block.input_labels} - self._connected:
+        if block.name not in self.timing.tustin or _WARP not in {*block.input_labels} - self._connected:
             return trace
-        period = {trace.inputs[block.input_labels.index(WARP)]: WARP_PERIOD}
+        period = {trace.inputs[block.input_labels.index(_WARP)]: _WARP_PERIOD}
         return replace(
             trace,
             derivatives=tuple(rate.xreplace(period) for rate in trace.derivatives),
@@ -148,30 +169,14 @@ class Partition:
         return next(iter(angles), None)
 
 
-def injection(label: str) -> str:
-    """Name the symbol, zero unless a linear view frees it, that adds to what the controller sees of a signal."""
-    return f"{label}+"
-
-
-def speed_of(angle: str) -> str:
-    """Name the symbol for the rate of a frame's angle, or of a state that makes that angle."""
-    return f"{angle}'"
-
-
-@lru_cache(maxsize=64)
-def assemble_sampled(wiring: Wiring, traces: tuple[Trace, ...], timing: Timing) -> PeriodicEquations:
-    """Return the equations, which all sampled models of one structure share."""
-    return _Assembly(wiring, traces, timing).equations()
-
-
-class _Assembly(Partition):
+class _Assembly(_Partition):
     """The equations of both sides: at an instant, and between two."""
 
     def equations(self) -> PeriodicEquations:
         names, circuit, controller = self.wiring.names, self.circuit, self.controller
         rates, definitions = self._controller_at_instant()
         holds, commanded = self._delay_line()
-        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED | {WARP_PERIOD: T}
+        definitions |= commanded | self._signals_at_instant() | NOMINAL_SPEED | {_WARP_PERIOD: T}
         return PeriodicEquations(
             dict.fromkeys(circuit.rates, ZERO) | rates | holds,
             circuit.start | controller.start | dict.fromkeys(holds, 0.0),
@@ -183,7 +188,7 @@ class _Assembly(Partition):
             setpoints=list(names.setpoints),
             angles=assemble(self.wiring, self.traces).angles,
             wrapping=[
-                x for angle in self.frames for x in self._slopes_by_state(angle)[0] if self._may_wrap(x)
+                x for angle in self.frames for x in self._angle_gradient(angle)[0] if self._may_wrap(x)
             ],
             n_held=len(holds),
         )
@@ -195,9 +200,9 @@ class _Assembly(Partition):
     def _controller_at_instant(self) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
         """Return the rates of the controller's states, and its outputs as ``label@sampled``."""
         controller = self.controller
-        slopes = {angle: self._slopes_by_state(angle) for angle in self.frames}
+        gradients = {angle: self._angle_gradient(angle) for angle in self.frames}
         # An angle must be known before the inputs are read in its frame, so it always runs by forward Euler.
-        angle_states = [state for by_state, _ in slopes.values() for state in by_state]
+        angle_states = [state for by_state, _ in gradients.values() for state in by_state]
         trapezoidal = [
             x for x in controller.rates if x.partition(".")[0] in self.timing.tustin and x not in angle_states
         ]
@@ -205,8 +210,8 @@ class _Assembly(Partition):
         rates = {x: rate.xreplace(now) for x, rate in controller.rates.items()}
         definitions = {now[Symbol(x)]: Symbol(x) + T / 2 * rates[x] for x in trapezoidal}
         definitions |= {Symbol(speed_of(x)): rates[x] for x in angle_states}
-        for angle, (by_state, steps) in slopes.items():
-            terms = (slope * Symbol(speed_of(x)) for x, slope in by_state.items())
+        for angle, (by_state, steps) in gradients.items():
+            terms = (partial * Symbol(speed_of(x)) for x, partial in by_state.items())
             speed = sympy.Add(*terms)
             speed = but_for_turns(speed) if any(map(self._may_wrap, by_state)) else speed
             injected = Symbol(injection(speed_of(angle)))
@@ -219,16 +224,16 @@ class _Assembly(Partition):
         """Whether a state's rate can jump with the state itself, by a remainder or a comparison."""
         return any(jump.has(Symbol(state)) for jump in self.controller.rates[state].atoms(Angle, Where))
 
-    def _slopes_by_state(self, angle: str) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
-        """Return an angle's slope by each state that it depends on, and the definitions that those need."""
+    def _angle_gradient(self, angle: str) -> tuple[dict[str, Expr], dict[Symbol, Expr]]:
+        """Return an angle's derivative by each state that it depends on, and the definitions that those need."""
         program = Program({Symbol(label): value for label, value in self.controller.outputs.items()})
         break_loops(program)
         sources = program.sources([Symbol(angle)])
         states = [x for x in self.controller.rates if Symbol(x) in sources]
-        slopes = Jacobian(program, [Symbol(angle)], list(map(Symbol, states))).entries
-        own = {step: Symbol(f"{step}@slope of {angle}") for step in program.needed(slopes)}
+        partials = Jacobian(program, [Symbol(angle)], list(map(Symbol, states))).entries
+        own = {step: Symbol(f"{step}@gradient of {angle}") for step in program.needed(partials)}
         return (
-            {x: slope.xreplace(own) for x, slope in zip(states, slopes, strict=True)},
+            {x: partial.xreplace(own) for x, partial in zip(states, partials, strict=True)},
             {name: program.definitions[step].xreplace(own) for step, name in own.items()},
         )
 
@@ -256,7 +261,7 @@ class _Assembly(Partition):
         return rates, newest
 
     def _signals_at_instant(self) -> dict[Symbol, Expr]:
-        """Define each signal as the controller reads it: the circuit's part is the mean of its two sides."""
+        """Define each signal as the controller reads it: where the hold makes it jump, the mean of both sides."""
         definitions: dict[Symbol, Expr] = {}
         for side, age in (("after", self.timing.delay), ("before", self.timing.delay + 1)):
             held = {name: _aged(name, kind, age) for name, kind in self.commands.items()}

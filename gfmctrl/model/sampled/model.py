@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Protocol, Self, TypeVar
 
 import control
 import numpy as np
@@ -19,6 +19,7 @@ from ...lti.loops import opened
 from ...lti.realisation.conversion import Matrices, state_space
 from ..base import Base
 from ..block import Block
+from ..interface import System
 from ..lti_block import as_block
 from ..names import OneOrMore
 from ..trim import trimmed_setpoints
@@ -30,19 +31,26 @@ from .timing import Options, Timing, with_period
 
 if TYPE_CHECKING:
     from ...diagrams import BlockDiagram
-    from ..model import Model
 
 _BUS = ("pcc_magnitude", "pcc_angle")
 
 
-def continuous_stand_in(model: SampledModel) -> str:
-    """Return the code for the nearest continuous model, for a message. A machine has no command to delay."""
-    delay = (model.timing.delay + 0.5) * model.T_s
-    has_command = "v_d" in model.names.driven
-    return f'model.continuous.insert(gfm.delay({delay:g}), "v")' if has_command else "model.continuous"
+class _Continuous(System, Protocol):
+    """What is used of a `Model`, whose module imports this one."""
+
+    @property
+    def blocks(self) -> dict[str, Block]: ...
+    def add(self, *blocks: Block, **values: complex) -> Self: ...
+    def remove(self, name: str, /, **values: complex) -> Self: ...
+    def swap(self, name: str, block: Block, /, **values: complex) -> Self: ...
+    def insert(self, block: Block, signal: str, *, before: OneOrMore | None = None) -> Self: ...
+    def grid_impedance(self, stage: str | None = None) -> control.LTI: ...
 
 
-class SampledModel(Base):
+_Model = TypeVar("_Model", bound=_Continuous)
+
+
+class SampledModel(Base, Generic[_Model]):
     """The result of `Model.sampled`. Analyses take it as they take a `Model`, with `T_s` as one more parameter.
 
     Its operating point and its signals are those at the sampling instants. Its `poles` are ln(z)/T_s, without those
@@ -54,15 +62,15 @@ class SampledModel(Base):
         The same blocks without sampling.
     """
 
-    continuous: Model
+    continuous: _Model
     equations: PeriodicEquations
     _options: Options
 
-    def __init__(self, model: Model, T_s: float, options: Options) -> None:
+    def __init__(self, model: _Model, T_s: float, options: Options) -> None:
         vars(self).update(_options=options, _checked=set())
         self._set(model, T_s)
 
-    def _set(self, model: Model, T_s: object) -> None:
+    def _set(self, model: _Model, T_s: object) -> None:
         blocks = model.blocks
         pinned = tuple((name, b.law.period) for name, b in blocks.items() if b.law.period)
         names = with_period(model.names, pinned)
@@ -87,27 +95,27 @@ class SampledModel(Base):
         return self.continuous.blocks
 
     @property
-    def wired(self) -> list[Block]:
+    def wired(self) -> Sequence[Block]:
         return self.continuous.wired
 
-    def replace(self, /, **values: complex) -> SampledModel:
+    def replace(self, /, **values: complex) -> SampledModel[_Model]:
         """Return it with other parameters, set-points or `T_s`."""
         changes = self.names.all_checked(values)
         T_s = changes.pop(PERIOD, self.T_s)
-        model: SampledModel = object.__new__(SampledModel)
+        model: SampledModel[_Model] = object.__new__(SampledModel)
         vars(model).update(_options=self._options, _checked=self._checked)
         model._set(self.continuous.replace(**changes), T_s)
         return model
 
-    def add(self, *blocks: Block | control.LTI, **values: complex) -> SampledModel:
+    def add(self, *blocks: Block | control.LTI, **values: complex) -> SampledModel[_Model]:
         """As `Model.add`."""
         return self._edited(self.continuous.add(*map(self._block, blocks), **values))
 
-    def remove(self, name: str, /, **values: complex) -> SampledModel:
+    def remove(self, name: str, /, **values: complex) -> SampledModel[_Model]:
         """As `Model.remove`."""
         return self._edited(self.continuous.remove(name, **values))
 
-    def swap(self, name: str, block: Block | control.LTI, /, **values: complex) -> SampledModel:
+    def swap(self, name: str, block: Block | control.LTI, /, **values: complex) -> SampledModel[_Model]:
         """As `Model.swap`. The new block is analogue, or runs by Tustin's rule, if the old one was named so."""
         new = self._block(block)
         return self._edited(
@@ -116,17 +124,17 @@ class SampledModel(Base):
 
     def insert(
         self, block: Block | control.LTI, signal: str, *, before: OneOrMore | None = None
-    ) -> SampledModel:
+    ) -> SampledModel[_Model]:
         """As `Model.insert`. The block becomes part of the sampled controller."""
         return self._edited(self.continuous.insert(self._block(block), signal, before=before))
 
-    def injected(self, label: str, source: str) -> SampledModel:
+    def injected(self, label: str, source: str) -> SampledModel[_Model]:
         self._require_sampled([label])
         if label in self.equations.between.outputs and self._is_read(label, by_circuit=True):
             raise NotApplicableError(f"the circuit both drives and reads {label}; inject at another signal.")
         return self._edited(self.continuous.injected(label, source))
 
-    def trim(self, targets: Mapping[str, complex], by: OneOrMore) -> SampledModel:
+    def trim(self, targets: Mapping[str, complex], by: OneOrMore) -> SampledModel[_Model]:
         """As `Model.trim`, for the signals at the sampling instants."""
         return self.replace(**trimmed_setpoints(self, targets, by))
 
@@ -152,7 +160,8 @@ class SampledModel(Base):
 
         timing = self.timing
         sampling = Sampling(self.T_s, timing.delay, frozenset(self.equations.between.handed))
-        return BlockDiagram.of(self.continuous, timing.analogue, sampling)
+        model: Any = self.continuous  # a Model, which this module cannot name
+        return BlockDiagram.of(model, timing.analogue, sampling)
 
     def ss(self, inputs: OneOrMore | None = None, outputs: OneOrMore | None = None) -> control.StateSpace:
         """Return the discrete-time small-signal model, with the arguments of `Model.ss`. Inputs are held."""
@@ -177,7 +186,7 @@ class SampledModel(Base):
         angles = list(filter(self._is_made_of_states, labels))
         inputs = [*labels, *map(speed_of, angles)]
         A, B, C, D = self._linear(list(map(injection, inputs)), labels)
-        # An angle's injection d also adds its rate to the speed. The states x − B_rate·d take that rate out.
+        # An injection d into an angle adds dd/dt to its speed. The change of states x → x − B_rate·d removes dd/dt.
         m, B_rate = len(labels), B[:, len(labels) :] @ np.equal.outer(angles, labels) if angles else 0 * B
         return self._discrete(
             opened(Matrices(A, B[:, :m] + A @ B_rate, C, D[:, :m] + C @ B_rate)), labels, labels
@@ -209,7 +218,7 @@ class SampledModel(Base):
         lead = np.angle(self.operating_point()[cut.signal("voltage")]) - self.values[source[1]]
         return ratio_at_port(current, voltage, lead, s)
 
-    def on_stiff_bus(self, stage: str | None = None) -> SampledModel:
+    def on_stiff_bus(self, stage: str | None = None) -> SampledModel[_Model]:
         """Return it with the grid replaced by a source of the steady voltage at the port."""
         cut = self.circuit.stage(stage)
         source = dict(zip(map(cut.signal, ("magnitude", "angle")), _BUS, strict=True))
@@ -266,8 +275,8 @@ class SampledModel(Base):
     def _block(self, item: Block | control.LTI) -> Block:
         return as_block(item, self.T_s)
 
-    def _edited(self, model: Model, renamed: Callable[[str], str] = str) -> SampledModel:
-        """Sample an edited model alike. Options that name a block go with that block."""
+    def _edited(self, model: _Model, renamed: Callable[[str], str] = str) -> SampledModel[_Model]:
+        """Sample an edited model with the same options. Those that name a block are renamed or dropped with it."""
         options, present = self._options, model.blocks
         analogue = tuple(name for name in map(renamed, options.analogue) if name in present)
         method = options.method
@@ -316,3 +325,10 @@ class SampledModel(Base):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SampledModel, (self.continuous, self.T_s, self._options)
+
+
+def continuous_stand_in(model: SampledModel) -> str:
+    """Return the code for the nearest continuous model, for a message. A machine has no command to delay."""
+    delay = (model.timing.delay + 0.5) * model.T_s
+    has_command = "v_d" in model.names.driven
+    return f'model.continuous.insert(gfm.delay({delay:g}), "v")' if has_command else "model.continuous"

@@ -14,7 +14,7 @@ from ...errors import NotApplicableError, ParameterError, WiringError
 from ..block import Block
 from ..names import Names, OneOrMore
 
-LONGEST_DELAY = 10  # periods
+_LONGEST_DELAY = 10  # periods
 METHODS = ("euler", "tustin")
 DELAY_LINE = "delay_line"  # in the place of a block's name, for the commands that wait or are held
 
@@ -49,9 +49,9 @@ class Options:
     def timing(self, blocks: Mapping[str, Block]) -> Timing:
         """Check the options against the blocks."""
         is_count = isinstance(self.delay, numbers.Integral) and not isinstance(self.delay, bool)
-        if not (is_count and 0 <= self.delay <= LONGEST_DELAY):
+        if not (is_count and 0 <= self.delay <= _LONGEST_DELAY):
             raise ParameterError(
-                f"delay is a whole number of periods from 0 to {LONGEST_DELAY}, not {self.delay!r}. The hold adds "
+                f"delay is a whole number of periods from 0 to {_LONGEST_DELAY}, not {self.delay!r}. The hold adds "
                 "half a period by itself, so the usual 1.5 periods are delay=1."
             )
         if self.advance not in (True, False):
@@ -92,7 +92,7 @@ def _check_role(block: Block, is_analogue: bool) -> None:
 
 @dataclass(frozen=True)
 class _Period(Quantity):
-    """The sampling period, which systems in z pin to their own."""
+    """The sampling period, which must equal that of each discrete-time block in `pinned`."""
 
     pinned: tuple[tuple[str, float], ...] = ()
 
