@@ -1,4 +1,7 @@
-"""What a device does for its island. Unlike its equations, that depends on its values."""
+"""Whether a device forms the voltage, has a droop or is isochronous, from its steady-state sensitivities at no load.
+
+Unlike its equations, that depends on its values.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,9 +34,9 @@ class Behaviour(NamedTuple):
     symmetry : Symmetry or None
         How its states turn with its bus; None if it holds an angle of its own against the frame.
     forms_voltage : bool
-        Whether its steady current answers its bus's magnitude, as that of a voltage source does.
+        Whether its steady current responds to its bus's voltage magnitude, as that of a voltage source does.
     has_droop : bool
-        Whether its steady current answers the frequency. That of a machine without a governor does not.
+        Whether its steady current responds to the frequency. That of a machine without a governor does not.
     is_isochronous : bool
         Whether it integrates the error of the frequency.
     floats : bool
@@ -58,7 +61,7 @@ def _behaviour(terminal: Terminal, arguments: tuple[float, ...]) -> Behaviour:
     floats = bool(np.allclose(floating, arguments, rtol=0, atol=_FLOATING))
     rest = terminal.rest(arguments if floats else floating)
     symmetry, jacobian, m = _symmetry(terminal, rest), terminal.jacobian_at(rest), len(law.equations.unknowns)
-    # The current at rest grows in proportion to the voltage if it is that of a filter's capacitor.
+    # A filter's capacitor alone gives d|i|/dV = |i|/V, so the threshold is raised by the current at rest.
     forms_voltage = _steady_current(jacobian, jacobian[: m + 2, m]) > _FORMING + _current(law, rest)
     if not symmetry:
         return Behaviour(None, forms_voltage, False, False, floats)

@@ -17,8 +17,8 @@ def signal_names(part: Part) -> list[str]:
     return [*FLOWS, *(axes("V") if part.kind == "series_capacitor" else ())]
 
 
-def harmless(values: Mapping[str, float]) -> set[str]:
-    """Return the parameters of a part whose value of 0 leaves its elements what they are."""
+def non_structural(values: Mapping[str, float]) -> set[str]:
+    """Return the parameters of a part that may be 0 without changing its equations."""
     keys = {"V_g", "theta_g"}
     if values.get("X") and values.get("R") == 0:
         keys.add("R")

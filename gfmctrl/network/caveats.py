@@ -37,7 +37,9 @@ class QualifiedSolution(Solution):
     def doubt(self, poles: np.ndarray) -> str:
         if not self.scans:
             return ""
-        return " ".join([self._doubt_of_band(poles), *self._unseen, *self._doubts_of_fits]).strip()
+        return " ".join(
+            [self._doubt_of_band(poles), *self._doubts_of_synchronisation, *self._doubts_of_fits]
+        ).strip()
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
@@ -62,12 +64,12 @@ class QualifiedSolution(Solution):
         if abs(V / measured - 1) > _VOLTAGE or abs(f - f1) > _HERTZ:
             yield (
                 f"Scan {part.name} was measured at {measured:.4g} pu and {f1:g} Hz, but its bus is at {V:.4g} pu and "
-                f"{f:.5g} Hz, where the device may answer otherwise. Bring the network to that point, or scan again."
+                f"{f:.5g} Hz, where the device may respond differently. Bring the network to that point, or scan again."
             )
         for correction in part.scan.fitted.corrections:
             yield f"Assumed of scan {part.name}: {correction}"
         if part.scan.error > _POOR:
-            yield f"The fit of scan {part.name} is off by {part.scan.error:.0%}, and the poles are no surer than that."
+            yield f"The fit of scan {part.name} is off by {part.scan.error:.0%}, which limits the poles' accuracy."
 
     def _of_band(self) -> Iterator[str]:
         if not self.scans or not np.isfinite(self.linearisation.A).all():
@@ -79,7 +81,7 @@ class QualifiedSolution(Solution):
                 f"outside that band, of which the rightmost is {pole(outside[0])} rad/s. "
                 + (self._doubt_of_band(poles) or "Do not rely on those.")
             )
-        yield from self._unseen
+        yield from self._doubts_of_synchronisation
         yield from self._doubts_of_fits
 
     def _doubt_of_band(self, poles: np.ndarray) -> str:
@@ -103,7 +105,7 @@ class QualifiedSolution(Solution):
 
     @cached_property
     def _doubts_of_fits(self) -> list[str]:
-        """What `black_box` would hold against the verdict, with the rest of the network as each scan's grid."""
+        """The reasons for which `black_box` would be inconclusive, with the rest of the network as each scan's grid."""
         loops, misfits = zip(*map(self._loop_at, self.scans), strict=True)
         first, *others = (loop.modes(1.0) for loop in loops)
         modes = reduce(_with_uncertainty_of, others, first)
@@ -132,7 +134,7 @@ class QualifiedSolution(Solution):
         )
 
     @cached_property
-    def _unseen(self) -> list[str]:
+    def _doubts_of_synchronisation(self) -> list[str]:
         return [
             f"At {part.scan.band[0]:.4g} Hz the current of scan {part.name} does not yet turn with its bus, so the "
             "band starts too high to show how it synchronises. Scan lower, and check the signs of its P and Q."

@@ -83,10 +83,10 @@ class NetworkCircuit(Circuit):
 
     @cached_property
     def angle_signals(self) -> tuple[LoadAngleSignal, ...]:
-        """Each device against its island's strongest source, or else against the leader."""
+        """Each device against its island's strongest source, or else against the reference unit."""
         islands = [island for island in self.structure.islands if island.sources or island.reference_unit]
         return tuple(
-            self._gauge(one, island)
+            self._angle_signal(one, island)
             for island in islands
             for one in island.devices
             if island.sources or one is not island.reference_unit
@@ -100,12 +100,16 @@ class NetworkCircuit(Circuit):
             if one.nature == "inductor"
             and one.owner not in self.structure.devices.keys() | self.structure.scans
         ]
-        own = {*super().states, *(one.name(x) for one in passive for x in one.carriers), *self._charged}
+        own = {
+            *super().states,
+            *(one.name(x) for one in passive for x in one.current_states),
+            *self._capacitor_voltages,
+        }
         return [state for state in self.structure.steady.states if state in own]
 
     @property
     def capacitors(self) -> list[str]:
-        own = {*super().capacitors, *self._charged}
+        own = {*super().capacitors, *self._capacitor_voltages}
         return [state for state in self.structure.steady.states if state in own]
 
     @property
@@ -197,8 +201,8 @@ class NetworkCircuit(Circuit):
         return carried_over(self.structure, self.stages, point, values)
 
     @property
-    def _charged(self) -> list[str]:
-        return [axis for voltage in self.structure.topology.charged for axis in axes(voltage)]
+    def _capacitor_voltages(self) -> list[str]:
+        return [axis for voltage in self.structure.topology.capacitor_voltages for axis in axes(voltage)]
 
     def _frame(self, device: Element) -> str | None:
         """Return the signal by which a device's controller turns its frame."""
@@ -216,7 +220,7 @@ class NetworkCircuit(Circuit):
             return sympy.S.One, sympy.S.Zero
         return [Symbol(device.name(axis)) if axis in signals else sympy.S.Zero for axis in axes(command)]
 
-    def _gauge(self, device: Element, island: Island) -> LoadAngleSignal:
+    def _angle_signal(self, device: Element, island: Island) -> LoadAngleSignal:
         frame, (v_d, v_q) = self._frame(device), self._voltage(device)
         lead = Symbol(frame) if frame else sympy.S.Zero
         if island.sources:
@@ -227,7 +231,7 @@ class NetworkCircuit(Circuit):
         assert island.reference_unit
         if against := self._frame(island.reference_unit):
             return LoadAngleSignal(v_d, v_q, lead - Symbol(against), sympy.S.One, bool(frame))
-        # A leader without a frame has only its vector, whose angle wraps. So the other's is turned back by it.
+        # The reference unit has no frame, and the angle of its voltage wraps. So rotate by it, and do not subtract.
         e_d, e_q = self._voltage(island.reference_unit)
         turn = lead - Angle(e_q, e_d)
         cos, sin = sympy.cos(turn), sympy.sin(turn)

@@ -1,12 +1,15 @@
 """A network's operating point by continuation power flow, with a distributed slack where one slack will not do.
 
-Each device starts afloat on its own terminal, with the loads and the shunts off. Generation, loads and shunts then
+Each device starts at zero current, with the loads and the shunts off. Generation, loads and shunts then
 rise together, so that a capacitor never acts without the load that it compensates, and a machine keeps the sign of
 its field. The equations are the dynamic ones, so the end point needs no further initialisation.
 
 On the way, generation and load do not quite match. A weak source cannot take up the difference, and machines without
 a governor would run away. A conductance at every device, in proportion to its rating, then takes it up, while the
 frequency is held or the sources rest. At full load it fades to 0.
+
+Ajjarapu and Christy, "The continuation power flow: a tool for steady state voltage stability analysis", IEEE
+Trans. Power Syst., 1992, doi:10.1109/59.141737.
 """
 
 from __future__ import annotations
@@ -39,7 +42,7 @@ _SHUNTS = "share of the shunts"  # no part can have a name with a space
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """The `Search` of a structure. `setpoints` are the values at no load of the network's own arguments.
+    """The `EquilibriumSearch` of a structure. `setpoints` are the values at no load of the network's own arguments.
 
     Its equations have further arguments: the share of the shunts, and the slack conductance of each island.
     """
@@ -48,7 +51,7 @@ class Continuation:
     setpoints: NoLoad
 
     def __call__(self, arguments: Arguments, n: int) -> Equilibria:
-        goal, ways = self.extended(arguments), [self._straight, self._with_slack]
+        goal, ways = self.extended(arguments), [self._without_slack, self._with_slack]
         result = Equilibria(np.zeros((len(self.problem.start), n)), np.zeros(n, bool))
         with np.errstate(all="ignore"):
             for way in ways if self.has_droop else reversed(ways):
@@ -151,7 +154,7 @@ class Continuation:
                 found.append((structure.terminals[name].floating, own, names))
         return found
 
-    def _straight(self, goal: Arguments, n: int) -> BranchPoint:
+    def _without_slack(self, goal: Arguments, n: int) -> BranchPoint:
         return FromNoLoad(self.problem, self.no_load, False, self._floated).from_rest(goal, n)
 
     def _with_slack(self, goal: Arguments, n: int) -> BranchPoint:
@@ -163,7 +166,7 @@ class Continuation:
         z, origin = balanced.z[:m], self._with(goal, list(balanced.z[m:]))
         orientation = solve(*self.problem(z, origin)[::-1])[1] * (balanced.orientation != 0)
         if self.has_droop and orientation.any():
-            # The slack moves the folds, so it may have led past one of the network's own.
+            # The slack moves the folds. Past one of the network's own, det J has the opposite sign to that at no load.
             orientation *= (
                 orientation
                 == rest_point(self.problem, self._floated(at_rest(goal, self.no_load)), n).orientation
@@ -204,7 +207,7 @@ class Continuation:
 
     @cached_property
     def _islands(self) -> list[Island]:
-        """Those that have a slack conductance."""
+        """The islands that have a slack conductance."""
         return [one for one in self.structure.islands if one.is_islanded or (one.sources and one.devices)]
 
     @cached_property

@@ -89,7 +89,7 @@ def _unbalanced(search: Continuation) -> GfmError | None:
 
 def _no_droop(island: Island) -> str:
     devices = _listed([one.owner for one in island.devices])
-    return f"the steady power of {devices} hardly answers the frequency, so no control balances their island."
+    return f"the steady power of {devices} hardly responds to the frequency, so no control balances their island."
 
 
 def _singularity(
@@ -105,15 +105,15 @@ def _singularity(
             equations.unknowns, found.jacobian.columns[~np.isfinite(found.jacobian.entries[:, 0])]
         )
         return SingularError(
-            f"the equations have no finite slope by {_listed(list(grouped(culprits.tolist())))}."
+            f"the equations have no finite derivative by {_listed(list(grouped(culprits.tolist())))}."
         )
-    weights = loose_direction(found.jacobian.matrix().T, _SINGULAR)  # of equations that add up to nothing
+    weights = loose_direction(found.jacobian.matrix().T, _SINGULAR)  # a left null vector
     if weights is None:
         return None
     rows = [*equations.moving, *equations.constraints]
-    repeated = [row for row, weight in zip(rows, abs(weights), strict=True) if weight > 1e-3]
-    in_devices = [row for row in repeated if row.count(".") == 2]
-    owners = {row.partition(".")[0] for row in repeated}
+    dependent = [row for row, weight in zip(rows, abs(weights), strict=True) if weight > 1e-3]
+    in_devices = [row for row in dependent if row.count(".") == 2]
+    owners = {row.partition(".")[0] for row in dependent}
     if faults := _bolted_faults(structure, owners):
         return SingularError(
             f"the network is singular under the bolted fault at bus {_listed(faults)}, which leaves no voltage there "
@@ -124,11 +124,12 @@ def _singularity(
         is_involved = not owners.isdisjoint(one.owner for one in island.devices)
         if island.is_islanded and not island.has_droop and is_involved:
             return SingularError(
-                f"the network is singular: {_no_droop(island)} Nor does the load answer it. Add a droop or a source."
+                f"the network is singular: {_no_droop(island)} Nor does the load. Add a droop or a source."
             )
+    undetermined = _listed(list(grouped(in_devices or dependent)))
     return SingularError(
-        f"the network is singular: nothing fixes the steady value of {_listed(list(grouped(in_devices or repeated)))}. "
-        "Two integrators fight over one bus's voltage or one island's frequency, or one acts on an infinitely strong "
+        f"the network is singular: nothing fixes the steady value of {undetermined}. "
+        "Two integrators control one bus's voltage or one island's frequency, or one acts on an infinitely strong "
         "bus. Give them a droop, or an impedance between. A dead band does the same, since the search starts within "
         "it at no load: give it a small slope."
     )
@@ -148,12 +149,12 @@ def _wound_up(structure: Structure, z: np.ndarray) -> NoOperatingPointError | No
     """Explain a search that ended at `z` because an island's angle takes up the load in place of its frequency."""
     reached = dict(zip(structure.steady.unknowns, z.tolist(), strict=True))
     for island in structure.islands:
-        holders = [one for one in island.devices if not structure.behaviours[one.owner].symmetry]
-        angles = [one.name(x) for one in holders for x in one.law.equations.angles]
+        locked = [one for one in island.devices if not structure.behaviours[one.owner].symmetry]
+        angles = [one.name(x) for one in locked for x in one.law.equations.angles]
         if not island.sources and any(abs(reached.get(angle, 0.0)) > math.tau for angle in angles):
             return NoOperatingPointError(
                 f"no operating point was found: the angle of the island of bus {_listed(island.buses)} winds up by "
-                f"whole turns as its load rises. The control of {_listed([one.owner for one in holders])} pulls that "
+                f"whole turns as its load rises. The control of {_listed([one.owner for one in locked])} pulls that "
                 "angle back to the nominal frame, as a leaky integrator does, so the island cannot settle at another "
                 "frequency. Remove the leak, or add a source."
             )

@@ -17,7 +17,7 @@ from .names import NetworkNames
 from .structure import Structure
 
 _ACTIVE = ("P_ref", "P_dc", "i_dc", "P_m")
-_OF_A_SOURCE, _OF_A_FOLLOWER = ("V_0", "V_ref", "Q_ref", "E_fd"), ("Q_ref", "V_0", "V_ref")
+_GRID_FORMING, _GRID_FOLLOWING = ("V_0", "V_ref", "Q_ref", "E_fd"), ("Q_ref", "V_0", "V_ref")
 
 
 def flow_targets(
@@ -49,7 +49,7 @@ def flow_targets(
             targets[f"{bus}.V_abs"] = POSITIVE.check(f"V of {name}", wanted["V"])
         if wanted.keys() - {"P"}:
             is_source = structure.behaviours[name].forms_voltage
-            by.append(_setpoint(names, name, _OF_A_SOURCE if is_source else _OF_A_FOLLOWER))
+            by.append(_setpoint(names, name, _GRID_FORMING if is_source else _GRID_FOLLOWING))
 
     for island in (island for island in structure.islands if island.is_islanded):
         listed = [one.owner for one in island.devices if one.owner in flow]

@@ -25,14 +25,14 @@ V_A, V_B, W_A, W_B, SLIP = ".V_a", ".V_b", ".W_a", ".W_b", ".slip"
 DRAWS = (*axes(".draw_a"), *axes(".draw_b"))
 FLOWS = (*axes("i"), "P", "Q")
 
-# What ties the voltages at its ends: nothing but its current's rate, its current, their rates, or that they are equal.
-# An idle one draws nothing.
+# What an element counts as in the topology. The voltage across an inductor sets di/dt, and across a resistor i. A
+# capacitor's current sets dV/dt. A short has no voltage, a stiff one is an ideal source, and an idle one is left out.
 Nature = Literal["inductor", "resistor", "capacitor", "short", "stiff", "idle"]
 
 
 @dataclass(frozen=True, eq=False)
 class ElementLaw:
-    """The equations that all elements of one kind share. They have slopes by the arguments in `inputs`."""
+    """The equations that all elements of one kind share. Their Jacobian also covers the arguments in `inputs`."""
 
     equations: Equations
     inputs: tuple[str, ...]
@@ -49,12 +49,12 @@ class ElementLaw:
         return self.kind([*self.equations.residuals, *symbols(DRAWS)])
 
     @cached_property
-    def slew(self) -> Kind:
+    def current_rates(self) -> Kind:
         """The rates of the currents that it draws, if those depend on its states alone."""
         equations, n = self.equations, len(self.equations.states)
-        slopes = Jacobian(equations.program, symbols(DRAWS), symbols(equations.states)).entries
+        jacobian = Jacobian(equations.program, symbols(DRAWS), symbols(equations.states)).entries
         rates = [equations.program.name(rate) for rate in equations.residuals[:n]]
-        return self.kind(list(sympy.Matrix(len(DRAWS), n, slopes) * sympy.Matrix(rates)))
+        return self.kind(list(sympy.Matrix(len(DRAWS), n, jacobian) * sympy.Matrix(rates)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,8 @@ class Element:
         The value of each local argument other than the terminals' voltages and rates.
     signals : dict
         For some local labels, the labels of the whole that they add to.
-    carriers : tuple of str
-        For an inductor, two local states that its current can stand in for.
+    current_states : tuple of str
+        For an inductor, the two local states that become algebraic if other inductors determine its current.
     """
 
     owner: str
@@ -79,7 +79,7 @@ class Element:
     law: ElementLaw
     reads: Mapping[str, Sum]
     signals: Mapping[str, Sum] = field(default_factory=dict)
-    carriers: tuple[str, ...] = axes(".i")
+    current_states: tuple[str, ...] = axes(".i")
 
     def name(self, local: str) -> str:
         return f"{self.owner}.{local.removeprefix('.')}"

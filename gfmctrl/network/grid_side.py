@@ -14,12 +14,12 @@ from ..errors import NotApplicableError
 from ..model.model import Model
 from ..model.views import Stage
 
-RESERVED = ("bus_magnitude", "bus_angle", "P_bus", "Q_bus", "rating")
+_RESERVED = ("bus_magnitude", "bus_angle", "P_bus", "Q_bus", "rating")
 
 
 @dataclass(frozen=True)
 class GridSide:
-    """What a port's impedance reveals.
+    """The parameters of a stage that lie beyond its port.
 
     Attributes
     ----------
@@ -47,11 +47,11 @@ class GridSide:
                     f"a block of device {name} drives its grid's {signal}, but the network takes the place of that "
                     "grid. Remove the block."
                 )
-        if taken := [signal for signal in RESERVED if signal in model.names.signals]:
+        if taken := [signal for signal in _RESERVED if signal in model.names.signals]:
             raise NotApplicableError(
                 f"a network uses the name {taken[0]}; rename that signal of device {name}."
             )
-        if (side := _examined(stages[0].block.law, math.tau * model.values["f1"])) is None:
+        if (side := _from_impedance(stages[0].block.law, math.tau * model.values["f1"])) is None:
             raise NotApplicableError(
                 f"the grid's side of the port of device {name} holds more than a series branch and a plain capacitor "
                 "that one of its stiff parameters scales. Put the rest on the converter's side, as lcl_stage does."
@@ -60,7 +60,8 @@ class GridSide:
 
 
 @lru_cache(maxsize=256)
-def _examined(law: Law, w1: float) -> GridSide | None:
+def _from_impedance(law: Law, w1: float) -> GridSide | None:
+    """Double each parameter in turn, and see how Z_g changes. Return None unless it is R + jX, with or without a C."""
     port = law.port
     assert port
 

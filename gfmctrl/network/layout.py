@@ -159,20 +159,20 @@ class Layout:
         return max(ranks, key=ranks.__getitem__, default=None)
 
     def _wiring(self, values: Mapping[str, float]) -> Structure:
-        """Return the elements for one pattern of zero and infinite values, without what other values decide."""
+        """Return the structure for one pattern of zero and infinite values. The caller fills in the behaviours."""
         elements: list[Element] = []
         terminals, fixed = {}, {"f1"}
         for part in self.with_values(values):
-            shaping = {key for key, value in part.values.items() if value in (0, math.inf)}
+            structural = {key for key, value in part.values.items() if value in (0, math.inf)}
             if part.model:
                 kind = terminals[part.name] = terminal(part.model, GridSide.of(part.model, part.name))
                 elements += kind.elements(part.name, part.buses[0], part.model.values)
-                shaping |= kind.shaping(part.model.values)
+                structural |= kind.structural(part.model.values)
             else:
                 elements += branches.elements(part, part.values)
-                shaping -= branches.harmless(part.values)
-                shaping |= set(MEASURED) if part.scan else set()
-            fixed.update(f"{part.name}.{key}" for key in shaping)
+                structural -= branches.non_structural(part.values)
+                structural |= set(MEASURED) if part.scan else set()
+            fixed.update(f"{part.name}.{key}" for key in structural)
         for bus in self.buses:
             if (resistance := values[f"{bus}.fault"]) < math.inf:
                 elements.append(branches.fault(bus, resistance))

@@ -1,6 +1,6 @@
 """A fitted admittance as an element of a network.
 
-A scan says how a device answers small changes about one point, and nothing of how that point is found. So at rest the
+A scan gives a device's small-signal response about one point, and nothing of how that point is found. So at rest the
 element gives its measured current, against its bus's own angle. *Anchors* are unknowns of the operating point that the
 linear model holds still: the bus's steady voltage, and whatever keeps the fit's states at 0.
 """
@@ -56,7 +56,7 @@ class Scan:
     """The admittance `Y` of a device, sampled at `f` in Hz.
 
     `motion` is how its states move when its bus turns by 1 rad. It is None if the fit does not turn with its bus.
-    The `refits` measure the doubt in `Y`, and `fitted` holds the samples.
+    The `refits` measure the uncertainty of `Y`, and `fitted` holds the samples.
     """
 
     Y: Matrices
@@ -111,19 +111,19 @@ class Scan:
         if self.Y.D.any():
             return Element(name, "resistor", (bus, GROUND), self.law, reads, signals, ())
         order = scipy.linalg.qr(self.Y.C, pivoting=True)[2]
-        carriers = tuple(self.states[k] for k in sorted(order[:2]))
-        return Element(name, "inductor", (bus, GROUND), self.law, reads, signals, carriers)
+        current_states = tuple(self.states[k] for k in sorted(order[:2]))
+        return Element(name, "inductor", (bus, GROUND), self.law, reads, signals, current_states)
 
     @cached_property
     def law(self) -> ElementLaw:
         A, B, C, D = (Matrix(*part.shape, [value or 0 for value in part.ravel().tolist()]) for part in self.Y)
         V, steady, x, rest = (Matrix(len(names), 1, symbols(names)) for names in self._vectors)
         P, Q, measured, rating = symbols([*MEASURED, "rating"])
-        size, u, own, i = Symbol(".size"), *(Matrix(symbols(axes(name))) for name in (".u", ".own", "i"))
-        turn = Matrix([[steady[0], -steady[1]], [steady[1], steady[0]]]) / size
+        magnitude, u, own, i = Symbol(".size"), *(Matrix(symbols(axes(name))) for name in (".u", ".own", "i"))
+        turn = Matrix([[steady[0], -steady[1]], [steady[1], steady[0]]]) / magnitude
         # The q axis is the angle times the measured magnitude, so that the fit turns with its bus at any voltage.
-        change = sympy.diag(1, measured / size) * turn.T * (V - steady)
-        definitions: dict[Symbol, Expr] = {size: sympy.sqrt(steady.dot(steady))}
+        change = sympy.diag(1, measured / magnitude) * turn.T * (V - steady)
+        definitions: dict[Symbol, Expr] = {magnitude: sympy.sqrt(steady.dot(steady))}
         for names, values in [
             (u, change),
             (own, Matrix([P, -Q]) / measured - C * x - D * u),
@@ -183,8 +183,8 @@ def _check(fit: FitLike, name: str) -> None:
 def _shows_synchronising(Y: Matrices, lowest: float, S: complex, V: float) -> bool:
     """Return whether a band that starts at `lowest` Hz reaches below the mode in which the device synchronises.
 
-    Below that mode the current turns with the voltage, and what it lacks of that grows with the frequency: by 1.5 or
-    more over a factor of 1.5. At a real pole it grows by 1.18.
+    At 0 Hz the current turns with the voltage, so V·Y_q = −j·i. Below the mode, the error of that grows at least in
+    proportion to f: by 1.5 from f to 1.5·f. At the corner of a real pole it grows by only 1.18.
     """
     turned = -1j * S.conjugate() / V
     by_angle = V * Y.at(1j * math.tau * lowest * np.array([1, 1.5]))[:, :, 1]
@@ -195,7 +195,8 @@ def _shows_synchronising(Y: Matrices, lowest: float, S: complex, V: float) -> bo
 def _turning(Y: Matrices, s: np.ndarray, S: complex, V: float) -> tuple[Matrices, np.ndarray]:
     """Return the nearest admittance whose current turns with its voltage at 0 Hz, and its states' motion ξ.
 
-    That asks for A·ξ + B_q·V = 0 and C·ξ + D_q·V = −j·i. The first gives B_q, and the second leaves a choice of ξ.
+    That asks for A·ξ + B_q·V = 0 and C·ξ + D_q·V = −j·i. The first gives B_q. Of the ξ that meet the second,
+    least squares picks the one with the least relative change of Y at the samples.
     """
     A, B, C, D = Y
     n, turned = len(A), -1j * S.conjugate() / V

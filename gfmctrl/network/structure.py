@@ -1,4 +1,9 @@
-"""A network's elements, islands and equations, for one pattern of zero and infinite values."""
+"""A network's elements, islands and equations, for one pattern of zero and infinite values.
+
+The equations are a differential-algebraic system: each element's own, and Kirchhoff's current law at each bus. At a
+cut-set of inductors that law is also differentiated, which reduces the index to 1. Without a source, an island gets a
+frame at its own frequency, and the voltage of its reference unit's bus is put on the d axis.
+"""
 
 from __future__ import annotations
 
@@ -27,9 +32,9 @@ from .topology import Topology, islands, rate_of, topology
 class Island:
     """Buses that are joined. The strongest of its `sources` comes first.
 
-    `leader` is the first device there that forms the voltage, if any does.
-    It is `adrift` if nothing holds its angle against the frame, so that its frequency is an unknown. It `has_droop`
-    if the steady power of some device answers that frequency.
+    The `reference_unit` is its first grid-forming device, if it has one. It `is_islanded` if neither a source nor a
+    control holds its angle against the frame, so that its frequency is an unknown. It `has_droop` if the steady power
+    of some device responds to that frequency.
     """
 
     buses: list[str]
@@ -70,11 +75,11 @@ class Structure:
 
     @cached_property
     def topology(self) -> Topology:
-        # A source's current is the first to follow from the others, as in a single model, and a device's the last.
+        # In a cut-set, a source's current is the first to become algebraic, as in a model, and a device's the last.
         ranked = sorted(
             self.elements,
             key=lambda one: (
-                not one.carriers,
+                not one.current_states,
                 one.owner in self.scans,
                 one.owner in self.terminals,
                 one.owner not in self.sources,
@@ -95,22 +100,22 @@ class Structure:
             here = {one.owner for one in self.elements if one.ends[0] in inside}
             sources = [name for name in self.sources if name in here]
             devices = [one for one in self.devices.values() if one.ends[0] in inside]
-            leader = next((one for one in devices if self.behaviours[one.owner].forms_voltage), None)
+            reference = next((one for one in devices if self.behaviours[one.owner].forms_voltage), None)
             can_turn = all(self.behaviours[one.owner].symmetry for one in devices)
             has_droop = any(self.behaviours[one.owner].has_droop for one in devices)
-            adrift = bool(leader) and not sources and can_turn
-            found.append(Island(buses, sources, devices, leader, adrift, has_droop))
+            islanded = bool(reference) and not sources and can_turn
+            found.append(Island(buses, sources, devices, reference, islanded, has_droop))
         return found
 
     @cached_property
     def steady(self) -> CompositeEquations:
-        """The equations with each island that is adrift in a frame at its own frequency."""
-        adrift = [island for island in self.islands if island.is_islanded]
-        if not adrift:
+        """The equations with each island that `is_islanded` in a frame at its own frequency."""
+        islanded = [island for island in self.islands if island.is_islanded]
+        if not islanded:
             return self.in_time
-        symmetries = {one: self.symmetry(one) for island in adrift for one in island.devices}
+        symmetries = {one: self.symmetry(one) for island in islanded for one in island.devices}
         pinned = {one.name(key) for one, symmetry in symmetries.items() for key in symmetry.pinned}
-        return replace(self._equations(adrift), fixed=self.fixed | pinned)
+        return replace(self._equations(islanded), fixed=self.fixed | pinned)
 
     @cached_property
     def in_time(self) -> CompositeEquations:
@@ -123,7 +128,7 @@ class Structure:
         return replace(equations, arguments=[*self.arguments, *(island.slip for island in islands)])
 
     def is_generic_in(self, keys: Iterable[str]) -> bool:
-        """Whether no single value of these arguments gives a device without a source its symmetry, or takes it."""
+        """Whether the islanded devices keep their rotational symmetry for all nonzero values of these arguments."""
         islanded = {one.owner for island in self.islands if not island.sources for one in island.devices}
         for name, _, own in (key.partition(".") for key in keys):
             if name in islanded:
@@ -133,45 +138,46 @@ class Structure:
         return True
 
     def symmetry(self, device: Element) -> Symmetry:
-        """Return that of a device in an island that is adrift."""
+        """Return the rotational symmetry of an islanded device."""
         symmetry = self.behaviours[device.owner].symmetry
         assert symmetry
         return symmetry
 
     def pivot(self, island: Island) -> str:
-        """Return the state that stands for the angle of an island that is adrift."""
+        """Return the state of the reference unit that stands for an island's common angle."""
         assert island.reference_unit
         return island.reference_unit.name(self.symmetry(island.reference_unit).pivot)
 
     def _is_device(self, element: Element) -> bool:
         return element.owner in self.terminals and element.law is self.terminals[element.owner].law
 
-    def _equations(self, adrift: Sequence[Island], is_free: bool = True) -> CompositeEquations:
+    def _equations(self, islanded: Sequence[Island], is_free: bool = True) -> CompositeEquations:
         graph = self.topology
-        slips = {bus: {island.slip: 1.0} for island in adrift for bus in island.buses}
+        slips = {bus: {island.slip: 1.0} for island in islanded for bus in island.buses}
         reads = {one: self._reads(one, slips.get(one.ends[0], {})) for one in graph.elements}
         states = [one.name(x) for one in self.elements for x in one.law.equations.states]
         # The states that the bus imposes are among these.
         held = [one.name(x) for one in self.devices.values() for x in one.signals]
         loops = [one.name(x) for one in graph.elements for x in _loops(one)]
-        dependent = dict.fromkeys(one.name(x) for one in graph.dependent for x in one.carriers)
+        dependent = dict.fromkeys(one.name(x) for one in graph.dependent for x in one.current_states)
         currents = [one.name("i") for one in graph.elements if one.nature in ("short", "stiff")]
-        algebraic = [*dependent, *loops, *_axes([*graph.free, *map(rate_of, graph.charged), *currents])]
+        rates = map(rate_of, graph.capacitor_voltages)
+        algebraic = [*dependent, *loops, *_axes([*graph.free, *rates, *currents])]
         balances = [*map(_balance, self.buses), *map(_cut, dict.fromkeys(graph.cut.values()))]
         balances += [one.name("mismatch") for one in graph.elements if one.nature == "stiff"]
-        references = {f"{island.slip} reference": island for island in adrift if is_free}
+        references = {f"{island.slip} reference": island for island in islanded if is_free}
         anchors = [one.name(x) for name, one in self.scanned.items() for x in self.scans[name].anchors]
         return CompositeEquations(
             residuals=[
                 *(instance for one in graph.elements for instance in self._residuals(one, reads[one])),
                 *(
                     _turning(state, rate_of(state), slips.get(bus, {}))
-                    for state, bus in graph.charged.items()
+                    for state, bus in graph.capacitor_voltages.items()
                 ),
                 *(self._reference(row, island) for row, island in references.items()),
             ],
             signals=[*self._signals(reads)],
-            moving=[*(state for state in states if state not in dependent), *_axes(graph.charged)],
+            moving=[*(state for state in states if state not in dependent), *_axes(graph.capacitor_voltages)],
             algebraic=[*algebraic, *(island.slip for island in references.values()), *anchors],
             constraints=[*loops, *_axes(balances), *references, *anchors],
             frozen={row: self.pivot(island) for row, island in references.items()},
@@ -205,7 +211,7 @@ class Structure:
         if one.nature == "inductor" and any(end in cut for end in one.ends):
             rows = _axes(_cut(cut.get(end, GROUND)) for end in one.ends)
             if rows[:2] != rows[2:]:
-                yield Instance(law.slew, reads, [{row: 1.0} for row in rows])
+                yield Instance(law.current_rates, reads, [{row: 1.0} for row in rows])
         if scan := self.scans.get(one.owner):
             yield Instance(scan.anchoring, reads, [{one.name(x): 1.0} for x in scan.anchors])
             if reads[SLIP] and scan.motion is not None:  # one that cannot turn is refused with its island
@@ -222,7 +228,7 @@ class Structure:
         return Instance(kind, reads | vector(V_A, self.topology.voltage[bus]), writes)
 
     def _reference(self, row: str, island: Island) -> Instance:
-        """Put the voltage of the leader's bus on the d axis."""
+        """Put the voltage of the reference unit's bus on the d axis."""
         assert island.reference_unit
         return self._meter(island.reference_unit.ends[0], [{}, {row: 1.0}])
 
@@ -233,12 +239,12 @@ class Structure:
             hidden = (*one.law.equations.states, *{".V_g", ".theta_g"}.intersection(one.law.inputs))
             named = {**{x: {one.name(x): 1.0} for x in sorted(hidden) if x not in axes(".i")}, **one.signals}
             yield Instance(one.law.outputs(list(named)), own, list(named.values()))
-        leader = next((island.reference_unit for island in self.islands if self.main in island.buses), None)
+        reference = next((one.reference_unit for one in self.islands if self.main in one.buses), None)
         for one in self.devices.values():
             rows = [] if "f" in one.signals else [one.name("f")]
-            rows += ["f"] if one is leader else []
+            rows += ["f"] if one is reference else []
             yield Instance(self._frequency(one), reads[one], [dict.fromkeys(rows, 1.0)])
-        if not leader:
+        if not reference:
             law, _ = passive(laws.meter)
             yield Instance(law.outputs(["f1"]), {"f1": {"f1": 1.0}}, [{"f": 1.0}])
 

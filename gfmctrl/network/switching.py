@@ -1,4 +1,4 @@
-"""The jump of currents and voltages when a switch leaves them at odds with the new circuit.
+"""Consistent initial conditions after a switch, by conservation of flux linkage and of charge.
 
 A breaker that opens stops a current at once, and one that closes joins two charged capacitors. The impulse between
 keeps the flux around every loop and the charge on every node. Controllers do not see it.
@@ -18,17 +18,7 @@ from ..model.views import Stage
 from .element import Element
 from .structure import Structure
 
-_AT_ODDS = 1e-9  # pu
-
-
-class _Inductor(NamedTuple):
-    """The `current` that it draws from each of its ends, and how an impulse there moves its states and currents."""
-
-    ends: Sequence[str]
-    current: np.ndarray
-    states: list[str]
-    moves: np.ndarray
-    draws: np.ndarray
+_NEGLIGIBLE = 1e-9  # pu of current into a cut-set
 
 
 def carried_over(
@@ -41,7 +31,7 @@ def carried_over(
     for state, change in _flux_jumps(structure, stages, point, values).items():
         after[state] += change
     for voltage in structure.topology.free:
-        # At exactly 0, a device cannot tell the way in which its bus will move.
+        # The magnitude and angle of a voltage have no derivative at 0, so start next to it.
         d_axis = axes(voltage)[0]
         after[d_axis] = after[d_axis] or 1e-3
     return after
@@ -52,10 +42,10 @@ def _shared_charges(
 ) -> dict[str, float]:
     graph = structure.topology
     capacitors = [one for one in graph.elements if one.nature == "capacitor"]
-    if not graph.charged:
+    if not graph.capacitor_voltages:
         return {}
     ends = [(graph.voltage[one.ends[0]], graph.voltage[one.ends[1]]) for one in capacitors]
-    across = np.array([[a.get(x, 0) - b.get(x, 0) for x in graph.charged] for a, b in ends])
+    across = np.array([[a.get(x, 0) - b.get(x, 0) for x in graph.capacitor_voltages] for a, b in ends])
     before = np.array(
         [_vector(point, f"{one.ends[0]}.V") - _vector(point, f"{one.ends[1]}.V") for one in capacitors]
     )
@@ -63,7 +53,7 @@ def _shared_charges(
     shared = np.linalg.solve(charges @ across, charges @ before)
     return {
         axis: part
-        for name, V in zip(graph.charged, shared, strict=True)
+        for name, V in zip(graph.capacitor_voltages, shared, strict=True)
         for axis, part in zip(axes(name), (V.real, V.imag), strict=True)
     }
 
@@ -77,6 +67,16 @@ def _susceptance(structure: Structure, capacitor: Element, values: Mapping[str, 
     if ".X" in reads:
         return 1 / _value(reads[".X"], values)
     return _value(reads[".B"], values) * _value(reads[".rating"], values) / _value(reads[".tap"], values) ** 2
+
+
+class _Inductor(NamedTuple):
+    """The `current` that it draws from each of its ends, and how an impulse there moves its states and currents."""
+
+    ends: Sequence[str]
+    current: np.ndarray
+    states: list[str]
+    moves: np.ndarray
+    draws: np.ndarray
 
 
 def _flux_jumps(
@@ -102,7 +102,7 @@ def _flux_jumps(
 
     incidences = list(map(incidence, inductors))
     excess = sum(matrix @ one.current for matrix, one in zip(incidences, inductors, strict=True))
-    if np.max(np.abs(excess), initial=0) < _AT_ODDS:
+    if np.max(np.abs(excess), initial=0) < _NEGLIGIBLE:
         return {}
     response = sum(matrix @ one.draws @ matrix.T for matrix, one in zip(incidences, inductors, strict=True))
     impulses = -np.linalg.solve(response, excess)
@@ -130,7 +130,7 @@ def _device(
     device: Element, stage: Stage, point: Mapping[str, float], values: Mapping[str, float]
 ) -> _Inductor:
     source = [stage.signal("magnitude"), stage.signal("angle")]
-    # At 1 pu and 0 rad, the slopes by the magnitude and the angle are those by d and q.
+    # At 1 pu and 0 rad, the derivatives by the magnitude and the angle are those by d and q.
     block = linearise(stage.block, {**point, source[0]: 1.0, source[1]: 0.0}, values["f1"])
     current, rating = axes(stage.signal("current")), values[device.name("rating")]
     moves = block.matrices.B[:, list(map(block.inputs.index, source))]

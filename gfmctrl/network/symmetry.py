@@ -1,6 +1,6 @@
 """The rotational symmetry of a device: how its states change when all its vectors turn together.
 
-A device that synchronises does not care where the common frame stands. Turning by a small angle moves its unknowns z
+A device that synchronises is invariant under a rotation of the common frame. Its generator moves the unknowns z
 by ξ(z) = Γ·z + a: a vector in the common frame by j times itself, an angle by 1, and a state in the converter's own
 frame not at all. Its equations f then obey ∂f/∂z·ξ + ∂f/∂V·jV = Γ·f. That is linear in Γ and a, so least squares on
 scattered points finds them, and blocks need declare nothing.
@@ -31,7 +31,7 @@ Values = Mapping[str, float]  # a device's unknowns near rest, and its arguments
 
 @dataclass(frozen=True, eq=False)
 class Symmetry:
-    """ξ = `gamma`·z + `shifts` over the unknowns of a `law`, and a state, the `pivot`, that is sure to move.
+    """ξ = `gamma`·z + `shifts` over the unknowns of a `law`, and a state, the `pivot`, whose ξ is not 0.
 
     `frames` are the angles that the device's stage reads.
     It holds only while the arguments in `pinned` keep those values.
@@ -96,6 +96,30 @@ class Symmetry:
         return samples.satisfy(self.gamma, samples.values_of(self.law, self.shifts))
 
 
+def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[str]) -> Symmetry | None:
+    """Return the symmetry at a device's values, if it has one. `frames` are the angles that its `stage` reads."""
+    equations, samples = law.equations, _ScatteredPoints.around(law, rest)
+    if not samples.z.size:  # the law is nowhere finite at these values
+        return None
+    gamma, shifts = _least_squares(samples, equations.unknowns)
+    if not samples.satisfy(gamma, shifts[:, None]):
+        return None
+    if not (pivot := _pivot(law, rest, gamma, shifts, stage, frames)):
+        return None
+    exact = [
+        _shift(law, samples, name, shift) for name, shift in zip(equations.unknowns, shifts, strict=True)
+    ]
+    found = Symmetry(law, gamma, exact, pivot, frames)
+    parameters = [key for key in equations.arguments if key not in law.inputs]
+    if found.holds_at(rest, parameters):
+        return found
+    free: list[str] = []
+    for key in parameters:
+        if found.holds_at(rest, [*free, key]):
+            free.append(key)
+    return replace(found, pinned={key: rest[key] for key in parameters if key not in free})
+
+
 @dataclass(frozen=True)
 class _ScatteredPoints:
     """The residuals and the current at scattered points, with each row scaled to its Jacobian."""
@@ -104,7 +128,7 @@ class _ScatteredPoints:
     arguments: np.ndarray
     values: np.ndarray
     jacobian: np.ndarray
-    by_bus: np.ndarray  # what the turn of the bus's voltage does, less the turn of the current
+    by_bus: np.ndarray  # ∂f/∂V·jV, less j·i in the rows of the current
     scale: np.ndarray
 
     @classmethod
@@ -141,30 +165,6 @@ class _ScatteredPoints:
         error = np.einsum("ijn,jn->in", self.jacobian, gamma @ self.z + shifts) + self.by_bus
         error[: len(gamma)] -= gamma @ self.values[: len(gamma)]
         return bool(error.size and abs(error / self.scale).max() <= _EXACT)
-
-
-def find_symmetry(law: ElementLaw, rest: Values, stage: str, frames: Sequence[str]) -> Symmetry | None:
-    """Return the symmetry at a device's values, if it has one. `frames` are the angles that its `stage` reads."""
-    equations, samples = law.equations, _ScatteredPoints.around(law, rest)
-    if not samples.z.size:  # the law is nowhere finite at these values
-        return None
-    gamma, shifts = _least_squares(samples, equations.unknowns)
-    if not samples.satisfy(gamma, shifts[:, None]):
-        return None
-    if not (pivot := _pivot(law, rest, gamma, shifts, stage, frames)):
-        return None
-    exact = [
-        _shift(law, samples, name, shift) for name, shift in zip(equations.unknowns, shifts, strict=True)
-    ]
-    found = Symmetry(law, gamma, exact, pivot, frames)
-    parameters = [key for key in equations.arguments if key not in law.inputs]
-    if found.holds_at(rest, parameters):
-        return found
-    free: list[str] = []
-    for key in parameters:
-        if found.holds_at(rest, [*free, key]):
-            free.append(key)
-    return replace(found, pinned={key: rest[key] for key in parameters if key not in free})
 
 
 def _least_squares(samples: _ScatteredPoints, unknowns: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,8 @@
-"""Which voltages and currents of a network are states, found on its graph.
+"""Which voltages and currents of a network are states, by a normal tree of its graph.
 
-Shorts make buses one. Capacitors that close a loop add no state, and neither does one inductor of each cut-set of
-inductors. So nothing has to be added to help the solver, and no pole is false.
+The tree takes shorts first, then capacitors, ideal sources, resistors and inductors. A capacitor outside it closes a
+loop and adds no state. Nor does an inductor in it, which lies in a cut-set of inductors. So no parasitic element
+has to be added to help the solver, and no pole is spurious.
 """
 
 from collections import defaultdict
@@ -25,8 +26,8 @@ class Topology:
     elements : list of Element
         Without shorts that only parallel others.
     voltage, rate : dict
-        Each bus's voltage as a sum of unknowns, and the part of its rate that capacitors feel.
-    charged : dict
+        Each bus's voltage as a sum of unknowns, and the sum of the capacitor voltages' rates in it.
+    capacitor_voltages : dict
         The voltages that are states, each with the bus at its capacitor's first end.
     free : list of str
         The voltages that are algebraic.
@@ -39,29 +40,10 @@ class Topology:
     elements: list[Element]
     voltage: dict[str, Sum]
     rate: dict[str, Sum]
-    charged: dict[str, str]
+    capacitor_voltages: dict[str, str]
     free: list[str]
     cut: dict[str, str]
     dependent: list[Element]
-
-
-def rate_of(voltage: str) -> str:
-    return f"{voltage}'"
-
-
-def groups(buses: Sequence[str], pairs: Iterable[Sequence[str]]) -> list[list[str]]:
-    """Return the buses that some pairs join, in the given order."""
-    joined = DisjointSet([*buses, GROUND])
-    for pair in pairs:
-        joined.merge(pair[0], pair[-1])
-    found = defaultdict(list)
-    for bus in buses:
-        found[joined[bus]].append(bus)
-    return list(found.values())
-
-
-def islands(buses: Sequence[str], elements: Sequence[Element]) -> list[list[str]]:
-    return groups(buses, [element.ends for element in elements if GROUND not in element.ends])
 
 
 def topology(buses: Sequence[str], elements: Sequence[Element]) -> Topology:
@@ -96,7 +78,26 @@ def topology(buses: Sequence[str], elements: Sequence[Element]) -> Topology:
     cut = {bus: first.setdefault(joined[bus], bus) for bus in buses if not joined.connected(bus, GROUND)}
     dependent = [one for one in kept if one.nature == "inductor" and joined.merge(*one.ends)]
     voltage, rate = ({bus: sums[same[bus]] for bus in same} for sums in (voltages.voltage, voltages.rate))
-    return Topology(kept, voltage, rate, voltages.charged, voltages.free, cut, dependent)
+    return Topology(kept, voltage, rate, voltages.capacitor_voltages, voltages.free, cut, dependent)
+
+
+def rate_of(voltage: str) -> str:
+    return f"{voltage}'"
+
+
+def groups(buses: Sequence[str], pairs: Iterable[Sequence[str]]) -> list[list[str]]:
+    """Return the buses that some pairs join, in the given order."""
+    joined = DisjointSet([*buses, GROUND])
+    for pair in pairs:
+        joined.merge(pair[0], pair[-1])
+    found = defaultdict(list)
+    for bus in buses:
+        found[joined[bus]].append(bus)
+    return list(found.values())
+
+
+def islands(buses: Sequence[str], elements: Sequence[Element]) -> list[list[str]]:
+    return groups(buses, [element.ends for element in elements if GROUND not in element.ends])
 
 
 def _ends(elements: Sequence[Element], nature: str) -> list[tuple[str, str]]:
@@ -109,13 +110,13 @@ class _Voltages:
     def __init__(self, same: dict[str, str], tree: Sequence[Element]) -> None:
         self.voltage: dict[str, Sum] = {}
         self.rate: dict[str, Sum] = {}
-        self.charged: dict[str, str] = {}
+        self.capacitor_voltages: dict[str, str] = {}
         self.free: list[str] = []
         self._next: dict[str, list[tuple[str, str, float]]] = defaultdict(list)
         for one in tree:
             a, b = (same[end] for end in one.ends)
             state = f"{one.ends[0] if one.ends[1] == GROUND else one.owner}.V"
-            self.charged[state] = one.ends[0]
+            self.capacitor_voltages[state] = one.ends[0]
             self._next[a].append((b, state, -1.0))
             self._next[b].append((a, state, 1.0))
 

@@ -36,7 +36,7 @@ class Views:
     solution: Solution
 
     def response(self, inputs: Sequence[str], outputs: Sequence[str]) -> Connected:
-        """Return the response to some set-points. An island's angles are against its leader's."""
+        """Return the response to some set-points. An island's angles are against its reference unit's."""
         equations = self.structure.steady
         return labelled(self._linear(equations, inputs, outputs), inputs, outputs, equations.states)
 
@@ -47,7 +47,7 @@ class Views:
 
     def of_device(self, name: str) -> Connected:
         """Return Y, in the frame in which the device is at rest."""
-        device = self._plain(name)
+        device = self._separable(name)
         if scan := self.structure.scans.get(name):
             (A, B, C, D), rating = scan.Y, self.solution.values[device.name("rating")]
             states = list(map(device.name, scan.states))
@@ -64,7 +64,7 @@ class Views:
 
     def minor_loop(self, name: str) -> Connected:
         """Break the loop by a voltage in series with the device, which needs no derivative of any signal."""
-        device = self._plain(name)
+        device = self._separable(name)
         if any(device.ends[0] in island.buses for island in self._islanded):
             return self._minor_loop_in_island(device)
         offset = dataclasses.replace(device, reads={**device.reads, **vector(V_A, {_PROBE: 1.0})})
@@ -88,14 +88,9 @@ class Views:
         (A, B, C, D), _, states = self._fed(bus, self.structure.elements, current)
         if terminal:  # a scan shows no angle of its own
             z, values = self._own_point(device)
-            slopes = compiled(device.law.kind(self.structure.symmetry(device).angle_gradient))
-            gradient = dict(
-                zip(
-                    map(device.name, device.law.equations.states),
-                    slopes.scalar([*z, *values.values()]),
-                    strict=True,
-                )
-            )
+            code = compiled(device.law.kind(self.structure.symmetry(device).angle_gradient))
+            own = map(device.name, device.law.equations.states)
+            gradient = dict(zip(own, code.scalar([*z, *values.values()]), strict=True))
             i_d, i_q = map(self.solution.point.__getitem__, current)
             C = C - np.outer([-i_q, i_d], [gradient.get(state, 0.0) for state in states])
         turn = self._turn(bus)
@@ -109,7 +104,7 @@ class Views:
         return self._impedance(bus, self.structure.elements)
 
     def beside(self, name: str) -> Improper:
-        device = self._plain(name)
+        device = self._separable(name)
         return self._impedance(device.ends[0], [one for one in self.structure.elements if one is not device])
 
     def _impedance(self, bus: str, elements: Sequence[Element]) -> Improper:
@@ -123,7 +118,7 @@ class Views:
         """Return the response to a current fed into a bus: its proper part, the factor of s, and its states."""
         law, reads = passive(laws.injection)
         probe = Element(
-            _PROBE, "inductor", (bus, GROUND), law, reads | vector(".U", {_PROBE: 1.0}), carriers=()
+            _PROBE, "inductor", (bus, GROUND), law, reads | vector(".U", {_PROBE: 1.0}), current_states=()
         )
         changed = self._changed([*elements, probe])
         if probe in changed.topology.dependent:
@@ -195,7 +190,7 @@ class Views:
         V = complex(*(self.solution.point[axis] for axis in axes(f"{bus}.V")))
         return real_matrix(V / abs(V) if V else 1.0)
 
-    def _plain(self, name: str) -> Element:
+    def _separable(self, name: str) -> Element:
         if name in self.structure.scans:
             return self.structure.scanned[name]
         if self.structure.terminals[name].holds_capacitor:
@@ -207,7 +202,7 @@ class Views:
 
 
 def _without_zero_modes(system: Matrices, is_pivot: np.ndarray) -> Matrices:
-    """Drop the terms R/s of a system's partial fractions, given a state that moves in each of its modes at 0.
+    """Deflate the modes at 0, which drops the terms R/s, given a state that moves in each of them.
 
     With the null vectors ξ scaled to 1 at the pivots p, the other states k become x_k − ξ_k·x_p. The rate of x_p
     then depends on those alone, and its integral splits into R/s and the last term of C.

@@ -46,7 +46,7 @@ def test_a_machine_without_controls_is_trimmed_and_dispatched_in_an_island():
 
 def test_an_island_that_nothing_balances_says_so():
     inertia = gfm.schemes.psc().swap("psc", gfm.vsm(H=3, D=0))
-    with pytest.raises(gfm.GfmError, match="steady power of c1 hardly answers the frequency"):
+    with pytest.raises(gfm.GfmError, match="steady power of c1 hardly responds to the frequency"):
         gfm.Network([nw.device("c1", inertia, "A"), nw.load("town", "A", R=2)]).poles()
 
 

@@ -1,4 +1,8 @@
-"""The power flow of a MATPOWER case, by the Newton–Raphson method in polar form and without reactive limits."""
+"""The power flow of a MATPOWER case, by the Newton–Raphson method in polar form and without reactive limits.
+
+Tinney and Hart, "Power flow solution by Newton's method", IEEE Trans. Power App. Syst., 1967,
+doi:10.1109/TPAS.1967.291823.
+"""
 
 import cmath
 import math
@@ -20,7 +24,7 @@ _ROUNDING = 1e-6  # degrees
 class CaseFlow(NamedTuple):
     """Each bus's voltage `V` against its reference, and each generator's power `S`.
 
-    `regulating` are the generators that hold their bus's magnitude, and `slacks` those that also take up the balance.
+    `regulating` are the generators that hold a PV or slack bus, and `slacks` those that take up the balance.
     """
 
     V: dict[int, complex]
@@ -47,7 +51,7 @@ def power_flow(case: Tables, shares: Mapping[str, float]) -> CaseFlow:
         V = _newton(
             Y, np.array([start[bus] for bus in places]), np.array(list(given.values())), non_slack, pq
         )
-        if V is not None and abs(V).min() > 0.5:  # lower ones lie under the nose
+        if V is not None and abs(V).min() > 0.5:  # else it is the lower branch of the PV curve
             break
     if V is None:
         raise FileError(

@@ -1,4 +1,8 @@
-"""The tables of a MATPOWER case, as records of what is in service. Values are per unit on `baseMVA`."""
+"""The tables of a MATPOWER case, as records of what is in service. Values are per unit on `baseMVA`.
+
+Zimmerman, Murillo-Sánchez and Thomas, "MATPOWER: steady-state operations, planning, and analysis
+tools for power systems research and education", IEEE Trans. Power Syst., 2011, doi:10.1109/TPWRS.2010.2051168.
+"""
 
 import cmath
 import math
