@@ -209,6 +209,6 @@ def test_a_model_pickled_by_the_first_release_loads():
 
 def test_a_law_pickled_by_value_is_found_where_the_first_release_kept_it():
     current = pickle.dumps(gfm.delay(1e-4), protocol=0)
-    old = pickle.loads(current.replace(b"cgfmctrl.engine.law\n", b"cgfmctrl.model.law\n"))
-    assert b"cgfmctrl.engine.law\n" in current
+    old = pickle.loads(current.replace(b"cgfmctrl.engine.tracing.law\n", b"cgfmctrl.model.law\n"))
+    assert b"cgfmctrl.engine.tracing.law\n" in current
     assert old == gfm.delay(1e-4)
