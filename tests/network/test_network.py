@@ -198,7 +198,7 @@ def regulator():
                 nw.device("c1", regulator(), "A"),
                 nw.device("c2", regulator(), "A"),
             ],
-            r"c1\.magnitude_avc\.x, c2\.magnitude_avc\.x.*fight",
+            r"c1\.magnitude_avc\.x, c2\.magnitude_avc\.x.*Two integrators",
         ),
         (lambda: [nw.device("c1", gfm.schemes.psc().sampled(1e-4), "A")], r"gfm\.delay\(0\.00015\)"),
         (lambda: [nw.device("c1", gfm.schemes.psc(f1=60), "A")], "built for 60 Hz"),
