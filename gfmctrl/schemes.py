@@ -5,7 +5,7 @@ sampling at 100 µs. Their `lcl_stage` has ``X_f=0.1``, ``R_f=0.005``, ``B_c=0.0
 ``scr=10`` and ``xr=10``. Decoupling terms and estimates follow the filter that is given to the function.
 
 The others are on the 5 kW converter of Zhao et al. (2024), a `power_stage` with ``X_f=0.1298``, ``R_f=0.026`` and
-``scr=10``. All start at ``f1=50``, ``P_ref=0`` and voltages of 1.
+``scr=10``. All start at ``f1=50``, ``P_ref=0`` and voltages of 1. The blocks cite the sources of their laws.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The library of blocks. Each states its equations and nothing else."""
+"""The library of blocks. Each states its equations, and a published law cites its source.
+
+The circuits are in power_stage.py, machine.py and dc.py, and each other module holds one kind of control law. Start at
+synchronisation.py. quantities.py gives the parameters their units and ranges.
+"""
 
 from .current import cc, current_pi, current_reference, reference_feedforward, resonant
 from .dc import dc_link, dc_voltage_control, matching, modulator

@@ -38,6 +38,11 @@ def cc(
         Integral gain, in pu per second.
     X_dec : float
         Decoupling reactance, in pu. At `X_f` it cancels the filter's cross-coupling.
+
+    References
+    ----------
+    Harnefors and Nee, "Model-based current control of AC machines using the internal model control method", IEEE
+    Trans. Ind. Appl., 1998, doi:10.1109/28.658735.
     """
     error = i_ref + i_bias - i
     return {"v_i": k_c * error}, {"v": R_a * error + v_i + 1j * X_dec * i}
@@ -61,6 +66,11 @@ def reference_feedforward(
     ----------
     w_b : float
         Bandwidth of the filter on the q axis, in rad/s.
+
+    References
+    ----------
+    Harnefors, Rahman, Hinkkanen and Routimo, "Reference-feedforward power-synchronization control", IEEE Trans. Power
+    Electron., 2020, doi:10.1109/TPEL.2020.2970991.
     """
     return {"i_fq": w_b * (i.imag - i_fq)}, {"i_ref": P_ref / V_ref + 1j * i_fq}
 
@@ -102,6 +112,14 @@ def resonant(
         Half the width of the peak, in rad/s; 0 for an infinite peak.
     phi : float
         Phase lead at the peak, in rad. hω₁·T_d makes up for a delay.
+
+    References
+    ----------
+    Zmood and Holmes, "Stationary frame current regulation of PWM inverters with zero steady-state error", IEEE Trans.
+    Power Electron., 2003, doi:10.1109/TPEL.2003.810852.
+
+    Yepes et al., "Effects of discretization methods on the performance of resonant controllers", IEEE Trans. Power
+    Electron., 2010.
     """
     to_grid = np.exp(1j * theta)
     error = (i_ref - i) * to_grid
@@ -147,6 +165,11 @@ def current_pi(
         Decoupling reactance, in pu. At `X_f` it cancels the inductor's cross-coupling.
     k_E : float
         The share of the capacitor's voltage that is fed forward.
+
+    References
+    ----------
+    D'Arco, Suul and Fosso, "A virtual synchronous machine implementation for distributed control of power converters
+    in SmartGrids", Electr. Power Syst. Res., 2015, doi:10.1016/j.epsr.2015.01.001.
     """
     error = i_ref - i
     feedforward = 1j * speed * X_dec * i + k_E * E

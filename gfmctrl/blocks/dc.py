@@ -59,6 +59,11 @@ def dc_voltage_control(
         Bandwidth in rad/s. Under a fast power control and a power source, both poles are at −w_dc.
     H_hat : float
         Estimate of the link's `H_dc`, in seconds.
+
+    References
+    ----------
+    Hur, Jung and Nam, "A fast dynamic DC-link power-balancing scheme for a PWM converter-inverter system", IEEE
+    Trans. Ind. Electron., 2001, doi:10.1109/41.937412.
     """
     surplus = H_hat * (v_dc**2 - v_dc_ref**2)
     return {"P_i": w_dc**2 * surplus}, {"P_ref": 2 * w_dc * surplus + P_i}
@@ -80,6 +85,11 @@ def matching(v_dc: Magnitude, theta: Angle, v_dc_ref: Magnitude = 1.0, *, k_m: G
     ----------
     k_m : float
         Gain in pu of frequency per pu of dc voltage.
+
+    References
+    ----------
+    Arghir, Jouini and Dörfler, "Grid-forming control for power converters based on matching of synchronous machines",
+    Automatica, 2018, doi:10.1016/j.automatica.2018.05.037.
     """
     slip = k_m * (v_dc - v_dc_ref)
     return {"theta": w1 * slip}, {"theta": theta, "speed": 1 + slip}

@@ -45,6 +45,11 @@ def delay(T_d: float, *, compensated: bool = True, order: int = 2, name: str = "
         Of the approximation, 1 to 5. Order 2 is within 1° up to ω·T_d = 1.7.
     name : str
         The block's name.
+
+    References
+    ----------
+    Bae and Sul, "A compensation method for time delay of full-digital synchronous frame current regulator of PWM AC
+    drives", IEEE Trans. Ind. Appl., 2003, doi:10.1109/TIA.2003.810660.
     """
     if order not in range(1, 6) or compensated not in (True, False):
         raise ParameterError(

@@ -13,7 +13,7 @@ def current_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equa
     """A circular limit on the current reference: ``model.insert(current_limiter(I_max), "i_ref")``.
 
     i_lim = i_ref·min(1, I_max/abs(i_ref)). The output windup = w_aw·(i_ref − i_lim) discharges the integrator of
-    `avc`. Inside the circle the block has no effect. The `i_bias` of `cc` is added after it.
+    `avc` (back-calculation). Inside the circle the block has no effect. The `i_bias` of `cc` is added after it.
 
     A `w_aw` above k_i/G_a empties that integrator within milliseconds of a fault; `inductive_limiter` rides through
     far longer.
@@ -24,6 +24,11 @@ def current_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> Equa
         The limit, in pu.
     w_aw : float
         Rate of the anti-windup in rad/s; 0 for none.
+
+    References
+    ----------
+    Fan, Liu, Zhao, Wu and Wang, "A review of current-limiting control of grid-forming inverters under symmetrical
+    disturbances", IEEE Open J. Power Electron., 2022, doi:10.1109/OJPEL.2022.3227507.
     """
     i_lim = i_ref if I_max == np.inf else i_ref * np.minimum(1, I_max / abs(i_ref))
     return {}, {"i_lim": i_lim, "windup": w_aw * (i_ref - i_lim)}
@@ -34,7 +39,7 @@ def _share(first: float, second: float, I_max: float) -> tuple[float, float]:
     if I_max == inf:
         return first, second
     is_full = abs(first) >= I_max
-    # The root never sees zero, where its slope is infinite.
+    # The inner where keeps sqrt away from 0, at which its derivative is infinite.
     room = np.where(is_full, 0, np.sqrt(np.where(is_full, 1, I_max**2 - first**2)))
     return np.clip(first, -I_max, I_max), np.clip(second, -room, room)
 
@@ -51,6 +56,11 @@ def d_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> E
         The limit, in pu.
     w_aw : float
         Rate of the anti-windup in rad/s; 0 for none.
+
+    References
+    ----------
+    Fan, Liu, Zhao, Wu and Wang, "A review of current-limiting control of grid-forming inverters under symmetrical
+    disturbances", IEEE Open J. Power Electron., 2022, doi:10.1109/OJPEL.2022.3227507.
     """
     d, q = _share(i_ref.real, i_ref.imag, I_max)
     i_lim = d + 1j * q
@@ -69,6 +79,11 @@ def q_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> E
         The limit, in pu.
     w_aw : float
         Rate of the anti-windup in rad/s; 0 for none.
+
+    References
+    ----------
+    Fan, Liu, Zhao, Wu and Wang, "A review of current-limiting control of grid-forming inverters under symmetrical
+    disturbances", IEEE Open J. Power Electron., 2022, doi:10.1109/OJPEL.2022.3227507.
     """
     q, d = _share(i_ref.imag, i_ref.real, I_max)
     i_lim = d + 1j * q
@@ -79,11 +94,12 @@ def q_priority_limiter(i_ref: complex, *, I_max: Limit, w_aw: Rate = 300.0) -> E
 def inductive_limiter(
     i_ref: complex, *, I_max: Limit, w_aw: Rate = 10.0, xr_aw: Magnitude = 3.0
 ) -> Equations:
-    """The circle of `current_limiter`, with an anti-windup that keeps a converter in step.
+    """The circle of `current_limiter`, with an anti-windup that keeps a converter synchronised.
 
-    windup = w_aw·exp(j·arctan(xr_aw))·(i_ref − i_lim). It is slow, so a short fault leaves the load's current in the
-    voltage control's integrator. And it is turned, so a saturated converter settles as a source behind an impedance
-    of that X/R, and not behind a resistance, which carries little power at large angles.
+    windup = w_aw·exp(j·arctan(xr_aw))·(i_ref − i_lim). This back-calculation is slow, so the voltage control's
+    integrator keeps its pre-fault current through a short fault. Its gain is complex, so a saturated converter
+    settles as a source behind an impedance of that X/R. With a real gain that is a resistance, which carries little
+    power at large angles.
 
     Parameters
     ----------
@@ -113,6 +129,11 @@ def threshold_impedance(i: complex, *, I_th: Limit, k_R: Gain, xr_v: Magnitude =
         Resistance in pu for each pu of overcurrent.
     xr_v : float
         X/R of the impedance.
+
+    References
+    ----------
+    Paquette and Divan, "Virtual impedance current limiting for inverters in microgrids with synchronous generators",
+    IEEE Trans. Ind. Appl., 2015.
     """
     overcurrent = 0 if I_th == inf else np.maximum(0, abs(i) - I_th)
     return {}, {"v": -k_R * overcurrent * (1 + 1j * xr_v) * i}

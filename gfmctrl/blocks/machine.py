@@ -1,4 +1,4 @@
-"""A synchronous machine with its exciter and governor, after Sauer and Pai, Power System Dynamics and Stability."""
+"""A synchronous machine with its rotor, exciter and governor."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -40,11 +40,13 @@ _OUTPUTS = {
 
 
 def _relations(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Each rotor winding lowers its axis's reactance, though never to the leakage, and dampers are the faster."""
+    """Require X_l < X'' ≤ X' ≤ X and T'' ≤ T' on each axis."""
     found = {}
     for x in "dq":
         X, X_1, X_2 = data[f"X_{x}"], data[f"X_{x}1"], data[f"X_{x}2"]
-        lacks_a_winding = (X_1 == X) | (X_2 == X_1)  # as a salient pole does; one time constant is then idle
+        lacks_a_winding = (X_1 == X) | (
+            X_2 == X_1
+        )  # as a salient pole does; one time constant then has no effect
         found[f"X_l < X_{x}2"] = data["X_l"] < X_2
         found[f"X_{x}2 ≤ X_{x}1"] = X_2 <= X_1
         found[f"X_{x}1 ≤ X_{x}"] = X_1 <= X
@@ -108,6 +110,10 @@ def machine_stage(
         The transient and subtransient open-circuit time constants, in seconds.
     scr, xr : float
         The grid, as for `power_stage`.
+
+    References
+    ----------
+    Sauer and Pai, "Power System Dynamics and Stability", Prentice Hall, 1998.
     """
     R_g, X_g = grid_branch(scr, xr)
     to_rotor = 1j * np.exp(-1j * theta)
@@ -154,6 +160,10 @@ def rotor(
         Inertia constant in seconds.
     D : float
         Damping in pu of torque per pu of speed.
+
+    References
+    ----------
+    Sauer and Pai, "Power System Dynamics and Stability", Prentice Hall, 1998.
     """
     rates: dict[str, complex] = {"theta": w1 * slip, "slip": (P_m - torque - D * slip) / (2 * H)}
     return rates, {"theta": theta, "speed": 1 + slip}
@@ -180,6 +190,10 @@ def governor(
         In pu of speed per pu of power.
     T_sv, T_ch : float
         The time constants of the valve and the steam chest, in seconds.
+
+    References
+    ----------
+    Sauer and Pai, "Power System Dynamics and Stability", Prentice Hall, 1998.
     """
     rates: dict[str, complex] = {
         "valve": (P_ref - (speed - 1) / droop - valve) / T_sv,
@@ -218,6 +232,10 @@ def exciter(
         The gain of the rate feedback, in seconds.
     T_A, T_E, T_F : float
         Their time constants, in seconds.
+
+    References
+    ----------
+    Sauer and Pai, "Power System Dynamics and Stability", Prentice Hall, 1998.
     """
     feedback = K_F / T_F * E_fd - washout
     rates: dict[str, complex] = {

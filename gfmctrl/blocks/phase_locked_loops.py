@@ -1,16 +1,9 @@
-"""Phase-locked loops."""
+"""Synchronous-reference-frame phase-locked loops (SRF-PLL)."""
 
 import numpy as np
 
 from ..model.block import block
-from .quantities import (
-    Angle,
-    Bandwidth,
-    Droop,
-    DroopRate,
-    Equations,
-    Rate,
-)
+from .quantities import Angle, Bandwidth, Droop, DroopRate, Equations, Rate
 
 _LOWEST_VOLTAGE = 0.1  # pu; without a floor, the gain would grow without bound in a fault
 
@@ -23,6 +16,11 @@ def pll(E: complex, theta: Angle, w: float, *, k_p: Droop, k_i: DroopRate = 0.0)
     ----------
     k_p, k_i : float
         Gains in rad/s and rad/s² per pu. 2α and α² put both poles at −α in a stiff grid.
+
+    References
+    ----------
+    Kaura and Blasko, "Operation of a phase locked loop system under distorted utility conditions", IEEE Trans. Ind.
+    Appl., 1997, doi:10.1109/28.567077.
     """
     return {"theta": k_p * E.imag + w, "w": k_i * E.imag}, {"theta": theta}
 
@@ -44,6 +42,11 @@ def normalised_pll(E: complex, theta: Angle, w: float, E_hat: float, *, w_pll: R
     ----------
     w_pll : float
         Bandwidth in rad/s. In a stiff grid both poles of the angle are at −w_pll.
+
+    References
+    ----------
+    Kaura and Blasko, "Operation of a phase locked loop system under distorted utility conditions", IEEE Trans. Ind.
+    Appl., 1997, doi:10.1109/28.567077.
     """
     error = E.imag / np.maximum(E_hat, _LOWEST_VOLTAGE)
     turning = 2 * w_pll * error + w
@@ -80,6 +83,11 @@ def measuring_pll(
         Gains in rad/s and rad/s² per rad.
     w_f : float
         Corner of the filter, in rad/s.
+
+    References
+    ----------
+    D'Arco, Suul and Fosso, "A virtual synchronous machine implementation for distributed control of power converters
+    in SmartGrids", Electr. Power Syst. Res., 2015, doi:10.1016/j.epsr.2015.01.001.
     """
     error = np.angle(E_f)
     turning = k_p * error + w

@@ -38,17 +38,9 @@ def _grid_impedance(parameters: Mapping[str, float], w1: float) -> tuple[np.ndar
 
 
 _OUTPUTS = {"i": complex, "E": complex, "P": float, "Q": float, "P_c": float, "i_s": complex, "E_s": complex}
-
-
 _INPUTS = {"v": complex, "theta": float, "V_g": float, "theta_g": float}
-
-
 _STATES = {"i_s": complex, "E_s": complex, "i_g": complex}
-
-
 _CURRENTS = {"i_g": complex, "i_c": complex}
-
-
 _PORT = Port("E_s", "i_s", "P", "Q", "V_g", "theta_g", {"scr": inf, "B_c": 0.0}, _grid_impedance)
 
 
@@ -114,7 +106,7 @@ def power_stage(
         X = X_f + X_g
         rates = {"i_s": w1 / X * (v_s - v_g - (R_f + R_g + 1j * X) * i_s), "E_s": 0, "i_g": 0}
         E_s = (X_g * (v_s - R_f * i_s) + X_f * (v_g + R_g * i_s)) / X
-        # Not E_s turned back: written so, each axis of E depends on the same axis of v alone.
+        # This equals E_s·exp(−j·theta), but keeps the d and q axes apart in the algebraic loop through v.
         E = (X_g * (v - R_f * i) + X_f * (v_g * to_grid.conjugate() + R_g * i)) / X
     else:
         rates = {
@@ -217,7 +209,7 @@ def lcl_stage(
         i_g_s = i_s
         E_s = v_c_s = (X_out * (v_s - R_f * i_s) + X_f * (v_g + R_out * i_s)) / X
         E_pcc_s = v_g + R_g * i_s + X_g / X * (v_s - v_g - R * i_s)
-        # Not the same vectors turned back: written so, each axis depends on the same axis of v alone.
+        # These equal E_s and E_pcc_s times exp(−j·theta), but keep d and q apart in the algebraic loop through v.
         e = v_g * to_converter
         E = (X_out * (v - R_f * i) + X_f * (e + R_out * i)) / X
         E_pcc = e + R_g * i + X_g / X * (v - e - R * i)

@@ -12,19 +12,9 @@ import numpy as np
 from ..engine.tracing.law import Law, returned_parts
 from ..errors import WiringError
 from ..model.block import Block, block
-from .quantities import (
-    Angle,
-    Droop,
-    Equations,
-    Gain,
-    Limit,
-    Magnitude,
-    Power,
-    Rate,
-    Reactance,
-    Time,
-)
-from .vectors import TINY, direction, within_circle
+from .quantities import Angle, Droop, Equations, Gain, Limit, Magnitude, Power, Rate, Reactance, Time
+
+_TINY = 1e-6  # pu; below it a voltage has no direction
 
 
 @block(inputs={"P": float, "P_ref": float}, states={"theta": float}, outputs={"theta": float})
@@ -35,6 +25,11 @@ def psc(P: Power, theta: Angle, P_ref: Power = 0.0, *, k_p: Droop) -> Equations:
     ----------
     k_p : float
         Gain in rad/s per pu; a droop of 3 % is 0.03·ω₁.
+
+    References
+    ----------
+    Zhang, Harnefors and Nee, "Power-synchronization control of grid-connected voltage-source converters", IEEE Trans.
+    Power Syst., 2010.
     """
     return {"theta": k_p * (P_ref - P)}, {"theta": theta}
 
@@ -51,6 +46,11 @@ def vsm(P: Power, theta: Angle, slip: float, P_ref: Power = 0.0, *, H: Time, D: 
         Inertia constant in seconds.
     D : float
         Damping in pu of power per pu of frequency; the inverse of the droop.
+
+    References
+    ----------
+    D'Arco and Suul, "Equivalence of virtual synchronous machines and frequency-droops for converter-based
+    microgrids", IEEE Trans. Smart Grid, 2014, doi:10.1109/TSG.2013.2288000.
     """
     return {"theta": w1 * slip, "slip": (P_ref - P - D * slip) / (2 * H)}, {"theta": theta}
 
@@ -83,6 +83,11 @@ def vsm_pll(
         Inertia constant in seconds.
     D, D_pll : float
         The inverse of the droop, and the damping against the measured frequency, in pu of power per pu of frequency.
+
+    References
+    ----------
+    D'Arco, Suul and Fosso, "A virtual synchronous machine implementation for distributed control of power converters
+    in SmartGrids", Electr. Power Syst. Res., 2015, doi:10.1016/j.epsr.2015.01.001.
     """
     speed = 1 + slip
     accelerating = P_ref - P - D * slip - D_pll * (speed - speed_pll)
@@ -123,10 +128,18 @@ def dvoc(
         Gain of the amplitude's control, in pu. The reactive droop is about 1/(2·alpha).
     kappa : float
         The angle of the grid's impedance, in rad: π/2 for an inductive grid and 0 for a resistive one.
+
+    References
+    ----------
+    Colombino, Groß, Brouillon and Dörfler, "Global phase and magnitude synchronization of coupled oscillators with
+    application to the control of grid-forming power inverters", IEEE Trans. Autom. Control, 2019.
+
+    Seo, Colombino, Subotic, Johnson, Groß and Dörfler, "Dispatchable virtual oscillator control for decentralized
+    inverter-dominated power systems: analysis and experiments", IEEE APEC, 2019, doi:10.1109/APEC.2019.8722028.
     """
     i_wanted = (P_ref - 1j * Q_ref) / V_0**2 * V
     du = eta * (np.exp(1j * kappa) * (i_wanted - i) + alpha * (1 - V**2 / V_0**2) * V)
-    turning = du.imag * V / np.maximum(V**2, TINY**2)  # du.imag/V, but finite at zero
+    turning = du.imag * V / np.maximum(V**2, _TINY**2)  # du.imag/V, but finite at zero
     return {"theta": turning, "V": du.real}, {"theta": theta, "V_ref": V, "speed": 1 + turning / w1}
 
 
@@ -171,16 +184,31 @@ def observer(
         Gain of the voltage's control, whose bandwidth is then k_v·ω₁.
     I_max, R_c : float
         The current i + ε/R_c is limited to `I_max`, with the proportional gain `R_c`. Both are in pu.
+
+    References
+    ----------
+    Nurminen, Mourouvin, Hinkkanen and Kukkola, "Multifunctional grid-forming converter control based on a disturbance
+    observer", IEEE Trans. Power Electron., 2024, doi:10.1109/TPEL.2024.3433503.
     """
     to_grid = np.exp(1j * theta)
     i = i * to_grid
     e_hat = w - w_o / w1 * X_hat * i
     v_hat = e_hat + 1j * X_hat * i
     P_hat = (e_hat * i.conjugate()).real
-    error = direction(v_hat) * (R_a / V_ref * (P_ref - P_hat) + (1 - 1j * k_v) * (V_ref - abs(v_hat)))
+    error = _direction(v_hat) * (R_a / V_ref * (P_ref - P_hat) + (1 - 1j * k_v) * (V_ref - abs(v_hat)))
     if I_max != inf:
-        error = R_c * (within_circle(i + error / R_c, I_max) - i)
+        error = R_c * (_within_circle(i + error / R_c, I_max) - i)
     return {"w": w_o * error}, {"v": (v_hat + error + R_hat * i) * to_grid.conjugate(), "P_hat": P_hat}
+
+
+def _direction(x: complex) -> complex:
+    """Return x/abs(x), which fades to 0 with a vector that has no direction."""
+    return x / np.maximum(abs(x), _TINY)
+
+
+def _within_circle(x: complex, radius: float) -> complex:
+    """Return x, shortened to the radius if it is longer."""
+    return x * radius / np.maximum(abs(x), radius)
 
 
 def with_speed(block: Block) -> Block:

@@ -6,7 +6,13 @@ from .quantities import Equations, Gain, IntegralGain, Magnitude, Power
 
 @block(inputs={"V_ref": float}, outputs={"v": complex})
 def voltage_source(V_ref: Magnitude = 1.0) -> Equations:
-    """An open-loop voltage on the d axis: v += V_ref."""
+    """An open-loop voltage on the d axis: v += V_ref.
+
+    References
+    ----------
+    Zhao et al., "Closed-form solutions for grid-forming converters: a design-oriented study", IEEE Open J. Power
+    Electron., 2024, doi:10.1109/OJPEL.2024.3357128.
+    """
     return {}, {"v": V_ref}
 
 
@@ -37,6 +43,11 @@ def avc(
         Proportional gain, in pu.
     k_i : float
         Integral gain, in pu per second.
+
+    References
+    ----------
+    Zhao et al., "Closed-form solutions for grid-forming converters: a design-oriented study", IEEE Open J. Power
+    Electron., 2024, doi:10.1109/OJPEL.2024.3357128.
     """
     error = V_ref + dE_ref - E
     return {"x": 0 if k_i == 0 else k_i * error - windup}, {"i_ref": G_a * error + x}
@@ -54,6 +65,11 @@ def magnitude_avc(
         Proportional gain, in pu.
     k_i : float
         Integral gain, in pu per second.
+
+    References
+    ----------
+    Zhang, Harnefors and Nee, "Power-synchronization control of grid-connected voltage-source converters", IEEE Trans.
+    Power Syst., 2010.
     """
     error = V_ref - abs(E)
     return {"x": k_i * error}, {"v": G_a * error + x}
@@ -67,13 +83,24 @@ def reactive_droop(Q: Power, Q_ref: Power = 0.0, V_0: Magnitude = 1.0, *, k_q: G
     ----------
     k_q : float
         Droop in pu of voltage per pu of reactive power.
+
+    References
+    ----------
+    Chandorkar, Divan and Adapa, "Control of parallel connected inverters in standalone AC supply systems", IEEE
+    Trans. Ind. Appl., 1993, doi:10.1109/28.195899.
     """
     return {}, {"V_ref": V_0 + k_q * (Q_ref - Q)}
 
 
 @block(inputs={"E": complex}, outputs={"v": complex})
 def vff(E: complex) -> Equations:
-    """Feedforward of the PCC voltage: v += E."""
+    """Feedforward of the PCC voltage: v += E.
+
+    References
+    ----------
+    Zhao et al., "Closed-form solutions for grid-forming converters: a design-oriented study", IEEE Open J. Power
+    Electron., 2024, doi:10.1109/OJPEL.2024.3357128.
+    """
     return {}, {"v": E}
 
 
@@ -121,6 +148,11 @@ def voltage_pi(
         The share of the grid's current that is fed forward.
     R_v, X_v : float
         Virtual impedance, in pu.
+
+    References
+    ----------
+    D'Arco, Suul and Fosso, "A virtual synchronous machine implementation for distributed control of power converters
+    in SmartGrids", Electr. Power Syst. Res., 2015, doi:10.1016/j.epsr.2015.01.001.
     """
     error = V_ref + dE_ref - (R_v + 1j * speed * X_v) * i_g - E
     feedforward = 1j * speed * B_dec * E + k_ig * i_g
