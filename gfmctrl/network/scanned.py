@@ -26,15 +26,12 @@ from ..lti.improper import Improper
 from ..lti.matrices import Matrices
 from ..lti.names import axes
 from ..scans import order_selection as fitting
+from ..scans import thresholds as th
 from ..scans.refits import Refits
 from .element import DRAWS, FLOWS, GROUND, SLIP, V_A, Element, ElementLaw
 
 MEASURED = ("P_scan", "Q_scan", "V_scan")
 _STEADY = axes(".V_steady")
-_HARMLESS = 2e-3  # a relative change of the response that even the fit of a clean scan may take
-_WORST_CONDITION = 1e8
-_SLOWEST_SWING = 0.1  # Hz
-_IN_STEP = 0.05  # pu of current per rad
 
 
 class FitLike(Protocol):
@@ -78,7 +75,7 @@ class Scan:
             else fitted.best.fit.proper
         )
         Y, refits = Y.balanced(), Refits.of(fitted)
-        if not np.linalg.cond(Y.D if Y.D.any() else Y.C @ Y.B) < _WORST_CONDITION:
+        if not np.linalg.cond(Y.D if Y.D.any() else Y.C @ Y.B) < th.MAX_CONDITION:
             raise NotApplicableError(
                 f"above its band, the fit of scan {name} is neither an inductor nor a resistor on both axes. Scan "
                 "up to the frequencies at which the filter takes over."
@@ -87,7 +84,7 @@ class Scan:
         turning, motion = _turning(Y, s, S, V)
         shows = _shows_synchronising(Y, float(fit.f[0]), S, V)
         change = np.linalg.norm(turning.at(s) - Y.at(s), axis=(1, 2)) / np.linalg.norm(Y.at(s), axis=(1, 2))
-        if np.sqrt(np.mean(change**2)) > max(fit.rms_error, _HARMLESS):
+        if np.sqrt(np.mean(change**2)) > max(fit.rms_error, th.HARMLESS_CHANGE):
             return cls(Y, fit.f, fit.rms_error, fit.f1, None, shows, refits, fitted)
         refits = refits.changed(lambda one: Improper(_turning(one.proper, s, S, V)[0], one.slope))
         return cls(turning, fit.f, fit.rms_error, fit.f1, motion, shows, refits, fitted)
@@ -187,9 +184,9 @@ def _shows_synchronising(Y: Matrices, lowest: float, S: complex, V: float) -> bo
     proportion to f: by 1.5 from f to 1.5·f. At the corner of a real pole it grows by only 1.18.
     """
     turned = -1j * S.conjugate() / V
-    by_angle = V * Y.at(1j * math.tau * lowest * np.array([1, 1.5]))[:, :, 1]
+    by_angle = V * Y.at(1j * math.tau * lowest * np.array([1, th.LAG_SPAN]))[:, :, 1]
     lag, higher = np.linalg.norm(by_angle - [turned.real, turned.imag], axis=1)
-    return bool(lag < _IN_STEP or higher > 1.2 * lag or round(lowest, 6) <= _SLOWEST_SWING)
+    return bool(lag < th.IN_STEP or higher > th.LAG_GROWTH * lag or round(lowest, 6) <= th.ALWAYS_IN_STEP)
 
 
 def _turning(Y: Matrices, s: np.ndarray, S: complex, V: float) -> tuple[Matrices, np.ndarray]:

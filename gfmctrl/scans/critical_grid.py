@@ -10,13 +10,9 @@ from scipy.optimize import brentq
 
 from .._display import Part, Printable, Table, number
 from .._verdict import Verdict
+from . import thresholds as th
 from .modes import is_in_band, within
 from .verdict import Evidence
-
-_WEAKEST, _STIFFEST = 0.5, 100.0  # the short-circuit ratios that are searched
-_WIDEST_FACTOR = 10.0  # where the grid's own is unknown
-_FACTORS = 40  # at which a verdict is sought
-_MOST_CROSSINGS = 20  # between which one is sought too
 
 
 class FactorRange(NamedTuple):
@@ -87,12 +83,13 @@ class Strengths(Printable):
 
 def strengths(evidence: Evidence, scr: float | None) -> Strengths:
     """Judge weaker and stiffer grids than the one whose short-circuit ratio is `scr`."""
-    low, high = 1 / _WIDEST_FACTOR, _WIDEST_FACTOR
+    low, high = th.FACTOR_RANGE
     if scr:
-        low, high = min(scr / _STIFFEST, 1), max(scr / _WEAKEST, 1)
+        weakest, stiffest = th.SCR_RANGE
+        low, high = min(scr / stiffest, 1), max(scr / weakest, 1)
     crossings = replace(evidence.sampled, L=evidence.misfit.fitted).crossings
     crossings = crossings[(crossings > low) & (crossings < high)]
-    stretches = _stretches(evidence, np.concatenate([[low], crossings[:_MOST_CROSSINGS], [high]]))
+    stretches = _stretches(evidence, np.concatenate([[low], crossings[: th.MAX_CROSSINGS], [high]]))
     limits = [
         _limit(evidence, below.high, above.low)
         for below, above in pairwise(stretches)
@@ -108,7 +105,7 @@ def strengths(evidence: Evidence, scr: float | None) -> Strengths:
 def _stretches(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
     """Return the ranges of the factor in which the verdict is settled. It can change only near the `edges`."""
     middles, inner = np.sqrt(edges[1:] * edges[:-1]), edges[1:-1]
-    spread = np.geomspace(edges[0], edges[-1], _FACTORS)
+    spread = np.geomspace(edges[0], edges[-1], th.FACTORS)
     factors = np.unique([1, *spread, *middles, *inner / 1.01, *inner * 1.01]).tolist()
     found = []
     for verdict, group in groupby(factors, evidence.verdict):
@@ -130,7 +127,7 @@ def _limit(evidence: Evidence, low: float, high: float) -> CriticalFactor | None
     factor = brentq(growth, low, high, rtol=1e-7)
     modes = evidence.fitted.modes(factor)
     k = np.where(modes.in_band, modes.poles.real, -np.inf).argmax()
-    if abs(modes.damping[k]) > 1e-4:  # it came in from outside the band, and crossed the axis there
+    if abs(modes.damping[k]) > th.LOSSLESS:  # it came in from outside the band, and crossed the axis there
         return None
     rate = abs(growth(1.001 * factor) - growth(factor / 1.001)) / (0.002 * factor)
     doubt = modes.real_uncertainty[k] / rate

@@ -13,11 +13,8 @@ from ..analysis.systems import samples as sorted_samples
 from ..errors import ParameterError
 from ..lti.matrices import Matrices
 from ..lti.metadata import attach, metadata_of
+from . import thresholds as th
 from .order_selection import Fitted, fit_rational
-
-FEWEST_SAMPLES = 8
-_LARGEST_SIZE = 6
-_POOR = 0.1  # the RMS error above which a fit warns of itself
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,7 +102,7 @@ class Fit(Printable):
         if self.spoilt:
             listed = ", ".join(f"{f:.5g}" for f in self.spoilt[:8]) + (", …" if self.spoilt[8:] else "")
             parts.append(f"Left out as spoilt: {count(len(self.spoilt), 'sample')}, at {listed} Hz.")
-        if self.rms_error > _POOR:
+        if self.rms_error > th.POOR_FIT:
             parts.append("The fit is poor: the samples are very noisy, or no system of low order gives them.")
         return parts
 
@@ -147,10 +144,10 @@ def fit(samples: control.FrequencyResponseData) -> Fit:
 
 def fitted_to(f: np.ndarray, values: np.ndarray) -> Fitted:
     """Fit the matrices `values` at `f` in Hz."""
-    if len(f) < FEWEST_SAMPLES:
-        raise ParameterError(f"a fit needs at least {FEWEST_SAMPLES} samples, not {len(f)}.")
-    if (size := values.shape[1]) > _LARGEST_SIZE:
-        raise ParameterError(f"a fit takes up to {_LARGEST_SIZE} inputs and outputs, not {size}.")
+    if len(f) < th.MIN_SAMPLES:
+        raise ParameterError(f"a fit needs at least {th.MIN_SAMPLES} samples, not {len(f)}.")
+    if (size := values.shape[1]) > th.MAX_SIZE:
+        raise ParameterError(f"a fit takes up to {th.MAX_SIZE} inputs and outputs, not {size}.")
     return fit_rational(1j * TWO_PI * f, values)
 
 

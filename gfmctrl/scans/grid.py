@@ -25,14 +25,9 @@ from ..lti.metadata import metadata_of
 from ..lti.poles import sides
 from ..lti.realisation.conversion import matrices
 from ..model.interface import is_system
-from .fit import FEWEST_SAMPLES, fitted_to
+from . import thresholds as th
+from .fit import fitted_to
 from .refits import Refits, response_of
-
-_NEARLY_STEADY = 5.0  # Hz; below it a sampled impedance gives the short-circuit ratio to 0.5 %
-_LOSSLESS = 1e-4  # the damping ratio below which a measured grid's resonance is taken to be on the axis
-
-_INTEGRATOR_SLOPE = -0.7  # of log ‖Y‖ against log f at the band's low end
-_UNRESOLVED = 0.25  # the share of the grid's impedance that interpolation may miss
 
 
 @dataclass(frozen=True)
@@ -150,14 +145,14 @@ def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
         )
     Z = np.linalg.inv(values) if is_admittance else values
     placed = on_frequencies(f, f_grid, Z)
-    is_known = record.unit == "pu" and f_grid[0] <= _NEARLY_STEADY
+    is_known = record.unit == "pu" and f_grid[0] <= th.NEARLY_STEADY
     notes = [f"in the grid's file, {text}." for text in record.conventions]
     scr = _strength(Z[0]) if is_known else None
-    f_fitted, Z_fitted = (f_grid, Z) if len(f_grid) >= FEWEST_SAMPLES else (f[placed.covered], placed.Z)
+    f_fitted, Z_fitted = (f_grid, Z) if len(f_grid) >= th.MIN_SAMPLES else (f[placed.covered], placed.Z)
     fitted = fitted_to(f_fitted, Z_fitted)
     fit = fitted.best.fit
     resonances = fit.poles[(fit.poles.imag > math.tau * f_grid[1]) & (fit.poles.imag < math.tau * f_grid[-2])]
-    on_axis = resonances[abs(resonances.real) < _LOSSLESS * abs(resonances)].imag / math.tau
+    on_axis = resonances[abs(resonances.real) < th.LOSSLESS * abs(resonances)].imag / math.tau
     smooth = fit.at(1j * math.tau * f[placed.covered])
     f_poles = _between_samples(on_axis, f[placed.covered])
     return Grid(
@@ -183,7 +178,7 @@ def compensated(grid: Grid, share: float, f1: float, f: np.ndarray) -> Grid:
     """Add a series capacitor whose reactance at `f1` is `share` of the grid's."""
     steady = grid.refits.best.proper.at(np.zeros(1))[0].real
     X = (steady[1, 0] - steady[0, 1]) / 2
-    if not (X > 0 and np.allclose(grid.smooth[:, 1, 0], X, rtol=0.2)):
+    if not (X > 0 and np.allclose(grid.smooth[:, 1, 0], X, rtol=th.REACTANCE_SPREAD)):
         raise ParameterError(
             "compensation needs a grid that is a resistor and an inductor. For any other, put the capacitor into the "
             "impedance that you give as the grid."
@@ -251,24 +246,16 @@ def _real_crossing(f: np.ndarray, locus: np.ndarray, k: int) -> float:
     return (before.conjugate() * after).imag / (after - before).imag
 
 
-def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
-    """Whether the samples still grow like 1/f at the low end of their band."""
-    k = min(int(np.searchsorted(f, 1.3 * f[0])), len(f) - 1)
-    with np.errstate(all="ignore"):
-        slope = np.log(np.linalg.norm(Y[k]) / np.linalg.norm(Y[0])) / np.log(f[k] / f[0])
-    return bool(slope < _INTEGRATOR_SLOPE)
-
-
 def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> InterpolatedImpedance:
     """Interpolate a sampled impedance to those `f` that it covers, and find the bands where that fails.
 
     Straight lines are exact for a resistor and an inductor.
     """
     inside = (f >= f_grid[0] * (1 - 1e-9)) & (f <= f_grid[-1] * (1 + 1e-9))
-    if inside.sum() < 8 or len(f_grid) < 3:
+    if inside.sum() < th.MIN_SAMPLES or len(f_grid) < 3:
         raise ParameterError(
             f"the converter's samples ({f[0]:g} to {f[-1]:g} Hz) and the grid's ({f_grid[0]:g} to {f_grid[-1]:g} Hz) "
-            "must overlap, with at least 8 of the first and 3 of the second; neither is extrapolated."
+            f"must overlap, with at least {th.MIN_SAMPLES} of the first and 3 of the second; neither is extrapolated."
         )
     f = f[inside]
     placed = make_interp_spline(f_grid, Z, 1)(np.clip(f, f_grid[0], f_grid[-1]))
@@ -284,7 +271,7 @@ def _missed_bands(
 
     def is_missed_by(guess: np.ndarray) -> np.ndarray:
         error = np.linalg.norm(guess - Z_inner, axis=(1, 2))
-        return error > _UNRESOLVED * np.linalg.norm(Z_inner, axis=(1, 2))
+        return error > th.INTERPOLATION_ERROR * np.linalg.norm(Z_inner, axis=(1, 2))
 
     share = (f_inner - f_grid[:-2]) / (f_grid[2:] - f_grid[:-2])
     from_neighbours = Z[:-2] + share[:, None, None] * (Z[2:] - Z[:-2])

@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .noise import EXACT, Weighted, memory
+from . import thresholds as th
+from .noise import Weighted, memory
 from .partial_fractions import PartialFractions
 from .vector_fitting import real_solution
 
 _RIDGE = 1e-13  # keeps the normal equations regular where parameters are redundant
-_MOST_STEPS = 12
-_SYSTEMATIC_NUMBERS = 30  # errors at the floor are smooth, so more samples do not average them out
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class Candidate:
 
     @property
     def is_exact(self) -> bool:
-        return self.cost < 2 * EXACT**2
+        return self.cost < 2 * th.EXACT**2
 
     @property
     def n_parameters(self) -> int:
@@ -43,7 +42,7 @@ class Candidate:
         """How many independent numbers the errors amount to."""
         left = max(self.data.n_numbers - self.n_parameters, 1)
         systematic = self.data.floor**2 / self.cost  # its share of the cost
-        return 1 / ((1 - systematic) * memory(self.errors) / left + systematic / _SYSTEMATIC_NUMBERS)
+        return 1 / ((1 - systematic) * memory(self.errors) / left + systematic / th.SYSTEMATIC_DOF)
 
     def evidence_over(self, other: "Candidate") -> float:
         """Return how much better this fits than `other`, as a χ²."""
@@ -109,7 +108,7 @@ class Candidate:
         The descent is given up once it is slow and the cost is still above `hopeless`.
         """
         best, damping = self, 1e-9
-        for _ in range(_MOST_STEPS):
+        for _ in range(th.MAX_STEPS):
             if best.cost < 1.001 * self.data.floor**2 or not np.isfinite(best.cost):
                 break
             step = best.step_for(best.errors, damping, held=best.fit.poles.real == 0)

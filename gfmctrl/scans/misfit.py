@@ -10,14 +10,10 @@ import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
 from .._display import band_text
+from . import thresholds as th
 from .modes import Doubt
 from .noise import rms, skew_factor
 from .order_selection import Fitted
-
-_MISFIT = 0.7  # of log det(I + L), between the samples and the fit; a factor of 2, or 40°
-_HARMLESS_SPIKE = 0.1  # of log det(I + L)
-_WORST_ERROR = 0.25  # the RMS error of a fit that says nothing
-_NOISE_SPREAD = 3.0  # times the median relative error; noise seldom takes a sample further
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +39,7 @@ class Misfit:
         errors = [
             rms(x - y) / np.where(rms(x) > 0, rms(x), np.inf) for x, y in ((Y, Y_fitted), (Z, Z_fitted))
         ]
-        missed = np.any([error > _NOISE_SPREAD * np.median(error) for error in errors], axis=0)
+        missed = np.any([error > th.NOISE_SPREAD * np.median(error) for error in errors], axis=0)
         f = s.imag / tau
         is_harmonic = _at_harmonics(f, f1)
         Y = np.where((spoilt & is_harmonic)[:, None, None], Y_fitted, Y)
@@ -56,16 +52,19 @@ class Misfit:
         Where the matrix is nearly singular, a floor of noise alone changes that much; the refits measure its effect.
         """
         f = self.f
-        if self.error > _WORST_ERROR:
+        if self.error > th.USELESS_FIT:
             text = f"The fit misses the samples by {100 * self.error:.0f} %. Measure again with less noise."
             yield Doubt(text, ((float(f[0]), float(f[-1])),))
             return
         measured, fitted = self.differences(factor)
         misfit = abs(np.log(measured / fitted))
-        is_off = median_filter(np.where(self.missed, misfit, 0), 3, mode="mirror") > _MISFIT
+        is_off = median_filter(np.where(self.missed, misfit, 0), 3, mode="mirror") > th.MISFIT
         for flags, why in (
             (is_off, "the fit and the samples differ by enough to change the verdict"),
-            (self.lone & (misfit > _HARMLESS_SPIKE), "a lone sample may be spoilt, or a narrow resonance"),
+            (
+                self.lone & (misfit > th.HARMLESS_OUTLIER),
+                "a lone sample may be spoilt, or a narrow resonance",
+            ),
         ):
             runs = [run for (run,) in find_objects(label(flags)[0])]
             bands = [(float(f[max(run.start - 1, 0)]), float(f[min(run.stop, len(f) - 1)])) for run in runs]

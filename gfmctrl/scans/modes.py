@@ -15,14 +15,8 @@ import numpy as np
 
 from .._display import Part, Printable, Table, number
 from ..lti.improper import Improper
-from .refits import NUDGE, Refits
-
-SURE = 4.5  # standard deviations between a mode and the axis
-_WELL_DAMPED = 0.4  # a mode that is damped more is too far from the axis for its uncertainty to be a guide
-# Outside the band, a damping ratio below the first is always in doubt, and the lowest of all is below the second.
-_THIN, _SAFE = 0.1, 0.7
-_FARTHEST = 10.0  # times the top of the band; a fit says nothing of faster modes
-_ROUNDING = 1e-8  # the least uncertainty of a mode, against its size
+from . import thresholds as th
+from .refits import Refits
 
 
 class Doubt(NamedTuple):
@@ -95,13 +89,13 @@ def doubts(modes: UncertainPoles, refitted: Sequence[Sequence[np.ndarray]]) -> I
     clearance = np.where(modes.in_band, modes.poles.real / modes.real_uncertainty, -np.inf)
     if not len(growing):
         # A resonance just above the band shows only its flank, which does not tell on which side it lies.
-        is_unsure = ~modes.below_band & (abs(modes.poles.real) < SURE * modes.real_uncertainty)
-        for k in np.flatnonzero(is_unsure & (abs(modes.damping) < _WELL_DAMPED))[:1]:
+        is_unsure = ~modes.below_band & (abs(modes.poles.real) < th.CLEARANCE * modes.real_uncertainty)
+        for k in np.flatnonzero(is_unsure & (abs(modes.damping) < th.WELL_DAMPED))[:1]:
             yield _too_near(modes, k)
         disputed = [pole for group in refitted for poles in group for pole in _growing(poles, modes.band)]
         if disputed:
             yield _disputed(disputed[0], modes.band)
-    elif clearance.max() < SURE:
+    elif clearance.max() < th.CLEARANCE:
         yield _too_near(modes, int(clearance.argmax()))
     else:
         # Each fit may account for some of the growing poles, and all fits together for all of them.
@@ -117,7 +111,7 @@ def is_deciding(damping: np.ndarray) -> np.ndarray:
 
     Refits measure the scatter of the samples, and not the error of extrapolating a fit.
     """
-    return (damping <= max(_THIN, damping.min(initial=1))) & (damping < _SAFE)
+    return (damping <= max(th.LIGHTLY_DAMPED, damping.min(initial=1))) & (damping < th.OSCILLATORY)
 
 
 def is_in_band(poles: np.ndarray, band: tuple[float, float]) -> np.ndarray:
@@ -174,7 +168,7 @@ class FittedLoop:
             [_Pencils([(Y.best, other)]) for other in Z.others],
         ]
 
-    def poles(self, factor: float, reach: float = _FARTHEST) -> np.ndarray:
+    def poles(self, factor: float, reach: float = th.REACH) -> np.ndarray:
         """Return the poles of the best fit, up to `reach` times the top of the band."""
         return self._seen(self._solved(self._best, factor)[0], reach)
 
@@ -187,11 +181,11 @@ class FittedLoop:
         poles = poles[np.lexsort((-poles.imag, -poles.real))]
         gaps = self._solved(self._resampled, factor)[:, None, :] - poles[:, None]
         # Equal devices repeat a pole, and one fit moves only one of its copies. All take the largest shift.
-        copies = (abs(poles[:, None] - poles) <= _ROUNDING * abs(poles)).sum(axis=1)
+        copies = (abs(poles[:, None] - poles) <= th.MIN_UNCERTAINTY * abs(poles)).sum(axis=1)
         nearest = np.take_along_axis(gaps, abs(gaps).argsort(axis=2), axis=2)
-        shifts = nearest[:, np.arange(len(poles)), copies - 1] / NUDGE
+        shifts = nearest[:, np.arange(len(poles)), copies - 1] / th.BOOTSTRAP_STEP
         real, imag = (np.sqrt((part**2).mean(axis=0)) for part in (shifts.real, shifts.imag))
-        return UncertainPoles(poles, real + _ROUNDING * (abs(poles) + self._shift), imag, self.band)
+        return UncertainPoles(poles, real + th.MIN_UNCERTAINTY * (abs(poles) + self._shift), imag, self.band)
 
     @property
     def _shift(self) -> float:
@@ -205,7 +199,7 @@ class FittedLoop:
         # Currents that circulate between the converters do not reach the grid, so they meet a stiff bus.
         return np.hstack([together, pencils.converter_poles])
 
-    def _seen(self, poles: np.ndarray, reach: float = _FARTHEST) -> np.ndarray:
+    def _seen(self, poles: np.ndarray, reach: float = th.REACH) -> np.ndarray:
         poles = np.delete(poles, np.argsort(abs(poles))[: self._islands])
         return poles[abs(poles) < reach * TWO_PI * self.band[1]]
 

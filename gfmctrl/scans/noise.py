@@ -8,16 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.optimize import nnls
 
-EXACT = 1e-8  # the relative error below which a fit is not improved
-SYSTEMATIC = 2e-4  # errors of a scan below this may be smooth, and its scatter says nothing of them
-LARGEST_SKEW = (np.radians(5), 1.2e-4)  # rad and s; a larger phase or lag is no error of an analyser
-_SMALL_ENTRY = 0.1  # an entry below this share of its matrix is taken to be no more accurate for it
-_LONG_WINDOW, _SHORT_WINDOW = 41, 9  # samples over which the noise is measured
-_ROUGH_PATCH = 3.0  # how much more the short window must show to be believed
-_NOISE_LEVELS = (0.1, 1000.0)  # the range of the local noise, against the typical one
-_LONGEST_MEMORY = 10.0  # the most samples that count as one, where the errors are alike
-_REWEIGHTINGS = 6
-_SPIKE = 6.0  # times the errors round it
+from . import thresholds as th
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,24 +23,24 @@ class Weighted:
     s: np.ndarray
     values: np.ndarray
     weights: np.ndarray
-    floor: float = EXACT
+    floor: float = th.EXACT
     skew: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, s: np.ndarray, values: np.ndarray) -> Self:
         """Weigh each entry by its size, and by how much it scatters near each frequency."""
         weights = relative_weights(values)
-        scatter = _scatter(s, values, weights) + SYSTEMATIC
+        scatter = _scatter(s, values, weights) + th.SYSTEMATIC
         wide, narrow = (
             median_filter(scatter, size=(min(n, len(s)), 1, 1), mode="mirror")
-            for n in (_LONG_WINDOW, _SHORT_WINDOW)
+            for n in (th.LONG_WINDOW, th.SHORT_WINDOW)
         )
-        wide = np.exp(uniform_filter1d(np.log(wide), _LONG_WINDOW // 2, axis=0))
+        wide = np.exp(uniform_filter1d(np.log(wide), th.LONG_WINDOW // 2, axis=0))
         # The last sample of a rough patch passes for a resonance, so the patch is widened.
-        rough = maximum_filter1d(np.where(narrow > _ROUGH_PATCH * wide, narrow, 0), 5, axis=0)
+        rough = maximum_filter1d(np.where(narrow > th.NOISY_PATCH * wide, narrow, 0), 5, axis=0)
         local = np.maximum(wide, rough)
         level = local / np.median(local.max(axis=(1, 2)))
-        return cls(s, values, weights / level.clip(*_NOISE_LEVELS))
+        return cls(s, values, weights / level.clip(*th.NOISE_RANGE))
 
     def by_noise_model(self, fitted: np.ndarray) -> Self:
         """Weigh each entry by the noise that the residuals of a fit show, taken to follow one law over the band."""
@@ -61,7 +52,8 @@ class Weighted:
 
     def with_skew(self, *skew: float) -> Self:
         """Take another skew out of the samples, in place of the present one."""
-        skew = tuple(float(np.clip(x, -limit, limit)) for x, limit in zip(skew, LARGEST_SKEW, strict=False))
+        limits = th.MAX_PHASE, th.MAX_LAG
+        skew = tuple(float(np.clip(x, -limit, limit)) for x, limit in zip(skew, limits, strict=False))
         turn = skew_factor(self.s, self.skew) / skew_factor(self.s, skew)
         return replace(self, values=self.values * turn, skew=skew)
 
@@ -99,12 +91,12 @@ def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """
     relative = relative_weights(values) ** -2.0
     of_matrix = np.broadcast_to(relative.sum(axis=(1, 2), keepdims=True), values.shape)
-    of_entry = abs(values) ** 2 + _SMALL_ENTRY**4 * of_matrix  # an entry that is 0 keeps a finite weight
+    of_entry = abs(values) ** 2 + th.SMALL_ENTRY**4 * of_matrix  # an entry that is 0 keeps a finite weight
     kinds = np.stack([of_entry, of_matrix], axis=-1)
-    squares, least = abs(residuals) ** 2, SYSTEMATIC**2 * relative
+    squares, least = abs(residuals) ** 2, th.SYSTEMATIC**2 * relative
     variances = least + relative * np.mean(squares / relative)
-    for _ in range(_REWEIGHTINGS):
-        shares = np.minimum(squares / variances, _SPIKE**2)  # so that an outlier does not set the level
+    for _ in range(th.REWEIGHTINGS):
+        shares = np.minimum(squares / variances, th.OUTLIER**2)  # so that an outlier does not set the level
         variances = least + kinds @ nnls((kinds / variances[..., None]).reshape(-1, 2), shares.ravel())[0]
     return variances
 
@@ -112,9 +104,9 @@ def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
 def relative_weights(values: np.ndarray) -> np.ndarray:
     size = np.linalg.norm(values, axis=(1, 2))
     # A sample at a zero of the response must not outweigh all others.
-    size = np.maximum(size, _SMALL_ENTRY * median_filter(size, 5, mode="mirror"))
+    size = np.maximum(size, th.SMALL_ENTRY * median_filter(size, 5, mode="mirror"))
     size = np.where(size > 0, size, size.max() or 1)
-    return 1 / np.hypot(abs(values), _SMALL_ENTRY * size[:, None, None])
+    return 1 / np.hypot(abs(values), th.SMALL_ENTRY * size[:, None, None])
 
 
 def rms(errors: np.ndarray) -> np.ndarray:
@@ -125,13 +117,14 @@ def rms(errors: np.ndarray) -> np.ndarray:
 def memory(errors: np.ndarray) -> float:
     """Return how many neighbouring errors are as good as one. It is 1 for white noise."""
     alike = max(np.vdot(errors[1:], errors[:-1]).real, 0) / (np.vdot(errors, errors).real or 1)
-    return float(min((1 + alike) / (1 - alike), _LONGEST_MEMORY))
+    return float(min((1 + alike) / (1 - alike), th.MAX_CORRELATION))
 
 
 def stands_out(errors: np.ndarray) -> np.ndarray:
     """Flag the samples whose error is far above that of the samples round them."""
     size = rms(errors)
-    return size > _SPIKE * np.maximum(median_filter(size, 15, mode="mirror"), max(np.median(size), EXACT))
+    local = median_filter(size, th.OUTLIER_WINDOW, mode="mirror")
+    return size > th.OUTLIER * np.maximum(local, max(np.median(size), th.EXACT))
 
 
 def spikes(s: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -143,7 +136,7 @@ def spikes(s: np.ndarray, values: np.ndarray) -> np.ndarray:
         near = np.arange(max(k - 5, 0), min(k + 6, len(s)))
         others = near[near != k]
         without = rms(_surprises(s[others], values[others]) * weights[others])
-        flagged[k] = rms(surprise[[k]])[0] > _SPIKE / 2 * without.max() and 0 < k < len(s) - 1
+        flagged[k] = rms(surprise[[k]])[0] > th.OUTLIER / 2 * without.max() and 0 < k < len(s) - 1
     return flagged
 
 

@@ -12,17 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
+from . import thresholds as th
 from .least_squares import Candidate
-from .noise import EXACT, LARGEST_SKEW, SYSTEMATIC, Weighted, rms, spikes, stands_out
+from .noise import Weighted, rms, spikes, stands_out
 from .partial_fractions import PartialFractions
 from .vector_fitting import with_another_pair, with_poles
 
-MOST_POLES = 40  # distinct ones
-_MOST_SAMPLES = 600  # that are fitted at first; the others are added where that fit misses them
-_MOST_ROUNDS = 3
-_LAGS = LARGEST_SKEW[1] * np.arange(-12, 13) / 12  # s; where the search for an offset may start
-_DEMANDED = 25.0  # the χ² by which an unstable pole must beat a stable one: five standard deviations
-_HINTED = 9.0  # three standard deviations
+_LAGS = th.MAX_LAG * np.arange(-12, 13) / 12  # s; where the search for an offset may start
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +64,7 @@ class Fitted:
             excess = _criterion(found, best) - _criterion(best, best)
         if excess < 0 and found.data.skew[1:]:
             return replace(self, best=found, rivals=[*rivals, fit])
-        return replace(self, rivals=[*self.rivals, found.fit]) if excess < _DEMANDED else self
+        return replace(self, rivals=[*self.rivals, found.fit]) if excess < th.SIGNIFICANT else self
 
 
 def _with_best_lag(data: Weighted, fit: PartialFractions) -> Candidate:
@@ -81,9 +77,9 @@ def fit_rational(s: np.ndarray, values: np.ndarray) -> Fitted:
     """Fit the square matrices `values` at the points `s`, which rise along the imaginary axis."""
     data, spoilt = Weighted.of(s, values), spikes(s, values)
     used = np.zeros(len(s), bool)
-    used[np.linspace(0, len(s) - 1, min(len(s), _MOST_SAMPLES)).round().astype(int)] = True
+    used[np.linspace(0, len(s) - 1, min(len(s), th.FIRST_SAMPLES)).round().astype(int)] = True
     with np.errstate(all="ignore"):  # a trial that overflows has an infinite cost
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(th.MAX_ROUNDS):
             fitted = used & ~spoilt
             best, rivals = simplest(_starts(data[fitted]))
             errors = data.with_skew(*best.data.skew).errors(best.fit.at(s))
@@ -105,15 +101,15 @@ def _starts(data: Weighted) -> list[Candidate]:
         again = grown(data.by_noise_model(first.fit.at(data.s)).with_skew(0.0))
         weights = again[-1].data.by_noise_model(again[-1].fit.at(data.s)).weights
         again = [Candidate(replace(found.data, weights=weights), found.fit) for found in again]
-        if first.cost < SYSTEMATIC**2:  # there is no noise to model
-            is_better = abs(again[-1].data.skew[0]) > SYSTEMATIC and again[-1].cost < SYSTEMATIC**2
+        if first.cost < th.SYSTEMATIC**2:  # there is no noise to model
+            is_better = abs(again[-1].data.skew[0]) > th.SYSTEMATIC and again[-1].cost < th.SYSTEMATIC**2
         else:
             is_better = _is_likelier(again[0], first=starts[0])
         starts = again if is_better else starts
     if starts[-1].is_exact:
         return starts[-1:]
     # A time step or a window leaves faint, smooth errors. Poles that follow them lie anywhere, on the right too.
-    floor = min(10 * np.sqrt(starts[-1].cost), SYSTEMATIC)
+    floor = min(10 * np.sqrt(starts[-1].cost), th.SYSTEMATIC)
     return [Candidate(replace(found.data, floor=floor), found.fit) for found in starts]
 
 
@@ -132,14 +128,14 @@ def grown(data: Weighted) -> list[Candidate]:
     """
     latest = best = lean = Candidate(data, with_poles(data, np.zeros(0, complex)))
     noise, in_vain, price = data.noise(), 0, 2 * latest.fit.size * _price(data)
-    for _ in range(min(MOST_POLES, len(data.s) - 2) // 2):
+    for _ in range(min(th.MAX_POLES, len(data.s) - 2) // 2):
         if best.is_exact or (in_vain >= _patience(best.cost, noise)):
             break
         latest, in_vain = Candidate(*with_another_pair(latest.data, latest.fit)), in_vain + 1
         gain = latest.evidence_over(best)
         if gain > price:
             best = latest
-        if gain > 3 * price or latest.is_exact:
+        if gain > th.CLEAR_GAIN * price or latest.is_exact:
             best = lean = latest
             in_vain = 0
     return list(dict.fromkeys([lean, best]))
@@ -148,8 +144,8 @@ def grown(data: Weighted) -> list[Candidate]:
 def _patience(cost: float, noise: float) -> float:
     """Return how many pairs in a row may bring little. Among many resonances, the first few explain next to nothing."""
     if cost < 2 * noise**2:
-        return 2
-    return 4 if cost < SYSTEMATIC**2 else np.inf
+        return th.PATIENCE_AT_NOISE
+    return th.PATIENCE_AT_FLOOR if cost < th.SYSTEMATIC**2 else np.inf
 
 
 def simplest(starts: list[Candidate]) -> tuple[Candidate, list[PartialFractions]]:
@@ -158,8 +154,8 @@ def simplest(starts: list[Candidate]) -> tuple[Candidate, list[PartialFractions]
     seen = [candidate for smallest, larger in pruned for candidate in (smallest, *larger[-2:])]
     free = min((smallest for smallest, _ in pruned), key=lambda found: _criterion(found, seen[0]))
     best = stabilised(free)
-    rivals = [stabilised(other).fit for other in seen if other.evidence_over(free) > _DEMANDED]
-    if free.evidence_over(best) > _HINTED:
+    rivals = [stabilised(other).fit for other in seen if other.evidence_over(free) > th.SIGNIFICANT]
+    if free.evidence_over(best) > th.SUGGESTIVE:
         rivals.append(free.fit)
     if best is not free and (smaller := _pruned(best)[0]) is not best:  # a term has lost its use on the way
         best = stabilised(smaller)
@@ -170,7 +166,7 @@ def _pruned(start: Candidate) -> tuple[Candidate, list[Candidate]]:
     """Return the fit in which each term earns its price, and the larger ones whose last term nearly did."""
     best, larger = start, []
     while simpler := _one_term_fewer(best) or _with_less_skew(best):
-        if best.evidence_over(simpler) > _DEMANDED:
+        if best.evidence_over(simpler) > th.SIGNIFICANT:
             larger.append(best)
         best = simpler
     return best, larger
@@ -181,17 +177,17 @@ def stabilised(candidate: Candidate) -> Candidate:
     best, slowest = candidate, abs(candidate.data.s[candidate.data.s != 0][0])
     for term in np.argsort(abs(candidate.fit.poles)):
         pole = best.fit.poles[term]
-        is_slow = abs(pole) < slowest / 3
+        is_slow = abs(pole) < slowest / th.FAR_BELOW_BAND
         if pole.real == 0 or (pole.real < 0 and not is_slow):
             continue
-        places = [1j * pole.imag] if is_slow or abs(pole.real) < 0.1 * abs(pole) else []
+        places = [1j * pole.imag] if is_slow or abs(pole.real) < th.NEAR_AXIS * abs(pole) else []
         for place in [*places, -pole.conjugate()] if pole.real > 0 else places:
             poles = np.where(np.arange(len(best.fit.poles)) == term, place, best.fit.poles)
             if np.isin(place, best.data.s):
                 continue
             trial = refitted(best, replace(best.fit, poles=poles))
             is_fewer = (trial.fit.poles.real > 0).sum() <= (poles.real > 0).sum()
-            if is_fewer and best.evidence_over(trial) < (_DEMANDED if pole.real > 0 else _HINTED):
+            if is_fewer and best.evidence_over(trial) < (th.SIGNIFICANT if pole.real > 0 else th.SUGGESTIVE):
                 best = trial
                 break
     return best
@@ -215,7 +211,7 @@ def _criterion(candidate: Candidate, reference: Candidate) -> float:
 def refitted(former: Candidate, fit: PartialFractions) -> Candidate:
     """Descend from `fit`, for as long as it may come to match `former`."""
     trial = Candidate(former.data, fit).with_best_outputs()
-    return trial.polished(hopeless=former.cost * 4)
+    return trial.polished(hopeless=former.cost * th.GIVE_UP)
 
 
 def _without_faint_terms(start: Candidate) -> Candidate:
@@ -224,7 +220,9 @@ def _without_faint_terms(start: Candidate) -> Candidate:
     sizes = np.array([(rms(_term(fit, k, data)) ** 2).mean() for k in range(len(fit.poles))])
     for share in (10, 1, 0.1, 0.01):
         kept = sizes > share * start.cost
-        trial = Candidate(data, fit.keeping(kept)).with_best_outputs().polished(hopeless=start.cost * 4)
+        trial = (
+            Candidate(data, fit.keeping(kept)).with_best_outputs().polished(hopeless=start.cost * th.GIVE_UP)
+        )
         if start.evidence_over(trial) < _price(data) * (fit.n_parameters - trial.fit.n_parameters) / 3:
             return trial
     return start
@@ -245,7 +243,7 @@ def _with_less_skew(candidate: Candidate) -> Candidate | None:
     if not data.skew:
         return None
     trial = Candidate(data.with_skew(*data.skew[:-1]), candidate.fit).with_best_outputs()
-    trial = trial.polished(hopeless=candidate.cost * 4)
+    trial = trial.polished(hopeless=candidate.cost * th.GIVE_UP)
     return trial if candidate.evidence_over(trial) < _price(data) or trial.is_exact else None
 
 
@@ -260,7 +258,7 @@ def _smaller_fits(candidate: Candidate) -> Iterator[PartialFractions]:
             smaller = fit.keeping(np.arange(len(fit.poles)) != term)
         if significances[term] < 2 * _price(candidate.data) * (fit.n_parameters - smaller.n_parameters):
             yield smaller
-    for term in np.flatnonzero(fit.is_pair & (abs(fit.poles.imag) < 0.1 * abs(fit.poles.real))):
+    for term in np.flatnonzero(fit.is_pair & (abs(fit.poles.imag) < th.NEARLY_REAL * abs(fit.poles.real))):
         poles, outputs, inputs = fit.poles.copy(), fit.outputs.copy(), fit.inputs.copy()
         left, sizes, right = np.linalg.svd(fit.residues[term].real)
         poles[term], outputs[term], inputs[term] = poles[term].real, left[:, 0] * sizes[0], right[0]
@@ -284,6 +282,6 @@ def _lone_samples(candidate: Candidate) -> np.ndarray:
 
 
 def _worst(errors: np.ndarray, among: np.ndarray, typical: float) -> np.ndarray:
-    """Flag up to a hundred of the samples `among` whose error is far above the `typical` one."""
+    """Flag the worst of the samples `among` whose error is far above the `typical` one."""
     size = np.where(among, rms(errors), 0)
-    return size > max(5 * max(typical, EXACT), np.sort(size)[-100:][0])
+    return size > max(th.MISSED_SAMPLE * max(typical, th.EXACT), np.sort(size)[-th.ADDED_SAMPLES :][0])

@@ -7,16 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..lti.improper import Improper
+from . import thresholds as th
 from .least_squares import Candidate
-from .noise import EXACT, memory, rms
+from .noise import memory, rms
 from .order_selection import Fitted
 from .partial_fractions import PartialFractions
-
-NUDGE = (
-    1e-5  # the share of its way that each resampled fit is moved, so that what follows from it stays linear
-)
-_RESAMPLINGS = 16
-_DISTORTION = 0.25  # the most by which a drifting operating point is taken to move a sample
 
 
 def response_of(fit: PartialFractions) -> Improper:
@@ -27,7 +22,7 @@ def response_of(fit: PartialFractions) -> Improper:
 class Refits:
     """A `best` response, and its refits.
 
-    Those `resampled` have the errors' signs drawn anew, and are moved by `NUDGE` of what that would move them.
+    Those `resampled` have the errors' signs drawn anew, and are moved by a small share of what that would move them.
     The `others` have another order, another side for a pole, or half of the samples. An exact response has none.
     `faint_poles` are the unstable ones, in rad/s, that a distortion of the samples could account for. One of the
     `others` has them mirrored.
@@ -63,14 +58,14 @@ def _resampled(best: Candidate) -> list[PartialFractions]:
     # A fit follows the few samples on a narrow peak, so their own errors understate their noise.
     errors = [
         best.errors * rng.choice([-1, 1], n)[block, None, None]
-        + rng.normal(size=(*best.errors.shape, 2)) @ [1, 1j] * max(np.median(abs(best.errors)) / 2, EXACT)
-        for _ in range(_RESAMPLINGS)
+        + rng.normal(size=(*best.errors.shape, 2)) @ [1, 1j] * max(np.median(abs(best.errors)) / 2, th.EXACT)
+        for _ in range(th.RESAMPLINGS)
     ]
-    return [best.moved(NUDGE * best.step_for(drawn / np.sqrt(left))).fit for drawn in errors]
+    return [best.moved(th.BOOTSTRAP_STEP * best.step_for(drawn / np.sqrt(left))).fit for drawn in errors]
 
 
 def _on_halves(best: Candidate) -> list[PartialFractions]:
-    if best.data.n_numbers < 4 * best.fit.n_parameters:
+    if best.data.n_numbers < th.NUMBERS_TO_HALVE * best.fit.n_parameters:
         return []
     return [Candidate(best.data[start::2], best.fit).polished().fit for start in (0, 1)]
 
@@ -90,7 +85,7 @@ def _with_faint_poles_mirrored(best: Candidate) -> tuple[PartialFractions, tuple
         poles = fit.poles.copy()
         poles[term] = -poles[term].conjugate()
         trial = Candidate(best.data, replace(fit, poles=poles)).with_best_outputs().fit
-        if (rms(trial.at(s) - response) < _DISTORTION * rms(response)).all():
+        if (rms(trial.at(s) - response) < th.DISTORTION * rms(response)).all():
             faint += {fit.poles[term], fit.poles[term].conjugate()}
             fit = trial
     return fit, tuple(faint)

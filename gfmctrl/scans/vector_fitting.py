@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .noise import LARGEST_SKEW, Weighted, rms
+from . import thresholds as th
+from .noise import Weighted, rms
 from .partial_fractions import PartialFractions
-
-_RELOCATIONS = 3
 
 
 def with_another_pair(data: Weighted, fit: PartialFractions) -> tuple[Weighted, PartialFractions]:
@@ -14,7 +13,7 @@ def with_another_pair(data: Weighted, fit: PartialFractions) -> tuple[Weighted, 
     misfit = uniform_filter1d(rms(data.errors(fit.at(data.s))) ** 2, 5)
     w = data.s.imag[max(misfit.argmax(), 1)]
     poles = np.append(np.unique(fit.poles), w * (-0.1 + 1j))
-    for _ in range(_RELOCATIONS):
+    for _ in range(th.RELOCATIONS):
         data, poles = _relocated(data, poles)
     return data, with_poles(data, poles)
 
@@ -81,7 +80,7 @@ def _relocated(data: Weighted, poles: np.ndarray) -> tuple[Weighted, np.ndarray]
     *residues, constant = _solution(columns[:, :-1], target)
     if data.skew:
         *sigma, turn = _solution(columns, target)
-        if abs(data.skew[0] + turn) < LARGEST_SKEW[0]:
+        if abs(data.skew[0] + turn) < th.MAX_PHASE:
             data, (*residues, constant) = data.with_skew(data.skew[0] + turn), sigma
 
     complex_residues = np.array(residues[: len(poles)], complex)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -15,18 +15,13 @@ from ..analysis.nyquist import Nyquist
 from ..analysis.sampled_contour import settles_above, settles_below
 from ..analysis.systems import TWO_PI
 from ..lti.complex_vector import real_matrix
-from .grid import SampledLoop
+from . import thresholds as th
+from .fit import Fit
+from .grid import Grid, SampledLoop
 from .misfit import Misfit
-from .modes import SURE, Doubt, FittedLoop, ScanModes, UncertainPoles, is_deciding
+from .modes import Doubt, FittedLoop, ScanModes, UncertainPoles, is_deciding
 from .modes import doubts as doubts_of
-
-_RINGS = 0.7  # the damping ratio below which a mode counts as an oscillation
-_EXACT_ERROR, _EXACT_REACH = 1e-7, 100.0  # a fit this close is trusted to that many times the top of its band
-
-SLOWEST_SWING = 0.5  # Hz; a synchronising mode below it still leaves a clear tail there
-_LARGEST_CURRENT = 1.5  # pu
-_NO_LOAD = 0.1  # of the admittance's size
-_RISING = 0.5  # the slope of log ‖L‖ against log f halfway between a resistor's and an inductor's Y
+from .refits import Refits
 
 
 class ScanJudgement(NamedTuple):
@@ -47,6 +42,17 @@ class ScanJudgement(NamedTuple):
             return reason
         least = int(np.where(modes.in_band, modes.damping, np.inf).argmin())
         return f"{reason} The least damped is {modes.describe(least)}."
+
+
+@dataclass(frozen=True)
+class Converter:
+    """A scanned converter, of which there are `number`. What is None of its poles is inferred from the samples."""
+
+    fit: Fit
+    f1: float
+    number: int = 1
+    unstable: int | None = None
+    f_poles: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -129,19 +135,19 @@ class Evidence:
 
     def _below_band(self, modes: UncertainPoles, others: np.ndarray, factor: float) -> Iterator[Doubt]:
         """A slow mode that the fit cannot place is harmless only if the loop shows no sign of it."""
-        low, margin = modes.band[0], SURE * modes.real_uncertainty
-        is_slow = abs(modes.poles) < 3 * TWO_PI * low
-        is_open = is_slow & (modes.poles.real > -margin) | modes.below_band & (modes.damping < _RINGS)
+        low, margin = modes.band[0], th.CLEARANCE * modes.real_uncertainty
+        is_slow = abs(modes.poles) < th.NEAR_LOW_END * TWO_PI * low
+        is_open = is_slow & (modes.poles.real > -margin) | modes.below_band & (modes.damping < th.OSCILLATORY)
         is_disputed = (others.real > 0)[abs(others) < TWO_PI * low].any()
         g = self.misfit.differences(factor)[1]
-        is_settled = low > 0 and abs(np.angle(g[0])) < np.pi / 4 and settles_below(self.sampled.f, g)
+        is_settled = low > 0 and abs(np.angle(g[0])) < th.SETTLED_PHASE and settles_below(self.sampled.f, g)
         is_unstable = modes.below_band & (modes.poles.real > margin)
         if is_unstable.any() or ((is_open.any() or is_disputed) and not is_settled):
             k = int((2 * is_unstable + is_open).argmax())
             target = float(f"{min(low, abs(modes.poles[k]) / TWO_PI or low) / 3:.1g}")
             hint = f"the fit points to {modes.describe(k)}" if is_open.any() else "the loop has not settled"
             yield Doubt(f"Scan down to {target:g} Hz: {hint}.", ((target, low),))
-        elif self.converters > 1 and (is_open & (modes.damping < _RINGS)).any():
+        elif self.converters > 1 and (is_open & (modes.damping < th.OSCILLATORY)).any():
             yield Doubt(
                 "Each converter has an integrator or a slow mode, so how they share the current may drift. "
                 f"Scan down to {low / 10:.1g} Hz.",
@@ -173,9 +179,73 @@ class Evidence:
 
     def _extends(self, factor: float) -> bool:
         """Whether the fit is exact, so that it holds far above the band, and has no unstable mode there."""
-        return self.misfit.error < _EXACT_ERROR and bool(
-            (self.fitted.poles(factor, _EXACT_REACH).real < 0).all()
+        return self.misfit.error < th.EXACT_FIT and bool(
+            (self.fitted.poles(factor, th.EXACT_REACH).real < 0).all()
         )
+
+
+def gather_evidence(converter: Converter, grid: Grid) -> Evidence:
+    fit, fitted = converter.fit, converter.fit.fitted.without_offset
+    f, fractions = fit.f[grid.covered], fitted.best.fit
+    band, smooth = (float(f[0]), float(f[-1])), fractions.at(1j * TWO_PI * f)
+
+    misfit = Misfit.of(
+        fitted, grid.covered, converter.number * grid.Z, converter.number * grid.smooth, converter.f1
+    )
+
+    poles = fractions.all_poles
+    refits = Refits.of(fitted)
+    unstable = poles[(poles.real > 0) & (abs(poles) >= TWO_PI * band[0]) & (abs(poles) <= TWO_PI * band[1])]
+    f_poles = converter.f_poles
+    if f_poles is None:
+        f_poles = [0.0] if f[0] and has_integrator(f, smooth) else []
+    # The converters' own unstable poles count once for each, but the loop through the grid moves only one set.
+    clear = int((~np.isin(unstable, refits.faint_poles)).sum())
+    own = clear if converter.unstable is None else converter.unstable
+    sampled = SampledLoop(
+        f,
+        misfit.measured,
+        unstable=converter.number * own + grid.unstable,
+        f_poles=sorted({*f_poles, *grid.f_poles}),
+        unresolved=grid.unresolved,
+    )
+
+    blind = []
+    if not shows_synchronisation(band[0], smooth[0], in_per_unit=fit.unit == "pu"):
+        text = (
+            f"Scan down to {th.SLOWEST_SWING:g} Hz: at {band[0]:.5g} Hz the converter does not yet follow the "
+            "voltage's angle, so its synchronising mode may lie below the band."
+        )
+        blind.append(Doubt(text, ((th.SLOWEST_SWING, band[0]),)))
+    if 0 not in f_poles and (poles == 0).any() and has_integrator(f, smooth):
+        text = f"Scan below {band[0]:.5g} Hz, where the admittance still grows (for an integrator, give f_poles=[0])."
+        blind.append(Doubt(text, ((0.0, band[0]),)))
+    if band[1] < (needed := th.MIN_TOP * converter.f1):
+        text = f"Scan up to {needed:g} Hz at least: the synchronous resonance lies near {converter.f1:g} Hz."
+        blind.append(Doubt(text, ((band[1], needed),)))
+    return Evidence(
+        sampled,
+        FittedLoop(refits, grid.refits, band, converter.number),
+        misfit,
+        stated=converter.unstable,
+        found=len(unstable),
+        blind=tuple(blind),
+        converters=converter.number,
+        ends_passive=_is_passive(smooth[-1], misfit.error),
+    )
+
+
+def _is_passive(Y: np.ndarray, error: float) -> bool:
+    """Whether it is so within its relative `error`. An inductor is barely passive, and noise tips it either way."""
+    return bool(np.linalg.eigvalsh(Y + Y.conj().T)[0] >= -error * np.linalg.norm(Y))
+
+
+def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
+    """Whether the samples still grow like 1/f at the low end of their band."""
+    k = min(int(np.searchsorted(f, th.SLOPE_SPAN * f[0])), len(f) - 1)
+    with np.errstate(all="ignore"):
+        slope = np.log(np.linalg.norm(Y[k]) / np.linalg.norm(Y[0])) / np.log(f[k] / f[0])
+    return bool(slope < th.INTEGRATOR_SLOPE)
 
 
 def shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
@@ -185,16 +255,16 @@ def shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
     turning, which is small and has nothing to do with its answer along d. Above the mode it is a source behind an
     impedance, which answers alike in every direction.
     """
-    if f <= SLOWEST_SWING:
+    if f <= th.SLOWEST_SWING:
         return True
     along_d, along_q = Y.T
     size = np.linalg.norm(along_q)
-    is_unlike_d = np.linalg.norm(along_q - real_matrix(1j) @ along_d) > 0.9 * size
+    is_unlike_d = np.linalg.norm(along_q - real_matrix(1j) @ along_d) > th.ASYMMETRY * size
     if in_per_unit:
-        return bool(is_unlike_d and size < _LARGEST_CURRENT)
+        return bool(is_unlike_d and size < th.MAX_CURRENT)
     # Without a rating, an inductor behind a fast voltage control is told by the reactive current that it would mean.
     reactive, active = abs(along_q)
-    return bool(is_unlike_d and reactive < max(active, _NO_LOAD * np.linalg.norm(Y)))
+    return bool(is_unlike_d and reactive < max(active, th.NO_LOAD * np.linalg.norm(Y)))
 
 
 def still_rises(f: np.ndarray, L: np.ndarray) -> bool:
@@ -204,4 +274,4 @@ def still_rises(f: np.ndarray, L: np.ndarray) -> bool:
     above the band, however small the gain is in it: a stiffer grid only moves that resonance up.
     """
     k = max(int(np.searchsorted(f, f[-1] / 2)) - 1, 1)
-    return bool(np.linalg.norm(L[-1]) > np.linalg.norm(L[k]) * (f[-1] / f[k]) ** _RISING)
+    return bool(np.linalg.norm(L[-1]) > np.linalg.norm(L[k]) * (f[-1] / f[k]) ** th.RISING_SLOPE)

@@ -20,10 +20,10 @@ from ..io.response.reader import read_frequency_response
 from ..lti.metadata import metadata_of, names_unit
 from ..model.model import Model
 from ..scans.critical_grid import Strengths, strengths
-from ..scans.evidence import Converter, gathered
 from ..scans.fit import Fit, fit_of
 from ..scans.grid import check_connection, compensated, grid_for
 from ..scans.modes import ScanModes
+from ..scans.verdict import Converter, gather_evidence
 from .document import Document, Section, jsonable, public_fields
 
 _OF_MODES = ("frequency", "frequency_uncertainty", "damping", "damping_uncertainty", "in_band")
@@ -216,7 +216,7 @@ def black_box(
         f_poles=None if f_poles is None else poles,
     )
     notes += converter.fit.fitted.without_offset.corrections
-    evidence = gathered(converter, seen)
+    evidence = gather_evidence(converter, seen)
     judgement, others = evidence.judge(), strengths(evidence, seen.scr)
     counted, limit = judgement.nyquist, others.limit
     shared = f", shared by {converters} converters" if converters > 1 else ""

@@ -15,8 +15,8 @@ from functools import partial
 from pathlib import Path
 
 import gfmctrl as gfm
-from gfmctrl.scans.evidence import Converter, gathered
 from gfmctrl.scans.grid import grid_for
+from gfmctrl.scans.verdict import Converter, gather_evidence
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from network_cases import random_network
@@ -38,7 +38,11 @@ CONDITIONS = {
 
 def alone(fit, scr, xr):
     """The verdict of black_box, without its search for the critical scr."""
-    return gathered(Converter(fit, f1=50), grid_for(None, scr, xr, 50, fit.f, "pu")).judge().nyquist.verdict
+    return (
+        gather_evidence(Converter(fit, f1=50), grid_for(None, scr, xr, 50, fit.f, "pu"))
+        .judge()
+        .nyquist.verdict
+    )
 
 
 def in_network(build, *arguments):
