@@ -1,6 +1,7 @@
 """Modes, margins, the Nyquist criterion and passivity, for any python-control system.
 
-Each has a module of its name. `linear` is the form that they share, and `contour` counts encirclements.
+Start at the module of that name. `contour` counts the encirclements of a model and `sampled_contour` those of samples,
+and `passivity_index` searches for levels and peaks. All work on `lti.linear.Linear`, which covers both timebases.
 """
 
 from typing import Any

@@ -9,8 +9,8 @@ is the same line in s, which z = exp(s·T) closes into a circle.
 import numpy as np
 
 from ..errors import NotApplicableError
+from ..lti.linear import Linear
 from ..lti.poles import AXIS_TOLERANCE
-from .linear import Linear
 
 _MOST_POINTS = 20_000
 
@@ -42,15 +42,15 @@ def _zeros_right_of(loop: Linear, sigma: float, bound: float) -> int | None:
     while w.size:
         points += w.size
         try:
-            logarithm, slope, curvature = _log_determinant(loop, sigma + 1j * w)
+            logarithm, first, second = _log_determinant(loop, sigma + 1j * w)
         except np.linalg.LinAlgError:
             return None
         h, change = np.diff(w), np.diff(logarithm)
         change.imag = (change.imag + np.pi) % (2 * np.pi) - np.pi
-        # The slopes of zeros on either side can cancel, but their curvatures add.
-        rate = np.maximum(abs(slope), np.sqrt(abs(curvature)))
+        # The first derivatives from zeros on either side can cancel, but the second ones add.
+        rate = np.maximum(abs(first), np.sqrt(abs(second)))
         is_short = np.maximum(rate[:, 1:], rate[:, :-1]) * h <= 1
-        settled = is_short & (abs(change - 0.5j * h * (slope[:, 1:] + slope[:, :-1])) < 0.2)
+        settled = is_short & (abs(change - 0.5j * h * (first[:, 1:] + first[:, :-1])) < 0.2)
         phase += change.imag[settled].sum()
         if points > _MOST_POINTS or (h[~settled] < 1e-3 * abs(sigma)).any():
             return None
@@ -69,6 +69,6 @@ def _log_determinant(loop: Linear, s: np.ndarray) -> tuple[np.ndarray, np.ndarra
     M = np.block([[-A, -B], [C, np.eye(len(D)) + D]]) + delta[..., None, None] * on_states
     sign, size = np.linalg.slogdet(M)
     inverse = np.linalg.inv(M)[..., :n, :n]
-    slope, curvature = np.einsum("...ii", inverse), -np.einsum("...ij,...ji", inverse, inverse)
+    first, second = np.einsum("...ii", inverse), -np.einsum("...ij,...ji", inverse, inverse)
     z = 1 + loop.period * delta  # the derivative of δ by s
-    return size + 1j * np.angle(sign), slope * z, (curvature * z + slope * loop.period) * z
+    return size + 1j * np.angle(sign), first * z, (second * z + first * loop.period) * z

@@ -1,9 +1,9 @@
-"""Eigenvalues against frequency, as continuous branches."""
+"""The eigenloci (characteristic loci) of a loop as continuous branches, and the contour along which they are drawn."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .linear import Linear
+from ..lti.linear import Linear
 from .systems import TWO_PI
 
 

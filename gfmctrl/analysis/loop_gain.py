@@ -6,18 +6,20 @@ import control
 import numpy as np
 
 from ..errors import NotApplicableError
+from ..lti.linear import Linear
 from ..lti.poles import AXIS_TOLERANCE
 from ..lti.realisation.conversion import Matrices
 from ..lti.realisation.rational import Rational
-from .linear import Linear
+from .systems import require_view
 
 
 def loop_gain(loop: Any) -> Linear:
-    """Return a loop in its shared form, unless rounding could change its verdict."""
+    """Return a loop as a `Linear`, unless rounding could change its verdict."""
+    require_view(loop)
     L = Linear.square(loop)
     S = L.closed()
     poles, sides = S.located()
-    in_doubt = S.blurred(poles, sides)
+    in_doubt = S.ill_conditioned(poles, sides)
     G = Rational(loop) if isinstance(loop, control.TransferFunction) else None
     if G is not None:
         in_doubt |= (sides != 0) & _can_reach_axis(poles, G, L, S)
@@ -53,7 +55,7 @@ def _can_reach_axis(poles: np.ndarray, G: Rational, L: Linear, S: Linear) -> np.
     with np.errstate(all="ignore"):
         effect = abs(S.matrices.at(points)) @ (rounding + abs(values - L.matrices.at(points)))
     gain = abs(np.linalg.eigvals(np.nan_to_num(effect, nan=1e9, posinf=1e9))).max(axis=1)
-    # In z, a short period spoils the margins of ordinary loops well before their verdict.
+    # In z, a short period corrupts the margins of ordinary loops well before their verdict.
     limit = 0.01 if L.period else 1
     return np.median(gain.reshape(-1, len(around)), axis=1) >= limit  # one point may sit on a pole of L
 

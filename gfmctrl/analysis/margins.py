@@ -3,6 +3,9 @@
 Everything is computed from S = (I + L)⁻¹, which has no pole on the axis once the loop is stable. An eigenvalue
 λ of L is μ = 1/(1 + λ) of S: it is real where μ is, and on the unit circle where Re μ = 1/2. In discrete time, S is
 replaced by its exact image in continuous time, and the frequencies are mapped back.
+
+For the disk margin: P. Seiler, A. Packard and P. Gahinet, "An introduction to disk margins", IEEE Control Systems
+Magazine 40(5), 2020.
 """
 
 from __future__ import annotations
@@ -18,13 +21,13 @@ from scipy.optimize import minimize_scalar
 
 from .._display import Part, Printable, Table, count, number
 from .._verdict import Verdict
+from ..lti.linear import Linear, span
 from ..lti.poles import ordered, verdict
 from ..lti.realisation.conversion import Matrices
-from .linear import Linear
 from .loci import eigenloci, sample
 from .loop_gain import loop_gain
 from .passivity_index import Index
-from .systems import TWO_PI, guarded, plus_mirrored, probes, span, zero_frequencies
+from .systems import TWO_PI, guarded, plus_mirrored, probes, zero_frequencies
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -227,7 +230,7 @@ def _phase_and_delay_margins(S: Matrices, w: np.ndarray, loop: Linear) -> tuple[
     ]
     phase = _smallest((math.degrees(min(lag, TWO_PI - lag)), frequency / TWO_PI) for lag, frequency in lags)
     delay = _smallest((lag / frequency, frequency / TWO_PI) for lag, frequency in lags)
-    if (np.linalg.eigvals(S.D).real <= 0.5).any():  # a gain of 1 or more that never rolls off bears no delay
+    if (np.linalg.eigvals(S.D).real <= 0.5).any():  # |L(∞)| ≥ 1, so any delay destabilises
         delay = (0.0, loop.f_max)
     return phase, delay
 

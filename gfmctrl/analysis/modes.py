@@ -1,4 +1,12 @@
-"""Why a system rings, and what to turn."""
+"""Modal analysis: why a system rings, and what to turn.
+
+With the left and right eigenvectors w and v of a mode, the participation factor of state k is |w_k·v_k|, and the
+sensitivity of the pole to a parameter p is wᵀ·(∂A/∂p)·v/(wᵀ·v).
+
+I. J. Pérez-Arriaga, G. C. Verghese and F. C. Schweppe, "Selective modal analysis with applications to electric power
+systems, part I: heuristic introduction", IEEE Transactions on Power Apparatus and Systems PAS-101(9), 1982,
+doi:10.1109/TPAS.1982.317524.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +24,10 @@ from .._checks import FREQUENCY
 from .._display import Part, Printable, Table, number, pole
 from .._verdict import Verdict
 from ..errors import NotApplicableError, ParameterError
+from ..lti.linear import Linear
 from ..lti.names import axes, grouped
 from ..lti.poles import Timebase, clearly_decaying, damping, is_real, located, verdict
 from ..model.interface import System, is_system
-from .linear import Linear
 from .systems import TWO_PI, guarded
 
 if TYPE_CHECKING:
@@ -29,10 +37,10 @@ if TYPE_CHECKING:
 _MOST_ROWS = 60  # of the table
 _SHOWN = 3  # states and parameters in a row of the table
 _UNDAMPED = 1e-5  # a damping ratio far below that of any real conductor
-_NO_PART = 0.01  # a share in a mode
+_NO_PART = 0.01  # a participation below this counts as none
 
-# Beyond this damping ratio a mode does not ring. The paper's synchronous resonance keeps its name further, since
-# current control is meant to damp it, and its rule (26) is about that mode.
+# Beyond the first damping ratio a mode does not ring. The synchronous resonance keeps its label up to the second, since
+# current control is meant to damp it heavily, and the paper's rule (26) is about that mode.
 _RINGS_BELOW, _SYNCHRONOUS_BELOW = 0.9, 0.99
 _SWING = 0.25  # the angles' share; it is a half in a lightly damped swing, and the speeds have the rest
 _INTER_AREA_BELOW = 2 * np.pi * 0.8  # rad/s; a machine's swing against its neighbours is faster
@@ -207,7 +215,7 @@ class Modes(Printable):
             if abs(move) > 1e-9 * abs(p)
         }
 
-    def _levers(self, k: int) -> str:
+    def _strongest_effects(self, k: int) -> str:
         """Return the parameters with the most effect on a mode."""
         effects = self.effects(k)
         strongest = sorted(effects, key=lambda name: -abs(effects[name]))[:_SHOWN]
@@ -222,7 +230,9 @@ class Modes(Printable):
         for k in which:
             figures = [pole(self.poles[k]), number(self.frequency[k], 4), number(self.damping[k], 3)]
             leading = [_leading(shares, k) for shares in columns.values()]
-            rows.append([self.labels[k], *figures, *leading, *([self._levers(k)] if self._model else [])])
+            rows.append(
+                [self.labels[k], *figures, *leading, *([self._strongest_effects(k)] if self._model else [])]
+            )
         header = ["mode", "pole (rad/s)", "f (Hz)", "ζ", *columns]
         header += ["effect of +10 %"] if self._model else []
         return Table(header, rows)
@@ -238,20 +248,6 @@ class Modes(Printable):
             f"The {'verdict' if self.verdict == 'inconclusive' else 'system'} is {self.verdict}.",
             *self.caveats,
         ]
-
-
-def _leading(shares: dict[str, np.ndarray], k: int) -> str:
-    largest = sorted(shares, key=lambda name: -shares[name][k])[:_SHOWN]
-    shown = [name for name in largest if shares[name][k] >= 0.05] or largest  # a mode may be spread thinly
-    return ", ".join(f"{name} {shares[name][k]:.0%}" for name in shown)
-
-
-def _finite(model: System) -> dict[str, float]:
-    return {name: value for name, value in model.parameters.items() if name != "f1" and np.isfinite(value)}
-
-
-def _damping_change(p: complex, move: complex) -> float:
-    return p.imag * (p.real * move.imag - p.imag * move.real) / abs(p) ** 3
 
 
 @guarded
@@ -278,18 +274,18 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
             raise ParameterError("a model has its own f1; use model.replace(f1=...).")
         A, timebase, f1 = model.solution.A, model.solution.timebase, model.values["f1"]
         states = _flat(model.equations.states)
-        roles = Roles(
+        roles = _Roles(
             _flat(model.circuit.states), _flat(model.circuit.capacitors), _flat(model.circuit.angles)
         )
         sides = located(A, float(timebase.period))[1]
     else:
         linear = Linear.of(system)
         if linear.period:
-            linear.require_sharp_poles()
+            linear.require_well_conditioned()
         A, timebase, sides = linear.matrices.A, Timebase(linear.period), linear.located()[1]
         f1 = FREQUENCY.check("f1", 50.0 if f1 is None else f1)
         states = getattr(system, "state_labels", None) or [f"x[{k}]" for k in range(len(A))]
-        roles = Roles()
+        roles = _Roles()
 
     eigenvalues, left, right = scipy.linalg.eig(A, left=True) if len(A) else (np.zeros(0, complex), A, A)
     poles = timebase.modes(eigenvalues)
@@ -298,7 +294,7 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
     shares = _participation(left, right)
     units = model.circuit.unit_frequencies(right, shares) if model else right[:0]
     labels = tuple(
-        label_of(p, TWO_PI * f1, dict(zip(states, column, strict=True)), roles, amplitudes)
+        _label_of(p, TWO_PI * f1, dict(zip(states, column, strict=True)), roles, amplitudes)
         for p, column, amplitudes in zip(poles, shares.T, units.T, strict=True)
     )
     return Modes(
@@ -310,6 +306,20 @@ def modes(system: System | control.LTI, f1: float | None = None) -> Modes:
         shapes=dict(zip(states, _normalised(right), strict=True)),
         _model=model,
     )
+
+
+def _leading(shares: dict[str, np.ndarray], k: int) -> str:
+    largest = sorted(shares, key=lambda name: -shares[name][k])[:_SHOWN]
+    shown = [name for name in largest if shares[name][k] >= 0.05] or largest  # a mode may be spread thinly
+    return ", ".join(f"{name} {shares[name][k]:.0%}" for name in shown)
+
+
+def _finite(model: System) -> dict[str, float]:
+    return {name: value for name, value in model.parameters.items() if name != "f1" and np.isfinite(value)}
+
+
+def _damping_change(p: complex, move: complex) -> float:
+    return p.imag * (p.real * move.imag - p.imag * move.real) / abs(p) ** 3
 
 
 def _flat(states: Iterable[str]) -> list[str]:
@@ -345,7 +355,7 @@ def _sensitivities(model: System, poles: np.ndarray, left: np.ndarray, right: np
     }
 
 
-class Roles(NamedTuple):
+class _Roles(NamedTuple):
     """The states of the circuit, of its capacitors (None if those are unknown), and of a network's angles."""
 
     circuit: Sequence[str] = ()
@@ -353,7 +363,7 @@ class Roles(NamedTuple):
     angles: Sequence[str] = ()
 
 
-def label_of(p: complex, w1: float, shares: Mapping[str, float], roles: Roles, units: np.ndarray) -> str:
+def _label_of(p: complex, w1: float, shares: Mapping[str, float], roles: _Roles, units: np.ndarray) -> str:
     """Name the kind of the pole `p`. It and `w1` are in rad/s.
 
     `shares` are those of the states in it, and `units` the amplitudes of the frequencies of a network's devices.

@@ -1,4 +1,11 @@
-"""The generalised Nyquist criterion."""
+"""The generalised Nyquist criterion, for a model or for samples.
+
+The closed loop has Z = N + P unstable poles, where the open loop has P, and det(I + L) turns N times clockwise round
+the origin. The eigenloci of L together make the same turns round −1.
+
+A. G. J. MacFarlane and I. Postlethwaite, "The generalized Nyquist stability criterion and multivariable root loci",
+International Journal of Control 25(1), 1977, doi:10.1080/00207177708922217.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +23,11 @@ from .._display import Part, Printable, Table, band_text, count, pole
 from .._verdict import Verdict
 from ..errors import Option, ParameterError
 from ..lti.hidden import hidden_among
+from ..lti.linear import Linear
 from .contour import count_zeros
-from .linear import Linear
 from .loci import eigenloci, indented_contour, sample
 from .loop_gain import loop_gain
-from .sampled_contour import wind
+from .sampled_contour import winding_number
 from .systems import guarded, samples
 
 if TYPE_CHECKING:
@@ -203,7 +210,7 @@ def assumed_poles(unstable: int, f_poles: Sequence[float]) -> tuple[int, list[fl
 
 
 def from_samples(f: np.ndarray, L: np.ndarray, unstable: int, f_poles: list[float]) -> Nyquist:
-    winding = wind(f, L, f_poles, unstable)
+    winding = winding_number(f, L, f_poles, unstable)
     on_axis = ", ".join(f"{where:g} Hz (order {order})" for where, order in winding.orders.items())
     assumptions = (
         f"the open loop has {count(unstable, 'unstable pole')} (open_loop_unstable).",

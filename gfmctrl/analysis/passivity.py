@@ -1,4 +1,8 @@
-"""Passivity of an admittance or an impedance."""
+"""Passivity of an admittance or an impedance, by the positive-real conditions.
+
+A passive system has no unstable pole, an index λmin((Y + Yᴴ)/2) that is nowhere negative, and on the axis only simple
+poles with positive semidefinite residues.
+"""
 
 from __future__ import annotations
 
@@ -16,20 +20,13 @@ from .._checks import finite_array
 from .._display import Part, Printable, band_text, count
 from ..errors import NotApplicableError, ParameterError
 from ..lti.band_limited import BandLimited
+from ..lti.linear import Linear, display_frequencies, require_square
 from ..lti.metadata import metadata_of
+from ..lti.response import require_in_band, samples_in_band
 from ..model.interface import System, is_system
 from ..model.sampled.admittance import SampledAdmittance
-from .linear import Linear
 from .passivity_index import BandLimitedIndex, Index, smallest_hermitian
-from .systems import (
-    TWO_PI,
-    display_frequencies,
-    guarded,
-    require_in_band,
-    require_square,
-    runs,
-    samples_in_band,
-)
+from .systems import TWO_PI, guarded, runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -216,8 +213,8 @@ def _from_rational(system: control.LTI, band: Sequence[float] | None) -> Passivi
     proper, inductance = _without_inductance(system)
     Y = Linear.square(proper)
     if Y.period:
-        Y.require_sharp_poles()
-        Y, inductance = Y.without_alternating()
+        Y.require_well_conditioned()
+        Y, inductance = Y.without_poles_at_minus_one()
         _require_symmetric(inductance, "has a pole at z = −1", 1e-9)
     result = _judged(Index(Y), Y, _within(band, 0.0, Y.f_max))
     if result.band[1] == Y.f_max and smallest_hermitian(inductance) < -1e-12 * abs(inductance).max():

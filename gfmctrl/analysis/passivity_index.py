@@ -1,4 +1,11 @@
-"""The passivity index of a system: its sign changes and its minimum."""
+"""The sign changes and the minimum of the passivity index, by the level-set method.
+
+The index of a rational Y can equal γ only at a zero of the Popov function Y(s) + Yᵀ(−s) − 2γ·I, so an eigenproblem
+gives all crossings of that level. The lowest value between them is the next level. This is the H∞ iteration of:
+
+N. A. Bruinsma and M. Steinbuch, "A fast algorithm to compute the H∞-norm of a transfer function matrix", Systems &
+Control Letters 14(4), 1990, doi:10.1016/0167-6911(90)90049-Z.
+"""
 
 from functools import cached_property
 
@@ -6,10 +13,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..lti.band_limited import BandLimited
+from ..lti.linear import Linear, display_frequencies, span
 from ..lti.poles import sides
 from ..lti.realisation.conversion import Matrices
-from .linear import Linear
-from .systems import TWO_PI, display_frequencies, plus_mirrored, probes, runs, span, zero_frequencies
+from .systems import TWO_PI, plus_mirrored, probes, runs, zero_frequencies
 
 _EPS = np.finfo(float).eps
 
@@ -22,7 +29,7 @@ def smallest_hermitian(Y: np.ndarray) -> np.ndarray:
 
 
 class _IndexSearch:
-    """What follows from the index and its rounding error, given frequencies that miss none of its features.
+    """The search for negative bands and the minimum. A subclass gives the index, and where to evaluate it.
 
     Frequencies are in rad/s, from 0 to `top`.
     """
@@ -48,8 +55,8 @@ class _IndexSearch:
 
             return brentq(excess, w[k], w[k + 1], xtol=1e-300, rtol=1e-14, disp=False)
 
-        stretches = runs(index < -noise)
-        return [(edge(a - 1) if a else 0.0, edge(b) if b < len(w) - 1 else self.top) for a, b in stretches]
+        negative = runs(index < -noise)
+        return [(edge(a - 1) if a else 0.0, edge(b) if b < len(w) - 1 else self.top) for a, b in negative]
 
     def minimum(self, low: float, high: float) -> tuple[float, float]:
         """Return the lowest index between two frequencies, and where it is."""
@@ -67,7 +74,7 @@ class _IndexSearch:
     def descend(
         self, lowest: float, where: float, low: float = 0.0, high: float = np.inf
     ) -> tuple[float, float]:
-        """Lower a level that the index reaches at `where` until nothing lies below it."""
+        """Find the minimum by the level-set iteration, from the value `lowest` that the index has at `where`."""
         for _ in range(50):
             w, index, noise = self._probe(lowest, low, high)
             index = np.where(abs(index) > noise, index, 0.0)
@@ -104,7 +111,7 @@ class _IndexSearch:
         return 0.0 if abs(index[0]) <= noise[0] else float(index[0])
 
     def _frequencies(self, level: float, ends: tuple[float, ...]) -> np.ndarray:
-        """Return rising frequencies, with one in each stretch in which the index is below `level`."""
+        """Return rising frequencies, with one in each interval in which the index is below `level`."""
         raise NotImplementedError
 
     def _with_noise(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +120,7 @@ class _IndexSearch:
 
 
 class Index(_IndexSearch):
-    """That of a rational system, from eigenproblems. In discrete time, the frequencies are those of its image."""
+    """The index of a rational system, from eigenproblems. In discrete time, the frequencies are those of its image."""
 
     def __init__(self, system: Linear) -> None:
         self.system, self.image = system, system.image()
@@ -146,7 +153,7 @@ class Index(_IndexSearch):
 
 
 class BandLimitedIndex(_IndexSearch):
-    """That of a response that is not rational, so that no eigenproblem gives its sign changes.
+    """The index of a response that is not rational, so that no eigenproblem gives its sign changes.
 
     A band can be narrow only beside a pole, or where the index barely dips below zero. The frequencies therefore
     resolve every pole, and then close in on every dip and peak.

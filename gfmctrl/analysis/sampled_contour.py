@@ -1,4 +1,11 @@
-"""The turns of a sampled return difference, and the bands in which the samples cannot settle them."""
+"""The winding number of a sampled return difference det(I + L), and the bands in which the samples leave it open.
+
+The phase is unwrapped from sample to sample. Where it turns too fast for that, a local rational fit by the
+Sanathanan–Koerner iteration gives the turn, and the jackknife says whether to believe it.
+
+C. K. Sanathanan and J. Koerner, "Transfer function synthesis as a ratio of two complex polynomials", IEEE Transactions
+on Automatic Control 8(1), 1963, doi:10.1109/TAC.1963.1105517.
+"""
 
 from __future__ import annotations
 
@@ -16,26 +23,23 @@ from .systems import runs
 
 _LARGEST_STEP = 1.0  # of log det(I + L) between samples: 57°, or a factor of 2.7
 _FAINTEST_TRACE = 1e-3  # the relative size of the faintest tail that is taken for a resonance
-_TRACE_OVER_NOISE = 8.0
+_TRACE_OVER_NOISE = 8.0  # times the median third difference, so that noise is not taken for such a tail
 _SETTLED_SLOPE = 0.7  # against log f; a first-order corner at the band's end gives this
 _END_SPAN = 1.3  # the ratio of frequencies over which an end of the band is judged
-_GROWING_LAG = 0.3  # rad
+_GROWING_LAG = 0.3  # rad; a loop that heads for more lag than this has a delay, and does not come to rest
 _LAG_SPAN = 1.5  # the ratio of frequencies over which that is judged
-_ORDER_SPAN = (
-    1.5  # the ratio of distances from a pole over which its order is judged, so that noise cannot set it
-)
-_ORDERS = (1, 2, 3, 4)
+_ORDER_SPAN = 1.5  # the ratio of distances from a pole that gives its order, so that noise cannot set it
+_ORDERS = (1, 2, 3, 4)  # that a declared pole on the axis may have
 _NEAR_TURNS = 6  # intervals within which two fast turns are interpolated as one
 _MOST_FAST_TURNS = 12  # that are interpolated; more come from noise
 
-_NEIGHBOURS = 6  # samples on each side
-_LONGEST_RUN = 12  # intervals
-_DEGREES = (1, 2, 3, 4)
+# The local fit across a fast turn
+_NEIGHBOURS = 6  # samples on each side, enough for the highest degree
+_LONGEST_RUN = 12  # intervals; a longer turn is not local
+_DEGREES = (1, 2, 3, 4)  # each is checked against the next
 _WORST_ERROR = 0.05  # relative, at any of the samples
-_CLEARANCE = 5.0  # standard deviations from the axis
-_NARROWEST_POLE = (
-    0.005  # of the spacing. A narrower resonance may be a pole on the axis, which the user must declare.
-)
+_CLEARANCE = 5.0  # standard deviations of a zero or pole from the axis
+_NARROWEST_POLE = 0.005  # of the spacing; a narrower one may lie on the axis, which the user must declare
 
 
 class OpenBand(NamedTuple):
@@ -55,7 +59,7 @@ class Winding:
     doubts: list[OpenBand]
 
 
-def wind(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float], unstable: int = 0) -> Winding:
+def winding_number(f: np.ndarray, L: np.ndarray, f_poles: Sequence[float], unstable: int = 0) -> Winding:
     """Follow det(I + L) over the samples, right of the poles at `f_poles` and back along its mirror image.
 
     L has `unstable` poles, and no interpolation between its samples may use more.
@@ -101,7 +105,7 @@ def _phase_gained(
     for (_, end), (start, _) in pairwise(fast):  # a whole turn can hide between two fast ones
         is_fast[end:start] |= start - end <= _NEAR_TURNS
     for first, last in runs(is_fast):
-        turn = turn_between(f, g, first, last + 1)
+        turn = _turn_between(f, g, first, last + 1)
         if turn is None or 2 * turn.unstable_poles > unstable:
             too_fast.append((first, last))
         else:
@@ -206,7 +210,7 @@ def _final_phase(f: np.ndarray, difference: np.ndarray) -> float:
     return float(np.polyfit(f[last], f[last] * phase, 1)[0])
 
 
-class Turn(NamedTuple):
+class _Turn(NamedTuple):
     """The phase gained, in rad, and the poles right of the axis that this takes."""
 
     phase: float
@@ -214,7 +218,7 @@ class Turn(NamedTuple):
 
 
 class _LocalFit(NamedTuple):
-    """Its zeros and poles, with the stretch in question scaled to run from 0 to 1. Im < 0 is right of the axis."""
+    """Its zeros and poles, with the interval in question scaled to run from 0 to 1. Im < 0 is right of the axis."""
 
     zeros: np.ndarray
     poles: np.ndarray
@@ -225,7 +229,7 @@ class _LocalFit(NamedTuple):
         return float(of_zeros - of_poles)
 
 
-def turn_between(f: np.ndarray, g: np.ndarray, first: int, last: int) -> Turn | None:
+def _turn_between(f: np.ndarray, g: np.ndarray, first: int, last: int) -> _Turn | None:
     """Return the turn of g between two of its samples, or None if those nearby do not determine it.
 
     They do if a higher degree gives the same turn, and if leaving out any one sample hardly moves a zero or pole
@@ -248,14 +252,14 @@ def turn_between(f: np.ndarray, g: np.ndarray, first: int, last: int) -> Turn | 
         ):
             return None
     beside = [(start, end) for start, end in pairwise(x) if end <= 0 or start >= 1]
-    if any(abs(fit.phase(*interval)) > np.pi / 2 for interval in beside):  # a turn that nobody flagged
+    if any(abs(fit.phase(*interval)) > np.pi / 2 for interval in beside):  # it turns where the samples do not
         return None
     inside = fit.poles[_are_near(fit.poles)]
     if (abs(inside.imag) < _NARROWEST_POLE / (last - first)).any():
         return None
     # The samples at both ends give the phase itself, and the fit adds the whole turns.
     direct = np.angle(g[last] / g[first])
-    return Turn(
+    return _Turn(
         direct + 2 * np.pi * round((fit.phase() - direct) / (2 * np.pi)), int((inside.imag < 0).sum())
     )
 
@@ -278,7 +282,7 @@ def _fitted(x: np.ndarray, values: np.ndarray, degree: int) -> _LocalFit:
 
 
 def _is_clear(x: np.ndarray, values: np.ndarray, fit: _LocalFit) -> bool:
-    """Whether each zero and pole near the stretch is clearly on its side of the axis, by the jackknife."""
+    """Whether each zero and pole near the interval is clearly on its side of the axis, by the jackknife."""
     others = [_fitted(np.delete(x, k), np.delete(values, k), len(fit.poles)) for k in range(len(x))]
     for kind, roots in enumerate(fit[:2]):
         for root in roots[_are_near(roots)]:

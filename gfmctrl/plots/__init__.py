@@ -1,4 +1,8 @@
-"""Drawing, kept apart from computing. No function here calls ``show()``."""
+"""Drawing, kept apart from computing. No function here calls ``show()``.
+
+A result's ``plot`` method imports its module from here on first use. Start at `style`, which all share; `plane` frames
+pole maps, `phase` frames Bode plots, and `text` keeps users' names literal.
+"""
 
 from .._submodules import on_first_use
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.systems import TWO_PI, display_frequencies, square
 from ..scans.fit import Fit
 from ..scans.modes import ScanModes
 from . import style
@@ -21,10 +20,8 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     gain, phase, error = axes = axes_grid(ax, 3, 1, (6.4, 6.4))[:, 0]
     shown = np.flatnonzero(fit.f > 0)[:: 1 + len(fit.f) // (_MOST_DOTS + 1)]
     f_dots = fit.f[shown]
-    low, high = f_dots[0], fit.f[-1]
-    f = display_frequencies(fit.system.poles(), TWO_PI * np.array([low, high])) / TWO_PI
-    f = f[(f >= low) & (f <= high)]
-    fitted, size = square(fit.system).at(1j * TWO_PI * f), fit.system.ninputs
+    f, fitted = fit.response()
+    size = fit.system.ninputs
     is_dq = size == 2 and fit.system.input_labels[0].endswith("_d")
     letters = "dq" if is_dq else "123456"
     for k, (row, column) in enumerate(np.ndindex(size, size)):
@@ -39,10 +36,10 @@ def fit_plot(fit: Fit, ax: Any = None) -> np.ndarray:
     gain.set_title(f"Samples (dots) and the fit of order {fit.order} (lines)", fontsize=10)
     frame_phase(phase)
 
-    percent, is_spoilt = 100 * np.maximum(fit.error, 1e-16), np.isin(fit.f, fit.spoilt)
+    percent, is_outlier = 100 * np.maximum(fit.error, 1e-16), np.isin(fit.f, fit.spoilt)
     error.loglog(f_dots, percent[shown], ".", color=GREY, ms=3)
     if fit.spoilt:
-        error.loglog(fit.f[is_spoilt], percent[is_spoilt], "x", color=VERMILION, label="left out")
+        error.loglog(fit.f[is_outlier], percent[is_outlier], "x", color=VERMILION, label="left out")
         error.legend(fontsize=8)
     bottom, top = np.log10(error.get_ylim())
     error.set_ylim(10 ** np.floor(bottom), 10 ** np.ceil(top))  # whole decades, or minor ticks get labels

@@ -1,4 +1,8 @@
-"""The one-line diagram of a network, coloured by each part's share in a mode."""
+"""The one-line diagram of a network, coloured by each part's share in a mode.
+
+`OneLine` draws it. `place` lays out the buses by the Kamada–Kawai method, started from classical multidimensional
+scaling, and the symbols of the parts come last. Points are complex numbers, and lengths are in inches.
+"""
 
 from __future__ import annotations
 
@@ -23,11 +27,11 @@ from ..network import Part
 from .style import GREY, one_axes
 from .text import literal, typeset
 
-MOST_BUSES = 300
+_MOST_BUSES = 300
 _STEM = 0.14  # in inches, from a bar to a symbol or to a branch's first bend
 _MARGIN = 0.75  # in inches, round the bars
 _LEAST = 0.01  # the smallest share that is written out
-_MOST_NAMED = 30  # lines
+_MOST_NAMED = 30  # with more lines than this, only those with a share are named
 # From white, and never so dark that it hides a symbol's strokes. Its lightness falls throughout.
 _COLOURS = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.72, 128)))
 
@@ -38,7 +42,7 @@ _LEAD = 0.16  # the room that a branch takes on a bar
 _STRETCHES = (1, 1.1, 1.2, 1.35, 1.5, 1.75, 2)
 _FEEDS = ("source", "device", "scan")
 
-REACH = 0.15  # from a symbol's centre to either lead
+_REACH = 0.15  # from a symbol's centre to either lead
 
 
 class OneLine:
@@ -47,9 +51,9 @@ class OneLine:
     def __init__(
         self, parts: Sequence[Part], shares: Mapping[str, float] | None = None, title: str = ""
     ) -> None:
-        if (buses := len({bus for part in parts for bus in part.buses})) > MOST_BUSES:
+        if (buses := len({bus for part in parts for bus in part.buses})) > _MOST_BUSES:
             raise NotApplicableError(
-                f"a diagram of {buses} buses could not be read; the limit is {MOST_BUSES}."
+                f"a diagram of {buses} buses could not be read; the limit is {_MOST_BUSES}."
             )
         self._parts, self._shares, self._title, self._placement = parts, shares or {}, title, place(parts)
         ends = np.array(list(self._placement.bars.values()))
@@ -114,8 +118,8 @@ class _Pen:
         tap = self.placement.taps[part.name, part.buses[0]]
         way = 1j * tap.side
         self._stroke([tap.at, _bend(tap)], ls=_dashes(part))
-        self._symbol(part, _bend(tap) + REACH * way, way)
-        tip = _bend(tap) + (2 * REACH + 0.04) * way
+        self._symbol(part, _bend(tap) + _REACH * way, way)
+        tip = _bend(tap) + (2 * _REACH + 0.04) * way
         self._text(self._label(part.name), tip, ha="center", va="bottom" if tap.side > 0 else "top")
 
     def branch(self, part: Part, is_named: bool) -> None:
@@ -133,11 +137,11 @@ class _Pen:
         centre = start + (end - start) * (0.5 if abs(end - start) < 1.5 else 0.4)
         way_up = way if way.real >= 0 else -way
         self._glow(part.name, [first.at, start, end, second.at], 6)
-        self._stroke([first.at, start, centre - REACH * way], ls=_dashes(part))
-        self._stroke([centre + REACH * way, end, second.at], ls=_dashes(part))
+        self._stroke([first.at, start, centre - _REACH * way], ls=_dashes(part))
+        self._stroke([centre + _REACH * way, end, second.at], ls=_dashes(part))
         self._symbol(part, centre, way_up)
         if is_named or self.shares.get(part.name, 0) >= _LEAST:
-            beside = -1j * way_up * (0.14 if symbol_of(part).faces or part.kind != "line" else 0.03)
+            beside = -1j * way_up * (0.14 if _symbol_of(part).faces or part.kind != "line" else 0.03)
             self._text(
                 self._label(part.name),
                 centre + beside,
@@ -147,7 +151,7 @@ class _Pen:
             )
 
     def _symbol(self, part: Part, centre: complex, way: complex) -> None:
-        symbol = symbol_of(part)
+        symbol = _symbol_of(part)
         for face in symbol.faces:
             outline = centre + way * np.asarray(face)
             self.ax.fill(outline.real, outline.imag, fc=self._colour(part.name), lw=0, zorder=3)
@@ -184,7 +188,7 @@ class _Pen:
         )
 
 
-def _bend(tap: Tap) -> complex:
+def _bend(tap: _Tap) -> complex:
     return tap.at + 1j * tap.side * _STEM
 
 
@@ -193,7 +197,7 @@ def _dashes(part: Part) -> str:
     return ":" if is_open else "-"
 
 
-class Tap(NamedTuple):
+class _Tap(NamedTuple):
     """Where a part joins a bar, and whether it leaves upwards (1) or downwards (−1)."""
 
     at: complex
@@ -205,7 +209,7 @@ class Placement:
     """The two ends of each bus's bar, and the taps by part and bus. A point is x + jy."""
 
     bars: dict[str, tuple[complex, complex]]
-    taps: dict[tuple[str, str], Tap]
+    taps: dict[tuple[str, str], _Tap]
 
 
 def place(parts: Sequence[Part]) -> Placement:
@@ -262,7 +266,7 @@ def _in_cells(graph: nx.Graph) -> np.ndarray:
     centring = np.eye(len(hops)) - 1 / len(hops)
     values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
     start = vectors[:, :-3:-1] * np.sqrt(abs(values[:-3:-1]))
-    if max(degree for _, degree in graph.degree) > 2:  # parts the leaves of one bus
+    if max(degree for _, degree in graph.degree) > 2:  # separates buses that hang on the same neighbour
         start[:, 1] += 0.05 * np.sin(np.arange(len(hops)))
     found = nx.kamada_kawai_layout(graph, pos=dict(zip(graph, start, strict=True)))
     z = {bus: complex(*xy) for bus, xy in found.items()}
@@ -273,7 +277,7 @@ def _in_cells(graph: nx.Graph) -> np.ndarray:
 
 
 def _folded(points: np.ndarray, columns: int) -> np.ndarray:
-    """Wind a long, thin network to and fro."""
+    """Fold a long, thin network into rows of alternating direction."""
     x, y = points.real - points.real.min(), points.imag
     if x.max() < columns or x.max() < 4 * np.ptp(y):
         return points
@@ -310,10 +314,10 @@ def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres:
     order = {name: way.real / abs(way) for name, way in heading.items()}
     # An upright branch keeps to the outer ends of both its bars.
     middle = np.mean(list(centres.values())).real
-    for name in [name for name, slope in order.items() if abs(slope) < 0.15]:
+    for name in [name for name, cosine in order.items() if abs(cosine) < 0.15]:
         order[name] = math.copysign(0.15, (centre + heading[name] / 2).real - middle)
     # A steep branch would pass over its neighbours' symbols, so they take the other side if it is free.
-    steep = {sides[name] for name, slope in order.items() if abs(slope) < 0.75}
+    steep = {sides[name] for name, cosine in order.items() if abs(cosine) < 0.75}
     if len(steep) == 1 and len(shunts) == 1:
         sides[shunts[0].name] = -steep.pop()
     rows = {
@@ -325,12 +329,12 @@ def _place_bus(placement: Placement, bus: str, members: Sequence[Part], centres:
     for side, row in rows.items():
         x = -sum(map(_room_needed, row)) / 2
         for part in row:
-            placement.taps[part.name, bus] = Tap(centre + x + _room_needed(part) / 2, side)
+            placement.taps[part.name, bus] = _Tap(centre + x + _room_needed(part) / 2, side)
             x += _room_needed(part)
 
 
 @dataclass(frozen=True)
-class Symbol:
+class _Symbol:
     """Outlines that take the part's colour, strokes that turn with the leads, marks that stay upright, and solids."""
 
     faces: tuple[ArrayLike, ...] = ()
@@ -355,54 +359,37 @@ def _wave(size: float, centre: complex = 0) -> np.ndarray:
 
 
 def _leads(gap: float) -> tuple[ArrayLike, ...]:
-    return [-REACH, -gap], [gap, REACH]
+    return [-_REACH, -gap], [gap, _REACH]
 
 
-_SQUARE = _box(REACH, REACH)
-
-
+_SQUARE = _box(_REACH, _REACH)
 _PLATES = (*_leads(0.03), *([x - 0.1j, x + 0.1j] for x in (-0.03, 0.03)))
-
-
 _EARTH = tuple([x - 1j * y, x + 1j * y] for x, y in ((0.11, 0.08), (0.14, 0.05), (0.17, 0.02)))
-
-
-_ARROW = [-0.06 - 0.1j, REACH, -0.06 + 0.1j, -0.06 - 0.1j]
-
-
+_ARROW = [-0.06 - 0.1j, _REACH, -0.06 + 0.1j, -0.06 - 0.1j]
 _TURNS = np.linspace(0, 3, 37)
-
-
 _COIL = -0.12 + 0.06 * (np.floor(_TURNS) + (1 - np.exp(-1j * np.pi * (_TURNS % 1))) / 2)
-
-
 _DC = tuple(np.array([-0.11, -0.02]) + 1j * y for y in (0.06, 0.095))
-
-
 _Y = [-0.07 + 0.09j, 0, 0.07 + 0.09j, 0, -0.09j]
-
-
-_MESH = ([-REACH, REACH * 1j, REACH, -REACH * 1j, -REACH], _SQUARE[[0, 2]], _SQUARE[[1, 3]])
-
+_MESH = ([-_REACH, _REACH * 1j, _REACH, -_REACH * 1j, -_REACH], _SQUARE[[0, 2]], _SQUARE[[1, 3]])
 
 _SYMBOLS = {
-    "source": Symbol((_SQUARE,), marks=_MESH),
-    "converter": Symbol((_SQUARE,), marks=(_SQUARE[[0, 2]], *_DC, _wave(0.05, 0.065 - 0.08j))),
-    "scan": Symbol((_SQUARE,), marks=(_Y,)),
-    "machine": Symbol((_circle(REACH),), marks=(_wave(0.09),)),
-    "load": Symbol((_ARROW,), ([-REACH, -0.06],)),
-    "power_load": Symbol((_ARROW,), ([-REACH, -0.06], [-0.1 - 0.1j, -0.1 + 0.1j])),
-    "capacitor": Symbol(strokes=([-REACH, -0.03], [0.03, 0.11], *_PLATES[2:], *_EARTH)),
-    "reactor": Symbol(strokes=([-REACH, *_COIL, 0.11], *_EARTH)),
-    "line": Symbol(strokes=([-REACH, REACH],)),
-    "transformer": Symbol((_circle(0.095, -0.055), _circle(0.095, 0.055))),
-    "series_capacitor": Symbol(strokes=_PLATES),
-    "closed": Symbol(strokes=([-REACH, REACH],), solids=(_box(0.05, 0.05),)),
-    "open": Symbol((_circle(0.02, -0.1), _circle(0.02, 0.1)), (*_leads(0.1), [-0.1, 0.07 + 0.13j])),
+    "source": _Symbol((_SQUARE,), marks=_MESH),
+    "converter": _Symbol((_SQUARE,), marks=(_SQUARE[[0, 2]], *_DC, _wave(0.05, 0.065 - 0.08j))),
+    "scan": _Symbol((_SQUARE,), marks=(_Y,)),
+    "machine": _Symbol((_circle(_REACH),), marks=(_wave(0.09),)),
+    "load": _Symbol((_ARROW,), ([-_REACH, -0.06],)),
+    "power_load": _Symbol((_ARROW,), ([-_REACH, -0.06], [-0.1 - 0.1j, -0.1 + 0.1j])),
+    "capacitor": _Symbol(strokes=([-_REACH, -0.03], [0.03, 0.11], *_PLATES[2:], *_EARTH)),
+    "reactor": _Symbol(strokes=([-_REACH, *_COIL, 0.11], *_EARTH)),
+    "line": _Symbol(strokes=([-_REACH, _REACH],)),
+    "transformer": _Symbol((_circle(0.095, -0.055), _circle(0.095, 0.055))),
+    "series_capacitor": _Symbol(strokes=_PLATES),
+    "closed": _Symbol(strokes=([-_REACH, _REACH],), solids=(_box(0.05, 0.05),)),
+    "open": _Symbol((_circle(0.02, -0.1), _circle(0.02, 0.1)), (*_leads(0.1), [-0.1, 0.07 + 0.13j])),
 }
 
 
-def symbol_of(part: Part) -> Symbol:
+def _symbol_of(part: Part) -> _Symbol:
     if part.kind == "breaker":
         return _SYMBOLS["closed" if part.values["closed"] else "open"]
     if part.kind == "device":

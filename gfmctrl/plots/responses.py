@@ -6,13 +6,11 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array
-from ..analysis.linear import Linear
-from ..analysis.systems import TWO_PI, display_frequencies, require_in_band, samples_in_band
+from ..analysis.systems import require_view
 from ..errors import NotApplicableError
-from ..lti.band_limited import BandLimited
 from ..lti.complex_vector import require_2x2
 from ..lti.metadata import metadata_of
+from ..lti.response import frequency_response
 from . import style
 from .phase import beside, continuous_phase, frame_phase, onto
 from .style import axes_grid, colour, decibels
@@ -28,7 +26,8 @@ def plot_bode(
 
     The parameters are those of `plot_admittance`.
     """
-    frequencies, values = _response(G, f)
+    require_view(G)
+    frequencies, values = frequency_response(G, f)
     if values.shape[1] != 1:
         raise NotApplicableError("plot_bode takes a scalar system; for a 2×2 one use plot_admittance.")
     gain, phase = axes = axes_grid(ax, 2, 1, (6.4, 4.6))[:, 0]
@@ -63,7 +62,8 @@ def plot_admittance(
     ndarray
         4×2 axes.
     """
-    frequencies, values = _response(Y, f)
+    require_view(Y)
+    frequencies, values = frequency_response(Y, f)
     require_2x2(Y)
     axes = axes_grid(ax, 4, 2, (8, 7))
     letters = "pn" if Y.input_labels == ["p", "n"] else "dq"
@@ -78,17 +78,6 @@ def plot_admittance(
         axes[0, 0].legend(fontsize=8)
         typeset(axes[0, 0])
     return axes
-
-
-def _response(G: control.LTI, f: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(G, control.FrequencyResponseData):
-        return samples_in_band(G)
-    system = G if isinstance(G, BandLimited) else Linear.square(G)
-    if f is None:
-        f = display_frequencies(system.poles(), top=TWO_PI * system.f_max) / TWO_PI
-    frequencies = finite_array("f", f)
-    require_in_band(frequencies, system.f_max)
-    return frequencies.ravel(), system.at(1j * TWO_PI * frequencies.ravel())
 
 
 def _draw(G: control.LTI, f: np.ndarray, values: np.ndarray, axes: np.ndarray, label: str | None) -> None:

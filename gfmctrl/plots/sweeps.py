@@ -74,7 +74,7 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, f_max: float
 
     if not places.size or not np.isfinite(result.poles).any():
         raise NotApplicableError("no point of the sweep has a pole to draw.")
-    x, poles = values[places], branches(rows(result.poles))
+    x, poles = values[places], _branches(rows(result.poles))
     colours = ScalarMappable((LogNorm if _is_logarithmic(x) else Normalize)(x[0], x[-1]), "viridis")
     marked = _evenly(len(x), _MOST_MARKERS)
     for branch in poles.T:
@@ -98,7 +98,7 @@ def _loci(result: Sweep, name: str, approximate: np.ndarray | None, f_max: float
     return ax
 
 
-def branches(poles: np.ndarray) -> np.ndarray:
+def _branches(poles: np.ndarray) -> np.ndarray:
     """Reorder each row of poles so that every column moves as little as it can."""
     traced = poles.copy()
     for k in range(1, len(poles)):

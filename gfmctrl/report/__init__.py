@@ -1,4 +1,4 @@
-"""A study as an HTML page. The studies themselves can be imported from here too."""
+"""A study as an HTML page: `page` fills the template page.html. The studies can be imported from here too."""
 
 from ..studies import BlackBox, Study, black_box, study
 

@@ -1,4 +1,6 @@
-"""Verdicts from a measured admittance.
+"""Models and stability verdicts from a measured admittance.
 
-Start at `fit`, which takes the samples to a state-space model, and then `verdict`, which judges it on a `grid`.
+Start at `fit`, which takes the samples to a state-space model: `order_selection` drives `vector_fitting` and
+`least_squares`, with weights from `noise`. Then read `verdict`, which judges that fit on a `grid` by its `modes`, its
+`refits` and its `misfit`. `critical_grid` repeats that for other grid strengths. All tuning is in `thresholds`.
 """

@@ -1,4 +1,8 @@
-"""The grid strength at which the verdict on a scan changes, and the frequency that rings there."""
+"""The grid strength at which the verdict on a scan changes, and the frequency that rings there.
+
+The verdict is taken along a factor on the grid's impedance. Between a stable and an unstable range, Brent's method
+finds where the rightmost mode crosses the axis.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +15,7 @@ from scipy.optimize import brentq
 from .._display import Part, Printable, Table, number
 from .._verdict import Verdict
 from . import thresholds as th
-from .modes import is_in_band, within
+from .modes import is_in_band, plus_minus
 from .verdict import Evidence
 
 
@@ -24,7 +28,7 @@ class FactorRange(NamedTuple):
 
 
 class CriticalFactor(NamedTuple):
-    """A factor at which stability is lost or gained, and the frequency in Hz that rings there, with their doubts."""
+    """A factor at which stability is lost or gained, and the frequency in Hz that rings there, with uncertainties."""
 
     factor: float
     factor_uncertainty: float
@@ -33,7 +37,7 @@ class CriticalFactor(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Strengths(Printable):
+class GridStrengths(Printable):
     """The verdicts along a factor on the impedance of a grid, whose own `scr` may be unknown.
 
     `limit` is the one nearest to 1. Without one, `suspected_factor` is the nearest factor that puts an
@@ -41,7 +45,7 @@ class Strengths(Printable):
     """
 
     scr: float | None
-    stretches: Sequence[FactorRange]
+    ranges: Sequence[FactorRange]
     limit: CriticalFactor | None
     suspected_factor: float | None
 
@@ -54,23 +58,23 @@ class Strengths(Printable):
         """A sentence on the limit, or nothing."""
         if not self.limit:
             return ""
-        factor, doubt, *ringing = self.limit
-        rings = f"where it rings at {within(*ringing)} Hz"
+        factor, uncertainty, *ringing = self.limit
+        rings = f"where it rings at {plus_minus(*ringing)} Hz"
         if scr := self.critical_scr:
-            return f"The critical scr is {within(scr, scr * doubt / factor)}, {rings}."
-        return f"The limit is at {within(factor, doubt)} times this grid's impedance, {rings}."
+            return f"The critical scr is {plus_minus(scr, scr * uncertainty / factor)}, {rings}."
+        return f"The limit is at {plus_minus(factor, uncertainty)} times this grid's impedance, {rings}."
 
     def parts(self) -> list[Part]:
-        name, stretches = "factor on the impedance", self.stretches
+        name, ranges = "factor on the impedance", self.ranges
         if scr := self.scr:
             name = "scr"
-            stretches = [FactorRange(scr / s.high, scr / s.low, s.verdict) for s in reversed(stretches)]
-        rows = [[f"{number(s.low, 4)} to {number(s.high, 4)}", s.verdict] for s in stretches]
+            ranges = [FactorRange(scr / s.high, scr / s.low, s.verdict) for s in reversed(ranges)]
+        rows = [[f"{number(s.low, 4)} to {number(s.high, 4)}", s.verdict] for s in ranges]
         parts: list[Part] = [Table([name, "verdict"], rows)] if rows else []
         parts += [self.summary] if self.limit else []
         parts.append(
             "The grid's impedance is scaled and the admittance held as measured; under load the operating point "
-            "would move. Outside these stretches the samples are inconclusive. An error that all samples share, such "
+            "would move. Outside these ranges the samples are inconclusive. An error that all samples share, such "
             "as a probe's gain, moves their ends and is in no ±."
         )
         if factor := self.suspected_factor:
@@ -81,7 +85,7 @@ class Strengths(Printable):
         return parts
 
 
-def strengths(evidence: Evidence, scr: float | None) -> Strengths:
+def strengths(evidence: Evidence, scr: float | None) -> GridStrengths:
     """Judge weaker and stiffer grids than the one whose short-circuit ratio is `scr`."""
     low, high = th.FACTOR_RANGE
     if scr:
@@ -89,20 +93,20 @@ def strengths(evidence: Evidence, scr: float | None) -> Strengths:
         low, high = min(scr / stiffest, 1), max(scr / weakest, 1)
     crossings = replace(evidence.sampled, L=evidence.misfit.fitted).crossings
     crossings = crossings[(crossings > low) & (crossings < high)]
-    stretches = _stretches(evidence, np.concatenate([[low], crossings[: th.MAX_CROSSINGS], [high]]))
+    ranges = _decided_ranges(evidence, np.concatenate([[low], crossings[: th.MAX_CROSSINGS], [high]]))
     limits = [
         _limit(evidence, below.high, above.low)
-        for below, above in pairwise(stretches)
+        for below, above in pairwise(ranges)
         if below.verdict != above.verdict
     ]
     found = {limit.factor: limit for limit in limits if limit}
     nearest = _nearest_to_one(found)
     if nearest:
-        return Strengths(scr, stretches, found[nearest], None)
-    return Strengths(scr, stretches, None, _nearest_to_one(crossings))
+        return GridStrengths(scr, ranges, found[nearest], None)
+    return GridStrengths(scr, ranges, None, _nearest_to_one(crossings))
 
 
-def _stretches(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
+def _decided_ranges(evidence: Evidence, edges: np.ndarray) -> list[FactorRange]:
     """Return the ranges of the factor in which the verdict is settled. It can change only near the `edges`."""
     middles, inner = np.sqrt(edges[1:] * edges[:-1]), edges[1:-1]
     spread = np.geomspace(edges[0], edges[-1], th.FACTORS)
@@ -130,9 +134,9 @@ def _limit(evidence: Evidence, low: float, high: float) -> CriticalFactor | None
     if abs(modes.damping[k]) > th.LOSSLESS:  # it came in from outside the band, and crossed the axis there
         return None
     rate = abs(growth(1.001 * factor) - growth(factor / 1.001)) / (0.002 * factor)
-    doubt = modes.real_uncertainty[k] / rate
+    uncertainty = modes.real_uncertainty[k] / rate
     return CriticalFactor(
-        factor, float(doubt), float(modes.frequency[k]), float(modes.frequency_uncertainty[k])
+        factor, float(uncertainty), float(modes.frequency[k]), float(modes.frequency_uncertainty[k])
     )
 
 

@@ -11,8 +11,10 @@ from .._display import Part, Printable, Table, count, number, pole
 from ..analysis.systems import TWO_PI, guarded
 from ..analysis.systems import samples as sorted_samples
 from ..errors import ParameterError
+from ..lti.linear import display_frequencies
 from ..lti.matrices import Matrices
 from ..lti.metadata import attach, metadata_of
+from ..lti.response import frequency_response
 from . import thresholds as th
 from .order_selection import Fitted, fit_rational
 
@@ -30,7 +32,7 @@ class Fit(Printable):
     error : ndarray
         ‖system − sample‖/‖sample‖ at each of `f`, in the Frobenius norm.
     spoilt : tuple of float
-        The frequencies in Hz of lone samples that lie far off the curve, and were left out.
+        The frequencies in Hz of outliers: lone samples that lie far off the curve, and were left out.
     improper : bool
         Whether the response grows like s, as an inductor's impedance does. `system` then rolls that growth off with
         poles at least 1,000 times above the band.
@@ -77,6 +79,12 @@ class Fit(Printable):
         """The constant phase in rad by which the samples lead `system`. No real system has one."""
         return (*self.fitted.best.data.skew, 0.0)[0]
 
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return positive frequencies in Hz that resolve `system` within the band, and its matrix at each."""
+        low, high = self.f[self.f > 0][0], self.f[-1]
+        f = display_frequencies(self.system.poles(), TWO_PI * np.array([low, high])) / TWO_PI
+        return frequency_response(self.system, f[(f >= low) & (f <= high)])
+
     def plot(self, ax: Any = None) -> np.ndarray:
         """Draw the magnitude and phase of the samples and the fit, and the error, on three axes."""
         from ..plots.fits import fit_plot
@@ -101,26 +109,17 @@ class Fit(Printable):
             parts.append("The response grows like s. The fastest poles only make the system proper.")
         if self.spoilt:
             listed = ", ".join(f"{f:.5g}" for f in self.spoilt[:8]) + (", …" if self.spoilt[8:] else "")
-            parts.append(f"Left out as spoilt: {count(len(self.spoilt), 'sample')}, at {listed} Hz.")
+            parts.append(f"Left out: {count(len(self.spoilt), 'outlier')}, at {listed} Hz.")
         if self.rms_error > th.POOR_FIT:
             parts.append("The fit is poor: the samples are very noisy, or no system of low order gives them.")
         return parts
-
-
-def _remark(p: complex, low: float, high: float) -> str:
-    remarks = {
-        "unstable": p.real > 0,
-        "integrator": p == 0,
-        "outside the band": p != 0 and not low <= abs(p) / TWO_PI <= high,
-    }
-    return ", ".join(text for text, applies in remarks.items() if applies)
 
 
 @guarded
 def fit(samples: control.FrequencyResponseData) -> Fit:
     """Fit a real state-space system of the lowest order that the samples support.
 
-    Integrators, growth like s, noise and lone spoilt samples need no options. A pole lies right of the axis only
+    Integrators, growth like s, noise and outliers need no options. A pole lies right of the axis only
     where a stable one fits clearly worse, and the system is strictly proper where the samples allow that.
 
     Parameters
@@ -142,6 +141,15 @@ def fit(samples: control.FrequencyResponseData) -> Fit:
     return fit_of(f, values, samples)
 
 
+def _remark(p: complex, low: float, high: float) -> str:
+    remarks = {
+        "unstable": p.real > 0,
+        "integrator": p == 0,
+        "outside the band": p != 0 and not low <= abs(p) / TWO_PI <= high,
+    }
+    return ", ".join(text for text, applies in remarks.items() if applies)
+
+
 def fitted_to(f: np.ndarray, values: np.ndarray) -> Fitted:
     """Fit the matrices `values` at `f` in Hz."""
     if len(f) < th.MIN_SAMPLES:
@@ -152,7 +160,7 @@ def fitted_to(f: np.ndarray, values: np.ndarray) -> Fitted:
 
 
 def fit_of(f: np.ndarray, values: np.ndarray, source: control.LTI) -> Fit:
-    """Fit `values`, and give the result the names and the record of their `source`."""
+    """Fit `values`, and give the result the names and the metadata of their `source`."""
     fitted = fitted_to(f, values)
     fractions, s = fitted.best.fit, 1j * TWO_PI * f
     # The roll-off adds an error of f/f_corner, which stays below that of the fit.
@@ -164,10 +172,16 @@ def fit_of(f: np.ndarray, values: np.ndarray, source: control.LTI) -> Fit:
 
     names = {"inputs": source.input_labels, "outputs": source.output_labels}
     system = control.ss(*_with_derivative(fractions.proper, E, corner), dt=0, **names)
-    record = metadata_of(source)
-    known = record.unit, record.quantity, record.f1
-    attach(system, unit=record.unit, quantity=record.quantity, f1=record.f1, holds_below=record.holds_below)
-    return Fit(system, f, error, tuple(f[fitted.spoilt].tolist()), bool(E.any()), *known, values, fitted)
+    metadata = metadata_of(source)
+    known = metadata.unit, metadata.quantity, metadata.f1
+    attach(
+        system,
+        unit=metadata.unit,
+        quantity=metadata.quantity,
+        f1=metadata.f1,
+        holds_below=metadata.holds_below,
+    )
+    return Fit(system, f, error, tuple(f[fitted.outliers].tolist()), bool(E.any()), *known, values, fitted)
 
 
 def _with_derivative(proper: Matrices, E: np.ndarray, corner: float) -> Matrices:

@@ -1,4 +1,4 @@
-"""The grid of a black-box study, at the converter's frequencies."""
+"""The grid that a scan is judged on: modelled or measured, with a series capacitor or without, and the loop Z_g·Y."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from .refits import Refits, response_of
 
 @dataclass(frozen=True)
 class Grid:
-    """Its impedance at the `covered` frequencies, and what is known about it.
+    """A grid's impedance `Z` at the `covered` frequencies of a scan, and what is known about it.
 
     `refits` hold the same impedance as a system, and `smooth` is that at the `covered` frequencies.
     """
@@ -103,7 +103,7 @@ def _check_units(converter: str | None, grid: str | None) -> None:
         )
 
 
-def _strength(Z: np.ndarray) -> float | None:
+def _scr_of(Z: np.ndarray) -> float | None:
     size = math.sqrt(abs(np.linalg.det(Z))) if np.isfinite(Z).all() else 0
     return 1 / size if size else None
 
@@ -119,7 +119,7 @@ def _modelled(description: str, Z: control.LTI, f: np.ndarray) -> Grid:
     unresolved = [(float(f[-1]), 1.5 * float(beyond.max()))] if beyond.size else []
     values = np.moveaxis(Z(1j * math.tau * f[covered]), -1, 0)
     # Scaling the impedance would scale a filter capacitor too, which is no change of scr.
-    scr = None if poles.size else _strength(Z(0))
+    scr = None if poles.size else _scr_of(Z(0))
     refits = Refits(_response(Z, f, abs(poles) / math.tau))
     return Grid(
         description, covered, values, values, refits, scr, (), int((side > 0).sum()), on_axis, unresolved
@@ -137,17 +137,17 @@ def _response(Z: control.LTI, f: np.ndarray, corners: np.ndarray) -> Improper:
 
 def _sampled(data: control.FrequencyResponseData, f: np.ndarray) -> Grid:
     f_grid, values = samples(data)
-    record = metadata_of(data)
-    is_admittance = record.quantity == "admittance"
+    metadata = metadata_of(data)
+    is_admittance = metadata.quantity == "admittance"
     if is_admittance and not np.linalg.det(values).all():
         raise ParameterError(
             "the grid's admittance is singular at one of its frequencies, so it has no impedance."
         )
     Z = np.linalg.inv(values) if is_admittance else values
-    placed = on_frequencies(f, f_grid, Z)
-    is_known = record.unit == "pu" and f_grid[0] <= th.NEARLY_STEADY
-    notes = [f"in the grid's file, {text}." for text in record.conventions]
-    scr = _strength(Z[0]) if is_known else None
+    placed = _interpolated(f, f_grid, Z)
+    is_known = metadata.unit == "pu" and f_grid[0] <= th.NEARLY_STEADY
+    notes = [f"in the grid's file, {text}." for text in metadata.conventions]
+    scr = _scr_of(Z[0]) if is_known else None
     f_fitted, Z_fitted = (f_grid, Z) if len(f_grid) >= th.MIN_SAMPLES else (f[placed.covered], placed.Z)
     fitted = fitted_to(f_fitted, Z_fitted)
     fit = fitted.best.fit
@@ -201,7 +201,7 @@ def compensated(grid: Grid, share: float, f1: float, f: np.ndarray) -> Grid:
     )
 
 
-class InterpolatedImpedance(NamedTuple):
+class _InterpolatedImpedance(NamedTuple):
     """An impedance at the `covered` frequencies, and the bands in Hz in which that misses a feature."""
 
     covered: np.ndarray
@@ -246,7 +246,7 @@ def _real_crossing(f: np.ndarray, locus: np.ndarray, k: int) -> float:
     return (before.conjugate() * after).imag / (after - before).imag
 
 
-def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> InterpolatedImpedance:
+def _interpolated(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> _InterpolatedImpedance:
     """Interpolate a sampled impedance to those `f` that it covers, and find the bands where that fails.
 
     Straight lines are exact for a resistor and an inductor.
@@ -260,7 +260,7 @@ def on_frequencies(f: np.ndarray, f_grid: np.ndarray, Z: np.ndarray) -> Interpol
     f = f[inside]
     placed = make_interp_spline(f_grid, Z, 1)(np.clip(f, f_grid[0], f_grid[-1]))
     is_same = len(f) == len(f_grid) and np.allclose(f, f_grid, rtol=1e-9)
-    return InterpolatedImpedance(inside, placed, [] if is_same else _missed_bands(f, placed, f_grid, Z))
+    return _InterpolatedImpedance(inside, placed, [] if is_same else _missed_bands(f, placed, f_grid, Z))
 
 
 def _missed_bands(

@@ -1,4 +1,11 @@
-"""Partial fractions against weighted samples: their cost, the nearest minimum, and how well that is determined."""
+"""Weighted nonlinear least squares for partial fractions, by the Levenberg–Marquardt method.
+
+Poles, residues and the analyser's skew move together. Likelihood ratios compare two fits, and Wald statistics say which
+terms of one matter.
+
+D. W. Marquardt, "An algorithm for least-squares estimation of nonlinear parameters", Journal of the Society for
+Industrial and Applied Mathematics 11(2), 1963, doi:10.1137/0111030.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from . import thresholds as th
-from .noise import Weighted, memory
+from .noise import WeightedSamples, correlation_length
 from .partial_fractions import PartialFractions
 from .vector_fitting import real_solution
 
@@ -17,7 +24,7 @@ _RIDGE = 1e-13  # keeps the normal equations regular where parameters are redund
 class Candidate:
     """One `fit` to the `data`."""
 
-    data: Weighted
+    data: WeightedSamples
     fit: PartialFractions
 
     @cached_property
@@ -39,16 +46,18 @@ class Candidate:
 
     @cached_property
     def n_independent(self) -> float:
-        """How many independent numbers the errors amount to."""
+        """The effective degrees of freedom of the errors, allowing for their correlation."""
         left = max(self.data.n_numbers - self.n_parameters, 1)
         systematic = self.data.floor**2 / self.cost  # its share of the cost
-        return 1 / ((1 - systematic) * memory(self.errors) / left + systematic / th.SYSTEMATIC_DOF)
+        return 1 / (
+            (1 - systematic) * correlation_length(self.errors) / left + systematic / th.SYSTEMATIC_DOF
+        )
 
-    def evidence_over(self, other: "Candidate") -> float:
-        """Return how much better this fits than `other`, as a χ²."""
+    def chi2_gain_over(self, other: "Candidate") -> float:
+        """Return how much better this fits than `other`: the likelihood-ratio statistic, n·ln(cost ratio)."""
         return self.n_independent * float(np.log(other.cost / self.cost))
 
-    def with_best_outputs(self) -> "Candidate":
+    def with_linear_solution(self) -> "Candidate":
         """Solve for what enters linearly: each term's c, and the polynomial."""
         fit, data, n = self.fit, self.data, len(self.fit.poles)
         if not fit.n_parameters:
@@ -76,9 +85,9 @@ class Candidate:
     @cached_property
     def _linearised(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian's transpose with rows of length 1, their former lengths, and its normal matrix."""
-        slopes = np.concatenate([self.fit.jacobian(self.data.s), self.data.skew_derivatives])
-        slopes *= self.data.weights
-        rows = slopes.reshape(len(slopes), self.data.values.size).view(float)
+        jacobian = np.concatenate([self.fit.jacobian(self.data.s), self.data.skew_derivatives])
+        jacobian *= self.data.weights
+        rows = jacobian.reshape(len(jacobian), self.data.values.size).view(float)
         normal = rows @ rows.T
         lengths = np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), 1))
         return rows, lengths, normal / np.outer(lengths, lengths)
@@ -102,10 +111,10 @@ class Candidate:
         of_fit, of_skew = np.split(step, [self.fit.n_parameters])
         return Candidate(self.data.with_skew(*self.data.skew + of_skew), self.fit.moved(of_fit))
 
-    def polished(self, hopeless: float = np.inf) -> "Candidate":
+    def refined(self, give_up_above: float = np.inf) -> "Candidate":
         """Descend by Levenberg and Marquardt's method. A pole that is on the axis stays there.
 
-        The descent is given up once it is slow and the cost is still above `hopeless`.
+        The descent is given up once it is slow and the cost is still above `give_up_above`.
         """
         best, damping = self, 1e-9
         for _ in range(th.MAX_STEPS):
@@ -113,19 +122,19 @@ class Candidate:
                 break
             step = best.step_for(best.errors, damping, held=best.fit.poles.real == 0)
             trial = best.moved(step)
-            if best.cost < trial.cost < np.inf:  # the valley is curved, and this returns to its floor
-                trial = trial.with_best_outputs()
+            if best.cost < trial.cost < np.inf:  # the step may have missed only in the linear parameters
+                trial = trial.with_linear_solution()
             if trial.cost >= best.cost:
                 damping = max(100 * damping, 1e-7)
                 continue
-            is_done = trial.evidence_over(best) < 1 or trial.cost > max(hopeless, best.cost / 2)
+            is_done = trial.chi2_gain_over(best) < 1 or trial.cost > max(give_up_above, best.cost / 2)
             best, damping = trial, damping / 10
             if is_done:
                 break
         return best
 
     def significances(self) -> np.ndarray:
-        """Estimate the χ² that leaving out each term would cost, and then that of the polynomial's highest power."""
+        """Return the Wald estimate of the χ² lost without each term, and last without the highest power of s."""
         fit, size = self.fit, self.fit.size
         _, lengths, normal = self._linearised
         covariance = np.linalg.inv(normal + _RIDGE * np.eye(len(normal)))

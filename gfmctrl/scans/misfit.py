@@ -1,4 +1,8 @@
-"""Whether a fit meets its samples well enough to speak for them in a loop."""
+"""Whether a fit can stand in for its samples in a loop, by Rouché's theorem.
+
+Two curves make the same turns round the origin if they differ by less than their distance from it. The curves here are
+det(I + L) from the samples and from the fit.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,8 +24,8 @@ from .order_selection import Fitted
 class Misfit:
     """A loop gain at `f` in Hz, as `measured` and as `fitted`, with the RMS `error` of the converter's fit.
 
-    The samples flagged `missed` lie further from the fit than its noise explains. The `lone` ones were left out of the
-    fit, and lie at no harmonic.
+    The samples flagged `missed` lie further from the fit than its noise explains. The `lone` ones are outliers that
+    no harmonic explains.
     """
 
     f: np.ndarray
@@ -34,7 +38,7 @@ class Misfit:
     @classmethod
     def of(cls, fit: Fitted, used: np.ndarray, Z: np.ndarray, Z_fitted: np.ndarray, f1: float) -> Self:
         """Join the samples `used` of an admittance's `fit` to the impedances there, in a grid of `f1` Hz."""
-        s, spoilt = fit.samples.s[used], fit.spoilt[used]
+        s, outliers = fit.samples.s[used], fit.outliers[used]
         Y, Y_fitted = fit.samples.values[used] / skew_factor(s, fit.best.data.skew), fit.best.fit.at(s)
         errors = [
             rms(x - y) / np.where(rms(x) > 0, rms(x), np.inf) for x, y in ((Y, Y_fitted), (Z, Z_fitted))
@@ -42,12 +46,12 @@ class Misfit:
         missed = np.any([error > th.NOISE_SPREAD * np.median(error) for error in errors], axis=0)
         f = s.imag / tau
         is_harmonic = _at_harmonics(f, f1)
-        Y = np.where((spoilt & is_harmonic)[:, None, None], Y_fitted, Y)
-        error = float(np.sqrt(np.mean(errors[0][~spoilt] ** 2)))
-        return cls(f, Z @ Y, Z_fitted @ Y_fitted, error, missed & ~spoilt, spoilt & ~is_harmonic)
+        Y = np.where((outliers & is_harmonic)[:, None, None], Y_fitted, Y)
+        error = float(np.sqrt(np.mean(errors[0][~outliers] ** 2)))
+        return cls(f, Z @ Y, Z_fitted @ Y_fitted, error, missed & ~outliers, outliers & ~is_harmonic)
 
     def doubts(self, factor: float) -> Iterator[Doubt]:
-        """By Rouché's theorem, the fit makes the samples' turns if det(I + factor·L) is nearly the same for both.
+        """Yield the bands in which det(I + factor·L) differs too much between the samples and the fit.
 
         Where the matrix is nearly singular, a floor of noise alone changes that much; the refits measure its effect.
         """
@@ -56,14 +60,14 @@ class Misfit:
             text = f"The fit misses the samples by {100 * self.error:.0f} %. Measure again with less noise."
             yield Doubt(text, ((float(f[0]), float(f[-1])),))
             return
-        measured, fitted = self.differences(factor)
+        measured, fitted = self.return_differences(factor)
         misfit = abs(np.log(measured / fitted))
         is_off = median_filter(np.where(self.missed, misfit, 0), 3, mode="mirror") > th.MISFIT
         for flags, why in (
             (is_off, "the fit and the samples differ by enough to change the verdict"),
             (
                 self.lone & (misfit > th.HARMLESS_OUTLIER),
-                "a lone sample may be spoilt, or a narrow resonance",
+                "a lone sample may be an outlier, or a narrow resonance",
             ),
         ):
             runs = [run for (run,) in find_objects(label(flags)[0])]
@@ -71,7 +75,7 @@ class Misfit:
             if bands:
                 yield Doubt(f"Measure again, more densely, {band_text(bands)}: {why}.", tuple(bands))
 
-    def differences(self, factor: float) -> np.ndarray:
+    def return_differences(self, factor: float) -> np.ndarray:
         """Return det(I + factor·L), as measured and as fitted."""
         trace, determinant = self._invariants
         g = 1 + factor * trace + factor**2 * determinant

@@ -1,6 +1,7 @@
-"""The poles of a fitted admittance on a grid, and the doubt that its refits cast on their verdict.
+"""The closed-loop modes of a fitted admittance on a grid, with their uncertainty.
 
-`black_box` and a network with scans both take their doubt from here.
+The loop is a descriptor system, since Y or Z may be improper, and its poles come from a shift-and-invert eigenproblem.
+The same poles from each refit give their scatter. `black_box` and a network with scans both use these doubts.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ class UncertainPoles:
 
     @property
     def frequency_uncertainty(self) -> np.ndarray:
-        """In Hz."""
+        """One standard deviation of `frequency`, in Hz."""
         return self.imag_uncertainty / TWO_PI
 
     @property
@@ -52,7 +53,7 @@ class UncertainPoles:
 
     @property
     def damping_uncertainty(self) -> np.ndarray:
-        """That of `damping`."""
+        """One standard deviation of `damping`."""
         real, imag = self.poles.real, self.poles.imag
         return (
             abs(imag) * np.hypot(imag * self.real_uncertainty, real * self.imag_uncertainty) / self._sizes**3
@@ -65,7 +66,7 @@ class UncertainPoles:
 
     @property
     def below_band(self) -> np.ndarray:
-        """Whether it lies below."""
+        """Whether it lies below the band."""
         return abs(self.poles) < TWO_PI * self.band[0]
 
     @property
@@ -75,9 +76,104 @@ class UncertainPoles:
     def describe(self, k: int) -> str:
         """Name the mode `k` for a sentence."""
         if abs(self.damping[k]) > 0.99:
-            return f"a real pole at {within(self.poles[k].real, self.real_uncertainty[k])} 1/s"
-        damping = within(self.damping[k], self.damping_uncertainty[k])
+            return f"a real pole at {plus_minus(self.poles[k].real, self.real_uncertainty[k])} 1/s"
+        damping = plus_minus(self.damping[k], self.damping_uncertainty[k])
         return f"a mode at {self.frequency[k]:.4g} Hz with a damping ratio of {damping}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ScanModes(UncertainPoles, Printable):
+    """The closed loop's modes as a fit to a scan gives them, the rightmost first.
+
+    Each uncertainty is one standard deviation, from refits with resampled errors.
+
+    Attributes
+    ----------
+    poles : ndarray
+        In rad/s, with both poles of each pair.
+    real_uncertainty, imag_uncertainty : ndarray
+        Of their real and imaginary parts, in rad/s.
+    band : (float, float)
+        That of the scan, in Hz. A mode outside it is extrapolated.
+    """
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the modes in the upper half plane, with bars of two standard deviations."""
+        from ..plots.fits import scan_modes_plot
+
+        return scan_modes_plot(self, ax)
+
+    def parts(self) -> list[Part]:
+        columns = [
+            (self.frequency, self.frequency_uncertainty),
+            (self.damping, self.damping_uncertainty),
+            (self.poles.real, self.real_uncertainty),
+        ]
+        rows = [
+            [
+                *(plus_minus(value[k], doubt[k]) for value, doubt in columns),
+                "" if self.in_band[k] else "extrapolated",
+            ]
+            for k in np.flatnonzero(self.poles.imag >= 0)
+        ]
+        return [
+            Table(["f (Hz)", "damping ratio", "real part (1/s)", ""], rows),
+            "Frequencies are in the dq frame. Each ± is one standard deviation, left out where negligible.",
+        ]
+
+
+class FittedLoop:
+    """Equal converters on a grid, whose impedance may be multiplied by a factor. The `band` is in Hz.
+
+    Each of the grid's `islands` that has no source adds a pole at 0 for its common angle, which is left out.
+    """
+
+    def __init__(
+        self, Y: Refits, Z: Refits, band: tuple[float, float], converters: int = 1, islands: int = 0
+    ) -> None:
+        self.band, self._converters, self._islands = band, converters, islands
+        self._best = _Pencils([(Y.best, Z.best)])
+        partners = cycle(Z.resampled[::-1] or [Z.best])
+        self._resampled = _Pencils(list(zip(Y.resampled, partners, strict=False)))
+        self._others = [
+            [_Pencils([(other, Z.best)]) for other in Y.others],
+            [_Pencils([(Y.best, other)]) for other in Z.others],
+        ]
+
+    def poles(self, factor: float, reach: float = th.REACH) -> np.ndarray:
+        """Return the poles of the best fit, up to `reach` times the top of the band."""
+        return self._seen(self._solved(self._best, factor)[0], reach)
+
+    def other_poles(self, factor: float) -> list[list[np.ndarray]]:
+        """Return the poles with each of the converter's other refits, and then with each of the grid's."""
+        return [[self._seen(self._solved(one, factor)[0]) for one in group] for group in self._others]
+
+    def modes(self, factor: float) -> UncertainPoles:
+        poles = self.poles(factor)
+        poles = poles[np.lexsort((-poles.imag, -poles.real))]
+        gaps = self._solved(self._resampled, factor)[:, None, :] - poles[:, None]
+        # Equal devices repeat a pole, and one fit moves only one of its copies. All take the largest shift.
+        copies = (abs(poles[:, None] - poles) <= th.MIN_UNCERTAINTY * abs(poles)).sum(axis=1)
+        nearest = np.take_along_axis(gaps, abs(gaps).argsort(axis=2), axis=2)
+        shifts = nearest[:, np.arange(len(poles)), copies - 1] / th.BOOTSTRAP_STEP
+        real, imag = (np.sqrt((part**2).mean(axis=0)) for part in (shifts.real, shifts.imag))
+        return UncertainPoles(poles, real + th.MIN_UNCERTAINTY * (abs(poles) + self._shift), imag, self.band)
+
+    @property
+    def _shift(self) -> float:
+        """A real point well inside the band, in rad/s."""
+        return TWO_PI * np.sqrt(max(self.band[0], 1e-5 * self.band[1]) * self.band[1])
+
+    def _solved(self, pencils: _Pencils, factor: float) -> np.ndarray:
+        together = pencils.poles(self._converters * factor, self._shift)
+        if self._converters == 1:
+            return together
+        # Currents that circulate between the converters do not reach the grid, so they meet a stiff bus.
+        return np.hstack([together, pencils.converter_poles])
+
+    def _seen(self, poles: np.ndarray, reach: float = th.REACH) -> np.ndarray:
+        poles = np.delete(poles, np.argsort(abs(poles))[: self._islands])
+        return poles[abs(poles) < reach * TWO_PI * self.band[1]]
 
 
 def doubts(modes: UncertainPoles, refitted: Sequence[Sequence[np.ndarray]]) -> Iterator[Doubt]:
@@ -143,65 +239,11 @@ def _more_samples(pole: complex, band: tuple[float, float], why: str) -> Doubt:
     )
 
 
-def within(value: float, uncertainty: float) -> str:
+def plus_minus(value: float, uncertainty: float) -> str:
     if not uncertainty > 5e-5 * abs(value):
         return number(float(value), 4)
     digits = np.clip(np.ceil(np.log10(max(abs(value), uncertainty) / uncertainty)) + 1, 1, 5)
     return f"{number(float(value), max(int(digits), len(f'{abs(value):.0f}')))} ± {float(f'{uncertainty:.2g}'):g}"
-
-
-class FittedLoop:
-    """Equal converters on a grid, whose impedance may be multiplied by a factor. The `band` is in Hz.
-
-    Each of the grid's `islands` that has no source adds a pole at 0 for its common angle, which is left out.
-    """
-
-    def __init__(
-        self, Y: Refits, Z: Refits, band: tuple[float, float], converters: int = 1, islands: int = 0
-    ) -> None:
-        self.band, self._converters, self._islands = band, converters, islands
-        self._best = _Pencils([(Y.best, Z.best)])
-        partners = cycle(Z.resampled[::-1] or [Z.best])
-        self._resampled = _Pencils(list(zip(Y.resampled, partners, strict=False)))
-        self._others = [
-            [_Pencils([(other, Z.best)]) for other in Y.others],
-            [_Pencils([(Y.best, other)]) for other in Z.others],
-        ]
-
-    def poles(self, factor: float, reach: float = th.REACH) -> np.ndarray:
-        """Return the poles of the best fit, up to `reach` times the top of the band."""
-        return self._seen(self._solved(self._best, factor)[0], reach)
-
-    def other_poles(self, factor: float) -> list[list[np.ndarray]]:
-        """Return the poles with each of the converter's other refits, and then with each of the grid's."""
-        return [[self._seen(self._solved(one, factor)[0]) for one in group] for group in self._others]
-
-    def modes(self, factor: float) -> UncertainPoles:
-        poles = self.poles(factor)
-        poles = poles[np.lexsort((-poles.imag, -poles.real))]
-        gaps = self._solved(self._resampled, factor)[:, None, :] - poles[:, None]
-        # Equal devices repeat a pole, and one fit moves only one of its copies. All take the largest shift.
-        copies = (abs(poles[:, None] - poles) <= th.MIN_UNCERTAINTY * abs(poles)).sum(axis=1)
-        nearest = np.take_along_axis(gaps, abs(gaps).argsort(axis=2), axis=2)
-        shifts = nearest[:, np.arange(len(poles)), copies - 1] / th.BOOTSTRAP_STEP
-        real, imag = (np.sqrt((part**2).mean(axis=0)) for part in (shifts.real, shifts.imag))
-        return UncertainPoles(poles, real + th.MIN_UNCERTAINTY * (abs(poles) + self._shift), imag, self.band)
-
-    @property
-    def _shift(self) -> float:
-        """A real point well inside the band, in rad/s."""
-        return TWO_PI * np.sqrt(max(self.band[0], 1e-5 * self.band[1]) * self.band[1])
-
-    def _solved(self, pencils: _Pencils, factor: float) -> np.ndarray:
-        together = pencils.poles(self._converters * factor, self._shift)
-        if self._converters == 1:
-            return together
-        # Currents that circulate between the converters do not reach the grid, so they meet a stiff bus.
-        return np.hstack([together, pencils.converter_poles])
-
-    def _seen(self, poles: np.ndarray, reach: float = th.REACH) -> np.ndarray:
-        poles = np.delete(poles, np.argsort(abs(poles))[: self._islands])
-        return poles[abs(poles) < reach * TWO_PI * self.band[1]]
 
 
 class _Pencils:
@@ -228,44 +270,3 @@ def _pencil(Y: Improper, Z: Improper) -> tuple[np.ndarray, np.ndarray]:
     state[z, z], state[z, i], state[v, z], state[v, i] = Z.proper
     state[i, i], mass[i, v], mass[v, i] = -np.eye(2), -Y.slope, -Z.slope
     return mass, state
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class ScanModes(UncertainPoles, Printable):
-    """The closed loop's modes as a fit to a scan gives them, the rightmost first.
-
-    Each uncertainty is one standard deviation, from refits with resampled errors.
-
-    Attributes
-    ----------
-    poles : ndarray
-        In rad/s, with both poles of each pair.
-    real_uncertainty, imag_uncertainty : ndarray
-        Of their real and imaginary parts, in rad/s.
-    band : (float, float)
-        That of the scan, in Hz. A mode outside it is extrapolated.
-    """
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the modes in the upper half plane, with bars of two standard deviations."""
-        from ..plots.fits import scan_modes_plot
-
-        return scan_modes_plot(self, ax)
-
-    def parts(self) -> list[Part]:
-        columns = [
-            (self.frequency, self.frequency_uncertainty),
-            (self.damping, self.damping_uncertainty),
-            (self.poles.real, self.real_uncertainty),
-        ]
-        rows = [
-            [
-                *(within(value[k], doubt[k]) for value, doubt in columns),
-                "" if self.in_band[k] else "extrapolated",
-            ]
-            for k in np.flatnonzero(self.poles.imag >= 0)
-        ]
-        return [
-            Table(["f (Hz)", "damping ratio", "real part (1/s)", ""], rows),
-            "Frequencies are in the dq frame. Each ± is one standard deviation, left out where negligible.",
-        ]

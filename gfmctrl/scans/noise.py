@@ -1,4 +1,8 @@
-"""Samples of a frequency response with a weight for each entry, and what they show of their own noise."""
+"""The noise of a sampled frequency response: weights for least squares, outliers, and the analyser's skew.
+
+Before there is a fit, fourth divided differences estimate the noise, since they cancel a smooth curve. Afterwards,
+iteratively reweighted least squares fits a law of variance to the residuals.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,7 +16,7 @@ from . import thresholds as th
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted:
+class WeightedSamples:
     """The matrices `values` at the points `s`. An error times its entry of `weights` is about a relative one.
 
     An error well below the `floor` is not worth removing. The `skew` is the error of phase that all samples share,
@@ -29,16 +33,16 @@ class Weighted:
     @classmethod
     def of(cls, s: np.ndarray, values: np.ndarray) -> Self:
         """Weigh each entry by its size, and by how much it scatters near each frequency."""
-        weights = relative_weights(values)
+        weights = _relative_weights(values)
         scatter = _scatter(s, values, weights) + th.SYSTEMATIC
         wide, narrow = (
             median_filter(scatter, size=(min(n, len(s)), 1, 1), mode="mirror")
             for n in (th.LONG_WINDOW, th.SHORT_WINDOW)
         )
         wide = np.exp(uniform_filter1d(np.log(wide), th.LONG_WINDOW // 2, axis=0))
-        # The last sample of a rough patch passes for a resonance, so the patch is widened.
-        rough = maximum_filter1d(np.where(narrow > th.NOISY_PATCH * wide, narrow, 0), 5, axis=0)
-        local = np.maximum(wide, rough)
+        # The last sample of a noisy patch passes for a resonance, so the patch is widened.
+        noisy = maximum_filter1d(np.where(narrow > th.NOISY_PATCH * wide, narrow, 0), 5, axis=0)
+        local = np.maximum(wide, noisy)
         level = local / np.median(local.max(axis=(1, 2)))
         return cls(s, values, weights / level.clip(*th.NOISE_RANGE))
 
@@ -59,7 +63,7 @@ class Weighted:
 
     @property
     def skew_derivatives(self) -> np.ndarray:
-        """How each number of the skew changes a response that meets the samples."""
+        """The derivatives of the response by the phase and the lag, as far as those are estimated."""
         return _skew_exponents(self.s)[: len(self.skew), :, None, None] * self.values
 
     @property
@@ -71,7 +75,7 @@ class Weighted:
 
     def noise(self) -> float:
         """Return the RMS error that the scatter between neighbours would leave in a perfect fit."""
-        return float(np.median(rms(_surprises(self.s, self.values) * self.weights)))
+        return float(np.median(rms(_roughness(self.s, self.values) * self.weights)))
 
 
 def skew_factor(s: np.ndarray, skew: tuple[float, ...]) -> np.ndarray:
@@ -89,7 +93,7 @@ def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     Reweighted least squares gives the likeliest a and b for Gaussian noise. A constant term would let a
     resonance that the fit has missed, where the response is small, pass for noise.
     """
-    relative = relative_weights(values) ** -2.0
+    relative = _relative_weights(values) ** -2.0
     of_matrix = np.broadcast_to(relative.sum(axis=(1, 2), keepdims=True), values.shape)
     of_entry = abs(values) ** 2 + th.SMALL_ENTRY**4 * of_matrix  # an entry that is 0 keeps a finite weight
     kinds = np.stack([of_entry, of_matrix], axis=-1)
@@ -101,7 +105,7 @@ def _variances(values: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     return variances
 
 
-def relative_weights(values: np.ndarray) -> np.ndarray:
+def _relative_weights(values: np.ndarray) -> np.ndarray:
     size = np.linalg.norm(values, axis=(1, 2))
     # A sample at a zero of the response must not outweigh all others.
     size = np.maximum(size, th.SMALL_ENTRY * median_filter(size, 5, mode="mirror"))
@@ -114,13 +118,13 @@ def rms(errors: np.ndarray) -> np.ndarray:
     return np.sqrt((abs(errors) ** 2).mean(axis=(1, 2)))
 
 
-def memory(errors: np.ndarray) -> float:
-    """Return how many neighbouring errors are as good as one. It is 1 for white noise."""
-    alike = max(np.vdot(errors[1:], errors[:-1]).real, 0) / (np.vdot(errors, errors).real or 1)
-    return float(min((1 + alike) / (1 - alike), th.MAX_CORRELATION))
+def correlation_length(errors: np.ndarray) -> float:
+    """Return how many neighbouring errors count as one: (1 + ρ)/(1 − ρ), with their lag-one autocorrelation ρ."""
+    rho = max(np.vdot(errors[1:], errors[:-1]).real, 0) / (np.vdot(errors, errors).real or 1)
+    return float(min((1 + rho) / (1 - rho), th.MAX_CORRELATION))
 
 
-def stands_out(errors: np.ndarray) -> np.ndarray:
+def is_outlier(errors: np.ndarray) -> np.ndarray:
     """Flag the samples whose error is far above that of the samples round them."""
     size = rms(errors)
     local = median_filter(size, th.OUTLIER_WINDOW, mode="mirror")
@@ -129,14 +133,14 @@ def stands_out(errors: np.ndarray) -> np.ndarray:
 
 def spikes(s: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Flag the samples that leave a curve on which their neighbours lie. A resonance moves the neighbours too."""
-    weights = median_filter(relative_weights(values), size=(5, 1, 1), mode="mirror")
-    surprise = _surprises(s, values) * weights
+    weights = median_filter(_relative_weights(values), size=(5, 1, 1), mode="mirror")
+    roughness = _roughness(s, values) * weights
     flagged = np.zeros(len(s), bool)
-    for k in np.flatnonzero(stands_out(surprise)).tolist():
+    for k in np.flatnonzero(is_outlier(roughness)).tolist():
         near = np.arange(max(k - 5, 0), min(k + 6, len(s)))
         others = near[near != k]
-        without = rms(_surprises(s[others], values[others]) * weights[others])
-        flagged[k] = rms(surprise[[k]])[0] > th.OUTLIER / 2 * without.max() and 0 < k < len(s) - 1
+        without = rms(_roughness(s[others], values[others]) * weights[others])
+        flagged[k] = rms(roughness[[k]])[0] > th.OUTLIER / 2 * without.max() and 0 < k < len(s) - 1
     return flagged
 
 
@@ -153,13 +157,13 @@ def _filtered(values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     return np.pad(inner, [(2, 2), (0, 0), (0, 0)], mode="edge")
 
 
-def _surprises(s: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _roughness(s: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return how far each five samples lie from a cubic, scaled so that white noise keeps its size."""
     return _filtered(values, _fourth_differences(s)[1])
 
 
 def _scatter(s: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the size of the weighted surprises, less what one resonance explains, which is no noise.
+    """Return the size of the weighted fourth differences, less what one resonance explains, which is no noise.
 
     With a pole at the frequency p, (w − p)·values is smooth. Each three windows in a row estimate p together.
     """

@@ -1,4 +1,7 @@
-"""A real rational matrix as a sum of terms of rank one, so that each pole counts once."""
+"""The pole-residue form of a real rational matrix, with residues of rank one.
+
+Each term then takes one state for each of its poles, so the order counts no pole twice.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,7 +88,7 @@ class PartialFractions:
         return np.concatenate([of_terms.reshape(shape), of_polynomial.reshape(shape)])
 
     def moved(self, step: np.ndarray) -> Self:
-        """Add `step` to the parameters, which are in the order of `slopes`."""
+        """Add `step` to the parameters, which are in the order of `jacobian`."""
         parts, n = np.zeros(self.free.shape), self.free.sum()
         parts[self.free] = step[:n]
         p, c, b = np.split(parts[0] + 1j * parts[1], [1, 1 + self.size], axis=1)

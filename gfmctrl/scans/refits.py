@@ -1,4 +1,11 @@
-"""The other fits that the same samples allow, by which the doubt in a fit is measured."""
+"""Other fits that the same samples allow, which measure the uncertainty of a fit.
+
+A wild bootstrap gives the scatter: it flips the signs of the residuals at random, and takes one Gauss–Newton step for
+each draw. Fits of another structure, and to each half of the samples, show what that linear estimate misses.
+
+C. F. J. Wu, "Jackknife, bootstrap and other resampling methods in regression analysis", The Annals of Statistics
+14(4), 1986, doi:10.1214/aos/1176350142.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +16,7 @@ import numpy as np
 from ..lti.improper import Improper
 from . import thresholds as th
 from .least_squares import Candidate
-from .noise import memory, rms
+from .noise import correlation_length, rms
 from .order_selection import Fitted
 from .partial_fractions import PartialFractions
 
@@ -38,7 +45,7 @@ class Refits:
         best = fitted.best
         with np.errstate(all="ignore"):
             mirrored, faint = _with_faint_poles_mirrored(best)
-            others = [*fitted.rivals, *_on_halves(best), *([mirrored] if faint else [])]
+            others = [*fitted.alternatives, *_on_halves(best), *([mirrored] if faint else [])]
             resampled = _resampled(best)
         return cls(
             response_of(best.fit), tuple(map(response_of, resampled)), tuple(map(response_of, others)), faint
@@ -51,9 +58,9 @@ class Refits:
 
 
 def _resampled(best: Candidate) -> list[PartialFractions]:
-    """A wild bootstrap, which keeps each error at its frequency. Errors that are alike change sign together."""
+    """Draw the wild bootstrap. Each error stays at its frequency, and correlated ones change sign as a block."""
     n, rng = len(best.data.s), np.random.default_rng(0)
-    block = np.arange(n) // round(2 * memory(best.errors) - 1)
+    block = np.arange(n) // round(2 * correlation_length(best.errors) - 1)
     left = max(1 - best.n_parameters / best.data.n_numbers, 0.05)  # the fit has absorbed the rest
     # A fit follows the few samples on a narrow peak, so their own errors understate their noise.
     errors = [
@@ -67,7 +74,7 @@ def _resampled(best: Candidate) -> list[PartialFractions]:
 def _on_halves(best: Candidate) -> list[PartialFractions]:
     if best.data.n_numbers < th.NUMBERS_TO_HALVE * best.fit.n_parameters:
         return []
-    return [Candidate(best.data[start::2], best.fit).polished().fit for start in (0, 1)]
+    return [Candidate(best.data[start::2], best.fit).refined().fit for start in (0, 1)]
 
 
 def _with_faint_poles_mirrored(best: Candidate) -> tuple[PartialFractions, tuple[complex, ...]]:
@@ -84,7 +91,7 @@ def _with_faint_poles_mirrored(best: Candidate) -> tuple[PartialFractions, tuple
     for term in np.flatnonzero(fit.poles.real > 0):
         poles = fit.poles.copy()
         poles[term] = -poles[term].conjugate()
-        trial = Candidate(best.data, replace(fit, poles=poles)).with_best_outputs().fit
+        trial = Candidate(best.data, replace(fit, poles=poles)).with_linear_solution().fit
         if (rms(trial.at(s) - response) < th.DISTORTION * rms(response)).all():
             faint += {fit.poles[term], fit.poles[term].conjugate()}
             fit = trial

@@ -1,14 +1,24 @@
-"""Relaxed vector fitting (Gustavsen, 2006), which here leaves an unstable pole where it finds it."""
+"""Relaxed vector fitting, without the usual flipping of unstable poles.
+
+With trial poles, both a scalar σ(s) and σ(s)·G(s) are linear in their residues, so least squares fits them. The zeros
+of σ are then better poles for G.
+
+B. Gustavsen and A. Semlyen, "Rational approximation of frequency domain responses by vector fitting", IEEE
+Transactions on Power Delivery 14(3), 1999, doi:10.1109/61.772353.
+B. Gustavsen, "Improving the pole relocating properties of vector fitting", the same journal, 21(3), 2006.
+"""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from . import thresholds as th
-from .noise import Weighted, rms
+from .noise import WeightedSamples, rms
 from .partial_fractions import PartialFractions
 
 
-def with_another_pair(data: Weighted, fit: PartialFractions) -> tuple[Weighted, PartialFractions]:
+def with_another_pair(
+    data: WeightedSamples, fit: PartialFractions
+) -> tuple[WeightedSamples, PartialFractions]:
     """Add two poles where `fit` is worst, and let all poles move, and the data's skew if they have one."""
     misfit = uniform_filter1d(rms(data.errors(fit.at(data.s))) ** 2, 5)
     w = data.s.imag[max(misfit.argmax(), 1)]
@@ -18,7 +28,7 @@ def with_another_pair(data: Weighted, fit: PartialFractions) -> tuple[Weighted, 
     return data, with_poles(data, poles)
 
 
-def with_poles(data: Weighted, poles: np.ndarray) -> PartialFractions:
+def with_poles(data: WeightedSamples, poles: np.ndarray) -> PartialFractions:
     """Fit D, E and a full residue to each pole, and split that into terms of rank one."""
     size, n, is_pair = data.values.shape[1], len(poles), poles.imag != 0
     columns = np.column_stack([_basis(data.s, poles), np.ones_like(data.s), data.s])
@@ -58,8 +68,8 @@ def _basis(s: np.ndarray, poles: np.ndarray) -> np.ndarray:
     return np.hstack([upper + lower, 1j * (upper - lower)[:, poles.imag != 0]])
 
 
-def _relocated(data: Weighted, poles: np.ndarray) -> tuple[Weighted, np.ndarray]:
-    """Fit both σ and σ·G with the given poles. The zeros of σ are then better poles for G.
+def _relocated(data: WeightedSamples, poles: np.ndarray) -> tuple[WeightedSamples, np.ndarray]:
+    """Take one step of pole relocation, and return the zeros of σ.
 
     A constant phase enters to first order, as an imaginary constant in σ. No real σ could follow it.
     """

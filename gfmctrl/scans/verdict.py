@@ -1,4 +1,9 @@
-"""The verdict on a scan: from the modes of its fit, from the refits, and from the sampled Nyquist criterion."""
+"""The verdict on a scan, from the modes of its fit and from the sampled Nyquist criterion.
+
+The fit's modes in the band propose the verdict, and any `Doubt` makes it "inconclusive". Doubts come from the refits,
+from the misfit, and from the two ends of the band. The Nyquist count on the bare samples is a second opinion: it adds a
+doubt where it disagrees, and can lift those of the fit where it agrees.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +51,7 @@ class ScanJudgement(NamedTuple):
 
 @dataclass(frozen=True)
 class Converter:
-    """A scanned converter, of which there are `number`. What is None of its poles is inferred from the samples."""
+    """A scanned converter, of which there are `number`. `unstable` and `f_poles` come from the fit where None."""
 
     fit: Fit
     f1: float
@@ -59,9 +64,8 @@ class Converter:
 class Evidence:
     """All that is known of converters on a grid.
 
-    `stated` is the user's count of the converter's unstable poles,
-    and `found` the fit's. `blind` holds what keeps any grid from being called stable. `ends_passive` says that
-    the converter is passive at the top of the band.
+    `stated` is the user's count of the converter's unstable poles, and `found` the fit's. `band_doubts` say that the
+    band is too narrow for "stable" on any grid. `is_passive_at_top` is about the converter at the last sample.
     """
 
     sampled: SampledLoop
@@ -69,9 +73,9 @@ class Evidence:
     misfit: Misfit
     stated: int | None
     found: int
-    blind: tuple[Doubt, ...]
+    band_doubts: tuple[Doubt, ...]
     converters: int
-    ends_passive: bool
+    is_passive_at_top: bool
 
     def judge(self) -> ScanJudgement:
         """Judge the converters on the grid as it is."""
@@ -79,7 +83,7 @@ class Evidence:
         is_opposed = counted.verdict == (Verdict.STABLE if unstable else Verdict.UNSTABLE)
         if is_opposed and not doubts:
             doubts = [Doubt("The fit and the sampled criterion disagree. Scan a wider band more densely.")]
-        unstable, doubts = self._joined(unstable, doubts, counted, 1.0)
+        unstable, doubts = self._with_nyquist(unstable, doubts, counted, 1.0)
         result = counted.settled(unstable)
         if doubts:
             texts = list(dict.fromkeys(doubt.text for doubt in doubts))
@@ -90,7 +94,7 @@ class Evidence:
         """Judge them with the grid's impedance multiplied by `factor`. Only a doubt calls for the sampled criterion."""
         _, unstable, doubts = self._by_fit(factor)
         counted = self.sampled.nyquist(factor) if doubts else None
-        unstable, doubts = self._joined(unstable, doubts, counted, factor)
+        unstable, doubts = self._with_nyquist(unstable, doubts, counted, factor)
         return Verdict.INCONCLUSIVE if doubts else Verdict.UNSTABLE if unstable else Verdict.STABLE
 
     def _by_fit(self, factor: float) -> tuple[UncertainPoles | None, int, list[Doubt]]:
@@ -101,30 +105,32 @@ class Evidence:
         doubts = [*misfits, *doubts_of(modes, refitted)]
         if not unstable:
             others = np.concatenate([np.zeros(0), *chain(*refitted)])
-            doubts += self._against_stable(modes, others, factor)
+            doubts += self._doubts_of_stability(modes, others, factor)
         return None if misfits else modes, unstable, doubts
 
-    def _joined(
+    def _with_nyquist(
         self, unstable: int, doubts: list[Doubt], counted: Nyquist | None, factor: float
     ) -> tuple[int, list[Doubt]]:
         """Let the sampled criterion lift the fit's doubts where both agree, and add those that neither can lift."""
-        if doubts and counted and counted.stable != bool(unstable) and self._stands_alone(counted):
+        if doubts and counted and counted.stable != bool(unstable) and self._nyquist_suffices(counted):
             unstable, doubts = counted.closed_loop_unstable or 0, []
         if not unstable:
-            doubts = [*self.blind, *doubts, *self._resonance_above(factor)]
+            doubts = [*self.band_doubts, *doubts, *self._resonance_above(factor)]
         if bands := self.sampled.unresolved:
             text = f"Add samples {band_text(bands)}: the grid has a feature that they miss."
             doubts = [Doubt(text, tuple(bands)), *doubts]
         return unstable, doubts
 
-    def _stands_alone(self, counted: Nyquist) -> bool:
+    def _nyquist_suffices(self, counted: Nyquist) -> bool:
         """Whether the sampled criterion needs no fit. Unstable poles that it was not told of only add to its count."""
         if self.stated is None:
             return (counted.encirclements or 0) > 0
         is_believed = self.stated >= self.found and self.converters == 1
         return counted.verdict == Verdict.UNSTABLE or (counted.stable and is_believed)
 
-    def _against_stable(self, modes: UncertainPoles, others: np.ndarray, factor: float) -> Iterator[Doubt]:
+    def _doubts_of_stability(
+        self, modes: UncertainPoles, others: np.ndarray, factor: float
+    ) -> Iterator[Doubt]:
         yield from self._below_band(modes, others, factor)
         yield from self._above_band(modes, factor)
         if self.stated not in (None, self.found):
@@ -139,7 +145,7 @@ class Evidence:
         is_slow = abs(modes.poles) < th.NEAR_LOW_END * TWO_PI * low
         is_open = is_slow & (modes.poles.real > -margin) | modes.below_band & (modes.damping < th.OSCILLATORY)
         is_disputed = (others.real > 0)[abs(others) < TWO_PI * low].any()
-        g = self.misfit.differences(factor)[1]
+        g = self.misfit.return_differences(factor)[1]
         is_settled = low > 0 and abs(np.angle(g[0])) < th.SETTLED_PHASE and settles_below(self.sampled.f, g)
         is_unstable = modes.below_band & (modes.poles.real > margin)
         if is_unstable.any() or ((is_open.any() or is_disputed) and not is_settled):
@@ -159,25 +165,25 @@ class Evidence:
         is_above = ~modes.in_band & ~modes.below_band
         is_unstable, deciding = is_above & (modes.poles.real > 0), is_above & is_deciding(modes.damping)
         difference, why = np.eye(2) + factor * self.misfit.fitted, None
-        is_benign = self.ends_passive and (np.linalg.eigvals(difference[-1]).real > 0).all()
-        if not (is_benign or settles_above(self.sampled.f, difference) or self._extends(factor)):
+        is_benign = self.is_passive_at_top and (np.linalg.eigvals(difference[-1]).real > 0).all()
+        if not (is_benign or settles_above(self.sampled.f, difference) or self._extrapolates(factor)):
             why = "the loop has neither rolled off nor settled right of −1"
         elif is_unstable.any():
             why = f"the fit points to {modes.describe(int(is_unstable.argmax()))}"
-        elif deciding.any() and not self._extends(factor):
+        elif deciding.any() and not self._extrapolates(factor):
             why = f"the verdict rests on {modes.describe(int(deciding.argmax()))}, which is extrapolated"
         if why:
             yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
 
     def _resonance_above(self, factor: float) -> Iterator[Doubt]:
-        if still_rises(self.sampled.f, self.misfit.fitted) and not self._extends(factor):
+        if _still_rises(self.sampled.f, self.misfit.fitted) and not self._extrapolates(factor):
             high = self.fitted.band[1]
             why = (
                 "the loop gain still rises there, so the grid may resonate with the converter above the band"
             )
             yield Doubt(f"Add samples above {high:.5g} Hz: {why}.", ((high, np.inf),))
 
-    def _extends(self, factor: float) -> bool:
+    def _extrapolates(self, factor: float) -> bool:
         """Whether the fit is exact, so that it holds far above the band, and has no unstable mode there."""
         return self.misfit.error < th.EXACT_FIT and bool(
             (self.fitted.poles(factor, th.EXACT_REACH).real < 0).all()
@@ -185,6 +191,7 @@ class Evidence:
 
 
 def gather_evidence(converter: Converter, grid: Grid) -> Evidence:
+    """Join a converter's scan and its fit to a grid."""
     fit, fitted = converter.fit, converter.fit.fitted.without_offset
     f, fractions = fit.f[grid.covered], fitted.best.fit
     band, smooth = (float(f[0]), float(f[-1])), fractions.at(1j * TWO_PI * f)
@@ -198,7 +205,7 @@ def gather_evidence(converter: Converter, grid: Grid) -> Evidence:
     unstable = poles[(poles.real > 0) & (abs(poles) >= TWO_PI * band[0]) & (abs(poles) <= TWO_PI * band[1])]
     f_poles = converter.f_poles
     if f_poles is None:
-        f_poles = [0.0] if f[0] and has_integrator(f, smooth) else []
+        f_poles = [0.0] if f[0] and _has_integrator(f, smooth) else []
     # The converters' own unstable poles count once for each, but the loop through the grid moves only one set.
     clear = int((~np.isin(unstable, refits.faint_poles)).sum())
     own = clear if converter.unstable is None else converter.unstable
@@ -210,37 +217,43 @@ def gather_evidence(converter: Converter, grid: Grid) -> Evidence:
         unresolved=grid.unresolved,
     )
 
-    blind = []
-    if not shows_synchronisation(band[0], smooth[0], in_per_unit=fit.unit == "pu"):
-        text = (
-            f"Scan down to {th.SLOWEST_SWING:g} Hz: at {band[0]:.5g} Hz the converter does not yet follow the "
-            "voltage's angle, so its synchronising mode may lie below the band."
-        )
-        blind.append(Doubt(text, ((th.SLOWEST_SWING, band[0]),)))
-    if 0 not in f_poles and (poles == 0).any() and has_integrator(f, smooth):
-        text = f"Scan below {band[0]:.5g} Hz, where the admittance still grows (for an integrator, give f_poles=[0])."
-        blind.append(Doubt(text, ((0.0, band[0]),)))
-    if band[1] < (needed := th.MIN_TOP * converter.f1):
-        text = f"Scan up to {needed:g} Hz at least: the synchronous resonance lies near {converter.f1:g} Hz."
-        blind.append(Doubt(text, ((band[1], needed),)))
     return Evidence(
         sampled,
         FittedLoop(refits, grid.refits, band, converter.number),
         misfit,
         stated=converter.unstable,
         found=len(unstable),
-        blind=tuple(blind),
+        band_doubts=tuple(_band_doubts(converter, f, smooth, poles, f_poles)),
         converters=converter.number,
-        ends_passive=_is_passive(smooth[-1], misfit.error),
+        is_passive_at_top=_is_passive(smooth[-1], misfit.error),
     )
 
 
+def _band_doubts(
+    converter: Converter, f: np.ndarray, Y: np.ndarray, poles: np.ndarray, f_poles: Sequence[float]
+) -> Iterator[Doubt]:
+    """Yield what the fitted admittance `Y`, with its `poles`, shows to be missing from the band on any grid."""
+    low, high = float(f[0]), float(f[-1])
+    if not _shows_synchronisation(low, Y[0], in_per_unit=converter.fit.unit == "pu"):
+        text = (
+            f"Scan down to {th.SLOWEST_SWING:g} Hz: at {low:.5g} Hz the converter does not yet follow the "
+            "voltage's angle, so its synchronising mode may lie below the band."
+        )
+        yield Doubt(text, ((th.SLOWEST_SWING, low),))
+    if 0 not in f_poles and (poles == 0).any() and _has_integrator(f, Y):
+        text = f"Scan below {low:.5g} Hz, where the admittance still grows (for an integrator, give f_poles=[0])."
+        yield Doubt(text, ((0.0, low),))
+    if high < (needed := th.MIN_TOP * converter.f1):
+        text = f"Scan up to {needed:g} Hz at least: the synchronous resonance lies near {converter.f1:g} Hz."
+        yield Doubt(text, ((high, needed),))
+
+
 def _is_passive(Y: np.ndarray, error: float) -> bool:
-    """Whether it is so within its relative `error`. An inductor is barely passive, and noise tips it either way."""
+    """Whether `Y` is passive within its relative `error`. Noise tips an inductor either way."""
     return bool(np.linalg.eigvalsh(Y + Y.conj().T)[0] >= -error * np.linalg.norm(Y))
 
 
-def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
+def _has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
     """Whether the samples still grow like 1/f at the low end of their band."""
     k = min(int(np.searchsorted(f, th.SLOPE_SPAN * f[0])), len(f) - 1)
     with np.errstate(all="ignore"):
@@ -248,7 +261,7 @@ def has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
     return bool(slope < th.INTEGRATOR_SLOPE)
 
 
-def shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
+def _shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
     """Whether the admittance `Y` at the scan's lowest frequency `f`, in Hz, lies below the synchronising mode.
 
     There the converter turns with the voltage. Its answer to a voltage along q is then just its steady current
@@ -267,7 +280,7 @@ def shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
     return bool(is_unlike_d and reactive < max(active, th.NO_LOAD * np.linalg.norm(Y)))
 
 
-def still_rises(f: np.ndarray, L: np.ndarray) -> bool:
+def _still_rises(f: np.ndarray, L: np.ndarray) -> bool:
     """Whether the loop gain Z_g·Y still grows over the last octave of the frequencies `f`.
 
     It levels off once the converter looks like its inductor. Until then the grid can resonate with the converter

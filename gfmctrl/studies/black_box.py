@@ -19,7 +19,7 @@ from ..io.files import AnyPath
 from ..io.response.reader import read_frequency_response
 from ..lti.metadata import metadata_of, names_unit
 from ..model.model import Model
-from ..scans.critical_grid import Strengths, strengths
+from ..scans.critical_grid import GridStrengths, strengths
 from ..scans.fit import Fit, fit_of
 from ..scans.grid import check_connection, compensated, grid_for
 from ..scans.modes import ScanModes
@@ -71,7 +71,7 @@ class BlackBox(Document):
     critical_factor: float | None
     assumptions: tuple[str, ...]
     _admittance: control.FrequencyResponseData
-    _strengths: Strengths | None
+    _strengths: GridStrengths | None
     band: tuple[float, float] = (math.nan, math.nan)
     modes: ScanModes | None = None
     critical_frequency: float | None = None
@@ -165,11 +165,11 @@ def black_box(
     ('stable', 14.59)
     """
     Y = _converter(admittance)
-    record = metadata_of(Y)
+    metadata = metadata_of(Y)
     unstable, poles = assumed_poles(open_loop_unstable or 0, () if f_poles is None else f_poles)
     f, values = samples(Y, skip=poles)
     passivity = analysis.passivity(Y)
-    notes = tuple(f"in the converter's file, {text}." for text in record.conventions)
+    notes = tuple(f"in the converter's file, {text}." for text in metadata.conventions)
     bands = "is passive in its band" if passivity.passive else f"is not passive: {passivity.reasons[0]}"
     compensation = Quantity(at_least=0).check("compensation", compensation)
     check_connection(grid, compensation, converters)
@@ -204,8 +204,8 @@ def black_box(
     for whose, data in (("converter", Y), ("grid", grid)):
         if isinstance(data, control.FrequencyResponseData) and not names_unit(data):
             notes += (f"the {whose}'s samples, which name no unit, are in per unit.",)
-    nominal = FREQUENCY.check("f1", (record.f1 or 50.0) if f1 is None else f1)
-    seen = grid_for(grid, scr, xr, nominal, f, record.unit)
+    nominal = FREQUENCY.check("f1", (metadata.f1 or 50.0) if f1 is None else f1)
+    seen = grid_for(grid, scr, xr, nominal, f, metadata.unit)
     if compensation:
         seen = compensated(seen, compensation, nominal, f)
     converter = Converter(
@@ -217,14 +217,14 @@ def black_box(
     )
     notes += converter.fit.fitted.without_offset.corrections
     evidence = gather_evidence(converter, seen)
-    judgement, others = evidence.judge(), strengths(evidence, seen.scr)
-    counted, limit = judgement.nyquist, others.limit
+    judgement, other_grids = evidence.judge(), strengths(evidence, seen.scr)
+    counted, limit = judgement.nyquist, other_grids.limit
     shared = f", shared by {converters} converters" if converters > 1 else ""
     sentences = [
         judgement.reason(seen.description + shared, evidence.fitted.band),
-        others.summary,
+        other_grids.summary,
         "Under load the true limit can lie on either side, since the operating point moves with the grid."
-        if others.limit
+        if other_grids.limit
         else "",
         f"The converter {bands}.",
     ]
@@ -234,11 +234,11 @@ def black_box(
         " ".join(filter(None, sentences)),
         passivity,
         counted,
-        others.critical_scr,
+        other_grids.critical_scr,
         limit.factor if limit else None,
         (*notes, *seen.assumptions, *counted.assumptions),
         Y,
-        others,
+        other_grids,
         band=evidence.fitted.band,
         modes=judgement.modes,
         critical_frequency=limit.frequency if limit else None,
