@@ -1,4 +1,8 @@
-"""The column of each node, and the lanes in which wires pass columns."""
+"""Layer assignment: the column of each node, and the lanes in which wires pass columns.
+
+Feedback edges are set aside until the graph is acyclic. Each node's column then follows from its longest path to a
+sink.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -33,7 +37,7 @@ Item = Node | Lane
 End = Pin | Lane
 
 
-class Passage(NamedTuple):
+class _Passage(NamedTuple):
     """The ends that a wire joins in the channel between two columns."""
 
     wire: Wire
@@ -58,7 +62,7 @@ class Columns:
         self.lanes: list[Lane] = []
         self.inputs: dict[Node, list[Pin]] = {node: [] for node in graph.nodes}
         self.outputs: dict[Node, list[Pin]] = {node: [] for node in graph.nodes}
-        self.channels: list[list[Passage]] = [[] for _ in range(self.count + 1)]
+        self.channels: list[list[_Passage]] = [[] for _ in range(self.count + 1)]
         for wire in graph.wires:
             self._lay(wire)
 
@@ -85,7 +89,7 @@ class Columns:
             right: list[End] = [pin for pin in ends if self.of[pin.node] == k]
             right += [lane for lane in lanes if k in lane.columns]
             if left or right:
-                channel.append(Passage(wire, left, right))
+                channel.append(_Passage(wire, left, right))
 
 
 def add_without_cycles(graph: nx.DiGraph, edges: Iterable[tuple[Hashable, Hashable]]) -> None:

@@ -1,4 +1,9 @@
-"""A laid-out graph, drawn column by column."""
+"""A laid-out graph as SVG, drawn column by column.
+
+Between two columns lies a channel, in which each wire changes its height on a vertical `Riser`. `slots` is the
+channel router: it orders the risers by a constraint graph, and breaks a cycle in that graph with a dogleg. The SVG
+primitives come last.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +22,14 @@ from .lettering import LINE, SUBSCRIPT, Run, Text, caption, symbol, words
 from .order import best_order
 
 _SLOT = 13  # between risers
+_CLEAR = 7  # two wires closer than this would read as one
 _MARGIN = 14
-_HOLD = 62  # the width of its box
+_HOLD = 62  # the width of a zero-order hold's box
 
-INK, VECTOR, FAINT = "#1a1a1a", "#0060a0", "#666666"
+_INK, _VECTOR, _FAINT = "#1a1a1a", "#0060a0", "#666666"
 _SERIF = "'STIX Two Text', Cambria, 'Times New Roman', 'DejaVu Serif', serif"
 _SANS = "Helvetica, Arial, 'DejaVu Sans', sans-serif"
-Point = tuple[float, float]
-
-_CLEAR = 7  # two wires closer than this would read as one
+_Point = tuple[float, float]
 
 
 class Sampling(NamedTuple):
@@ -48,7 +52,8 @@ class Drawing:
         self._top, self._bottom = min(levels), max(levels)
         self._content = Element("g")
         self._wires = {
-            wire: add(self._content, "g", class_="wire", data_signal=wire.signal.name) for wire in graph.wires
+            wire: _add(self._content, "g", class_="wire", data_signal=wire.signal.name)
+            for wire in graph.wires
         }
         x = self._channel(0, 0)
         for k in range(columns.count):
@@ -56,7 +61,7 @@ class Drawing:
             x = self._channel(k + 1, x)
         title = "Block diagram of " + ", ".join(node.name for node in graph.nodes if not node.is_sum)
         size = x + 2 * _MARGIN, self._bottom - self._top + 2 * _MARGIN
-        self.svg = document(self._content, title, (-_MARGIN, self._top - _MARGIN), size)
+        self.svg = _document(self._content, title, (-_MARGIN, self._top - _MARGIN), size)
 
     def _channel(self, k: int, start: float) -> float:
         """Draw a channel from `start`, and return where it ends."""
@@ -73,14 +78,14 @@ class Drawing:
             left = max((other for other in halves if other < x), default=start)
             right = min((other for other in halves if other > x), default=end)
             if riser.top == riser.bottom:
-                line(group, is_vector, (start, riser.top), (end, riser.top))
+                _line(group, is_vector, (start, riser.top), (end, riser.top))
                 continue
-            line(group, is_vector, (x, riser.top), (x, riser.bottom))
+            _line(group, is_vector, (x, riser.top), (x, riser.bottom))
             for edge, levels in ((left, riser.left), (right, riser.right)):
                 for y in levels:
-                    line(group, is_vector, (edge, y), (x, y))
+                    _line(group, is_vector, (edge, y), (x, y))
             for y in riser.junctions():
-                add(group, "circle", cx=x, cy=y, r=4 if is_vector else 2.8, fill=colour(is_vector))
+                _add(group, "circle", cx=x, cy=y, r=4 if is_vector else 2.8, fill=_colour(is_vector))
             self._bottom = max(self._bottom, riser.bottom)
         return end
 
@@ -103,17 +108,17 @@ class Drawing:
 
     def _along(self, lane: Lane, start: float, end: float) -> None:
         y = self._y[lane]
-        line(self._wires[lane.wire], lane.wire.signal.is_vector, (start, y), (end, y))
+        _line(self._wires[lane.wire], lane.wire.signal.is_vector, (start, y), (end, y))
 
     def _block(self, node: Node, start: float, centre: float) -> None:
         top, bottom, width = self._y[node, "top"], self._y[node, "bottom"], _width(node)
-        group = add(self._content, "g", class_="block", data_name=node.name)
+        group = _add(self._content, "g", class_="block", data_name=node.name)
         fill = "#fdf1dc" if node.is_circuit else "#f4f7fa"
         _box(group, (centre - width / 2, top), (width, bottom - top), fill)
         lines = caption(node)
         for k, text in enumerate(lines):
             y = (top + bottom) / 2 + LINE * (k - (len(lines) - 1) / 2) + 4
-            write(group, text, (centre, y), fill=FAINT if k else INK)
+            _write(group, text, (centre, y), fill=_FAINT if k else _INK)
         for pin in self._columns.inputs[node]:
             self._input(pin, start, centre - width / 2, (centre - width / 2, self._y[pin]))
 
@@ -121,10 +126,10 @@ class Drawing:
         inputs = self._order.pins(self._columns.inputs[node])
         level = beside(inputs)
         top, bottom = self._y[level[0]] - RADIUS, self._y[level[-1]] + RADIUS
-        group = add(self._content, "g", class_="sum", data_name=node.name)
+        group = _add(self._content, "g", class_="sum", data_name=node.name)
         _box(group, (centre - RADIUS, top), (2 * RADIUS, bottom - top), "white", RADIUS)
         middle = (top + bottom) / 2
-        add(group, "path", d=f"M{centre - 5:g} {middle:g}h10m-5 -5v10", stroke=INK, stroke_width=1.3)
+        _add(group, "path", d=f"M{centre - 5:g} {middle:g}h10m-5 -5v10", stroke=_INK, stroke_width=1.3)
         for pin in inputs:
             y = self._y[pin]
             path = (
@@ -134,34 +139,34 @@ class Drawing:
             )
             self._input(pin, start, centre - RADIUS, *path)
 
-    def _input(self, pin: Pin, start: float, edge: float, *path: Point) -> None:
+    def _input(self, pin: Pin, start: float, edge: float, *path: _Point) -> None:
         group, y, is_vector = self._wires[pin.wire], self._y[pin], pin.signal.is_vector
         label = self._input_label(pin)
         if pin.wire.source is None:
             start = edge - _room((_term(p) for p in self._columns.inputs[pin.node] if not p.wire.source), 18)
-        arrow(group, is_vector, (start, y), *path)
+        _arrow(group, is_vector, (start, y), *path)
         if pin.wire.source is None:
-            add(
+            _add(
                 group,
                 "circle",
                 cx=start,
                 cy=y,
                 r=3,
                 fill="white",
-                stroke=colour(is_vector),
+                stroke=_colour(is_vector),
                 stroke_width=1.2,
             )
         if label:
-            write(group, label, (edge - 13, y - 7), "end", colour(is_vector))
+            _write(group, label, (edge - 13, y - 7), "end", _colour(is_vector))
 
     def _output(self, pin: Pin, edge: float, end: float) -> None:
         group, y, is_vector = self._wires[pin.wire], self._y[pin], pin.signal.is_vector
         if pin.wire.readers:
-            line(group, is_vector, (edge, y), (end, y))
+            _line(group, is_vector, (edge, y), (end, y))
         else:
-            arrow(group, is_vector, (edge, y), (end - 2, y))
+            _arrow(group, is_vector, (edge, y), (end - 2, y))
         if label := _output_label(pin):
-            write(group, label, (edge + 6, y - 7), "start", colour(is_vector))
+            _write(group, label, (edge + 6, y - 7), "start", _colour(is_vector))
 
     def _input_label(self, pin: Pin) -> Text | None:
         """Name an input, unless its name stands just before it."""
@@ -174,13 +179,13 @@ class Drawing:
     def _boundary(self, k: int, start: float, sampling: Sampling) -> float:
         """Draw a dashed line, on which measurements are sampled, and commands are delayed and held."""
         centre, end = start + _HOLD / 2 + 18, start + _HOLD + 30
-        group = add(self._content, "g", class_="boundary")
+        group = _add(self._content, "g", class_="boundary")
         self._top, self._bottom = self._top - 30, self._bottom + 14
         dashes = f"M{centre:g} {self._top}V{self._bottom}"
-        add(group, "path", d=dashes, stroke=FAINT, stroke_dasharray="5 4")
+        _add(group, "path", d=dashes, stroke=_FAINT, stroke_dasharray="5 4")
         heading = words(f"sampled every {1e6 * sampling.period:g} µs")
-        write(group, heading, (centre - 8, self._top + 9), "end", FAINT)
-        write(group, words("continuous"), (centre + 8, self._top + 9), "start", FAINT)
+        _write(group, heading, (centre - 8, self._top + 9), "end", _FAINT)
+        _write(group, words("continuous"), (centre + 8, self._top + 9), "start", _FAINT)
         for lane in (lane for lane in self._columns.lanes if k in lane.columns):
             y, is_vector = self._y[lane], lane.wire.signal.is_vector
             if lane.is_feedback:
@@ -190,118 +195,10 @@ class Drawing:
             elif lane.wire.signal.name in sampling.immediate:
                 self._along(lane, start, end)
             else:
-                arrow(self._wires[lane.wire], is_vector, (start, y), (centre - _HOLD / 2, y))
+                _arrow(self._wires[lane.wire], is_vector, (start, y), (centre - _HOLD / 2, y))
                 self._along(lane, centre + _HOLD / 2, end)
                 _hold(group, (centre, y), lane.wire.signal, sampling.delay)
         return end
-
-
-def _sampler(parent: Element, at: Point, signal: Signal) -> None:
-    (x, y), group = at, add(parent, "g", class_="sampler", data_name=signal.name)
-    add(group, "rect", x=x - 11, y=y - 13, width=22, height=18, fill="white")
-    line(group, signal.is_vector, (x + 11, y), (x - 8, y - 11))
-    for side in (-11, 11):
-        add(group, "circle", cx=x + side, cy=y, r=2.6, fill="white", stroke=colour(signal.is_vector))
-
-
-def _hold(parent: Element, at: Point, signal: Signal, delay: int) -> None:
-    (x, y), group = at, add(parent, "g", class_="hold", data_name=signal.name)
-    _box(group, (x - _HOLD / 2, y - 14), (_HOLD, 28), "white")
-    power = "⁻" + str(delay).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    runs = (Run("z", is_italic=True), Run(f"{power} ZOH")) if delay else (Run("ZOH"),)
-    write(group, Text(runs, 12), (x, y + 4))
-
-
-def _box(parent: Element, corner: Point, size: Point, fill: str, rounding: float = 2) -> None:
-    shape = {"x": corner[0], "y": corner[1], "width": size[0], "height": size[1], "rx": rounding}
-    add(parent, "rect", **shape, fill=fill, stroke=INK, stroke_width=1.3)
-
-
-def _width(node: Node) -> int:
-    return 2 * RADIUS if node.is_sum else max(56, *(text.width + 16 for text in caption(node)))
-
-
-def _room(labels: Iterable[Text | None], spare: int) -> int:
-    return max((label.width for label in labels if label), default=0) + spare
-
-
-def _output_label(pin: Pin) -> Text | None:
-    """Name an output, unless it is only a term of the signal of that name."""
-    wire = pin.wire
-    return None if wire.term and wire.signal.name == wire.readers[0].node.name else _term(pin)
-
-
-def _term(pin: Pin) -> Text:
-    """Return a pin's symbol, with j before a q axis that adds to its vector."""
-    text, wire = symbol(pin.signal), pin.wire
-    if wire.term and wire.signal.name == f"{wire.readers[0].node.name}_q":
-        return text._replace(runs=(Run("j"), *text.runs))
-    return text
-
-
-def add(parent: Element, tag: str, **attributes: str | float) -> Element:
-    spelt = {
-        key.rstrip("_").replace("_", "-"): value if isinstance(value, str) else f"{value:g}"
-        for key, value in attributes.items()
-    }
-    return SubElement(parent, tag, spelt)
-
-
-def colour(is_vector: bool) -> str:
-    return VECTOR if is_vector else INK
-
-
-def line(parent: Element, is_vector: bool, *points: Point) -> None:
-    """Draw a line. Those of one group and kind share a path, so that no seam shows where they meet."""
-    path = parent.find(f"path[@stroke='{colour(is_vector)}']")
-    if path is None:
-        stroke = {"stroke": colour(is_vector), "stroke_width": "2.6" if is_vector else "1.2"}
-        path = add(parent, "path", d="", fill="none", stroke_linecap="square", **stroke)
-    path.attrib["d"] += f"M{_listed(points)}"
-
-
-def arrow(parent: Element, is_vector: bool, *points: Point) -> None:
-    """Draw a line whose last stretch, which is level or upright, ends in a head."""
-    (x0, y0), (x, y) = points[-2:]
-    dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
-    half = 4.8 if is_vector else 3.5
-    line(parent, is_vector, *points[:-1], (x - 8 * dx, y - 8 * dy))
-    corners = [(x - 10 * dx + side * dy, y - 10 * dy + side * dx) for side in (half, -half)]
-    add(parent, "polygon", points=_listed(((x, y), *corners)), fill=colour(is_vector))
-
-
-def write(parent: Element, text: Text, at: Point, anchor: str = "middle", fill: str = INK) -> None:
-    font = _SERIF if text.is_symbol else _SANS
-    element = add(parent, "text", x=at[0], y=at[1], text_anchor=anchor, font_size=text.size, font_family=font)
-    element.set("fill", fill)
-    drop = 0
-    for run in text.runs:
-        span = add(element, "tspan")
-        span.text = run.text
-        if step := 3 * run.is_subscript - drop:
-            span.set("dy", str(step))
-            drop += step
-        if run.is_subscript:
-            span.set("font-size", f"{SUBSCRIPT * text.size:.1f}")
-        if run.is_italic:
-            span.set("font-style", "italic")
-        if run.is_bold:
-            span.set("font-weight", "bold")
-
-
-def document(content: Element, title: str, corner: Point, size: Point) -> str:
-    """Put a drawing on white, which keeps it legible in a dark theme."""
-    (x, y), (width, height) = corner, size
-    root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"{x:g} {y:g} {width:g} {height:g}")
-    root.attrib |= {"width": f"{width:g}", "height": f"{height:g}", "style": "max-width:100%;height:auto"}
-    add(root, "title").text = title
-    add(root, "rect", x=x, y=y, width=width, height=height, fill="white")
-    root.append(content)
-    return tostring(root, encoding="unicode")
-
-
-def _listed(points: tuple[Point, ...]) -> str:
-    return " ".join(f"{x:g},{y:g}" for x, y in points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -331,14 +228,14 @@ def slots(risers: list[Riser]) -> dict[Riser, int]:
 
     Where two wires trade heights, one is split into two risers, of which the first ends where the second starts.
     """
-    before = _needed(risers)
+    before = _constraints(risers)
     while not nx.is_directed_acyclic_graph(before):
         split = nx.find_cycle(before)[0][0]
         taken = [y for riser in risers for y in riser.left + riser.right]
         step = next(y for y in count(split.top) if all(abs(y - other) >= _CLEAR for other in taken))
         halves = [Riser(split.wire, split.left, [step]), Riser(split.wire, [step], split.right)]
         risers = [riser for riser in risers if riser is not split] + halves
-        before = _needed(risers)
+        before = _constraints(risers)
     bent = [riser for riser in risers if riser.top < riser.bottom]
     pairs = [
         min((a, b), (b, a), key=_crossings)
@@ -351,8 +248,8 @@ def slots(risers: list[Riser]) -> dict[Riser, int]:
     }
 
 
-def _needed(risers: list[Riser]) -> nx.DiGraph:
-    """A branch from the left must end before one to the right starts at the same height."""
+def _constraints(risers: list[Riser]) -> nx.DiGraph:
+    """Return which risers must lie left of which: a branch must end before another starts at its height."""
     before = nx.DiGraph()
     before.add_nodes_from(risers)
     for a, b in permutations(risers, 2):
@@ -367,3 +264,113 @@ def _needed(risers: list[Riser]) -> nx.DiGraph:
 def _crossings(pair: tuple[Riser, Riser]) -> int:
     a, b = pair
     return sum(b.top < y < b.bottom for y in a.right) + sum(a.top < y < a.bottom for y in b.left)
+
+
+def _sampler(parent: Element, at: _Point, signal: Signal) -> None:
+    (x, y), group = at, _add(parent, "g", class_="sampler", data_name=signal.name)
+    _add(group, "rect", x=x - 11, y=y - 13, width=22, height=18, fill="white")
+    _line(group, signal.is_vector, (x + 11, y), (x - 8, y - 11))
+    for side in (-11, 11):
+        _add(group, "circle", cx=x + side, cy=y, r=2.6, fill="white", stroke=_colour(signal.is_vector))
+
+
+def _hold(parent: Element, at: _Point, signal: Signal, delay: int) -> None:
+    (x, y), group = at, _add(parent, "g", class_="hold", data_name=signal.name)
+    _box(group, (x - _HOLD / 2, y - 14), (_HOLD, 28), "white")
+    power = "⁻" + str(delay).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    runs = (Run("z", is_italic=True), Run(f"{power} ZOH")) if delay else (Run("ZOH"),)
+    _write(group, Text(runs, 12), (x, y + 4))
+
+
+def _box(parent: Element, corner: _Point, size: _Point, fill: str, rounding: float = 2) -> None:
+    shape = {"x": corner[0], "y": corner[1], "width": size[0], "height": size[1], "rx": rounding}
+    _add(parent, "rect", **shape, fill=fill, stroke=_INK, stroke_width=1.3)
+
+
+def _width(node: Node) -> int:
+    return 2 * RADIUS if node.is_sum else max(56, *(text.width + 16 for text in caption(node)))
+
+
+def _room(labels: Iterable[Text | None], spare: int) -> int:
+    return max((label.width for label in labels if label), default=0) + spare
+
+
+def _output_label(pin: Pin) -> Text | None:
+    """Name an output, unless it is only a term of the signal of that name."""
+    wire = pin.wire
+    return None if wire.term and wire.signal.name == wire.readers[0].node.name else _term(pin)
+
+
+def _term(pin: Pin) -> Text:
+    """Return a pin's symbol, with j before a q axis that adds to its vector."""
+    text, wire = symbol(pin.signal), pin.wire
+    if wire.term and wire.signal.name == f"{wire.readers[0].node.name}_q":
+        return text._replace(runs=(Run("j"), *text.runs))
+    return text
+
+
+def _add(parent: Element, tag: str, **attributes: str | float) -> Element:
+    spelt = {
+        key.rstrip("_").replace("_", "-"): value if isinstance(value, str) else f"{value:g}"
+        for key, value in attributes.items()
+    }
+    return SubElement(parent, tag, spelt)
+
+
+def _colour(is_vector: bool) -> str:
+    return _VECTOR if is_vector else _INK
+
+
+def _line(parent: Element, is_vector: bool, *points: _Point) -> None:
+    """Draw a line. Those of one group and kind share a path, so that no seam shows where they meet."""
+    path = parent.find(f"path[@stroke='{_colour(is_vector)}']")
+    if path is None:
+        stroke = {"stroke": _colour(is_vector), "stroke_width": "2.6" if is_vector else "1.2"}
+        path = _add(parent, "path", d="", fill="none", stroke_linecap="square", **stroke)
+    path.attrib["d"] += f"M{_listed(points)}"
+
+
+def _arrow(parent: Element, is_vector: bool, *points: _Point) -> None:
+    """Draw a line whose last stretch, which is level or upright, ends in a head."""
+    (x0, y0), (x, y) = points[-2:]
+    dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
+    half = 4.8 if is_vector else 3.5
+    _line(parent, is_vector, *points[:-1], (x - 8 * dx, y - 8 * dy))
+    corners = [(x - 10 * dx + side * dy, y - 10 * dy + side * dx) for side in (half, -half)]
+    _add(parent, "polygon", points=_listed(((x, y), *corners)), fill=_colour(is_vector))
+
+
+def _write(parent: Element, text: Text, at: _Point, anchor: str = "middle", fill: str = _INK) -> None:
+    font = _SERIF if text.is_symbol else _SANS
+    element = _add(
+        parent, "text", x=at[0], y=at[1], text_anchor=anchor, font_size=text.size, font_family=font
+    )
+    element.set("fill", fill)
+    drop = 0
+    for run in text.runs:
+        span = _add(element, "tspan")
+        span.text = run.text
+        if step := 3 * run.is_subscript - drop:
+            span.set("dy", str(step))
+            drop += step
+        if run.is_subscript:
+            span.set("font-size", f"{SUBSCRIPT * text.size:.1f}")
+        if run.is_italic:
+            span.set("font-style", "italic")
+        if run.is_bold:
+            span.set("font-weight", "bold")
+
+
+def _document(content: Element, title: str, corner: _Point, size: _Point) -> str:
+    """Put a drawing on white, which keeps it legible in a dark theme."""
+    (x, y), (width, height) = corner, size
+    root = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"{x:g} {y:g} {width:g} {height:g}")
+    root.attrib |= {"width": f"{width:g}", "height": f"{height:g}", "style": "max-width:100%;height:auto"}
+    _add(root, "title").text = title
+    _add(root, "rect", x=x, y=y, width=width, height=height, fill="white")
+    root.append(content)
+    return tostring(root, encoding="unicode")
+
+
+def _listed(points: tuple[_Point, ...]) -> str:
+    return " ".join(f"{x:g},{y:g}" for x, y in points)

@@ -1,4 +1,4 @@
-"""The height of every box, pin and lane, from a linear programme that keeps wires short and straight."""
+"""Coordinate assignment: the height of each box, pin and lane, by a linear programme for short, straight wires."""
 
 from collections.abc import Hashable
 from itertools import pairwise, product
@@ -12,7 +12,7 @@ from .graph import Node
 from .lettering import LINE, caption
 from .order import Order
 
-PITCH = 24  # between pins, with room for a label
+_PITCH = 24  # between pins, with room for a label
 RADIUS = 11  # of a summing point
 _GAP = 20
 _STRETCH = 30  # the most that a control block grows to meet its wires
@@ -50,7 +50,7 @@ class _Programme:
                 matrix[k, column] = value
         costs = np.array([self._costs.get(k, 0.0) for k in range(len(self._index))])
         weights = costs.copy()
-        for _ in range(3):  # small steps in a wire cost more in each round, until they vanish
+        for _ in range(3):  # reweighted ℓ₁: small jogs in a wire cost more in each round, until they vanish
             found = linprog(weights, matrix, [bound for _, bound in self._limits], method="highs-ds").x
             weights[self._bends] = costs[self._bends] * (0.3 + 40 / (found[self._bends] + 5))
         return {key: int(found[k] + 0.51) for key, k in self._index.items()}
@@ -95,20 +95,20 @@ def _edge(item: Item, side: str) -> Hashable:
 
 def _shape_block(programme: _Programme, node: Node, inputs: list[Pin], outputs: list[Pin]) -> None:
     top, bottom = (node, "top"), (node, "bottom")
-    least = max(LINE * len(caption(node)) + 22, PITCH * max(len(inputs), len(outputs)) + 10)
+    least = max(LINE * len(caption(node)) + 22, _PITCH * max(len(inputs), len(outputs)) + 10)
     programme.apart(top, bottom, least)
     if not node.is_stage:
         programme.apart(bottom, top, -least - _STRETCH)
     programme.near([top], [bottom], 0.3 if node.is_stage else 0.7)
     for pins in filter(None, (inputs, outputs)):
-        _stack(programme, node, pins, PITCH, 17)
+        _stack(programme, node, pins, _PITCH, 17)
         programme.near([*pins], [top, bottom], 0.6 if len(pins) == 1 else 0.25)
         for upper, lower in pairwise(pins):
             programme.near([upper], [lower], 0.02)
 
 
 def _shape_sum(programme: _Programme, node: Node, inputs: list[Pin], outputs: list[Pin]) -> None:
-    _stack(programme, node, inputs, PITCH + 10, 14)
+    _stack(programme, node, inputs, _PITCH + 10, 14)
     level = beside(inputs)
     programme.apart(level[0], outputs[0], 0)
     programme.apart(outputs[0], level[-1], 0)

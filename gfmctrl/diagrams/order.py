@@ -1,4 +1,7 @@
-"""The order of nodes, lanes and pins from top to bottom, with few crossings."""
+"""Crossing reduction by sifting: the order of nodes, lanes and pins from top to bottom.
+
+Each item in turn is tried in every position and left in the best, from several starting orders.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -29,7 +32,7 @@ class Order:
         return sorted(pins, key=lambda pin: self._place.get(pin, (-1, 0)))
 
     def cost(self) -> int:
-        """Count the crossings. Lesser terms return vectors below the blocks, and real signals above."""
+        """Count the crossings, plus a penalty unless vectors feed back below the blocks and real signals above."""
         crossings, detours = 0, 0
         for channel in self.columns.channels:
             left = sorted((self._place[end], k) for k, passage in enumerate(channel) for end in passage.left)
@@ -41,7 +44,7 @@ class Order:
             if lane.is_feedback:
                 passed = [self._rank[node] for node, k in self.columns.of.items() if k in lane.columns]
                 below = sum(rank > self._rank[lane] for rank in passed)
-                # A lane that runs between blocks parts them.
+                # A feedback lane should pass above or below all the blocks, not between them.
                 detours += min(below, len(passed) - below)
                 detours += 3 * (bool(below) == lane.wire.signal.is_vector)
         return 10 * crossings + detours

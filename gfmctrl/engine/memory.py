@@ -9,7 +9,7 @@ import psutil
 
 from ..errors import ParameterError
 
-_TRIFLE = 20_000_000  # bytes, for which it is not worth asking the system
+_NEGLIGIBLE = 20_000_000  # bytes, for which it is not worth asking the system
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # The files of the limit and of the use, and how the lines of the file cache begin in memory.stat.
 _VERSION_2 = ("memory.max", "memory.current", "")
@@ -18,7 +18,7 @@ _VERSION_1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
 
 def require_memory(needed: float, subject: str, remedy: str, working: float = 0) -> None:
     """Refuse a result of `needed` bytes unless it fits beside the `working` space that computing it takes."""
-    if needed > _TRIFLE and needed > (free := max(free_memory() - working, 0)):
+    if needed > _NEGLIGIBLE and needed > (free := max(free_memory() - working, 0)):
         raise ParameterError(
             f"{subject} needs {needed / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {remedy}"
         )

@@ -1,4 +1,13 @@
-"""Between complex-coefficient systems and their real 2×2 form."""
+"""Complex transfer functions, and their real 2×2 form.
+
+A real 2×2 system acts on the vector u = u_d + j·u_q as y = G₊·u + G₋·u*. It is symmetric if G₋ = 0.
+
+See L. Harnefors, "Modeling of three-phase dynamic systems using complex transfer functions and transfer matrices",
+IEEE Trans. Industrial Electronics, 2007. For the modified sequence domain see A. Rygg, M. Molinas, C. Zhang and X.
+Cai, "A modified sequence-domain impedance definition and its equivalence to the dq-domain impedance definition for
+the stability analysis of AC power electronic systems", IEEE J. Emerging and Selected Topics in Power Electronics,
+2016, doi:10.1109/JESTPE.2016.2588733.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""Modes that a system's inputs cannot move or its outputs cannot see."""
+"""Uncontrollable and unobservable modes, by the Popov–Belevitch–Hautus test.
+
+A pole p is hidden if [A − pI, B] or [A − pI; C] loses rank.
+
+See M. L. J. Hautus, "Controllability and observability conditions of linear autonomous systems", Indagationes
+Mathematicae, 1969.
+"""
 
 import numpy as np
 
@@ -8,8 +14,7 @@ from .matrices import Matrices
 def hidden_among(poles: np.ndarray, system: Matrices) -> tuple[complex, ...]:
     """Return those of a balanced system's `poles` that a minimal realisation lacks.
 
-    Each is put to the Popov–Belevitch–Hautus test, and its state removed if it fails, so that a repeated pole
-    is listed only as often as it is hidden.
+    The state of each hidden pole is deflated, so that a repeated pole is listed only as often as it is hidden.
     """
     size = np.linalg.norm(system.A) or 1.0
     A = system.A / size
@@ -29,7 +34,7 @@ def _states_without(pole: complex, A: np.ndarray, B: np.ndarray, C: np.ndarray) 
     """Return a basis of the states that are left without a hidden mode at `pole`; None if there is none."""
     shifted = A - pole * np.eye(len(A))
     for pencil in (np.hstack([shifted, B]), np.vstack([shifted, C]).conj().T):
-        directions, strengths, _ = np.linalg.svd(pencil)
-        if strengths[-1] < 1e-11:
+        directions, singular_values, _ = np.linalg.svd(pencil)
+        if singular_values[-1] < 1e-11:
             return directions[:, :-1]
     return None

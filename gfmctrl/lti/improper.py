@@ -14,7 +14,7 @@ from .band_limited import BandLimited
 from .names import axes
 from .realisation.conversion import Matrices, matrices, state_space
 
-_BEYOND_POLES = 100  # so far above its fastest pole, it has become its asymptote
+_BEYOND_POLES = 100  # times the fastest pole; above that the response is its asymptote
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Improper:
         return self.proper.at(s) + s[:, None, None] * self.slope
 
     def system(self, source: str, result: str) -> control.LTI:
-        """Return a `control.StateSpace` if there is one."""
+        """Return a `control.StateSpace` if the slope is zero, and otherwise a response that can be evaluated."""
         labels = {"inputs": list(axes(source)), "outputs": list(axes(result))}
-        return _Growing(self, **labels) if self.slope.any() else state_space(self.proper, **labels)
+        return _ImproperResponse(self, **labels) if self.slope.any() else state_space(self.proper, **labels)
 
     def plus(self, other: Matrices) -> Improper:
         A, B, C, D = self.proper
@@ -73,8 +73,8 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
     return np.linalg.inv(matrix)
 
 
-class _Growing(BandLimited):
-    """Its product with a system that falls off is a state-space system."""
+class _ImproperResponse(BandLimited):
+    """An `Improper` as a python-control system. Its product with a strictly proper one is a state-space system."""
 
     def __init__(self, response: Improper, **labels: Any) -> None:
         poles = np.linalg.eigvals(response.proper.A)

@@ -1,4 +1,7 @@
-"""Exact solution of algebraic loops."""
+"""Feedback connections of state-space systems, with their algebraic loops solved exactly.
+
+With u = K·y + r, the outputs solve (I − D·K)·y = C·x + D·r. The loop is well posed if I − D·K is regular.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +10,7 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import SingularError
-from .realisation.conversion import Matrices
+from .matrices import Matrices
 
 # Closer to singular than this, a loop's solution would keep fewer than six digits.
 SINGULAR = 1e-10

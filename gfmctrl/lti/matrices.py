@@ -1,4 +1,8 @@
-"""State-space matrices without python-control's overhead, real or complex."""
+"""State-space matrices without python-control's overhead, real or complex, and their diagonal balancing.
+
+For balancing see B. N. Parlett and C. Reinsch, "Balancing a matrix for calculation of eigenvalues and eigenvectors",
+Numerische Mathematik, 1969, doi:10.1007/BF02165404.
+"""
 
 from __future__ import annotations
 
@@ -61,11 +65,11 @@ def _log_scales(sizes: np.ndarray) -> np.ndarray:
     on_cycle = (group[:, None] == group) & ~np.eye(len(sizes), dtype=bool)
     x, links = np.zeros(len(sizes)), sizes * on_cycle
     for _ in range(100):
-        slope = links.sum(axis=0) - links.sum(axis=1)
+        gradient = links.sum(axis=0) - links.sum(axis=1)
         both_ways = links + links.T
-        # A floor on the curvature fixes the common factor, and keeps links at rounding level from pulling.
-        curvature = np.diag(both_ways.sum(axis=0) + 1e-10 * (links.max() or 1)) - both_ways
-        step = -np.linalg.solve(curvature, slope)
+        # A floor on the Hessian fixes the common factor, and keeps links at rounding level from pulling.
+        hessian = np.diag(both_ways.sum(axis=0) + 1e-10 * (links.max() or 1)) - both_ways
+        step = -np.linalg.solve(hessian, gradient)
         change = (step - step[:, None]) * (links != 0)
         if abs(step).max() < 0.05:
             break

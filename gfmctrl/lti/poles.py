@@ -11,7 +11,9 @@ from .matrices import balancing
 # Closer to the axis than this share of the fastest pole, a pole counts as on it.
 AXIS_TOLERANCE = 1e-10
 _DEADBEAT = 1e-4  # a smaller z is 0 but for rounding, which splits a fourfold root by this much
-_SETTLED = 0.5  # a current loop's pole meets that of its delay at this z, and beyond it the two ring
+_DELAY_POLE_RADIUS = (
+    0.5  # a current loop's pole meets that of its delay at this z, and beyond it the two ring
+)
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,14 @@ class Timebase:
         return growth / self._period + 1j * (turn / self._period)
 
     def modes(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """Return the `poles` with NaN for those of the delay line: its share of the fastest, if they die at once."""
+        """Return the `poles`, with NaN for the delay line's: the `n_held` of least |z|, where that is below 0.5."""
         poles = self.poles(eigenvalues)
         if not self.n_held:
             return poles
         size = abs(1 + self._period * eigenvalues)
         ascending = np.concatenate([np.sort(size, axis=-1), np.full_like(size[..., :1], np.inf)], axis=-1)
         first_kept = ascending[..., self.n_held, None]
-        return np.where(size < np.minimum(first_kept, _SETTLED), complex(np.nan, np.nan), poles)
+        return np.where(size < np.minimum(first_kept, _DELAY_POLE_RADIUS), complex(np.nan, np.nan), poles)
 
     @property
     def _period(self) -> np.ndarray:
@@ -75,7 +77,7 @@ def is_real(poles: complex | np.ndarray) -> np.ndarray:
 
 
 def clearly_decaying(poles: np.ndarray) -> bool:
-    """Whether each pole is left of the axis by its own size, and by more than the fastest one's rounding."""
+    """Whether each pole has a damping ratio above 1e-9, and decays by more than the fastest one's rounding."""
     poles = poles[~np.isnan(poles)]
     return bool((-poles.real > np.maximum(1e-9 * abs(poles), 1e-14 * abs(poles).max(initial=0))).all())
 
@@ -90,7 +92,7 @@ def located(A: np.ndarray, period: float = 0.0, error: float = 0.0) -> tuple[np.
     """Return the eigenvalues of `A` and their `sides`, allowing for how far rounding can move each.
 
     Rounding splits a double pole at the origin by 1e-8 of the norm, which must not read as unstable. With a
-    `period`, as in `Timebase`, the sides are those of the unit circle. `error` is what `A` already bears.
+    `period`, as in `Timebase`, the sides are those of the unit circle. `error` is the uncertainty of `A`.
     """
     if not len(A):
         return np.zeros(0, complex), np.zeros(0)
@@ -106,6 +108,6 @@ def located(A: np.ndarray, period: float = 0.0, error: float = 0.0) -> tuple[np.
 
 
 def verdict(pole_sides: np.ndarray) -> Verdict:
-    """Return "stable", "marginal" or "unstable"."""
+    """Return the verdict of the rightmost pole."""
     worst = pole_sides.max(initial=-1)
     return Verdict.UNSTABLE if worst > 0 else Verdict.MARGINAL if worst == 0 else Verdict.STABLE

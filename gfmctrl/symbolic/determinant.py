@@ -1,4 +1,4 @@
-"""Determinants of sparse equations, in exact polynomial arithmetic and within a fixed budget of work."""
+"""Determinants of sparse equations by Laplace expansion, in exact arithmetic and within a fixed budget of work."""
 
 from functools import cache, reduce
 from typing import Any
@@ -15,7 +15,7 @@ MOST_TERMS = 3000
 _MOST_PRODUCTS = 3_000_000  # of two terms; a few seconds' work
 
 
-class Polynomials:
+class _PolynomialRows:
     """Equations with their denominators cleared."""
 
     def __init__(self, rows: Rows) -> None:
@@ -104,7 +104,7 @@ class Polynomials:
 
 def characteristic(rows: Rows) -> Expr:
     """Return the monic determinant of the equations."""
-    polynomials = Polynomials(rows)
+    polynomials = _PolynomialRows(rows)
     polynomials.eliminate()
     determinant = polynomials.determinant(list(polynomials.rows))
     return polynomials.over_leading(determinant, determinant)
@@ -112,7 +112,7 @@ def characteristic(rows: Rows) -> Expr:
 
 def transfer(rows: Rows, source: str, output: str) -> Expr:
     """Return output/source by Cramer's rule, where `source` is a column without an equation."""
-    polynomials = Polynomials(rows)
+    polynomials = _PolynomialRows(rows)
     polynomials.eliminate(but=output)
     columns = list(polynomials.rows)
     denominator = polynomials.determinant(columns)

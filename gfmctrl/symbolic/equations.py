@@ -69,9 +69,9 @@ class SmallSignal:
         partials = equations.partials.xreplace(symbols).applyfunc(self._resolved)
         self.rows |= {state: {state: S} for state in states}
         for k, target in enumerate(states + outputs):
-            for source, slope in zip(states + inputs, partials.row(k), strict=True):
+            for source, derivative in zip(states + inputs, partials.row(k), strict=True):
                 if source in self._point:  # not an optional input that nothing drives
-                    self.rows[target][source] = self.rows[target].get(source, 0) - slope
+                    self.rows[target][source] = self.rows[target].get(source, 0) - derivative
 
     def _in_pcc_terms(self, block: Block, symbols: dict[Symbol, Expr]) -> dict[Expr, Expr]:
         """Express the power stage's whole operating point by E₀ and i₀, as the literature does."""
@@ -95,12 +95,14 @@ class SmallSignal:
             for axis, part in zip("dq", pair, strict=True)
         }
 
-    def _resolved(self, slope: Expr) -> Expr:
+    def _resolved(self, derivative: Expr) -> Expr:
         """Take the side of each limiter that the operating point is on, and make every number rational."""
-        slope = slope.replace(Angle, sympy.atan2)
-        slope = slope.replace(Where, lambda c, a, b: a if _is_positive(c.xreplace(self.values)) else b)
+        derivative = derivative.replace(Angle, sympy.atan2)
+        derivative = derivative.replace(
+            Where, lambda c, a, b: a if _is_positive(c.xreplace(self.values)) else b
+        )
         # Innermost first: what is built on a rounded number stays exact, and so still cancels.
-        return slope.replace(_is_inexact, _rational)
+        return derivative.replace(_is_inexact, _rational)
 
 
 def _rational(x: Expr) -> Expr:

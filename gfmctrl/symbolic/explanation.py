@@ -1,4 +1,8 @@
-"""A short formula for any mode of a model, with its measured error."""
+"""A short formula for any mode of a model, with its measured error and its caveats.
+
+`explain` has `short` search on one set of designs, and measures the result against the exact poles on fresh ones. It
+then checks what a reader would conclude from the formula, such as a gain limit, against the exact model.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +18,8 @@ from ..model.interface import System
 from .formula import ErrorSamples, Formula, evaluated, pole_at
 from .short import findings
 from .short.condition import confirmed, stability
-from .short.omissions import omissions
 from .short.quantities import Sources
-from .short.region import ModePoints, Region, allowed, misses
-from .short.request import region_of
+from .short.region import ModePoints, Region, allowed, misses, region_of
 from .short.search import STEPS, Choice, FormulaSearch
 from .short.small_signal import PolynomialEquations
 from .short.writing import Writer
@@ -27,8 +29,8 @@ _FEWEST_POINTS = 2
 
 _REACH = 3  # the factor by which the exact limit is sought beyond the formula's
 _SCAN = 41  # points
-_NUDGE = 0.01  # of a value
-_CLEARLY = 0.05  # of the largest real part, for a change by a factor e
+_RELATIVE_STEP = 0.01  # of a value
+_SIGNIFICANT = 0.05  # the least d(Re p)/d(ln x) that counts, as a share of the largest real part
 
 
 def explain(
@@ -133,13 +135,13 @@ def _measured(
         exact=region.pole,
         real_error=float(real_misses.max()),
         frequency_error=float(frequency_misses.max()),
-        right_verdicts=float(np.mean(np.isfinite(poles.real) & ((poles.real < 0) == decays(points.poles)))),
+        right_verdicts=float(np.mean(np.isfinite(poles.real) & ((poles.real < 0) == _decays(points.poles)))),
         tolerance=tolerance,
         holds=holds,
         condition=condition,
         limits=limits,
         effects=findings.effects(region, _usable(region, known), ranked),
-        neglected=tuple(omissions(equations, choice.matrices, used)),
+        neglected=tuple(findings.omissions(equations, choice.matrices, used)),
         caveats=(),
         suggested={} if holds else _suggested(region, points, known, bad),
         samples=ErrorSamples(
@@ -149,7 +151,7 @@ def _measured(
     )
     troubles = findings.troubles(region, known if fresh.intact.all() and not known.intact.all() else fresh)
     failure = () if holds else _failure(formula, points)
-    others = caveats(formula, region, equations)
+    others = _caveats(formula, region, equations)
     return replace(formula, caveats=(*model.caveats(), *troubles, *failure, *others))
 
 
@@ -171,11 +173,11 @@ def _failure(formula: Formula, points: ModePoints) -> Iterator[str]:
         yield f"Try narrower ranges, such as over={formula.suggested}."
 
 
-def decays(poles: complex | np.ndarray) -> np.ndarray:
+def _decays(poles: complex | np.ndarray) -> np.ndarray:
     return np.asarray(np.real(poles) < -1e-10 * np.abs(poles))
 
 
-def caveats(formula: Formula, region: Region, equations: PolynomialEquations) -> Iterator[str]:
+def _caveats(formula: Formula, region: Region, equations: PolynomialEquations) -> Iterator[str]:
     """Check what a reader would conclude from the formula against the exact model."""
     sources = equations.quantities.sources
     for block in equations.switching:
@@ -197,7 +199,7 @@ def caveats(formula: Formula, region: Region, equations: PolynomialEquations) ->
 
 
 def _at_own_values(formula: Formula, region: Region) -> Iterator[str]:
-    model, is_stable = region.model, bool(decays(region.pole))
+    model, is_stable = region.model, bool(_decays(region.pole))
     for key, given in region.replaced.items():
         yield (
             f"With {model.names.short[key]} = {given:g} the model has other equations than in its range, so the pole "
@@ -212,7 +214,7 @@ def _at_own_values(formula: Formula, region: Region) -> Iterator[str]:
 
 
 def _about_condition(formula: Formula, region: Region, sources: Sources) -> Iterator[str]:
-    condition, verdicts = formula.condition, decays(formula.samples.exact)
+    condition, verdicts = formula.condition, _decays(formula.samples.exact)
     if not condition.free_symbols:
         if (wrong := np.mean(verdicts != bool(condition))) > 0:
             verdict = "does not decay" if condition else "decays"
@@ -227,7 +229,7 @@ def _about_condition(formula: Formula, region: Region, sources: Sources) -> Iter
 
 
 def _against_exact_limit(formula: Formula, region: Region, key: str) -> Iterator[str]:
-    """Move one parameter through the formula's limit, and speak up if the exact mode's lies elsewhere."""
+    """Move one parameter through the formula's limit, and warn if the exact mode's lies elsewhere."""
     model, name = region.model, region.model.names.short[key]
     bound = formula.condition.rhs.subs([*reversed(formula.definitions.items())]).subs(formula.values)
     if not bound.is_real or not bound * model.values[key] > 0:
@@ -259,10 +261,10 @@ def _crossing(values: np.ndarray, real: np.ndarray, near: float) -> float | None
 def _contrary(formula: Formula, region: Region, sources: Sources) -> list[str]:
     """Name the parameters without a range that move the formula's real part against the exact one."""
     model, found = region.model, []
-    least = _CLEARLY * _NUDGE * abs(formula.samples.exact.real).max()
+    least = _SIGNIFICANT * _RELATIVE_STEP * abs(formula.samples.exact.real).max()
     for x, key in sources.arguments.items():
         if x in formula.values and key not in region.ranges:
-            name, value = model.names.short[key], model.values[key] + _NUDGE * abs(model.values[key])
+            name, value = model.names.short[key], model.values[key] + _RELATIVE_STEP * abs(model.values[key])
             exact = (region.follow({key: np.array([value])}).poles[0] - region.pole).real
             own = (formula(**{name: value}) - formula()).real
             if exact * own < 0 and abs(own) > least:

@@ -1,4 +1,7 @@
-"""Closed-loop poles to first order in a small gain."""
+"""Closed-loop poles to first order in a small gain k, by root perturbation.
+
+A simple root p₀ of χ(s, 0) moves to p₀ − k·(∂χ/∂k)/(∂χ/∂s), with both derivatives taken at s = p₀ and k = 0.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -86,8 +89,8 @@ def expand_poles(
     coincide = abs(starts[:, None] - starts) <= 1e-9 * abs(starts).max(initial=0)
     if len(roots) != len(exact) or coincide.sum() > len(roots):
         raise NotApplicableError(f"at {gain} = 0 poles coincide or vanish, so they are not linear in {gain}.")
-    slope = (-chi.diff(gain) / chi.diff(S)).subs(gain, 0)
-    poles = [root + gain * _tidy(slope.xreplace({S: root})) for root in roots]
+    sensitivity = (-chi.diff(gain) / chi.diff(S)).subs(gain, 0)
+    poles = [root + gain * _tidy(sensitivity.xreplace({S: root})) for root in roots]
     numbers = np.array([complex(pole.xreplace(values)) for pole in poles])
     order = linear_sum_assignment(abs(exact[:, None] - numbers))[1]
     return FirstOrderPoles(tuple(poles[k] for k in order), numbers[order], exact)

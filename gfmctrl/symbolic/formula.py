@@ -73,7 +73,7 @@ class Formula(Printable):
         What the formula leaves out, and what else a user must know.
     suggested : dict
         Narrower ranges if it does not hold, and otherwise empty.
-    samples : Samples
+    samples : ErrorSamples
         The points of the measurement, none of which the search saw.
     """
 
@@ -159,16 +159,8 @@ class Formula(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the formula with its expressions as text, as the command's ``--json`` prints it."""
-        plain = (
-            "ranges",
-            "error",
-            "real_error",
-            "frequency_error",
-            "right_verdicts",
-            "holds",
-            "neglected",
-            "caveats",
-        )
+        errors = ("error", "real_error", "frequency_error", "right_verdicts")
+        plain = ("ranges", *errors, "holds", "neglected", "caveats")
         return {
             **{name: str(getattr(self, name)) for name in ("real", "imag", "condition")},
             "definitions": {x.name: str(expr) for x, expr in self.definitions.items()},

@@ -1,4 +1,4 @@
-"""Formulas for the eye."""
+"""Formulas made readable: rounded coefficients, and LaTeX."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""A whole system's equations, added up from instances, with the members that analyses use of `Equations`."""
+"""The equations of a network, as a sparse DAE that is added up from instances. They stand in for `Equations`."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...lti.realisation.conversion import Matrices
-from ..programs.corners import aside
+from ...lti.matrices import Matrices
+from ..programs.corners import side_step
 from .dense import Equations, state_spaces
 from .instances import Instance, SparseJacobian, Sum, Values, stacked
-from .sparse_problem import Elimination, Seed, SparseProblem, reduced
+from .sparse_problem import Elimination, Seed, SparseProblem, schur_complement
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class CompositeEquations:
     algebraic, constraints : list of str
         The other unknowns, and as many other rows.
     frozen : dict
-        A system that can turn as a whole has no isolated equilibrium. For each such part, this names the constraint
-        that picks one, and the state that the linear model holds still. That state's rate then fixes an algebraic
-        unknown, the speed of the frame.
+        An island can rotate as a whole, so it has no isolated equilibrium. For each, this names the constraint
+        that sets its reference angle, and the state that the linear model holds still. That state's rate then fixes
+        an algebraic unknown, the speed of the frame.
     anchors : list of str
         Algebraic unknowns that the linear model holds still, without the constraints of the same names.
     """
@@ -76,20 +76,20 @@ class CompositeEquations:
         start = np.array([self.start.get(name, 0.0) for name in [*self.unknowns, *free]])
         wanted = [self.arguments.index(name) for name in free]
         seeds = self.seeds(self._with_free(free))
-        return SparseProblem(self._slopes(targets, free), start, self._layout(), seeds, wanted)
+        return SparseProblem(self._jacobian(targets, free), start, self._layout(), seeds, wanted)
 
     def linear(
         self, inputs: Sequence[str], outputs: Sequence[str], z: np.ndarray, values: Mapping[str, float]
     ) -> Matrices:
         """As `Equations.linear`, for inputs that are arguments."""
-        slopes = self._slopes(outputs, inputs)
+        jacobian = self._jacobian(outputs, inputs)
         point = np.array([*z, *(values[name] for name in inputs)])[:, None]
-        found = slopes(stacked([*point, *values.values()], 1))
-        if found.tied[0]:
-            found = slopes(stacked([*(point + aside(point)), *values.values()], 1))
+        found = jacobian(stacked([*point, *values.values()], 1))
+        if found.on_corner[0]:
+            found = jacobian(stacked([*(point + side_step(point)), *values.values()], 1))
         layout, m = self._layout(), len(z)
         rows, columns = ([*layout.states, *range(m, m + len(extra))] for extra in (outputs, inputs))
-        J = reduced(found.jacobian.matrix(), layout, rows, columns)
+        J = schur_complement(found.jacobian.matrix(), layout, rows, columns)
         n = len(self.states)
         return Matrices(J[:n, :n], J[:n, n:], J[n:, :n], J[n:, n:])
 
@@ -98,7 +98,7 @@ class CompositeEquations:
     ) -> Matrices:
         """As `Equations.linear_batch`."""
         if (key := (tuple(inputs), tuple(outputs))) not in self._linear:
-            self._linear[key] = self._slopes(outputs, inputs)
+            self._linear[key] = self._jacobian(outputs, inputs)
         point = stacked([*z, *(values[name] for name in inputs), *values.values()], z.shape[1])
         return state_spaces(self._linear[key](point).jacobian.dense(), *self._layout(), len(z))
 
@@ -119,7 +119,7 @@ class CompositeEquations:
             *(f"wanted {name}" if name in freed else name for name in self.arguments),
         ]
 
-    def _slopes(self, labels: Sequence[str], free: Sequence[str]) -> SparseJacobian:
+    def _jacobian(self, labels: Sequence[str], free: Sequence[str]) -> SparseJacobian:
         """Return the residuals and then some signals, by the unknowns and then some arguments."""
         rows = {label: f"signal {label}" for label in labels}  # a state's name stands for its rate already
 

@@ -1,4 +1,4 @@
-"""The equations of a whole system, compiled on demand."""
+"""The equations of one model, as a semi-explicit DAE with a dense Jacobian. They are compiled on demand."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -9,11 +9,11 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ...lti.realisation.conversion import Matrices
+from ...lti.matrices import Matrices
 from ..equilibrium.problem import Problem, Residuals
 from ..programs.algebraic_loops import break_loops
 from ..programs.compiled import Compiled
-from ..programs.corners import Differentiated, aside
+from ..programs.corners import Differentiated, side_step
 from ..programs.derivatives import Jacobian
 from ..programs.program import Program
 
@@ -57,7 +57,7 @@ class Equations:
         self.residuals = [*rates.values(), *self.loops.residuals.values()]
         self.start = np.array([start.get(name, _LOOP_START) for name in self.unknowns], float)
         self._probes: dict[tuple[str, ...], Compiled] = {}
-        self._compiled_slopes: dict[tuple[tuple[Expr, ...], tuple[str, ...]], Differentiated] = {}
+        self._jacobians: dict[tuple[tuple[Expr, ...], tuple[str, ...]], Differentiated] = {}
         self._trimming: dict[tuple[tuple[str, ...], ...], Residuals] = {}
 
     def probe(self, labels: Sequence[str]) -> Compiled:
@@ -87,9 +87,9 @@ class Equations:
 
         The free arguments follow the unknowns, and the wanted values take their place among the arguments.
         """
-        misses = [Symbol(target) - _stand_in(k) for k, target in enumerate(targets)]
+        errors = [Symbol(target) - _stand_in(k) for k, target in enumerate(targets)]
         if (key := (tuple(targets), tuple(free))) not in self._trimming:
-            self._trimming[key] = self.differentiated(misses, free)
+            self._trimming[key] = self.differentiated(errors, free)
         return Problem(
             self._trimming[key],
             np.append(self.start, np.zeros(len(free))),
@@ -98,14 +98,14 @@ class Equations:
         )
 
     def differentiated(self, extra: Sequence[Expr], free: Sequence[str]) -> Residuals:
-        """Return the residuals and then `extra`, with their slopes by the unknowns and then the `free` symbols."""
+        """Return the residuals and then `extra`, with their Jacobian by the unknowns and then the `free` symbols."""
         return self.jacobian_of([*self.residuals, *extra], free)
 
     def jacobian_of(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Differentiate by the unknowns, and by `free` symbols that are otherwise arguments or have a definition."""
-        if (key := (tuple(exprs), tuple(free))) not in self._compiled_slopes:
-            self._compiled_slopes[key] = self._differentiate(exprs, free)
-        return self._compiled_slopes[key]
+        if (key := (tuple(exprs), tuple(free))) not in self._jacobians:
+            self._jacobians[key] = self._differentiate(exprs, free)
+        return self._jacobians[key]
 
     def _differentiate(self, exprs: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         program = self.program
@@ -122,8 +122,8 @@ class Equations:
         evaluate, arguments = self.differentiated(symbols(outputs), inputs), list(values.values())
         point = np.array([*z, *(values.get(name, 0.0) for name in inputs)])[:, None]
         local = evaluate(point, arguments)
-        if local.tied[0]:
-            local = evaluate(point + aside(point), arguments)
+        if local.on_corner[0]:
+            local = evaluate(point + side_step(point), arguments)
         J, n = local.jacobian[..., 0], len(self.states)
         loops = np.arange(n, len(z))
         if loops.size:
@@ -135,13 +135,13 @@ class Equations:
     ) -> Matrices:
         """Return `linear` for each column of `z`, along the first axis. The inputs are arguments."""
         point = np.vstack([z, *(np.broadcast_to(values[name], z.shape[1]) for name in inputs)])
-        slopes = self.differentiated(symbols(outputs), inputs)(point, list(values.values())).jacobian
+        jacobian = self.differentiated(symbols(outputs), inputs)(point, list(values.values())).jacobian
         loops = np.arange(len(self.states), len(z))
-        return state_spaces(slopes, np.arange(len(self.states)), loops, loops, len(z))
+        return state_spaces(jacobian, np.arange(len(self.states)), loops, loops, len(z))
 
     @cached_property
     def turns(self) -> list[Expr]:
-        """What the residuals take the sine or the cosine of."""
+        """The arguments of every sine and cosine in the residuals."""
         steps = [self.program.definitions[symbol] for symbol in self.program.needed(self.residuals)]
         found = {f.args[0] for expr in (*self.residuals, *steps) for f in expr.atoms(sympy.sin, sympy.cos)}
         return sorted(found, key=str)
@@ -164,10 +164,13 @@ class Equations:
 
 
 def state_spaces(
-    slopes: np.ndarray, states: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_unknowns: int
+    jacobian: np.ndarray, states: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_unknowns: int
 ) -> Matrices:
-    """Split Jacobians whose outputs and inputs follow the unknowns. `rows` fix the algebraic ones at `columns`."""
-    J = slopes.transpose(2, 0, 1)
+    """Return A, B, C and D from Jacobians in which the outputs and inputs follow the unknowns.
+
+    The algebraic unknowns at `columns`, which `rows` determine, are eliminated by a Schur complement.
+    """
+    J = jacobian.transpose(2, 0, 1)
     if len(rows):
         J = J - J[:, :, columns] @ np.linalg.solve(J[:, rows[:, None], columns], J[:, rows])
     rates, outputs = J[:, states], J[:, n_unknowns:]

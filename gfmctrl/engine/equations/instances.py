@@ -1,6 +1,7 @@
-"""Functions that add up many instances of a few kinds of equations. Each kind is compiled once.
+"""Assembly of a large system from many instances of a few kinds of equations, as in a finite-element code.
 
-An instance reads sums of the whole's variables, and adds its results to the whole's rows.
+A gather matrix gives each instance its local variables, each kind's code runs once on all its instances, and a
+scatter matrix adds the results to the system's rows.
 """
 
 from collections import defaultdict
@@ -17,7 +18,7 @@ from ...lti.loops import SINGULAR
 from ..equilibrium.newton import select
 from ..equilibrium.problem import across_corners
 from ..programs.compiled import Compiled
-from ..programs.corners import Differentiated, Local, aside, examine
+from ..programs.corners import Differentiated, Local, examine_corner, side_step
 from .dense import Equations
 from .sparse import Sparse
 
@@ -27,7 +28,7 @@ ONE = "1"  # the name of a variable that is always 1
 
 @dataclass(frozen=True)
 class Kind:
-    """Some `results` of local equations. They have slopes by the unknowns and by the arguments in `inputs`."""
+    """Some `results` of local equations. They are differentiated by the unknowns and by the arguments in `inputs`."""
 
     equations: Equations
     inputs: tuple[str, ...]
@@ -120,12 +121,12 @@ class Evaluation(NamedTuple):
     values: np.ndarray
     jacobian: Sparse
     singular: np.ndarray
-    tied: np.ndarray
+    on_corner: np.ndarray
     kinked: np.ndarray
 
 
-class Share(NamedTuple):
-    """One kind's part of a Jacobian. `spread` adds its local slopes at `used` to the entries of the whole."""
+class _JacobianPart(NamedTuple):
+    """One kind's part of a Jacobian. `spread` adds its local derivatives at `used` to the entries of the whole."""
 
     code: Differentiated
     links: Links
@@ -145,7 +146,7 @@ class SparseJacobian:
         entries: dict[tuple[int, int], int] = {}
 
         def terms(one: Instance, result: int, variable: str) -> dict[int, float]:
-            """Return the weight of one local slope in each entry of the whole, and number the new entries."""
+            """Return the weight of one local derivative in each entry of the whole, and number the new entries."""
             return {
                 entries.setdefault((places[row], columns[name]), len(entries)): outer * inner
                 for row, outer in one.writes[result].items()
@@ -155,45 +156,47 @@ class SparseJacobian:
 
         groups, weights = _by_kind(instances, places), {}
         for kind, alike in groups.items():
-            local, slopes = kind.variables, np.argwhere(differentiated(kind).pattern).tolist()
-            weights[kind] = [terms(one, result, local[k]) for result, k in slopes for one in alike]
+            local, nonzeros = kind.variables, np.argwhere(differentiated(kind).pattern).tolist()
+            weights[kind] = [terms(one, result, local[k]) for result, k in nonzeros for one in alike]
 
         # Only now is the number of entries known.
         every = {k: k for k in entries.values()}
-        self._shares = []
+        self._parts = []
         for kind, alike in groups.items():
             code = differentiated(kind)
             links = Links(alike, [*kind.variables, *kind.equations.arguments], places, columns)
             spread = csr_array(_matrix(weights[kind], every).T)
-            self._shares.append(Share(code, links, len(kind.variables), np.nonzero(code.pattern), spread))
+            self._parts.append(
+                _JacobianPart(code, links, len(kind.variables), np.nonzero(code.pattern), spread)
+            )
         self._rows, self._columns = np.array(list(entries), int).reshape(-1, 2).T
 
     def __call__(self, y: np.ndarray, exact: bool = False) -> Evaluation:
-        """On a corner the slopes are the mean of its sides, or, if `exact`, as `corners.examine` finds them."""
+        """On a corner the Jacobian is the mean of its sides, or, if `exact`, what `examine_corner` finds."""
         n = y.shape[1]
         values, entries = np.zeros((self._shape[0], n), y.dtype), np.zeros((len(self._rows), n), y.dtype)
-        singular, tied, kinked = np.zeros((3, n), bool)
-        for code, links, n_variables, used, spread in self._shares:
+        singular, on_corner, kinked = np.zeros((3, n), bool)
+        for code, links, n_variables, used, spread in self._parts:
             z, arguments = np.split(links.local(y), [n_variables])
             local = code(z, list(arguments)) if exact else across_corners(code, z, list(arguments))
-            if exact and local.tied.any():
+            if exact and local.on_corner.any():
                 kinks = _examine(code, local, z, list(arguments))
                 kinked |= (abs(spread) @ kinks[used].reshape(-1, n)).any(axis=0)
             values += links.total(local.values)
             entries += spread @ local.jacobian[used].reshape(-1, n)
             singular |= (abs(local.extras) < SINGULAR).reshape(-1, n).any(axis=0)
-            tied |= local.tied.reshape(-1, n).any(axis=0)
+            on_corner |= local.on_corner.reshape(-1, n).any(axis=0)
         return Evaluation(
-            values, Sparse(self._rows, self._columns, entries, self._shape), singular, tied, kinked
+            values, Sparse(self._rows, self._columns, entries, self._shape), singular, on_corner, kinked
         )
 
 
 def _examine(code: Differentiated, local: Local, z: np.ndarray, arguments: list[np.ndarray]) -> np.ndarray:
-    """Correct the slopes of the points on a corner, and return which slopes have a kink."""
-    tied, kinks = local.tied, np.zeros(local.jacobian.shape, bool)
-    own = select(arguments, tied)
-    corner = examine(lambda at: code(at, own), z[:, tied], aside(z[:, tied]))
-    local.jacobian[..., tied], kinks[..., tied] = corner.jacobian, corner.kinked
+    """Correct the Jacobian at the points on a corner, and return which entries have a kink."""
+    on_corner, kinks = local.on_corner, np.zeros(local.jacobian.shape, bool)
+    own = select(arguments, on_corner)
+    corner = examine_corner(lambda at: code(at, own), z[:, on_corner], side_step(z[:, on_corner]))
+    local.jacobian[..., on_corner], kinks[..., on_corner] = corner.jacobian, corner.kinked
     return kinks
 
 

@@ -1,4 +1,4 @@
-"""Large Jacobians of which few entries differ from zero."""
+"""Sparse Jacobians with one pattern for all designs, solved by SuperLU's LU factorisation."""
 
 from dataclasses import dataclass
 
@@ -47,7 +47,7 @@ def factorised(matrix: csc_array) -> SuperLU | None:
 
 
 def loose_direction(matrix: csc_array, tolerance: float) -> np.ndarray | None:
-    """Return a unit vector that the matrix, with its rows and columns scaled to 1, shrinks below `tolerance`."""
+    """Return a unit null vector of the equilibrated matrix, to within `tolerance`; None if it has none."""
     for axis in (1, 0):
         largest = abs(matrix).max(axis=axis).toarray()
         matrix = matrix * np.expand_dims(1 / np.where(largest > 0, largest, 1), axis)

@@ -1,4 +1,8 @@
-"""The equilibrium and state matrices of a large system with a sparse Jacobian. Each design is a column."""
+"""The equilibrium and state matrices of a large system with a sparse Jacobian. Each design is a column.
+
+The methods are those of `equilibrium.problem`, with sparse LU factors: the state matrix is a Schur complement, and
+eigenvalue sensitivities come from the complex step.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +14,8 @@ from scipy.sparse import csc_array
 from ...lti.poles import Timebase
 from ..equilibrium.elimination import solve
 from ..equilibrium.newton import Arguments, select, step_length
-from ..equilibrium.problem import STEP, Linearisation, Problem, less_stable
-from ..programs.corners import Differentiated, Local, aside
+from ..equilibrium.problem import COMPLEX_STEP, Linearisation, Problem, less_stable
+from ..programs.corners import Differentiated, Local, side_step
 from .instances import Evaluation, SparseJacobian, stacked
 from .sparse import Sparse, factorised
 
@@ -47,7 +51,7 @@ class AtInputs:
 
 
 class Seed(NamedTuple):
-    """A kind on its own, whose rest starts the search for its instances.
+    """One kind of element on its own, whose no-load equilibrium is the starting point for its instances.
 
     `gather` gives their arguments as `Links` does, and `places` has a column with each one's unknowns.
     """
@@ -90,7 +94,7 @@ class SparseProblem:
     def _polished(self, flat: np.ndarray, rest: Arguments) -> np.ndarray:
         """Return the equilibrium next to a flat start if short steps reach it, and else that start.
 
-        A long network's slowest modes are so near 0 that the Jacobian's sign means nothing until then.
+        A long network's slowest modes are so near 0 that the sign of det J means nothing away from the equilibrium.
         """
         z = flat[:, None]
         for _ in range(_MOST_POLISHING_STEPS):
@@ -107,21 +111,23 @@ class SparseProblem:
         return self.equations(np.vstack([z, stacked(arguments, z.shape[1], z.dtype.type)]), exact)
 
     def __call__(self, z: np.ndarray, arguments: Arguments) -> tuple[np.ndarray, Any]:
-        residuals, slopes, *_ = self.evaluate(z, arguments)
+        residuals, jacobian, *_ = self.evaluate(z, arguments)
         for row, k in enumerate(self.wanted, len(z) - len(self.wanted)):
             residuals[row] -= arguments[k]
-        return residuals, slopes.dense() if len(z) <= _LARGEST_DENSE else slopes
+        return residuals, jacobian.dense() if len(z) <= _LARGEST_DENSE else jacobian
 
     def residuals(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
         return self(z, arguments)[0]
 
     def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation:
         found = self.evaluate(z, arguments, exact=True)
-        A, step = self._reduced(found), aside(z) * found.tied
+        A, step = self._state_matrices(found), side_step(z) * found.on_corner
         one_sided = found.kinked & np.isfinite(A).all(axis=(1, 2))
         if one_sided.any():
             at, own = z[:, one_sided], select(arguments, one_sided)
-            sides = (self._reduced(self.evaluate(at + side * step[:, one_sided], own)) for side in (1, -1))
+            sides = (
+                self._state_matrices(self.evaluate(at + side * step[:, one_sided], own)) for side in (1, -1)
+            )
             A[one_sided], chosen = less_stable(*sides, timebase=Timebase())
             step[:, one_sided] *= chosen
         return Linearisation(A, z + step, one_sided)
@@ -130,24 +136,26 @@ class SparseProblem:
         self, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
         """As `Problem.pole_derivatives`, for the first 200 modes; NaN for the others."""
-        slopes = self.evaluate(z[:, None], arguments).jacobian
-        weights = self._weights(slopes, left[:, :_MOST_MODES], right[:, :_MOST_MODES])
-        factors = factorised(slopes.matrix())
+        jacobian = self.evaluate(z[:, None], arguments).jacobian
+        weights = self._weights(jacobian, left[:, :_MOST_MODES], right[:, :_MOST_MODES])
+        factors = factorised(jacobian.matrix())
         moves = np.full((len(arguments), left.shape[1]), np.nan, complex)
         if factors is None:
             return moves
         for first in range(0, len(arguments), _ARGUMENTS_AT_ONCE):
             n = min(_ARGUMENTS_AT_ONCE, len(arguments) - first)
-            stepped = list(np.array(arguments)[:, None] + 1j * STEP * np.eye(len(arguments), n, -first))
+            stepped = list(
+                np.array(arguments)[:, None] + 1j * COMPLEX_STEP * np.eye(len(arguments), n, -first)
+            )
             held = np.repeat(z[:, None], n, axis=1).astype(complex)
             moved = held - 1j * factors.solve(self.evaluate(held, stepped).values.imag)
-            changes = self.evaluate(moved, stepped).jacobian.entries.imag / STEP
+            changes = self.evaluate(moved, stepped).jacobian.entries.imag / COMPLEX_STEP
             moves[first : first + n, :_MOST_MODES] = (changes.T @ weights.view(float)).view(complex)
         return moves
 
-    def _weights(self, slopes: Sparse, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    def _weights(self, jacobian: Sparse, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Return each eigenvalue's derivative by each entry of the Jacobian."""
-        J, (states, rows, columns) = slopes.matrix(), self.layout
+        J, (states, rows, columns) = jacobian.matrix(), self.layout
         whole_left, whole_right = np.zeros((2, J.shape[0], left.shape[1]), complex)
         whole_left[states], whole_right[states] = left / np.sum(left * right, axis=0), right
         if len(rows):
@@ -155,13 +163,15 @@ class SparseProblem:
             assert factors, "the state matrix exists"
             whole_left[rows] = -factors.solve(J[np.ix_(states, columns)].T @ whole_left[states], "T")
             whole_right[columns] = -factors.solve(J[np.ix_(rows, states)] @ right.astype(complex))
-        return whole_left[slopes.rows] * whole_right[slopes.columns]
+        return whole_left[jacobian.rows] * whole_right[jacobian.columns]
 
-    def _reduced(self, found: Evaluation) -> np.ndarray:
+    def _state_matrices(self, found: Evaluation) -> np.ndarray:
         states, rows, columns = self.layout
         if found.jacobian.shape[0] > _LARGEST_DENSE:
             designs = range(len(found.singular))
-            A = np.array([reduced(found.jacobian.matrix(k), self.layout, states, states) for k in designs])
+            A = np.array(
+                [schur_complement(found.jacobian.matrix(k), self.layout, states, states) for k in designs]
+            )
         else:
             J = found.jacobian.dense().transpose(2, 0, 1)
             loops = J[:, rows[:, None], columns]
@@ -172,8 +182,8 @@ class SparseProblem:
         return A
 
 
-def reduced(J: csc_array, layout: Elimination, rows: Any, columns: Any) -> np.ndarray:
-    """Return a part of a Jacobian once the algebraic unknowns are eliminated; NaN if they cannot be."""
+def schur_complement(J: csc_array, layout: Elimination, rows: Any, columns: Any) -> np.ndarray:
+    """Return part of a Jacobian with the algebraic unknowns eliminated; NaN if their block is singular."""
     part = J[np.ix_(rows, columns)].toarray()
     if not len(layout.rows):
         return part

@@ -1,7 +1,12 @@
-"""A quick look along many branches, which settles the clear cases before careful continuation takes the rest.
+"""Pseudo-arclength continuation, which quickly tells the branches that reach the goal from those that fold first.
 
-Continuation in the arguments creeps up to a fold in ever shorter advances. Strides of a fixed length along the
-branch itself go round it, at one Newton step each. Each design is a column.
+Natural-parameter continuation (`newton.follow`) needs ever shorter steps as it nears a fold. Here the progress λ from
+origin to goal is one more unknown, and steps have a fixed length along the branch, so they go round the fold. The
+predictor follows the tangent dz/dλ, and the corrector is one Newton step of least norm. A branch that leaves any
+doubt is handed to `follow`. Each design is a column.
+
+See E. L. Allgower and K. Georg, "Numerical Continuation Methods: An Introduction", Springer, 1990,
+doi:10.1007/978-3-642-61257-2.
 """
 
 from typing import NamedTuple
@@ -12,16 +17,16 @@ from .elimination import solve
 from .newton import Arguments, Reached, between, follow, newton, select, step_length
 from .problem import Solvable
 
-_STRIDE = 0.3  # as a step length
+_STEP = 0.3  # along the tangent, in the norm of `step_length`
 _LONGEST_CORRECTION = 0.1  # after a longer one, the point may be on another branch
-_MOST_STRIDES = 30
-_SLACK = 0.8  # on the speed and the advance that the last stride promised
-_STRIDES_BACK = 3  # a branch that soon turns forward again is no clear case
+_MOST_STEPS = 30
+_SLACK = 0.8  # the share of the last tangent's norm, and of the predicted advance, that a step must keep
+_STEPS_PAST_FOLD = 3  # a branch that soon turns forward again is no clear case
 _ARRIVED = 3e-3  # from this near, Newton's method does the rest
-_NUDGE = 1e-6  # of the way, for a difference quotient
+_DIFFERENCE_STEP = 1e-6  # in λ, for the derivative of the residuals
 
 
-class _Survey(NamedTuple):
+class _BranchOutcome(NamedTuple):
     """Whether each branch `arrives` at the goal, near `z`, or `ends` well short of it. It may do neither."""
 
     z: np.ndarray
@@ -29,8 +34,8 @@ class _Survey(NamedTuple):
     ends: np.ndarray
 
 
-class _Bearing(NamedTuple):
-    """A point of the branch, how far it lay from the guess, and there dz/d(progress) and the Jacobian's sign."""
+class _CorrectedPoint(NamedTuple):
+    """A point of the branch, its distance from the prediction, the tangent dz/dλ and the sign of det J."""
 
     z: np.ndarray
     progress: np.ndarray
@@ -49,15 +54,17 @@ def reach(
     if not far.size:
         return reached
 
-    survey = _survey(equations, z.take(far, axis=1), select(origin, far), select(goal, far), orientation[far])
-    if (near := far[survey.arrives]).size:
+    outcome = _continue_by_arclength(
+        equations, z.take(far, axis=1), select(origin, far), select(goal, far), orientation[far]
+    )
+    if (near := far[outcome.arrives]).size:
         last = newton(
-            equations, survey.z.compress(survey.arrives, axis=1), select(goal, near), orientation[near]
+            equations, outcome.z.compress(outcome.arrives, axis=1), select(goal, near), orientation[near]
         )
         reached.z[:, near[last.converged]] = last.z[:, last.converged]
         reached.progress[near[last.converged]] = 1
 
-    if (unclear := far[~survey.ends & (reached.progress[far] < 1)]).size:
+    if (unclear := far[~outcome.ends & (reached.progress[far] < 1)]).size:
         way = select(origin, unclear), select(goal, unclear)
         careful = follow(equations, z[:, unclear], *way, orientation[unclear], locate_ends=False)
         reached.z[:, unclear] = careful.z
@@ -65,43 +72,46 @@ def reach(
     return reached
 
 
-def _survey(
+def _continue_by_arclength(
     equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
-) -> _Survey:
+) -> _BranchOutcome:
+    """Predict and correct until each branch arrives, has clearly folded, or is in doubt."""
     n = z.shape[1]
-    survey = _Survey(np.empty_like(z), arrives=np.zeros(n, bool), ends=np.zeros(n, bool))
+    outcome = _BranchOutcome(np.empty_like(z), arrives=np.zeros(n, bool), ends=np.zeros(n, bool))
     live, progress = np.arange(n), np.zeros(n)
     last_tangent, last_progress, last_advance = np.zeros_like(z), np.zeros(n), np.zeros(n)
-    ceiling, strides_back = np.ones(n), np.zeros(n, int)
-    for _ in range(_MOST_STRIDES):
-        here = _bearing(equations, z, select(origin, live), select(goal, live), progress)
+    ceiling, steps_back = np.ones(n), np.zeros(n, int)
+    for _ in range(_MOST_STEPS):
+        here = _corrected(equations, z, select(origin, live), select(goal, live), progress)
         is_forward = here.sign == orientation[live]
-        speed = step_length(here.tangent, here.z)
+        norm = step_length(here.tangent, here.z)
         remaining = 1 - here.progress
-        # A branch that eases, or falls behind both its tangents, may have had two folds within the last stride.
-        last_speed = step_length(last_tangent, here.z)
-        covered = (here.progress - last_progress) * speed
-        is_plain = (speed > _SLACK * last_speed) & (covered >= _SLACK * last_advance * last_speed - _ARRIVED)
+        # Towards a single fold ‖dz/dλ‖ grows. If it shrinks, or λ gained less than the tangents at both ends of
+        # the step predict, the step may have jumped over a pair of folds.
+        last_norm = step_length(last_tangent, here.z)
+        covered = (here.progress - last_progress) * norm
+        is_monotonic = (norm > _SLACK * last_norm) & (covered >= _SLACK * last_advance * last_norm - _ARRIVED)
 
-        advance = np.where(is_forward, np.minimum(_STRIDE / speed, remaining), -_STRIDE / speed)
+        advance = np.where(is_forward, np.minimum(_STEP / norm, remaining), -_STEP / norm)
         z = here.z + advance * here.tangent
         progress = here.progress + advance
 
-        # No stride passes the goal, and a branch that rounds a fold rises by only half of what its tangent does.
-        # So one that turns back, and is then below this ceiling, has not been at the goal.
-        doubt = here.correction**2
-        ceiling[live] = np.where(is_forward, 1 - remaining / 4 - doubt, ceiling[live])
-        strides_back[live] += ~is_forward
+        # Near a fold λ is a parabola in the arclength, so a step that crosses the fold peaks below λ + advance/2,
+        # which is at most 1 − remaining/2. A branch that comes back under this ceiling, which leaves room for
+        # higher orders and the corrector's error, has therefore never reached λ = 1.
+        corrector_error = here.correction**2
+        ceiling[live] = np.where(is_forward, 1 - remaining / 4 - corrector_error, ceiling[live])
+        steps_back[live] += ~is_forward
         keeps_course = np.where(
-            is_forward, is_plain & (strides_back[live] == 0), here.progress < ceiling[live]
+            is_forward, is_monotonic & (steps_back[live] == 0), here.progress < ceiling[live]
         )
         is_clear = keeps_course & (here.correction < _LONGEST_CORRECTION)
 
-        arrives = is_clear & is_forward & (abs(remaining) * speed < _ARRIVED)
-        ends = is_clear & (strides_back[live] == _STRIDES_BACK)
-        survey.z[:, live[arrives]] = z[:, arrives]
-        survey.arrives[live[arrives]] = True
-        survey.ends[live[ends]] = True
+        arrives = is_clear & is_forward & (abs(remaining) * norm < _ARRIVED)
+        ends = is_clear & (steps_back[live] == _STEPS_PAST_FOLD)
+        outcome.z[:, live[arrives]] = z[:, arrives]
+        outcome.arrives[live[arrives]] = True
+        outcome.ends[live[ends]] = True
 
         going = is_clear & ~arrives & ~ends
         if not going.any():
@@ -109,18 +119,18 @@ def _survey(
         live, progress = live[going], progress[going]
         last_progress, last_advance = here.progress[going], advance[going]
         z, last_tangent = z.compress(going, axis=1), here.tangent.compress(going, axis=1)
-    return survey
+    return outcome
 
 
-def _bearing(
+def _corrected(
     equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, progress: np.ndarray
-) -> _Bearing:
-    """Take the shortest Newton step to the branch. The progress may change too, so a fold is no obstacle."""
+) -> _CorrectedPoint:
+    """Correct a prediction by the Newton step in (z, λ) that is orthogonal to the tangent."""
     residual, jacobian = equations(z, between(origin, goal, progress))
-    nudged = equations.residuals(z, between(origin, goal, progress + _NUDGE))
+    shifted = equations.residuals(z, between(origin, goal, progress + _DIFFERENCE_STEP))
     step, sign = solve(jacobian, -residual)
-    tangent, _ = solve(jacobian, (residual - nudged) / _NUDGE)
+    tangent, _ = solve(jacobian, (residual - shifted) / _DIFFERENCE_STEP)
     weighted = tangent / (1 + abs(z)) ** 2
     along = (weighted * step).sum(axis=0) / (weighted * tangent).sum(axis=0)
     across = step - along * tangent
-    return _Bearing(z + across, progress - along, step_length(across, z), tangent, sign)
+    return _CorrectedPoint(z + across, progress - along, step_length(across, z), tangent, sign)

@@ -1,4 +1,8 @@
-"""Many small linear systems, each along the last axis."""
+"""Gaussian elimination on many small linear systems, which lie along the last axis.
+
+Designs of one sweep have similar matrices, so one pivot order serves nearly all, and NumPy eliminates in all of them
+at once. A system in which that order gives a tiny pivot or a large multiplier goes to LAPACK.
+"""
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrf
@@ -7,7 +11,7 @@ from ..equations.sparse import Sparse
 
 _FEWEST_TO_SHARE = 100
 _LARGEST_MULTIPLIER = 1e3  # partial pivoting would keep it below 1
-_SMALLEST_PIVOT = 1e-10  # of the first design's
+_SMALLEST_PIVOT = 1e-10  # relative to the same pivot of the first design
 
 
 def solve(matrix: np.ndarray | Sparse, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,16 +20,16 @@ def solve(matrix: np.ndarray | Sparse, vector: np.ndarray) -> tuple[np.ndarray, 
         return matrix.solve(vector)
     m, n = vector.shape
     if n == 1 and m:
-        return _one(matrix[..., 0], vector)
+        return _solve_one(matrix[..., 0], vector)
     if n < _FEWEST_TO_SHARE or not m:
-        return _each(matrix, vector)
+        return _solve_each(matrix, vector)
     solution, sign, sound = _with_shared_pivots(matrix, vector)
     if not sound.all():
-        solution[:, ~sound], sign[~sound] = _each(matrix[..., ~sound], vector[:, ~sound])
+        solution[:, ~sound], sign[~sound] = _solve_each(matrix[..., ~sound], vector[:, ~sound])
     return solution, sign
 
 
-def _one(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _solve_one(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     factors, swaps, solution, singular = dgesv(matrix, vector)
     pivots = factors.diagonal().tolist()
     if singular or not np.isfinite(sum(pivots)):
@@ -36,7 +40,7 @@ def _one(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return solution, np.array([(-1.0) ** flips])
 
 
-def _each(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _solve_each(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     stacked = matrix.transpose(2, 0, 1)
     sign, magnitude = np.linalg.slogdet(stacked)
     regular = np.isfinite(magnitude)

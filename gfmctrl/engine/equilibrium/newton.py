@@ -1,4 +1,12 @@
-"""Newton's method and continuation, for many designs at once. Each design is a column."""
+"""Newton's method and natural-parameter continuation, for many designs at once. Each design is a column.
+
+`follow` moves the arguments towards their goal in adaptive steps, and `newton` corrects the solution after each. A
+correction counts only if its steps contract and det J keeps its sign. The sign changes at a fold (a saddle-node
+bifurcation), so the solution stays on its branch.
+
+For continuation along the loading of a power system, see V. Ajjarapu and C. Christy, "The continuation power flow: a
+tool for steady state voltage stability analysis", IEEE Trans. Power Systems, 1992, doi:10.1109/59.141737.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +18,7 @@ from .elimination import solve
 
 # Numbers that all designs share, or arrays with an entry for each.
 Arguments = Sequence[Any]
-Equations = Callable[[np.ndarray, Arguments], tuple[np.ndarray, np.ndarray]]
+_Function = Callable[[np.ndarray, Arguments], tuple[np.ndarray, np.ndarray]]
 
 _CONVERGED = 1e-8  # the error after such a step is about its square
 _LONGEST_STEP = 1.0  # per unit or radians; a longer one could land on another branch
@@ -35,7 +43,7 @@ class Reached(NamedTuple):
     progress: np.ndarray
 
 
-class Attempt(NamedTuple):
+class _NewtonResult(NamedTuple):
     """The solutions `z`, valid where `converged`, and whether a short first step crossed a fold."""
 
     z: np.ndarray
@@ -44,7 +52,7 @@ class Attempt(NamedTuple):
 
 
 def follow(
-    equations: Equations,
+    equations: _Function,
     z: np.ndarray,
     origin: Arguments,
     goal: Arguments,
@@ -55,8 +63,8 @@ def follow(
     """Follow the solutions `z` while the arguments move in a straight line from `origin` to `goal`.
 
     The sign of the Jacobian's determinant must stay at `orientation`: it changes at a fold, where the branch
-    turns back. `offset` is a residual at the origin that fades out on the way. Without `locate_ends`, a branch is
-    left as soon as it plainly ends short of the goal.
+    turns back. `offset` is the residual at the origin in a Newton homotopy, f(z) = (1 − progress)·offset.
+    Without `locate_ends`, a branch is left as soon as it plainly ends short of the goal.
     """
     direct = newton(equations, z, goal, orientation)
     progress = direct.converged.astype(float)
@@ -88,15 +96,15 @@ def follow(
 
 
 def newton(
-    equations: Equations,
+    equations: _Function,
     z: np.ndarray,
     arguments: Arguments,
     orientation: np.ndarray,
     offset: np.ndarray | None = None,
-) -> Attempt:
+) -> _NewtonResult:
     """Iterate on each design while its steps shrink and cross no fold."""
     n = z.shape[1]
-    attempt = Attempt(np.empty_like(z), converged=np.zeros(n, bool), at_fold=np.zeros(n, bool))
+    attempt = _NewtonResult(np.empty_like(z), converged=np.zeros(n, bool), at_fold=np.zeros(n, bool))
     live = np.arange(n)
     allowed: float | np.ndarray = _LONGEST_STEP
     length = np.zeros(n)
@@ -133,7 +141,7 @@ def step_length(step: np.ndarray, z: np.ndarray) -> np.ndarray:
 def damped(
     evaluate: Callable[[list[float]], Sequence[float]], z: list[float], scales: Sequence[float] = ()
 ) -> list[float] | None:
-    """Solve one small system with steps halved until they help: full ones can cycle round a saturation.
+    """Solve one small system by Newton's method with backtracking, since full steps can cycle round a saturation.
 
     `evaluate` returns the residuals and then their Jacobian. `scales` are other numbers that enter them.
     """

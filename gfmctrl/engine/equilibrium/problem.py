@@ -1,4 +1,11 @@
-"""The equations of an equilibrium as numerical code, and the state matrices there. Each design is a column."""
+"""The equations of an equilibrium as numerical code, and their linearisation there. Each design is a column.
+
+With states x and algebraic unknowns w in dx/dt = f(x, w), 0 = g(x, w), the state matrix is the Schur complement
+A = f_x − f_w·g_w⁻¹·g_x of the Jacobian.
+
+Its derivatives by the arguments come from the complex step: W. Squire and G. Trapp, "Using complex variables to
+estimate derivatives of real functions", SIAM Review, 1998, doi:10.1137/S003614459631241X.
+"""
 
 from __future__ import annotations
 
@@ -11,15 +18,15 @@ import numpy as np
 from ...lti.loops import SINGULAR
 from ...lti.poles import Timebase
 from ..programs.compiled import Compiled
-from ..programs.corners import Local, aside, examine
+from ..programs.corners import Local, examine_corner, side_step
 from .newton import Arguments, damped, select, step_length
 
 _NEARLY_SETTLED = 1e-3
 _MOST_SETTLING_STEPS = 20
 
 
-# f(x + jh) = f(x) + jh·f'(x) to within h². Nothing is subtracted, so so small a step is exact to rounding.
-STEP = 1e-40
+# f(x + jh) = f(x) + jh·f'(x) to within h². Nothing is subtracted, so a tiny step is exact to rounding.
+COMPLEX_STEP = 1e-40
 
 
 class Residuals(Protocol):
@@ -34,7 +41,7 @@ class Residuals(Protocol):
 class Linearisation(NamedTuple):
     """The state matrix of each design along the first axis; NaN where there is none.
 
-    `z` is the point that it holds at: the equilibrium, or a hair to the side of one that lies on a corner. Where that
+    `z` is the point that it holds at: the equilibrium, or a `side_step` from one that lies on a corner. Where that
     is a kink, it is the less stable side.
     """
 
@@ -91,7 +98,7 @@ class Problem:
 
     def settled(self, rest: Arguments) -> np.ndarray:
         """Return a point near one design's equilibrium at no load."""
-        return settle(self, rest)
+        return _settle(self, rest)
 
     def evaluate(self, z: np.ndarray, arguments: Arguments) -> Local:
         """Return the residuals and their Jacobian. On a corner that is the mean of its two sides."""
@@ -107,14 +114,14 @@ class Problem:
 
     def linearise(self, z: np.ndarray, arguments: Arguments) -> Linearisation:
         local, one_sided = self.equations(z, arguments), np.zeros(z.shape[1], bool)
-        if not (self.equations.has_corners and local.tied.any()):
-            return Linearisation(self._reduced(local), z, one_sided)
-        tied, step = np.flatnonzero(local.tied), aside(z) * local.tied
-        own = select(arguments, tied)
-        corner = examine(lambda at: self.equations(at, own), z[:, tied], step[:, tied])
-        local.jacobian[..., tied] = corner.jacobian
-        A = self._reduced(local)
-        one_sided[tied] = corner.kinked.any(axis=(0, 1))
+        if not (self.equations.has_corners and local.on_corner.any()):
+            return Linearisation(self._schur_complement(local), z, one_sided)
+        on_corner, step = np.flatnonzero(local.on_corner), side_step(z) * local.on_corner
+        own = select(arguments, on_corner)
+        corner = examine_corner(lambda at: self.equations(at, own), z[:, on_corner], step[:, on_corner])
+        local.jacobian[..., on_corner] = corner.jacobian
+        A = self._schur_complement(local)
+        one_sided[on_corner] = corner.kinked.any(axis=(0, 1))
         one_sided &= np.isfinite(A).all(axis=(1, 2))
         if one_sided.any():
             at, own = z[:, one_sided], select(arguments, one_sided)
@@ -126,14 +133,31 @@ class Problem:
     def pole_derivatives(
         self, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
-        """Return a row for each argument, with the derivative of the pole of each pair of eigenvectors."""
-        return pole_derivatives(self, z, arguments, left, right)
+        """Return a row for each argument p, with the derivative of the pole of each pair of eigenvectors.
+
+        An eigenvalue moves by leftᵀ·(dA/dp)·right/(leftᵀ·right), where dA/dp includes the equilibrium's shift.
+        """
+        stepped = list(np.array(arguments)[:, None] + 1j * COMPLEX_STEP * np.eye(len(arguments)))
+        held = np.repeat(z[:, None], len(arguments), axis=1).astype(complex)
+        residual, jacobian, *_ = self.equations(held, stepped)
+        moved = held - 1j * np.linalg.solve(jacobian[..., 0].real, residual.imag)
+        A = self.state_matrices(moved, stepped)
+        overlap = np.sum(left * right, axis=0)
+        moves = np.sum(left * ((A.imag / COMPLEX_STEP) @ right), axis=1) / overlap
+        timebase = self.timebase(arguments)
+        if not timebase.is_sampled:
+            return moves
+        # The pole is ln(1 + T·λ)/T, and the period T is an argument too.
+        eigenvalues, T = np.sum(left * (A[0].real @ right), axis=0) / overlap, timebase.period
+        factors = 1 + T * eigenvalues
+        by_period = (eigenvalues / factors - timebase.poles(eigenvalues)) / T
+        return moves / factors + np.outer(np.imag(self.timebase(stepped).period) / COMPLEX_STEP, by_period)
 
     def state_matrices(self, z: np.ndarray, arguments: Arguments) -> np.ndarray:
         """Return the A of each design at a point that is not on a corner."""
-        return self._reduced(self.equations(z, arguments))
+        return self._schur_complement(self.equations(z, arguments))
 
-    def _reduced(self, local: Local) -> np.ndarray:
+    def _schur_complement(self, local: Local) -> np.ndarray:
         """Eliminate the algebraic unknowns. The result is NaN where a loop is singular."""
         J, n = local.jacobian.transpose(2, 0, 1), self.n_states
         singular = (abs(local.extras) < SINGULAR).any(axis=0)
@@ -148,12 +172,12 @@ class Problem:
 
 
 def across_corners(equations: Residuals, z: np.ndarray, arguments: Arguments) -> Local:
-    """Evaluate, with the mean of the two sides' slopes on a corner."""
+    """Evaluate, with the mean of the two one-sided Jacobians on a corner."""
     local = equations(z, arguments)
-    if equations.has_corners and (tied := local.tied).any():
-        at, own = z[:, tied], select(arguments, tied)
-        ahead, behind = (equations(at + side * aside(at), own).jacobian for side in (1, -1))
-        local.jacobian[..., tied] = (ahead + behind) / 2
+    if equations.has_corners and (on_corner := local.on_corner).any():
+        at, own = z[:, on_corner], select(arguments, on_corner)
+        ahead, behind = (equations(at + side * side_step(at), own).jacobian for side in (1, -1))
+        local.jacobian[..., on_corner] = (ahead + behind) / 2
     return local
 
 
@@ -169,7 +193,7 @@ def _growth(A: np.ndarray, timebase: Timebase) -> np.ndarray:
     return np.fmax.reduce(timebase.poles(np.linalg.eigvals(np.nan_to_num(A))).real, axis=1, initial=-np.inf)
 
 
-def settle(problem: Problem, rest: Arguments) -> np.ndarray:
+def _settle(problem: Problem, rest: Arguments) -> np.ndarray:
     """Bring filters, integrators and the circuit near their no-load values while the angles are held.
 
     From all zeros the voltages are zero too, so the angles have no effect and Newton's method could
@@ -190,7 +214,7 @@ def settle(problem: Problem, rest: Arguments) -> np.ndarray:
 
 
 def least_squares(jacobian: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Return a Newton step that copes with a singular Jacobian, rows of any size and undefined entries."""
+    """Return a Newton step that copes with a singular Jacobian, badly scaled rows and undefined entries."""
     rows = np.column_stack([jacobian, residual])
     rows[~np.isfinite(rows)] = 0
     size = abs(rows[:, :-1]).max(axis=1, keepdims=True)
@@ -213,24 +237,3 @@ def _consistent_start(problem: Problem, rest: Arguments) -> np.ndarray:
     if n < len(z):
         z[n:] = damped(evaluate, z[n:].tolist()) or z[n:]
     return z
-
-
-def pole_derivatives(
-    problem: Problem, z: np.ndarray, arguments: Sequence[float], left: np.ndarray, right: np.ndarray
-) -> np.ndarray:
-    """Return a row for each argument, with the derivative of the pole of each pair of eigenvectors."""
-    stepped = list(np.array(arguments)[:, None] + 1j * STEP * np.eye(len(arguments)))
-    held = np.repeat(z[:, None], len(arguments), axis=1).astype(complex)
-    residual, jacobian, *_ = problem.equations(held, stepped)
-    moved = held - 1j * np.linalg.solve(jacobian[..., 0].real, residual.imag)
-    A = problem.state_matrices(moved, stepped)
-    overlap = np.sum(left * right, axis=0)
-    moves = np.sum(left * ((A.imag / STEP) @ right), axis=1) / overlap
-    timebase = problem.timebase(arguments)
-    if not timebase.is_sampled:
-        return moves
-    # The pole is ln(1 + T·λ)/T, and the period T is an argument too.
-    eigenvalues, T = np.sum(left * (A[0].real @ right), axis=0) / overlap, timebase.period
-    factors = 1 + T * eigenvalues
-    by_period = (eigenvalues / factors - timebase.poles(eigenvalues)) / T
-    return moves / factors + np.outer(np.imag(problem.timebase(stepped).period) / STEP, by_period)

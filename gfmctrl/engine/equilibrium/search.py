@@ -1,4 +1,8 @@
-"""The equilibrium on the branch that starts at no load, for many designs at once."""
+"""The operating point: the equilibrium on the branch that starts at no load, for many designs at once.
+
+`find` solves the no-load case, and then raises all set-points together by continuation. Where that meets a fold, it
+tries again with one set-point raised last, which either avoids the fold or gives that set-point's limit.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -78,7 +82,7 @@ def at_rest(arguments: Arguments, no_load: NoLoad) -> list:
 
 @dataclass(frozen=True)
 class FromNoLoad:
-    """The ways from no load to the wanted set-points. `adjusted` may change the arguments at no load."""
+    """The continuation paths from no load to the wanted set-points. `adjusted` may change the arguments at no load."""
 
     problem: Solvable
     no_load: NoLoad
@@ -93,9 +97,9 @@ class FromNoLoad:
         return BranchPoint(end.z, start.orientation * (end.progress == 1))
 
     def detours(self, arguments: Arguments, result: Equilibria) -> None:
-        """Try the failed designs again, since the straight way may leave the feasible region.
+        """Try the failed designs again, since the straight path may leave the feasible region.
 
-        Raising one set-point last goes round, and where that fails too, it finds how far this set-point can go.
+        Raising one set-point last takes another path. Where that fails too, its end is the limit of that set-point.
         """
         if not result.found.all():
             for index in heaviest(arguments, self.no_load):
@@ -131,7 +135,7 @@ class FromNoLoad:
         return method(self.problem, start.z, origin, goal, start.orientation)
 
     def _is_detour(self, index: int, arguments: Arguments) -> np.ndarray:
-        """Whether raising this set-point last is another way than the straight one."""
+        """Whether raising this set-point last gives another path than the straight one."""
         differs = np.array(self.no_load[index] is None)
         for other, resting in self.no_load.items():
             if other != index and resting is not None:

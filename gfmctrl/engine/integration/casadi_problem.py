@@ -1,4 +1,12 @@
-"""Compiled equations as the functions that CVODES calls, with the algebraic loops solved inside them."""
+"""Compiled equations as the functions that CVODES calls.
+
+The index-1 DAE dx/dt = f(x, w), 0 = g(x, w) becomes an ODE: each call solves the algebraic loops for w, and the
+Jacobian is the Schur complement f_x − f_w·g_w⁻¹·g_x.
+
+For CasADi see J. A. E. Andersson, J. Gillis, G. Horn, J. B. Rawlings and M. Diehl, "CasADi: a software framework for
+nonlinear optimization and optimal control", Mathematical Programming Computation, 2019,
+doi:10.1007/s12532-018-0139-4.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,14 +33,14 @@ class Rates(Protocol):
 
 
 def problem(rates: Rates, states: int, sizes: tuple[int, ...], calls: "Calls") -> "CasadiProblem":
-    """Return the problem for arguments with so many coefficients each; one with none is among the `calls`."""
-    if rates not in _LAWS:
-        _LAWS[rates] = _CasadiEquations(rates, states, len(sizes))
-    return _LAWS[rates].problem(sizes, calls)
+    """Return the problem for arguments with `sizes` coefficients each. Size 0 marks one of the Python `calls`."""
+    if rates not in _CACHE:
+        _CACHE[rates] = _CasadiEquations(rates, states, len(sizes))
+    return _CACHE[rates].problem(sizes, calls)
 
 
 class Calls(casadi.Callback):
-    """Python functions of time, as the solver calls them. Their errors wait, since CasADi would print them."""
+    """Python functions of time for the solver. Their errors are raised later, since CasADi would print them."""
 
     def __init__(self, functions: Sequence[Any]) -> None:
         super().__init__()
@@ -81,11 +89,11 @@ class _CasadiEquations:
         z = casadi.vertcat(x, w)
         residuals = casadi.densify(casadi.vertcat(SX(0, 1), *rates.symbolic([*z.elements(), *a.elements()])))
         f, g = casadi.vertsplit(residuals, [0, states, rates.size])
-        A = _slopes(f, x)
+        A = _forward_jacobian(f, x)
         if w.numel():
-            A -= _slopes(f, w) @ casadi.solve(_slopes(g, w), _slopes(g, x))
+            A -= _forward_jacobian(f, w) @ casadi.solve(_forward_jacobian(g, w), _forward_jacobian(g, x))
         self._rates = Function("rates", [x, w, a], [f], {"cse": True})
-        self._jacobian = Function("slopes", [x, w, a], [_finite(A)], {"cse": True})
+        self._jacobian = Function("jacobian", [x, w, a], [_finite(A)], {"cse": True})
         self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
         self._explicit = _explicit(g, w, x, a)
         self._switches = _compares(self._rates) or _compares(self._residuals)
@@ -120,10 +128,10 @@ class _CasadiEquations:
             return made.expand() if self._explicit and not calls.functions else made
 
         rates = {"ode": span * self._rates(x, w, a), "alg": MX(0, 1)}
-        slopes = {"jac_ode_x": span * self._jacobian(x, w, a), "jac_alg_x": MX(0, n)}
-        slopes |= {"jac_ode_z": MX(n, 0), "jac_alg_z": MX(0, 0)}
+        jacobian = {"jac_ode_x": span * self._jacobian(x, w, a), "jac_alg_x": MX(0, n)}
+        jacobian |= {"jac_ode_z": MX(n, 0), "jac_alg_z": MX(0, 0)}
         dae = function("dae", rates | {"quad": MX(0, 1), "zero": MX(0, 1)})
-        functions = {"daeF": function("daeF", rates), "jacF": function("jacF", slopes)}
+        functions = {"daeF": function("daeF", rates), "jacF": function("jacF", jacobian)}
         return CasadiProblem(dae, functions, function("loops", {"w": w}), self._switches)
 
 
@@ -140,11 +148,13 @@ def _explicit(g: SX, w: SX, x: SX, a: SX) -> Function | None:
     """Return the loops' solution if they are linear, as those of a network's buses mostly are."""
     if not w.numel():
         return Function("loops", [x, a], [w])
-    slopes = casadi.jacobian(g, w, {"allow_reverse": False})
-    has_steps = slopes.nnz() < casadi.jacobian_sparsity(g, w).nnz()  # a switch between constants has no slope
-    if has_steps or casadi.depends_on(slopes, w):
+    jacobian = casadi.jacobian(g, w, {"allow_reverse": False})
+    has_steps = (
+        jacobian.nnz() < casadi.jacobian_sparsity(g, w).nnz()
+    )  # a switch between constants has no derivative
+    if has_steps or casadi.depends_on(jacobian, w):
         return None
-    solution = -casadi.solve(slopes, casadi.substitute(g, w, SX.zeros(w.numel())))
+    solution = -casadi.solve(jacobian, casadi.substitute(g, w, SX.zeros(w.numel())))
     return Function("loops", [x, a], [casadi.densify(solution)], {"cse": True})
 
 
@@ -152,7 +162,7 @@ def _compares(function: Function) -> bool:
     return casadi.OP_LT in map(function.instruction_id, range(function.n_instructions()))
 
 
-def _slopes(f: SX, x: SX) -> SX:
+def _forward_jacobian(f: SX, x: SX) -> SX:
     # Only in forward mode does a choice keep out the NaN of the branch not taken.
     return _finite(casadi.jacobian(f, x, {"allow_reverse": False}))
 
@@ -163,4 +173,4 @@ def _finite(A: SX) -> SX:
     return SX(A.sparsity(), casadi.if_else(casadi.fabs(entries) < np.inf, entries, 0)) if A.nnz() else A
 
 
-_LAWS: WeakKeyDictionary[Rates, _CasadiEquations] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Rates, _CasadiEquations] = WeakKeyDictionary()

@@ -1,4 +1,10 @@
-"""Integration by SUNDIALS' CVODES, through CasADi. Import this module only to simulate, as CasADi loads slowly."""
+"""Integration by CVODES, with backward differentiation formulas of variable step and order.
+
+Import this module only to simulate, as CasADi loads slowly.
+
+See A. C. Hindmarsh et al., "SUNDIALS: Suite of nonlinear and differential/algebraic equation solvers", ACM Trans.
+Mathematical Software, 2005.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
@@ -14,7 +20,7 @@ from .interrupts import interruptible
 _MOST_STEPS = 10_000
 # In s, or as a share of a longer span. Without it the solver creeps along the edge of a law's domain.
 _SHORTEST_STEP = 1e-15
-_ROOM_FOR_A_JUMP = 1e4
+_ROOM_FOR_A_JUMP = 1e4  # the factor on the absolute tolerance in a second attempt
 # While the states rest, the solver would step over the part of a law that a ramp or a timer crosses.
 _FEWEST_STEPS, _FINE_STEP = 100, 2e-3  # in a span, unless they would be shorter than so many seconds
 _LOOPS_AT_ONCE = 128  # few, as a search that fails takes a hundred times as long
@@ -73,7 +79,7 @@ class Cvodes:
                 "min_step_size": min(_SHORTEST_STEP * max(1 / span, 1), max_step / span, 1e-3),
                 "max_num_steps": int(min(_MOST_STEPS + 2 * np.diff(times).max() / max_step, 1e9)),
             }
-            rows[1:], failure = self._march(x, p, shares[1:], options)
+            rows[1:], failure = self._solve_with_retry(x, p, shares[1:], options)
             rows = _while_finite(rows)
         path = rows + self._origin
         if len(guess):
@@ -82,7 +88,7 @@ class Cvodes:
                 failure = "loop"
         return Path(np.ascontiguousarray(path.T), failure, self._steps)
 
-    def _march(
+    def _solve_with_retry(
         self, x: np.ndarray, p: np.ndarray, shares: np.ndarray, options: dict[str, Any]
     ) -> tuple[np.ndarray, Failure | None]:
         rows, error = self._solve(x, p, shares, options)

@@ -13,7 +13,7 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGALRM") i
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """Raise what a signal's handler raised within, whatever became of it there."""
+    """Raise again any exception from a signal handler, such as KeyboardInterrupt, that CasADi swallowed."""
     raised: list[BaseException] = []
 
     def relay(handler: Callable[..., Any], *arguments: Any) -> None:

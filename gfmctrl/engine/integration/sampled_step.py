@@ -1,6 +1,6 @@
 """One step of a sampled system in time, as a CasADi function. Import this module only to simulate.
 
-A step carries the continuous part on by one Runge–Kutta step of order 8. If it ends on an instant, the sampled part
+A step carries the continuous part on by one Runge–Kutta step (DOP853). If it ends on an instant, the sampled part
 then runs. It maps a row, which holds every signal and all that the system remembers, to the next row.
 """
 
@@ -30,14 +30,14 @@ class Stepping:
     def __init__(self, equations: PeriodicEquations, varying: Sequence[str], is_linearised: bool) -> None:
         step = _StepBuilder(equations, varying)
         self.labels = step.labels + (list(map(at_rest, step.labels)) if is_linearised else [])
-        function = step.judged(step.linearised() if is_linearised else step.function())
+        function = step.with_error_norm(step.linearised() if is_linearised else step.function())
         if len(equations.unknowns) == len(equations.states):
             function = function.expand()
         self._batches = {size: function.mapaccum(size) for size in BATCHES}
 
     @classmethod
     def of(cls, equations: PeriodicEquations, varying: Sequence[str], is_linearised: bool) -> "Stepping":
-        known, key = _KNOWN.setdefault(equations, {}), (tuple(varying), is_linearised)
+        known, key = _CACHE.setdefault(equations, {}), (tuple(varying), is_linearised)
         if key not in known:
             known[key] = cls(equations, varying, is_linearised)
         return known[key]
@@ -96,7 +96,7 @@ class _StepBuilder:
         outputs = [casadi.vertcat(rest + change, rest), errors + further_errors]
         return Function("step", [rows, plan, constants], outputs)
 
-    def judged(self, step: Function) -> Function:
+    def with_error_norm(self, step: Function) -> Function:
         """Return a step whose errors of orders 5 and 3 are blended into one number, as in Hairer's DOP853."""
         inputs = step.mx_in()
         row, errors = step(*inputs)
@@ -127,7 +127,7 @@ class _StepBuilder:
         return Function("flow", inputs, outputs, {"cse": True})
 
     def _rates(self, y: SX, arguments: list[Any]) -> SX:
-        """Return the continuous part's rates, without turning into the frames and back where that is idle."""
+        """Return the continuous part's rates, without turning into the frames and back where that changes nothing."""
         values, rates = dict(zip(self._flow.states, y.elements(), strict=True)), dict[str, Any]()
         for flow in (self._flow, self._equations.between.essential):
             found = flow.rates.symbolic([*(values[x] for x in flow.states), *arguments])
@@ -150,10 +150,12 @@ class _StepBuilder:
         sources = [upcoming(x) if x in self._sampled else x for x in equations.unknowns]
         unknowns = flowed[[self.labels.index(label) for label in sources]]
         if loops := equations.unknowns[n:]:
-            misses = Function(
-                "misses", [z[n:], z[:n], a], [_column([residuals[w] for w in loops])], {"ad_weight": 0}
+            loop_residuals = Function(
+                "residuals", [z[n:], z[:n], a], [_column([residuals[w] for w in loops])], {"ad_weight": 0}
             )
-            unknowns = casadi.vertcat(unknowns[:n], solved(misses, unknowns[n:], unknowns[:n], at_end))
+            unknowns = casadi.vertcat(
+                unknowns[:n], solved(loop_residuals, unknowns[n:], unknowns[:n], at_end)
+            )
         return Function("instant", [z, a], [row], {"cse": True})(unknowns, at_end)
 
 
@@ -165,4 +167,4 @@ def _weighted(weights: np.ndarray, stages: Sequence[SX]) -> Any:
     return sum(weight * stage for weight, stage in zip(weights.tolist(), stages, strict=False) if weight)
 
 
-_KNOWN: WeakKeyDictionary[PeriodicEquations, dict[tuple[Any, ...], Stepping]] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[PeriodicEquations, dict[tuple[Any, ...], Stepping]] = WeakKeyDictionary()

@@ -1,4 +1,8 @@
-"""Algebraic loops in a program: solved on paper where that is cheap, and left to Newton's method otherwise."""
+"""Algebraic loops in a program, broken by tearing.
+
+Each strongly connected group of signals is cut at a few tear variables. A small affine loop is then solved by
+Cramer's rule. The tear variables of any other become unknowns for Newton's method.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -76,7 +80,7 @@ def _solve_if_affine(
     if len(torn) > _LARGEST_EXPLICIT_LOOP:
         return None
     inner = Program({signal: program.definitions[signal] for signal in loop if signal not in torn})
-    # Each signal becomes offset + slopes·torn with named coefficients. Spelt out, a chain would grow exponentially.
+    # Each signal becomes offset + gains·torn with named coefficients. Spelt out, a chain would grow exponentially.
     forms: dict[Symbol, Expr] = {}
     for signal in inner.needed(residuals):
         row = _coefficients(program, inner.definitions[signal].xreplace(forms), torn)
@@ -87,21 +91,21 @@ def _solve_if_affine(
     if None in rows:
         return None
     table = sympy.Matrix(rows)
-    offsets, slopes = table[:, 0], table[:, 1:]
-    determinant = program.name(slopes.det(method="berkowitz"))
+    offsets, gains = table[:, 0], table[:, 1:]
+    determinant = program.name(gains.det(method="berkowitz"))
     if determinant == 0:  # left to the numerical route, which reports it
         return None
-    program.definitions.update(zip(torn, -slopes.adjugate() * offsets / determinant, strict=True))
+    program.definitions.update(zip(torn, -gains.adjugate() * offsets / determinant, strict=True))
     return determinant
 
 
 def _coefficients(program: Program, expr: Expr, torn: list[Symbol]) -> list[Expr] | None:
-    """Name the offset of `expr` and its slope by each torn signal, if it is affine in them."""
-    # A switch between constants has no slope that would give it away, so look inside functions too.
+    """Name the offset of `expr` and its derivative by each torn signal, if it is affine in them."""
+    # A switch between constants has a zero derivative but is not affine, so look inside functions too.
     if any(function.has(*torn) for function in expr.atoms(sympy.Function)):
         return None
-    slopes = [expr.diff(signal) for signal in torn]
-    if any(slope.has(*torn) for slope in slopes):
+    partials = [expr.diff(signal) for signal in torn]
+    if any(partial.has(*torn) for partial in partials):
         return None
     offset = expr.xreplace(dict.fromkeys(torn, sympy.S.Zero))
-    return [program.name(coefficient) for coefficient in (offset, *slopes)]
+    return [program.name(coefficient) for coefficient in (offset, *partials)]

@@ -13,7 +13,7 @@ def _where(condition: Any, yes: Any, no: Any) -> Any:
 
 
 def _flat_at(is_there: Any, value_there: Any, value: Any) -> Any:
-    """Return `value`, but with no slope where it has none of its own."""
+    """Return `value`, but a constant at the point where its derivative is infinite or undefined."""
     return casadi.if_else(casadi.SX(is_there), value_there, value)
 
 

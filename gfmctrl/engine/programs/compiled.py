@@ -1,4 +1,7 @@
-"""From a program to fast numerical code."""
+"""Code generation: a program as Python source that runs on floats, on arrays and on CasADi's symbols.
+
+Common subexpressions are computed once, and a variable is used again as soon as its value is dead.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -74,7 +77,7 @@ class Compiled:
 
 
 def _atan2(y: Any, x: Any) -> Any:
-    """atan2 that carries a tiny imaginary step through, as the other functions do."""
+    """atan2 to first order in the imaginary parts, for complex-step differentiation."""
     if not (np.iscomplexobj(x) or np.iscomplexobj(y)):
         return np.arctan2(y, x)
     return np.arctan2(y.real, x.real) + 1j * (x.real * y.imag - y.real * x.imag) / (x.real**2 + y.real**2)

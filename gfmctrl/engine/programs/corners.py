@@ -1,8 +1,8 @@
-"""SparseJacobian at a point where a law changes its formula.
+"""Jacobians at a corner, which is a point where a piecewise law changes its formula.
 
-The formula that holds at such a point need not hold next to it: sign(x)·|x| is 0·0 at zero, yet its slope is 1. So
-the slopes are taken a hair to either side. Where the two agree they are the true slope, and where they differ the
-law has a kink. Points lie along the last axis of every array.
+The formula that holds at such a point need not hold next to it: sign(x)·|x| is 0·0 at zero, yet its derivative is 1.
+So the one-sided derivatives are taken a tiny step to either side. Where they agree they are the derivative, and where
+they differ the law has a kink. Points lie along the last axis of every array.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,9 +16,9 @@ from .compiled import Compiled
 from .derivatives import Jacobian
 from .program import Program
 
-HAIR = 1e-9  # far above the rounding of an operating point, and far below any feature of a law
-_FURTHER = 100  # hairs; over that distance curvature grows in proportion, and a kink does not
-_TIED = 1e-7  # a switch this near to zero gets the closer look
+SIDE_STEP = 1e-9  # far above the rounding of an operating point, and far below any feature of a law
+_FURTHER = 100  # side steps; a gap between the two sides grows with the distance, unless it is a kink's
+_NEAR_CORNER = 1e-7  # a point with a switch or a root this near to zero is examined
 
 
 class Local(NamedTuple):
@@ -31,7 +31,7 @@ class Local(NamedTuple):
     at_root: np.ndarray
 
     @property
-    def tied(self) -> np.ndarray:
+    def on_corner(self) -> np.ndarray:
         return self.at_switch | self.at_root
 
 
@@ -59,33 +59,35 @@ class Differentiated:
     def __call__(self, z: np.ndarray, arguments: Sequence[Any]) -> Local:
         n = z.shape[1]
         rows = self._compiled.batch([*z, *arguments], n, complex if np.iscomplexobj(z) else float)
-        values, slopes, extras, switches, roots = (rows[part] for part in self._rows)
+        values, jacobian, extras, switches, roots = (rows[part] for part in self._rows)
         at_switch = at_root = np.zeros(n, bool)
         if self.has_corners:
-            at_switch, at_root = ((abs(gauges) < _TIED).sum(axis=0) > 0 for gauges in (switches, roots))
+            at_switch, at_root = (
+                (abs(distances) < _NEAR_CORNER).sum(axis=0) > 0 for distances in (switches, roots)
+            )
             at_switch |= np.isnan(switches).any(axis=0)  # 0/0 chooses a side that need not hold next to it
-        return Local(values, slopes.reshape(len(values), len(z), n), extras, at_switch, at_root)
+        return Local(values, jacobian.reshape(len(values), len(z), n), extras, at_switch, at_root)
 
 
 @dataclass(frozen=True)
 class Corner:
-    """The slopes: true where they exist, those of one side where `kinked`, and NaN at a jump or a cusp."""
+    """The Jacobian: exact where it exists, one-sided where `kinked`, and NaN at a jump or a cusp."""
 
     jacobian: np.ndarray
     kinked: np.ndarray
 
 
-def aside(z: np.ndarray) -> np.ndarray:
-    """Return a step of a hair in a fixed direction that no law is likely to single out."""
+def side_step(z: np.ndarray) -> np.ndarray:
+    """Return a tiny step in a fixed direction that no law is likely to single out."""
     direction = np.sin(1.0 + np.arange(len(z)) ** 2 * np.sqrt(2))
-    return HAIR * direction[:, None] * (1 + abs(z))
+    return SIDE_STEP * direction[:, None] * (1 + abs(z))
 
 
-def examine(evaluate: Callable[[np.ndarray], Local], z: np.ndarray, step: np.ndarray) -> Corner:
-    """Compare the slopes at `z` with those one `step` to either side."""
+def examine_corner(evaluate: Callable[[np.ndarray], Local], z: np.ndarray, step: np.ndarray) -> Corner:
+    """Compare the Jacobian at `z` with those one `step` to either side."""
     with np.errstate(all="ignore"):
         here, ahead, behind, far_ahead, far_behind = (
-            evaluate(z + hairs * step) for hairs in (0, 1, -1, _FURTHER, -_FURTHER)
+            evaluate(z + multiple * step) for multiple in (0, 1, -1, _FURTHER, -_FURTHER)
         )
         near_size = np.maximum(abs(ahead.jacobian), abs(behind.jacobian))
         far_size = np.maximum(abs(far_ahead.jacobian), abs(far_behind.jacobian))
@@ -102,12 +104,14 @@ def examine(evaluate: Callable[[np.ndarray], Local], z: np.ndarray, step: np.nda
             np.minimum(abs(ahead.jacobian - here.jacobian), abs(behind.jacobian - here.jacobian)) <= noise
         )
         smooth = np.where(is_the_limit, here.jacobian, mean)
-        slopes = np.where(kinked, np.where(is_a_side, here.jacobian, ahead.jacobian), smooth)
+        jacobian = np.where(kinked, np.where(is_a_side, here.jacobian, ahead.jacobian), smooth)
 
         steepest = np.fmax(near_size, abs(here.jacobian)) + 1e3 * noise
         explained = 3 * np.nansum(steepest * abs(step), axis=1) + 1e-14 * abs(here.values)
         jumps = np.maximum(abs(ahead.values - here.values), abs(behind.values - here.values)) > explained
         is_unbounded = near_size > 3 * far_size + 1e3 * noise
-        is_cone = kinked & here.at_root & ~is_a_side  # the slope of abs(z) at 0 differs in every direction
-        slopes[jumps[:, None] | is_unbounded | is_cone] = np.nan
-    return Corner(slopes, kinked)
+        is_cone = (
+            kinked & here.at_root & ~is_a_side
+        )  # the derivative of abs(z) at 0 differs in every direction
+        jacobian[jumps[:, None] | is_unbounded | is_cone] = np.nan
+    return Corner(jacobian, kinked)

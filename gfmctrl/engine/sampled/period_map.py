@@ -1,7 +1,9 @@
-"""The equations of a continuous part under a sampled one, from one instant to the next.
+"""The stroboscopic (Poincaré) map of a sampled-data system, from one sampling instant to the next.
 
-Every state's rate is its change over a period divided by the period. As that shrinks, the rates tend to the continuous
-ones, so equilibria, continuation and sensitivities need nothing new. An eigenvalue λ stands for z = 1 + T·λ.
+A fixed point of the map is the periodic steady state, and the map's Jacobian there is the monodromy matrix Φ. Every
+state's rate is its change over a period T divided by T, which is the delta-operator form. As T shrinks these rates
+tend to the continuous ones, so equilibria, continuation and sensitivities need nothing new. The state matrix is (Φ −
+I)/T, and its eigenvalue λ stands for the Floquet multiplier z = 1 + T·λ.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -28,7 +30,7 @@ PERIOD = "T_s"
 
 
 def but_for_turns(speed: Expr) -> Expr:
-    """Return the speed of an angle without the whole turn that it gains in a period if it wraps."""
+    """Return an angle's speed modulo 2π/T, so that one that wraps counts as steady."""
     turned = Symbol(PERIOD) * speed
     return Angle(sympy.sin(turned), sympy.cos(turned)) / Symbol(PERIOD)
 
@@ -72,7 +74,7 @@ class Between:
 
     @cached_property
     def essential(self) -> Equations:
-        """The same without the frames, if a trial finds that the rates do not depend on them, or other idle values."""
+        """The equations without the frame angles and unread values, if at random points no rate depends on a frame."""
         full = self.equations
         random, n = np.random.default_rng(0), 200
         y = random.normal(size=(len(full.states), n)) * np.geomspace(0.01, 10, n)
@@ -94,7 +96,7 @@ class Between:
         return Equations(kept, {}, definitions, [], full.arguments, ())
 
     def is_linear(self, varying: Collection[str]) -> bool:
-        """Whether the slopes depend on neither the states nor the `varying` arguments."""
+        """Whether the Jacobian depends on neither the states nor the `varying` arguments."""
         equations = self.essential
         jacobian = Jacobian(equations.program, equations.residuals, symbols(equations.states))
         sources = equations.program.sources(jacobian.entries + jacobian.switches)
@@ -131,7 +133,7 @@ class PeriodicEquations(Equations):
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether the continuous part is."""
+        """Whether the continuous part is linear."""
         return self.between.is_linear(self._setpoints)
 
     def fastest_rate(self, z: Sequence[float], arguments: Sequence[float]) -> float:
@@ -139,8 +141,8 @@ class PeriodicEquations(Equations):
         period = self.problem.equations
         assert isinstance(period, OnePeriod)
         start = period.instant(np.array(z)[:, None], arguments).values[: period.n_flowing]
-        slopes = period.flow.rates(start, arguments).jacobian[..., 0]
-        return float(abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(initial=0))
+        jacobian = period.flow.rates(start, arguments).jacobian[..., 0]
+        return float(abs(np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0))).max(initial=0))
 
     def at_instant(self, extra: Sequence[Expr], free: Sequence[str]) -> Differentiated:
         """Return the start of the flow with the `free` symbols, the sampled part's residuals, and `extra`."""
@@ -193,16 +195,16 @@ class OnePeriod:
         own, averaging = arguments[: self.n_arguments], arguments[self.n_arguments :]
         local, m = self.instant(z, own), self.n_flowing
         mean = self.flow.mean(local.values[:m], own, own[self.period_at], *averaging)
-        slopes = mean.jacobian[:, : self.n_continuous] @ local.jacobian[:m].transpose(2, 0, 1)
+        jacobian = mean.jacobian[:, : self.n_continuous] @ local.jacobian[:m].transpose(2, 0, 1)
         first = m - self.n_continuous  # the rows before those of the sampled part take the results
         local.values[first:m] = mean.rates[: self.n_continuous]
-        local.jacobian[first:m] = slopes.transpose(1, 2, 0)
+        local.jacobian[first:m] = jacobian.transpose(1, 2, 0)
         return local._replace(values=local.values[first:], jacobian=local.jacobian[first:])
 
 
 @dataclass(frozen=True)
 class PeriodicProblem(Problem):
-    """The search for a point that repeats from instant to instant."""
+    """The search for a fixed point of the map."""
 
     equations: OnePeriod
     n_held: int

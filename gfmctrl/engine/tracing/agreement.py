@@ -1,4 +1,8 @@
-"""The safety net: a block's traced equations against its own function, run on plain numbers."""
+"""A check of a block's trace against its own function, run on plain numbers.
+
+Values are compared at three points. Each traced derivative must lie between the forward and the backward finite
+difference, which also holds at a kink.
+"""
 
 import math
 import warnings
@@ -10,12 +14,12 @@ import numpy as np
 
 from ...errors import BlockError
 from ...lti.names import axes
-from ..programs.corners import HAIR, aside
+from ..programs.corners import SIDE_STEP, side_step
 from .law import Law, returned_parts
 from .trace import Trace
 
 _STEPS = (1e-5, 1e-7, 1e-9)  # a steep law needs a short one, and a gentle one a long one
-_ELSEWHERE = (0.0, 0.23, -1.7)  # away from the point too, since no load hides much behind zeros
+_ELSEWHERE = (0.0, 0.23, -1.7)  # away from the point too, since the zeros at no load hide wrong terms
 _HUGE = 1e12  # stands in for infinity, and its inverse for zero, where NumPy gives NaN
 
 
@@ -24,11 +28,11 @@ def require_agreement(
 ) -> None:
     """Refuse a block whose trace means something else than its function. `point` has the states, then the inputs."""
     pair, z = _LawAndTrace(law, trace, list(parameters), w1), np.array(point, float)
-    direction = aside(z[:, None])[:, 0] / HAIR
+    direction = side_step(z[:, None])[:, 0] / SIDE_STEP
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         faults = (pair.wrong_value(z + distance * direction) for distance in _ELSEWHERE)
-        fault = next(filter(None, faults), None) or pair.wrong_slope(z)
+        fault = next(filter(None, faults), None) or pair.wrong_derivative(z)
     if fault:
         raise BlockError(
             f"block {name}: its function, run on plain numbers, does not agree with its trace: {fault}. A law must "
@@ -54,42 +58,42 @@ class _LawAndTrace:
 
     def wrong_value(self, z: np.ndarray) -> str | None:
         local = self.trace.differentiated(z[:, None], [*self.parameters, self.w1])
-        traced, slopes = local.values[:, 0], np.nan_to_num(local.jacobian[..., 0], posinf=0, neginf=0)
-        allowed = 1e-6 * (abs(traced) + abs(slopes) @ (1 + abs(z))) + 1e-9
+        traced, jacobian = local.values[:, 0], np.nan_to_num(local.jacobian[..., 0], posinf=0, neginf=0)
+        allowed = 1e-6 * (abs(traced) + abs(jacobian) @ (1 + abs(z))) + 1e-9
         plain = self.on_numbers(z)
         # Where NumPy has no number, there is nothing to contradict.
         differs = np.isfinite(plain) & ~(abs(plain - traced) <= allowed)
         if not differs.any():
             return None
         # Rounding may decide the side of a jump.
-        hair = aside(z[:, None])[:, 0]
-        for other in (self.on_numbers(z + hair), self.on_numbers(z - hair)):
+        offset = side_step(z[:, None])[:, 0]
+        for other in (self.on_numbers(z + offset), self.on_numbers(z - offset)):
             differs &= ~(abs(other - traced) <= allowed)
         for k in np.flatnonzero(differs):
             return f"{self.results[k]} is {plain[k]:.6g}, but was traced as {traced[k]:.6g}"
         return None
 
-    def wrong_slope(self, z: np.ndarray) -> str | None:
+    def wrong_derivative(self, z: np.ndarray) -> str | None:
         traced = self.trace.jacobian_at(z.tolist(), [*self.parameters, self.w1]).jacobian
         here = self.on_numbers(z)
         size = abs(here) + np.nan_to_num(abs(traced)) @ (1 + abs(z))
         for column, variable in enumerate(self.trace.states + self.trace.inputs):
-            slope = traced[:, column]
-            differs = np.isfinite(slope)
+            derivative = traced[:, column]
+            differs = np.isfinite(derivative)
             for step in _STEPS:
                 h = step * (1 + abs(z[column]))
                 shift = h * (np.arange(len(z)) == column)
                 ahead = (self.on_numbers(z + shift) - here) / h
                 behind = (here - self.on_numbers(z - shift)) / h
-                allowed = 1e-5 * abs(slope) + (1e-8 + 1e-14 / h) * size + 1e-8
-                too_low = slope < np.minimum(ahead, behind) - allowed
-                too_high = slope > np.maximum(ahead, behind) + allowed
+                allowed = 1e-5 * abs(derivative) + (1e-8 + 1e-14 / h) * size + 1e-8
+                too_low = derivative < np.minimum(ahead, behind) - allowed
+                too_high = derivative > np.maximum(ahead, behind) + allowed
                 differs &= too_low | too_high
                 if not differs.any():
                     break
             for k in np.flatnonzero(differs):
-                subject = f"the slope of {self.results[k]} by {variable}"
-                return f"{subject} is {ahead[k]:.4g}, but was traced as {slope[k]:.4g}"
+                subject = f"the partial derivative of {self.results[k]} by {variable}"
+                return f"{subject} is {ahead[k]:.4g}, but was traced as {derivative[k]:.4g}"
         return None
 
     def on_numbers(self, z: np.ndarray) -> np.ndarray:

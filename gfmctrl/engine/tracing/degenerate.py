@@ -1,4 +1,8 @@
-"""Removal of the states that a zero gain or an infinite bandwidth makes redundant."""
+"""Removal of the states that a zero gain or an infinite bandwidth makes redundant.
+
+A state that becomes infinitely fast is a singular perturbation, and is replaced by its quasi-steady value. A state
+whose rate becomes zero, or that no longer reaches an output, is replaced by its starting value.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -42,7 +46,7 @@ class Reduced:
         return _defined([*self.derivatives.values(), *self.outputs])
 
     @property
-    def heard(self) -> set[Symbol]:
+    def observed(self) -> set[Symbol]:
         """The states that reach an output."""
         rates = self.derivatives
         reached = {x for expr in self.outputs for x in expr.free_symbols}
@@ -69,11 +73,13 @@ def simplify_degenerate(
     zeros = [p for p in special if p not in fixed]
     for group in [[], *([p] for p in zeros), zeros]:
         at_zero = equations.put(dict.fromkeys(group, sympy.S.Zero))
-        unheard = equations.heard - at_zero.heard
-        idle = {x: start[x] for x, rate in at_zero.derivatives.items() if rate == 0 or x in unheard}
+        unobserved = equations.observed - at_zero.observed
+        idle = {x: start[x] for x, rate in at_zero.derivatives.items() if rate == 0 or x in unobserved}
         if idle and at_zero.is_defined:
             rest = at_zero.without(idle)
-            orphans = (at_zero.heard - rest.heard) & rest.derivatives.keys()  # only the idle ones read them
+            orphans = (
+                at_zero.observed - rest.observed
+            ) & rest.derivatives.keys()  # only the idle ones read them
             equations = rest.without({x: start[x] for x in orphans})
             fixed.update(group)
     return equations, fixed
@@ -89,21 +95,21 @@ def _put(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     if expr.is_Mul and sympy.S.Zero in arguments and not _defined(arguments):
         return sympy.nan
     if expr.is_Mul and (sympy.oo in arguments or -sympy.oo in arguments):  # ∞/|x| is ∞ for every x
-        arguments = [a for a in arguments if not (a.is_Pow and a.exp.is_negative and _is_size(1 / a))]
+        arguments = [a for a in arguments if not (a.is_Pow and a.exp.is_negative and _is_nonnegative(1 / a))]
     return expr.func(*arguments)
 
 
-def _is_size(expr: Expr) -> bool:
+def _is_nonnegative(expr: Expr) -> bool:
     """Whether its form shows that it is finite and never negative, as with abs(x) or max(abs(x), eps)."""
     if not _defined([expr]):
         return False
     if isinstance(expr, Where):
         test, yes, no = expr.args
         is_maximum = test == yes - no
-        return test == yes == -no or (is_maximum and (_is_size(yes) or _is_size(no)))
+        return test == yes == -no or (is_maximum and (_is_nonnegative(yes) or _is_nonnegative(no)))
     if expr.is_Pow:
         return bool(expr.exp.is_positive and (expr.exp.is_even or expr.exp == sympy.S.Half))
-    return all(map(_is_size, expr.args)) if expr.is_Add or expr.is_Mul else bool(expr.is_positive)
+    return all(map(_is_nonnegative, expr.args)) if expr.is_Add or expr.is_Mul else bool(expr.is_positive)
 
 
 def _defined(exprs: Iterable[Expr]) -> bool:

@@ -114,18 +114,18 @@ class Law:
         if module != "__main__" and getattr(builder, "law", None) is self:
             return getattr, (builder, "law")
         token = vars(self).setdefault("_token", uuid.uuid4())
-        _SHIPPED[token] = self
+        _PICKLED[token] = self
         return _rebuild, (token, cloudpickle.dumps([getattr(self, f.name) for f in dataclasses.fields(self)]))
 
 
-# A law that arrives again, or comes home, is the same law and need not be traced again.
-_SHIPPED: weakref.WeakValueDictionary[uuid.UUID, Law] = weakref.WeakValueDictionary()
+# Laws by their pickle token. One that is unpickled twice, or in its own process, keeps its identity and its trace.
+_PICKLED: weakref.WeakValueDictionary[uuid.UUID, Law] = weakref.WeakValueDictionary()
 
 
 def _rebuild(token: uuid.UUID, fields: bytes) -> Law:
-    law = _SHIPPED.get(token) or Law(*pickle.loads(fields))
+    law = _PICKLED.get(token) or Law(*pickle.loads(fields))
     vars(law)["_token"] = token
-    return _SHIPPED.setdefault(token, law)
+    return _PICKLED.setdefault(token, law)
 
 
 def returned_parts(returned: Any) -> tuple[Mapping[str, Any], Mapping[str, Any]]:

@@ -1,7 +1,10 @@
 """A block's equations as SymPy expressions, for one pattern of zero and infinite parameters.
 
-np.array offers no hook, and its array of objects takes itself for its own real part. So the copy sees another `np`.
-NumPy itself and the user's function stay as they are, for other threads and for the check on plain numbers.
+`trace` calls the law once on `Traced` values, and reads the expressions off what it returns.
+
+np.array cannot be overloaded, and gives an array of objects whose `.real` is the array itself. So a copy of the
+function is traced, in which `np` builds a `TracedArray`. NumPy and the user's function stay as they are, for other
+threads and for the check on plain numbers.
 """
 
 from __future__ import annotations
@@ -23,22 +26,22 @@ from ..._checks import unknown
 from ...errors import BlockError, GfmError
 from ...lti.names import axes
 from ..programs.compiled import Compiled
-from ..programs.corners import HAIR, Corner, Differentiated, examine
+from ..programs.corners import SIDE_STEP, Corner, Differentiated, examine_corner
 from ..programs.program import Program
 from .degenerate import DegenerateError, Reduced, simplify_degenerate
 from .law import Law, returned_parts
 from .tracer import Parameter, Traced, UntraceableError, as_traced, lift
 
 W1 = Symbol(".w1")  # a name that no signal can have
-MOST_TERMS = 10_000_000  # of a law that is written out; so many take several minutes to compile
+_MOST_TERMS = 10_000_000  # of a law that is written out; so many take several minutes to compile
 
 # For each parameter of a law: 0, infinity, or None for any other value.
-Pattern = tuple[float | None, ...]
+_Pattern = tuple[float | None, ...]
 
 _LIBRARIES = {"numpy", "scipy", "sympy", "control", *sys.stdlib_module_names}
 
 
-def pattern(values: Iterable[float]) -> Pattern:
+def pattern(values: Iterable[float]) -> _Pattern:
     return tuple(value if value == 0 or value == math.inf else None for value in values)
 
 
@@ -67,7 +70,7 @@ class Trace:
 
     @cached_property
     def differentiated(self) -> Differentiated:
-        """The derivatives and outputs with their slopes, from the states and inputs, the parameters and ω₁."""
+        """The derivatives and outputs with their Jacobian, from the states and inputs, the parameters and ω₁."""
         rows, columns = self.derivatives + self.outputs, self.states + self.inputs
         return Differentiated(Program({}), rows, columns, [*self.parameters, W1])
 
@@ -81,23 +84,23 @@ class Trace:
         """Return [[A, B], [C, D]] from the states and inputs, and from the parameters and ω₁."""
         z = np.array(point, float)[:, None]
         local = self.differentiated(z, constants)
-        if not local.tied[0]:
+        if not local.on_corner[0]:
             return Corner(local.jacobian[..., 0], np.zeros(local.jacobian.shape[:2], bool))
-        # Each column of slopes is examined along its own variable.
-        steps = HAIR * np.diagflat(1 + abs(z))
-        corner = examine(lambda at: self.differentiated(at, constants), np.tile(z, len(z)), steps)
+        # Each column of the Jacobian is examined along its own variable.
+        steps = SIDE_STEP * np.diagflat(1 + abs(z))
+        corner = examine_corner(lambda at: self.differentiated(at, constants), np.tile(z, len(z)), steps)
         return Corner(*(np.einsum("ijj->ij", part) for part in (corner.jacobian, corner.kinked)))
 
 
 @lru_cache(maxsize=1024)
-def trace(law: Law, special: Pattern) -> Trace:
+def trace(law: Law, special: _Pattern) -> Trace:
     """Run a law on traced values, and remove the states that `special` makes redundant."""
     if len(set(labels := _labels({**law.inputs, **law.states}) + list(law.parameters))) < len(labels):
         raise BlockError(f"block {law.name}: a name clashes with an axis of a complex signal in {labels}.")
     signals = {name: _signal(name, kind) for name, kind in {**law.inputs, **law.states}.items()}
     parameters = {p: Parameter(Symbol(p), value) for p, value in zip(law.parameters, special, strict=True)}
     try:
-        function = with_traced_arrays(law.function)
+        function = _with_traced_arrays(law.function)
         returned = function(**signals, **parameters, **({"w1": Traced(W1)} if law.uses_w1 else {}))
         rates, values = returned_parts(returned)
         derivatives = _components("derivative", "state", rates, law.states)
@@ -136,15 +139,15 @@ def trace(law: Law, special: Pattern) -> Trace:
 
 
 def _check_size(exprs: Iterable[Expr]) -> None:
-    """Within a law a value is written out wherever it is used, so each step that uses the last twice doubles it."""
+    """Refuse expression swell: a value is written out at each use, so n steps that use one twice give 2ⁿ terms."""
 
     @cache
     def terms(expr: Expr) -> int:
         return 1 + sum(map(terms, expr.args))
 
-    if sum(map(terms, exprs)) > MOST_TERMS:
+    if sum(map(terms, exprs)) > _MOST_TERMS:
         raise UntraceableError(
-            f"written out, its equations have more than {MOST_TERMS:,} terms, as when a loop feeds each result "
+            f"written out, its equations have more than {_MOST_TERMS:,} terms, as when a loop feeds each result "
             "into the next step. Make each step a block of its own, since a signal is computed only once"
         )
 
@@ -178,11 +181,11 @@ def _components(what: str, of: str, returned: Mapping[str, Any], declared: Mappi
     return components
 
 
-def _building(build: Callable[..., Any]) -> Callable[..., Any]:
+def _returning_traced(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **kwargs: as_traced(build(*args, **kwargs))
 
 
-def _taking(function: Callable[..., Any]) -> Callable[..., Any]:
+def _taking_lists(function: Callable[..., Any]) -> Callable[..., Any]:
     def on_array(val: Any, *args: Any, **kwargs: Any) -> Any:
         return function(as_traced(np.array(val)) if isinstance(val, list | tuple) else val, *args, **kwargs)
 
@@ -200,16 +203,16 @@ _BUILDERS = ("array", "asarray", "stack", "hstack", "vstack", "concatenate", "ap
 _OF_LISTS = ("real", "imag", "max", "min", "amax", "amin", "sum", "cumsum", "mean")
 
 
-_STAND_INS = {name: _building(getattr(np, name)) for name in _BUILDERS}
+_STAND_INS = {name: _returning_traced(getattr(np, name)) for name in _BUILDERS}
 
 
-_STAND_INS |= {name: _taking(getattr(np, name)) for name in _OF_LISTS}
+_STAND_INS |= {name: _taking_lists(getattr(np, name)) for name in _OF_LISTS}
 
 
 _BY_IDENTITY = {id(np): _NumPy(**_STAND_INS)} | {id(getattr(np, k)): new for k, new in _STAND_INS.items()}
 
 
-def with_traced_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
+def _with_traced_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return a copy of a function, and of those that it calls by name, that sees the stand-ins."""
     return _rebound(function, dict(_BY_IDENTITY))
 

@@ -17,7 +17,7 @@ from ..programs.program import Angle, Where
 
 _HIGH_POWER = 30  # up to here, no factor between 1e-10 and 1e10 leaves the range of floats
 
-LONGEST_TABLE = 500  # points; each costs some milliseconds of tracing and slows every evaluation
+_LONGEST_TABLE = 500  # points; each costs some milliseconds of tracing and slows every evaluation
 
 
 class UntraceableError(Exception):
@@ -29,7 +29,7 @@ def _operators(function: Callable[[Traced, Traced], Any]) -> tuple[Callable[...,
 
     def forward(self: Traced, other: Any) -> Any:
         if isinstance(other, np.ndarray) and other.ndim:
-            return elementwise(lambda item: function(self, lift(item)), other)
+            return _elementwise(lambda item: function(self, lift(item)), other)
         return function(self, lift(other))
 
     return forward, lambda self, other: function(lift(other), self)
@@ -65,19 +65,19 @@ def _power(base: Traced, exponent: Traced) -> Traced:
     if exponent.re.is_Integer and exponent.im == 0:
         product = math.prod([base] * abs(int(exponent.re)), start=lift(1))
         return product if exponent.re >= 0 else 1 / product
-    return exponential(exponent * logarithm(Traced(base.re, base.im, True)))
+    return _exponential(exponent * _logarithm(Traced(base.re, base.im, True)))
 
 
 def _remainder(x: Traced, period: Traced) -> Traced:
-    """x % period, from the angle of so many turns."""
-    turns = real_expression(x / period, "%")
+    """x % period, from the angle of exp(j2π·x/period)."""
+    turns = _real_expression(x / period, "%")
     part = Angle(sympy.sin(math.tau * turns), sympy.cos(math.tau * turns)) / math.tau
-    rounding = 1e-15 * abs(Traced(turns)).re  # which must not take a whole multiple for a little less
+    rounding = 1e-15 * abs(Traced(turns)).re  # so that a whole multiple gives 0, and not the period
     return period * Traced(Where(-part - rounding, part + 1, part))
 
 
 def _greater(a: Traced, b: Traced) -> Condition:
-    excess = real_expression(a - b, "a comparison")
+    excess = _real_expression(a - b, "a comparison")
     return Condition(lambda yes, no: Where(excess, yes, no))
 
 
@@ -148,10 +148,10 @@ class Traced:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul:
             return NotImplemented
-        return apply_numpy(ufunc.__name__ if method == "__call__" else method, args, kwargs)
+        return _apply_numpy(ufunc.__name__ if method == "__call__" else method, args, kwargs)
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
-        return apply_numpy(function.__name__, args, kwargs)
+        return _apply_numpy(function.__name__, args, kwargs)
 
 
 class Parameter(Traced):
@@ -187,10 +187,10 @@ class Condition(Traced):
         return Condition(lambda yes, no: self.choose(no, yes))
 
     def __and__(self, other: Any) -> Condition:
-        return Condition(lambda yes, no: self.choose(as_condition(other).choose(yes, no), no))
+        return Condition(lambda yes, no: self.choose(_as_condition(other).choose(yes, no), no))
 
     def __or__(self, other: Any) -> Condition:
-        return Condition(lambda yes, no: self.choose(yes, as_condition(other).choose(yes, no)))
+        return Condition(lambda yes, no: self.choose(yes, _as_condition(other).choose(yes, no)))
 
     __rand__, __ror__ = __and__, __or__
 
@@ -198,14 +198,14 @@ class Condition(Traced):
 class TracedArray(np.ndarray):
     """An array of traced values. NumPy would take a plain array of objects for its own real part."""
 
-    real: Any = property(lambda self: elementwise(lambda item: item.real, self))
-    imag: Any = property(lambda self: elementwise(lambda item: item.imag, self))
+    real: Any = property(lambda self: _elementwise(lambda item: item.real, self))
+    imag: Any = property(lambda self: _elementwise(lambda item: item.imag, self))
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *args: Any, out: Any = None, **kwargs: Any
     ) -> Any:
         if method == "__call__" and ufunc is not np.matmul:
-            result = apply_numpy(ufunc.__name__, args, kwargs)
+            result = _apply_numpy(ufunc.__name__, args, kwargs)
         elif method == "reduce" and ufunc in (np.maximum, np.minimum):
             pairs = np.frompyfunc(ufunc, 2, 1, identity=None)
             result = as_traced(pairs.reduce(*map(_plain, args), **kwargs))
@@ -219,8 +219,8 @@ class TracedArray(np.ndarray):
         return out[0]
 
     def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, kwargs: Any) -> Any:
-        if function.__name__ in RULES:
-            return apply_numpy(function.__name__, args, kwargs)
+        if function.__name__ in _RULES:
+            return _apply_numpy(function.__name__, args, kwargs)
         if function is np.linalg.norm:  # NumPy would square complex objects without conjugating them
             args = (abs(args[0]), *args[1:])
         return as_traced(super().__array_function__(function, types, args, kwargs))
@@ -235,7 +235,7 @@ def as_traced(value: Any) -> Any:
     return value.view(TracedArray) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
-def elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
+def _elementwise(function: Callable[..., Any], *args: Any) -> TracedArray:
     return as_traced(np.frompyfunc(function, len(args), 1)(*(np.array(arg, object) for arg in args)))
 
 
@@ -255,17 +255,17 @@ def lift(value: Any) -> Traced:
     raise UntraceableError(f"a {type(value).__name__} stands where a real or complex number belongs")
 
 
-def real_expression(x: Traced, operation: str) -> sympy.Expr:
+def _real_expression(x: Traced, operation: str) -> sympy.Expr:
     if x.im != 0:
         raise UntraceableError(f"{operation} needs real values. Take abs(x), x.real or x.imag first")
     return x.re
 
 
-def as_condition(value: Any) -> Condition:
+def _as_condition(value: Any) -> Condition:
     return value if isinstance(value, Condition) else _differs(lift(value), lift(0))
 
 
-def exponential(x: Traced) -> Traced:
+def _exponential(x: Traced) -> Traced:
     # SymPy takes a float out of the exponent, as a factor that can overflow on its own. It leaves a fraction in.
     constant, rest = x.re.as_coeff_Add()
     if constant.is_Float and rest != 0:
@@ -274,14 +274,14 @@ def exponential(x: Traced) -> Traced:
     return Traced(size * sympy.cos(x.im), size * sympy.sin(x.im), x.is_complex)
 
 
-def logarithm(x: Traced) -> Traced:
+def _logarithm(x: Traced) -> Traced:
     if x.is_complex:
         return Traced(sympy.log(abs(x).re), Angle(x.im, x.re), True)
     return Traced(sympy.log(x.re))
 
 
 def _where(condition: Traced, a: Traced, b: Traced) -> Traced:
-    choose = as_condition(condition).choose
+    choose = _as_condition(condition).choose
     return Traced(choose(a.re, b.re), choose(a.im, b.im), a.is_complex or b.is_complex)
 
 
@@ -298,12 +298,12 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
     """A look-up table, as a balanced tree of choices between its straight pieces."""
     if period is not None or np.ndim(xp) != 1 or np.shape(xp) != np.shape(fp) or not len(xp):
         raise UntraceableError("np.interp takes two equally long lists here, and no period")
-    if len(xp) > LONGEST_TABLE:
-        raise UntraceableError(f"a table has {len(xp):,} points, and the limit is {LONGEST_TABLE:,}")
+    if len(xp) > _LONGEST_TABLE:
+        raise UntraceableError(f"a table has {len(xp):,} points, and the limit is {_LONGEST_TABLE:,}")
     if isinstance(x, np.ndarray):
-        return elementwise(lambda item: _interp(item, xp, fp, left, right), x)
+        return _elementwise(lambda item: _interp(item, xp, fp, left, right), x)
     x, knots, values = lift(x), list(map(lift, xp)), list(map(lift, fp))
-    widths = [real_expression(after - before, "np.interp") for before, after in pairwise(knots)]
+    widths = [_real_expression(after - before, "np.interp") for before, after in pairwise(knots)]
     if any(width.is_number and not 0 < width < math.inf for width in widths):
         raise UntraceableError("the points xp of np.interp must be finite and rise")
 
@@ -326,12 +326,12 @@ def _polyval(p: Any, x: Any) -> Any:
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
-        default = apply_numpy("where", (condition, choice, default), {})
+        default = _apply_numpy("where", (condition, choice, default), {})
     return default
 
 
 def _real_function(name: str, function: Callable[..., sympy.Expr]) -> Callable[..., Traced]:
-    return lambda *args: Traced(function(*(real_expression(x, f"np.{name}") for x in args)))
+    return lambda *args: Traced(function(*(_real_expression(x, f"np.{name}") for x in args)))
 
 
 _REAL_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
@@ -343,7 +343,7 @@ _REAL_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
 }
 
 
-RULES: dict[str, Callable[..., Any]] = {
+_RULES: dict[str, Callable[..., Any]] = {
     **{name: _real_function(name, function) for name, function in _REAL_FUNCTIONS.items()},
     "add": operator.add,
     "subtract": operator.sub,
@@ -359,12 +359,12 @@ RULES: dict[str, Callable[..., Any]] = {
     "less_equal": operator.le,
     "equal": operator.eq,
     "not_equal": operator.ne,
-    "logical_and": lambda a, b: as_condition(a) & b,
-    "logical_or": lambda a, b: as_condition(a) | b,
+    "logical_and": lambda a, b: _as_condition(a) & b,
+    "logical_or": lambda a, b: _as_condition(a) | b,
     "bitwise_and": operator.and_,
     "bitwise_or": operator.or_,
     "invert": operator.invert,
-    "logical_not": lambda a: ~as_condition(a),
+    "logical_not": lambda a: ~_as_condition(a),
     "isinf": lambda x: x == math.inf,
     "absolute": abs,
     "fabs": abs,
@@ -375,9 +375,9 @@ RULES: dict[str, Callable[..., Any]] = {
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
     "sqrt": lambda x: x**0.5,
-    "exp": exponential,
-    "log": logarithm,
-    "log10": lambda x: logarithm(x) / math.log(10),
+    "exp": _exponential,
+    "log": _logarithm,
+    "log10": lambda x: _logarithm(x) / math.log(10),
     **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (np.pi / 180)),
     **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / np.pi)),
     "minimum": lambda a, b: _where(a > b, b, a),
@@ -390,12 +390,12 @@ RULES: dict[str, Callable[..., Any]] = {
 }
 
 
-def apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
-    if name not in RULES:
-        raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(RULES)}}}")
+def _apply_numpy(name: str, args: Any, kwargs: dict[str, Any]) -> Any:
+    if name not in _RULES:
+        raise UntraceableError(f"np.{name} cannot be traced. Write it with np.{{{', '.join(_RULES)}}}")
     if name in ("interp", "polyval", "select"):  # their lists are tables, and not operands
-        return RULES[name](*args, **kwargs)
+        return _RULES[name](*args, **kwargs)
     if any(isinstance(arg, np.ndarray) and arg.ndim for arg in args):
-        return elementwise(lambda *items: apply_numpy(name, items, kwargs), *args)
+        return _elementwise(lambda *items: _apply_numpy(name, items, kwargs), *args)
     lifted = (None if arg is None else lift(arg) for arg in args)
-    return RULES[name](*lifted, **{key: None if arg is None else lift(arg) for key, arg in kwargs.items()})
+    return _RULES[name](*lifted, **{key: None if arg is None else lift(arg) for key, arg in kwargs.items()})

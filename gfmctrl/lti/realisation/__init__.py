@@ -1,4 +1,5 @@
-"""From transfer functions to state space and back.
+"""State-space realisations of python-control's transfer functions.
 
-Start at `conversion`. A transfer matrix is realised at its McMillan degree by `mcmillan`.
+Start at `conversion`. `mcmillan` realises a transfer matrix, `rational` bounds the rounding in its coefficients, and
+`padding` removes the factors s/s that python-control adds.
 """

@@ -1,4 +1,9 @@
-"""From python-control systems to state-space matrices, and back."""
+"""From python-control systems to state-space matrices, and back.
+
+A scalar transfer function is realised in controllable companion form or, at a high order, as a cascade of
+second-order sections. A transfer matrix goes to `mcmillan`. `minimal` removes hidden states by projecting on Krylov
+subspaces (Arnoldi's method).
+"""
 
 from __future__ import annotations
 
@@ -11,8 +16,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ...errors import NotApplicableError, ParameterError
 from ..matrices import Matrices
-from .mcmillan import at_true_degree
-from .rational import ROUNDING, Rational, monic, polished, root_blur, roots_of
+from .mcmillan import minimal_realisation
+from .rational import ROUNDING, Rational, monic, polished, root_uncertainty, roots_of
 
 __all__ = ["Matrices", "companion", "matrices", "minimal", "realise", "state_space"]
 
@@ -39,16 +44,24 @@ def realise(system: control.StateSpace | control.TransferFunction) -> Matrices:
     _require_finite(system, [*system.num_array.flat, *system.den_array.flat])
     G = Rational(system)
     if not system.issiso():
-        return at_true_degree(G)
+        return minimal_realisation(G)
     num, den = G.entries[0, 0]
-    if len(den) - 1 > _LARGEST_COMPANION and G.is_matched_by(sections := cascade(G), 1e-9):
+    if len(den) - 1 > _LARGEST_COMPANION and G.is_matched_by(sections := _cascade(G), 1e-9):
         return sections
     return companion(num, den)
 
 
-def _require_finite(system: control.LTI, arrays: Any) -> None:
-    if not all(np.isfinite(array).all() for array in arrays):
-        raise ParameterError(f"{system.name} holds NaN or an infinite value.")
+def state_space(parts: Matrices, **labels: Any) -> control.StateSpace:
+    """Return a python-control system that keeps every state."""
+    A, B, C, D = parts
+    if D.shape[1]:
+        return control.StateSpace(*parts, remove_useless_states=False, **labels)
+    # python-control reads a 1×0 matrix as 0×0, so a system without inputs is built with one and then loses it.
+    with_input = Matrices(A, np.zeros((len(A), 1)), C, np.zeros((len(D), 1)))
+    system = state_space(with_input, **{**labels, "inputs": 1})
+    system.B, system.D = B, D
+    system.set_inputs([])
+    return system
 
 
 def companion(num: np.ndarray, den: np.ndarray) -> Matrices:
@@ -74,6 +87,11 @@ def minimal(system: Matrices, gain: float) -> Matrices:
     return Matrices(A, B, C, D)
 
 
+def _require_finite(system: control.LTI, arrays: Any) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ParameterError(f"{system.name} holds NaN or an infinite value.")
+
+
 def _krylov_basis(A: np.ndarray, b: np.ndarray) -> np.ndarray:
     basis = (b / np.linalg.norm(b))[:, None]
     while basis.shape[1] < len(A):
@@ -86,28 +104,15 @@ def _krylov_basis(A: np.ndarray, b: np.ndarray) -> np.ndarray:
     return basis
 
 
-def state_space(parts: Matrices, **labels: Any) -> control.StateSpace:
-    """Return a python-control system that keeps every state."""
-    A, B, C, D = parts
-    if D.shape[1]:
-        return control.StateSpace(*parts, remove_useless_states=False, **labels)
-    # python-control reads a 1×0 matrix as 0×0, so a system without inputs is built with one and then loses it.
-    with_input = Matrices(A, np.zeros((len(A), 1)), C, np.zeros((len(D), 1)))
-    system = state_space(with_input, **{**labels, "inputs": 1})
-    system.B, system.D = B, D
-    system.set_inputs([])
-    return system
-
-
-def cascade(G: Rational) -> Matrices:
+def _cascade(G: Rational) -> Matrices:
     """Realise a scalar function with every pole that it was written with, each beside its nearest zeros."""
     num, den = G.entries[0, 0]
     poles, zeros = polished(den, G.roots), polished(num, roots_of(num))
     if not G.is_discrete:
-        poles = _onto_axis(poles, root_blur(den, poles, ROUNDING))
+        poles = _onto_axis(poles, root_uncertainty(den, poles, ROUNDING))
     pole_groups, zero_groups = _in_pairs(poles), _in_pairs(zeros)
     distance = np.array(
-        [[_remoteness(top, bottom) for bottom in pole_groups] for top in zero_groups]
+        [[_relative_distance(top, bottom) for bottom in pole_groups] for top in zero_groups]
     ).reshape(-1, len(pole_groups))
     partners = {k: zero_groups[j] for j, k in zip(*linear_sum_assignment(distance), strict=True)}
     sections = [_section(partners.get(k, np.zeros(0)), group) for k, group in enumerate(pole_groups)]
@@ -116,11 +121,11 @@ def cascade(G: Rational) -> Matrices:
     return Matrices(A, B, gain * C, gain * D).balanced()
 
 
-def _onto_axis(poles: np.ndarray, blur: np.ndarray) -> np.ndarray:
+def _onto_axis(poles: np.ndarray, uncertainty: np.ndarray) -> np.ndarray:
     """Put back on the axis the poles that only rounding keeps off it, as those of resonant terms."""
-    together = abs(poles[:, None] - poles) <= 4 * blur[:, None]
+    together = abs(poles[:, None] - poles) <= 4 * uncertainty[:, None]
     centres = together @ poles / together.sum(axis=1)  # a repeated pole splits, but its mean stays
-    is_on_axis = (abs(centres.real) <= blur) & (blur < 1e-6 * abs(poles))
+    is_on_axis = (abs(centres.real) <= uncertainty) & (uncertainty < 1e-6 * abs(poles))
     return np.where(is_on_axis, 1j * centres.imag, poles)
 
 
@@ -131,7 +136,7 @@ def _in_pairs(roots: np.ndarray) -> list[np.ndarray]:
     return conjugates + [real[k : k + 2] for k in range(0, len(real), 2)]
 
 
-def _remoteness(zeros: np.ndarray, poles: np.ndarray) -> float:
+def _relative_distance(zeros: np.ndarray, poles: np.ndarray) -> float:
     if len(zeros) > len(poles):  # the section would be improper
         return np.inf
     return abs(zeros[0] - poles[0]) / (abs(zeros[0]) + abs(poles[0]) or 1)

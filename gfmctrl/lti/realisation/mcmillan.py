@@ -1,8 +1,11 @@
-"""A transfer matrix realised at its true (McMillan) degree.
+"""A transfer matrix realised at its McMillan degree, by the Ho–Kalman algorithm on contour integrals.
 
 The entries repeat the poles that they share, and python-control's products and sums repeat them again. Rounding
 splits such roots, but hardly changes the matrix on a circle round them. So each cluster of roots is realised from
 the moments ∮ G(s)·(s − c)ᵏ ds on a circle, whose Hankel matrix has the cluster's degree as its rank.
+
+See B. L. Ho and R. E. Kalman, "Effective construction of linear state-variable models from input/output functions",
+Regelungstechnik, 1966, doi:10.1524/auto.1966.14.112.545.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..matrices import Matrices
 from ..poles import AXIS_TOLERANCE
-from .rational import ROUNDING, Rational, root_blur
+from .rational import ROUNDING, Rational, root_uncertainty
 
 _POINTS = 128
 _MOST_BLOCKS = 16
@@ -33,25 +36,27 @@ class _Circle(NamedTuple):
     shifted_hankel: np.ndarray
     output_units: np.ndarray
     input_units: np.ndarray
-    strengths: np.ndarray
+    singular_values: np.ndarray
     residue_error: float
 
     @property
     def degree(self) -> int:
-        return int((self.strengths > _ARTEFACT).sum())
+        return int((self.singular_values > _ARTEFACT).sum())
 
     @property
     def weakest(self) -> float:
-        return self.strengths[self.degree - 1] if self.degree else np.inf
+        return self.singular_values[self.degree - 1] if self.degree else np.inf
 
 
-def at_true_degree(G: Rational) -> Matrices:
+def minimal_realisation(G: Rational) -> Matrices:
     """Return a minimal realisation, plus a hidden state for each pole that cancels and is not stable."""
     roots = G.roots
     fastest = max(abs(roots).max(initial=0), 1.0)
     own_roots = np.split(roots, np.cumsum([len(den) - 1 for den in G.denominators])[:-1])
-    blurs = [root_blur(den, own, 100 * ROUNDING) for den, own in zip(G.denominators, own_roots, strict=True)]
-    reach = 2 * np.concatenate(blurs) + 1e-7 * fastest
+    uncertainties = [
+        root_uncertainty(den, own, 100 * ROUNDING) for den, own in zip(G.denominators, own_roots, strict=True)
+    ]
+    reach = 2 * np.concatenate(uncertainties) + 1e-7 * fastest
     same_pole = _linked(roots, reach)
     parts = []
     for members in _clusters(roots, reach + 1e-3 * abs(roots) + 0.2 * _damped(G, roots) * abs(roots)):
@@ -136,8 +141,8 @@ def _circle(G: Rational, centre: complex, radius: float, blocks: int, fastest: f
         moments = moments.real
     order = np.add.outer(np.arange(blocks), np.arange(blocks))
     hankel, shifted = (moments[order + k].swapaxes(1, 2).reshape(blocks * G.shape[0], -1) for k in (0, 1))
-    strengths = np.linalg.svd(hankel, compute_uv=False)
-    return _Circle(radius, hankel, shifted, output_units, input_units, strengths, radius * error.max())
+    singular_values = np.linalg.svd(hankel, compute_uv=False)
+    return _Circle(radius, hankel, shifted, output_units, input_units, singular_values, radius * error.max())
 
 
 def _floored(errors: np.ndarray) -> np.ndarray:
@@ -148,8 +153,8 @@ def _floored(errors: np.ndarray) -> np.ndarray:
 def _from_moments(circle: _Circle, centre: complex) -> Matrices:
     """Factor the Hankel matrix into observability times controllability, as Ho and Kalman do."""
     n, outputs, inputs = circle.degree, len(circle.output_units), len(circle.input_units)
-    left, strengths, right = np.linalg.svd(circle.hankel)
-    left, root, right = left[:, :n], np.sqrt(strengths[:n]), right[:n]
+    left, singular_values, right = np.linalg.svd(circle.hankel)
+    left, root, right = left[:, :n], np.sqrt(singular_values[:n]), right[:n]
     shift = (left / root).conj().T @ circle.shifted_hankel @ (right.conj().T / root)
     B = root[:, None] * right[:, :inputs] * circle.input_units
     C = circle.radius * circle.output_units * left[:outputs] * root
@@ -165,9 +170,9 @@ def _with_one_pole(part: Matrices, pole: complex, radius: float) -> Matrices:
     nilpotent, basis, done = part.A - pole * identity, identity.astype(part.A.dtype), 0
     while done < len(basis):
         rest = basis[:, done:]
-        _, strengths, directions = np.linalg.svd(rest.conj().T @ nilpotent @ rest)
+        _, singular_values, directions = np.linalg.svd(rest.conj().T @ nilpotent @ rest)
         basis[:, done:] = rest @ directions[::-1].conj().T
-        done += max(1, int((strengths < 1e-10 * radius).sum()))
+        done += max(1, int((singular_values < 1e-10 * radius).sum()))
     A = pole * identity + np.triu(basis.conj().T @ nilpotent @ basis, 1)
     return Matrices(A, basis.conj().T @ part.B, part.C @ basis, part.D)
 

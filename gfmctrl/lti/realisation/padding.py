@@ -14,6 +14,15 @@ from ..matrices import Matrices
 from ..poles import located
 
 
+class ImproperTransferFunction(control.TransferFunction):
+    """A transfer matrix with no state-space form, so that a state-space factor has to be converted."""
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, control.StateSpace):
+            other = _converted(other)
+        return super().__mul__(other)
+
+
 def padding_in(system: control.TransferFunction) -> Literal["none", "possible", "certain"]:
     """Judge by their pattern whether the factors s/s in a transfer matrix are padding."""
     nums, dens = system.num_array, system.den_array
@@ -46,15 +55,6 @@ def unpadded(system: control.TransferFunction) -> control.TransferFunction:
 
 def _common_zeros(num: np.ndarray, den: np.ndarray) -> int:
     return min(len(part) - len(np.trim_zeros(part, "b")) for part in (num, den))
-
-
-class ImproperTransferFunction(control.TransferFunction):
-    """A transfer matrix with no state-space form, so that a state-space factor has to be converted."""
-
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(other, control.StateSpace):
-            other = _converted(other)
-        return super().__mul__(other)
 
 
 def _converted(system: control.StateSpace) -> control.TransferFunction:

@@ -1,4 +1,4 @@
-"""A transfer matrix as its coefficients give it, and how far their rounding leaves it open."""
+"""A transfer matrix given by its coefficients, with bounds on how their rounding moves its values and roots."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from .padding import padding_in, unpadded
 ROUNDING = 4 * np.finfo(float).eps
 
 
-class Response(NamedTuple):
+class _Response(NamedTuple):
     """Transfer matrices stacked along the first axis, and how far `ROUNDING` can move each entry."""
 
     values: np.ndarray
@@ -47,7 +47,7 @@ class Rational:
         """The roots of all `denominators`, in their order."""
         return np.concatenate([roots_of(den) for den in self.denominators])
 
-    def at(self, s: np.ndarray) -> Response:
+    def at(self, s: np.ndarray) -> _Response:
         values, rounding = np.zeros((len(s), *self.shape), complex), np.zeros((len(s), *self.shape))
         # Outside the unit circle, powers of 1/s stand in for those of s, which could overflow.
         is_far = abs(s) > 1
@@ -60,7 +60,7 @@ class Rational:
                 values[:, i, j] = terms @ num / below
                 spread = abs(terms) @ abs(num) + abs(values[:, i, j]) * (abs(terms) @ abs(den))
                 rounding[:, i, j] = ROUNDING * spread / abs(below)
-        return Response(values, rounding)
+        return _Response(values, rounding)
 
     def is_matched_by(self, system: Matrices, tolerance: float) -> bool:
         """Return whether a realisation has this response, beside the axis at the frequency of each pole."""
@@ -116,7 +116,7 @@ def polished(polynomial: np.ndarray, roots: np.ndarray) -> np.ndarray:
     return roots
 
 
-def root_blur(polynomial: np.ndarray, roots: np.ndarray, error: float) -> np.ndarray:
+def root_uncertainty(polynomial: np.ndarray, roots: np.ndarray, error: float) -> np.ndarray:
     """Return how far a relative `error` in the coefficients can move each root of a monic polynomial.
 
     One of k roots that lie together moves by the k-th root of the polynomial's change over its other factors.

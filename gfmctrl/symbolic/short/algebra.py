@@ -1,4 +1,8 @@
-"""Nested sums and products that carry their values at the samples, and their number of operations."""
+"""An expression graph of sums and products, in which each node carries its values at the samples and its size.
+
+Equal subexpressions are one node (hash consing). `Algebra.contributions` ranks all terms in one pass of reverse-mode
+differentiation.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -200,7 +204,7 @@ class Algebra:
         for index in sorted(self.used(term), reverse=True):
             own = self.nodes[index]
             for place, addend in enumerate(own.terms):
-                share = weights[index] * _slope(own, place) * self.value(addend) / own.value
+                share = weights[index] * _partial(own, place) * self.value(addend) / own.value
                 if own.is_sum:
                     found[index, place] = share
                 for inner, k in addend.factors:
@@ -208,7 +212,7 @@ class Algebra:
         return found
 
 
-def _slope(own: Subexpression, place: int) -> np.ndarray | float:
+def _partial(own: Subexpression, place: int) -> np.ndarray | float:
     """Return the derivative of a node by one of its terms."""
     if own.is_pole:
         return 0.5j / own.value.imag if place else 1 - 1j * own.value.real / own.value.imag

@@ -37,7 +37,7 @@ def stability(algebra: Algebra, equations: PolynomialEquations, writer: Writer, 
         is_inside_another = any(leaves[other].has(x) for other in used if other != index)
         is_free = x.is_Symbol and x not in sources.signals and not is_inside_another
         is_control = x in sources.arguments and sources.arguments[x].partition(".")[0] not in stages
-        # The circuit sets the operating point, so a bound on it that holds the operating point says little.
+        # The circuit sets the operating point, so a bound on a circuit parameter in terms of that point says little.
         if is_free and (is_control or not is_loaded) and (solved := _solved(algebra, margin, index)):
             bound, is_lower = solved
             limit = (sympy.Gt if is_lower else sympy.Lt)(x, writer.expression(bound))

@@ -1,4 +1,8 @@
-"""From polynomials to nested terms, by finding the groups that recur in them, and back."""
+"""From polynomials to nested terms, and back.
+
+Binomials that recur are extracted greedily as common subexpressions, and the rest is nested by a multivariate Horner
+scheme.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -39,7 +43,7 @@ def _frequent_pairs(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
     pairs = []
     for (step, ratio), count in ratios.most_common(_TRIED):
         low = sum(poly.variable(index, -k) for index, k in poly.powers(step).items() if k < 0)
-        # A square holds its root in the ratios 2 and 1/2, and not in the ratio 1.
+        # (a + b)² has neighbouring coefficients in the ratios 2 and 1/2, so try ±1 too, to find a + b.
         for tried in dict.fromkeys([ratio / abs(ratio), ratio] if count > 1 else [ratio / abs(ratio)]):
             pairs.append({low: 1.0, low + step: tried})
     return pairs
@@ -63,7 +67,7 @@ def _divided(p: Polynomial, pair: Polynomial, name: int) -> Polynomial:
 
 
 def _nested(algebra: Algebra, p: Polynomial, variables: Sequence[Term]) -> Term:
-    """Take out the variable that most terms share, again and again, as Horner did."""
+    """Take out the variable that most terms share, again and again (Horner's scheme)."""
     addends = []
     while p:
         shared = Counter(poly.variable(i, 1 if k > 0 else -1) for m in p for i, k in poly.powers(m).items())

@@ -1,4 +1,4 @@
-"""Sparse polynomials with negative powers, and their determinants.
+"""Sparse Laurent polynomials, which may have negative powers, and their determinants by Laplace expansion.
 
 A monomial is one integer with a signed byte for each variable's exponent, so a product is a sum. That is some fifty
 times faster than SymPy's expressions.
@@ -129,7 +129,7 @@ def determinant(matrix: Matrix) -> Polynomial:
 
 
 def _without_simple_pivots(matrix: Matrix) -> list[dict[str, Polynomial]]:
-    """Eliminate by every entry that is a single term, first where that fills in least."""
+    """Eliminate by every entry that is a single term, first where that fills in least (Markowitz's rule)."""
     rows = [dict(row) for row in matrix.values()]
     while True:
         heights = Counter(column for row in rows for column in row)

@@ -1,4 +1,8 @@
-"""Shortening one part of a formula, while its error is watched against the exact pole."""
+"""Simplification after generation: a formula loses terms while its error is measured against the exact pole.
+
+A greedy descent drops the term that costs least accuracy per operation saved, and a local search then tries every
+small edit. All candidates go to a Pareto front of size against error.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -16,9 +20,9 @@ _FEW = 30  # terms; with more, the negligible ones go in batches
 _MOST_STARTS = 20
 _POLISHED = 30  # formulas whose every neighbour is tried
 _HALVING = 3  # operations that half the error is worth
-LONGEST = 150  # operations in one part
+_LONGEST = 150  # operations in one part
 
-Edit = Mapping[int, Sequence[Term]]
+_Edit = Mapping[int, Sequence[Term]]
 
 
 class CandidateFormula(NamedTuple):
@@ -37,12 +41,12 @@ def merit(size: int, error: float, tolerance: float) -> tuple[float, float]:
 
 
 @dataclass
-class Front:
+class ParetoFront:
     """The most accurate formula of each size for one part of the pole, or for the whole.
 
     The error is weight·(formula − exact), and for a whole pole at least that of its frequency.
-    The leaves in `near_one` may be taken as 1, and the nodes in `paid` cost
-    nothing, since the other part holds them.
+    The leaves in `near_one` may be taken as 1.
+    The nodes in `paid` cost nothing, since the other part holds them.
     """
 
     algebra: Algebra
@@ -75,7 +79,7 @@ class Front:
         """Return those that no shorter one beats, the shortest first."""
         found: list[CandidateFormula] = []
         for _, candidate in sorted(self._best.items()):
-            if not found or (candidate.error < found[-1].error - 1e-9 and candidate.size <= LONGEST):
+            if not found or (candidate.error < found[-1].error - 1e-9 and candidate.size <= _LONGEST):
                 found.append(candidate)
         return found
 
@@ -100,7 +104,7 @@ class Front:
         limit, tidied_at = 2 * max(self.tolerance, start.error), np.inf
         while current.error <= limit and current.term not in self._walked:
             self._walked.add(current.term)
-            if current.size < 0.7 * tidied_at and current.size < LONGEST:
+            if current.size < 0.7 * tidied_at and current.size < _LONGEST:
                 current = self._tidied(current)
                 tidied_at = current.size
             miss = self.algebra.value(current.term) - self.exact
@@ -134,11 +138,11 @@ class Front:
                 batch /= 2
         return current
 
-    def _dropping(self, places: Collection[tuple[int, int]]) -> Edit:
+    def _dropping(self, places: Collection[tuple[int, int]]) -> _Edit:
         nodes = self.algebra.nodes
         return {i: [t for k, t in enumerate(nodes[i].terms) if (i, k) not in places] for i, _ in places}
 
-    def _tried(self, current: CandidateFormula, edits: Sequence[Edit]) -> Iterator[CandidateFormula]:
+    def _tried(self, current: CandidateFormula, edits: Sequence[_Edit]) -> Iterator[CandidateFormula]:
         for edit in edits:
             with suppress(ZeroDivisionError):
                 yield self.rated(self.algebra.edited(current.term, edit), current.origin)
@@ -155,7 +159,7 @@ class Front:
                 return current
             current = shorter
 
-    def _rewritings(self, term: Term, least_gain: int) -> list[Edit]:
+    def _rewritings(self, term: Term, least_gain: int) -> list[_Edit]:
         """Return other forms of the sums, first those that seem to save most operations."""
         algebra, sums = self.algebra, self._sums(term)
         holders = [term, *(t for index in algebra.used(term) for t in algebra.nodes[index].terms)]
@@ -191,7 +195,7 @@ class Front:
             for changed in self._at_one_use(current.term):
                 self.rated(changed, current.origin)
 
-    def _changes(self, term: Term) -> Iterator[Edit]:
+    def _changes(self, term: Term) -> Iterator[_Edit]:
         nodes, used, sums = self.algebra.nodes, self.algebra.used(term), self._sums(term)
         yield from ({leaf: [ONE]} for leaf in sorted(self.near_one & used))
         for index in sums:

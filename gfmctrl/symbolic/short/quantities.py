@@ -133,7 +133,11 @@ class Quantities:
 
 
 def _with_probes(model: Model, designs: Designs) -> dict[str, np.ndarray]:
-    """Add the designs that tell an identity from a coincidence, and a voltage from a current."""
+    """Add two designs to the samples.
+
+    The first perturbs the arguments, so that quantities that are equal by chance differ. The second is at no load,
+    where voltages are near 1 and currents near 0.
+    """
     n, probed = len(next(iter(designs.values()))), {}
     for k, (key, value) in enumerate(model.values.items()):
         samples, at_no_load = designs.get(key, np.full(n, value)), model.names.setpoints.get(key)

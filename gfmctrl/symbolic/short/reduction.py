@@ -1,4 +1,8 @@
-"""Simpler equations with nearly the same pole, by dropping whole effects first and single terms last."""
+"""Simplification before generation: simpler equations with nearly the same pole.
+
+The equations are the matrix pencil A + s·E. Terms are ranked by the pole's first-order sensitivity to them, and
+dropped while the pole stays within a budget: whole effects first, and single terms last.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from .small_signal import PolynomialEquations
 
 _SAMPLES = 14
 _ITERATIONS = 6
-_ASIDE = 1 + 1e-7  # at the pole itself the matrix is singular
+_OFF_POLE = 1 + 1e-7  # at the pole itself the matrix is singular
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ class Terms:
         A, E, rows, columns = self._pencil(system.kept)
         shifts, s = np.zeros(self._values.shape, complex), system.poles[:, None]
         try:
-            inverse = np.linalg.inv(A + _ASIDE * s[..., None] * E)
+            inverse = np.linalg.inv(A + _OFF_POLE * s[..., None] * E)
         except np.linalg.LinAlgError:
             return shifts
         residues = inverse[:, columns, rows] / np.einsum("nij,nji->n", inverse, E)[:, None]
@@ -138,7 +142,7 @@ class Terms:
             return None
 
     def _loop(self, system: KeptTerms, kept: np.ndarray) -> np.ndarray:
-        """Split the equations into groups that share feedback, and return the terms of the one nearest the pole."""
+        """Bring the equations to block-triangular form, and return the terms of the block nearest the pole."""
         n, rows, columns = len(self.names), self._row[kept], self._column[kept]
         ones = np.ones(len(rows))
         row_of = maximum_bipartite_matching(csr_array((ones, (rows, columns)), shape=(n, n)), "row")
@@ -155,14 +159,14 @@ class Terms:
 
         def nearness(loop: np.ndarray) -> float:
             A, E, *_ = self._pencil(loop)
-            return abs(np.trace(np.linalg.solve(A[0] + _ASIDE * system.poles[0] * E[0], E[0])))
+            return abs(np.trace(np.linalg.solve(A[0] + _OFF_POLE * system.poles[0] * E[0], E[0])))
 
         return loops[0] if len(loops) == 1 else max(loops, key=nearness)
 
     def _poles(self, kept: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Find the nearest pole by Newton's method on it and its eigenvector."""
+        """Find the nearest pole by inverse iteration, which is Newton's method on it and its eigenvector."""
         A, E, *_ = self._pencil(kept)
-        s = _ASIDE * (start if start.imag.any() else start.real)[:, None, None]
+        s = _OFF_POLE * (start if start.imag.any() else start.real)[:, None, None]
         x = np.linalg.solve(A + s * E, np.cos(np.arange(A.shape[1]))[None, :, None])
         for _ in range(_ITERATIONS):
             x /= np.linalg.norm(x, axis=1, keepdims=True)
@@ -170,7 +174,7 @@ class Terms:
             step = 1 / (x.conj() * z).sum(axis=1, keepdims=True)
             if self._size(step.ravel()) < 1e-3 or (abs(step) < 3e-7 * abs(s)).all():
                 return (s - step).ravel().astype(complex)
-            s, x = _ASIDE * (s - step), z
+            s, x = _OFF_POLE * (s - step), z
         raise np.linalg.LinAlgError
 
 

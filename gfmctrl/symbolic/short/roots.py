@@ -1,4 +1,8 @@
-"""Approximate roots of a polynomial, as expressions in its coefficients. Which of them hold is measured later."""
+"""Approximate roots of a polynomial, as expressions in its coefficients, by root splitting.
+
+Where roots differ widely in size, a few neighbouring coefficients determine each group, as in p ≈ −a[k]/a[k + 1].
+Such factors up to degree 4 are solved exactly or by a step of Newton's method. Which results hold is measured later.
+"""
 
 from __future__ import annotations
 

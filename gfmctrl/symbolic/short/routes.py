@@ -1,4 +1,8 @@
-"""The ways from simplified equations to a first, long formula for their pole."""
+"""From simplified equations to first, long formulas for their pole.
+
+There are three routes: a factor of the real characteristic polynomial, a root of the complex-vector one, and, for a
+pole near jω₁, the open-loop pole plus the first-order shift from each feedback loop.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -138,10 +142,10 @@ class Routes:
         parts = poly.by_power(gain, chi)
         lowest = min(parts, default=0)
         first = poly.product(parts.get(lowest + 1, {}), {poly.variable(gain): 1.0})
-        slope = poly.collected(
+        derivative = poly.collected(
             (m - poly.variable(S), c * poly.exponent_of(S, m)) for m, c in parts.get(lowest, {}).items()
         )
-        at_w1 = [poly.real_and_imaginary(poly.substituted(p, S, {_J_W1: 1.0})) for p in (first, slope)]
+        at_w1 = [poly.real_and_imaginary(poly.substituted(p, S, {_J_W1: 1.0})) for p in (first, derivative)]
         above, below = self._factored(at_w1)
         return above.over(below)
 
@@ -156,8 +160,8 @@ class Routes:
         chi = real | poly.product(imaginary, {poly.variable(J): 1.0})
         if len(chi) > _MOST_TERMS:
             values = self._values(chi, poles)
-            slope = sum(poly.exponent_of(S, m) * value for m, value in values.items()) / poles
-            effect = {m: abs(value / slope).max() / real_scale(poles) for m, value in values.items()}
+            derivative = sum(poly.exponent_of(S, m) * value for m, value in values.items()) / poles
+            effect = {m: abs(value / derivative).max() / real_scale(poles) for m, value in values.items()}
             chi = {m: chi[m] for m in sorted(chi, key=lambda m: -effect[m])[:_MOST_TERMS]}
         parts = poly.by_power(S, chi)
         return self._factored(

@@ -11,7 +11,7 @@ from ...errors import NotApplicableError
 from ...model.model import Model
 from .algebra import ZERO, Algebra, Subexpression, Term, node
 from .polynomials import W1, Matrix
-from .pruning import CandidateFormula, Front, merit
+from .pruning import CandidateFormula, ParetoFront, merit
 from .quantities import Quantities
 from .reduction import KeptTerms, Terms
 from .region import ModePoints, real_scale
@@ -53,8 +53,8 @@ class FormulaSearch:
         self._near_one = frozenset(k for k in range(W1 + 1, len(leaves)) if quantities.is_near_one(leaves[k]))
         self._routes = Routes(self.algebra, self._terms, points.poles)
         self._systems, self._guesses = [whole], [Guesses()]
-        self._imag: dict[Term, tuple[Front, int]] = {}
-        self._real = Front(
+        self._imag: dict[Term, tuple[ParetoFront, int]] = {}
+        self._real = ParetoFront(
             self.algebra, self._poles.real, 1 / real_scale(self._poles), tolerance, self._near_one
         )
         self._real.rated(ZERO, 0)
@@ -87,9 +87,9 @@ class FormulaSearch:
         return [self._terms.matrix(self._systems[part.origin]) for part in parts]
 
     @cached_property
-    def _whole_pole(self) -> Front | None:
+    def _whole_pole(self) -> ParetoFront | None:
         """Shorten both parts at once, which keeps the groups that they share."""
-        front = Front(self.algebra, self._poles, self._real.weight, self._tolerance, self._near_one)
+        front = ParetoFront(self.algebra, self._poles, self._real.weight, self._tolerance, self._near_one)
         starts: list[CandidateFormula] = []
         for origin, guesses in enumerate(self._guesses):
             poles = (Real(self.algebra, self.algebra.pole((-b / 2).term, c.term)) for b, c in guesses.pairs)
@@ -123,10 +123,12 @@ class FormulaSearch:
         self._real.descend_from(starts)
         return system
 
-    def _imaginary(self, real: CandidateFormula) -> tuple[Front, int]:
+    def _imaginary(self, real: CandidateFormula) -> tuple[ParetoFront, int]:
         """Search for the imaginary part that goes with a real part, which it may use for nothing, whole or in part."""
         algebra, exact = self.algebra, self._poles.imag
-        front = Front(algebra, exact, 1 / exact, self._tolerance, self._near_one, algebra.used(real.term))
+        front = ParetoFront(
+            algebra, exact, 1 / exact, self._tolerance, self._near_one, algebra.used(real.term)
+        )
         front.rated(node(W1) if abs(exact / algebra.nodes[W1].value - 1).max() < 0.5 else ZERO, real.origin)
         index = algebra.new_leaf(-algebra.value(real.term))
         decay, starts = Real(algebra, node(index) if real.size > 1 else real.term), list[CandidateFormula]()
@@ -137,7 +139,9 @@ class FormulaSearch:
         front.polish()
         return front, index
 
-    def _promising(self, front: Front, formulas: Iterable[Real], origin: int) -> Iterator[CandidateFormula]:
+    def _promising(
+        self, front: ParetoFront, formulas: Iterable[Real], origin: int
+    ) -> Iterator[CandidateFormula]:
         """Yield the shortest formula that nearly holds, the most accurate one, and the best between them."""
         rated = [front.rated(term, origin) for term in dict.fromkeys(x.term for x in formulas)]
         rated = [c for c in rated if c.error < 3]

@@ -62,15 +62,15 @@ class PolynomialEquations:
             row = rows.get(target) or self.rows[target]
             for x in sorted(law.free_symbols & labels.keys(), key=str):
                 if labels[x] in self._unknowns:
-                    slope = self.quantities.in_grid_terms(block, law.diff(x).xreplace(point))
-                    row = poly.combined(row, {0: -1.0}, {labels[x]: self._polynomial(slope)})
+                    derivative = self.quantities.in_grid_terms(block, law.diff(x).xreplace(point))
+                    row = poly.combined(row, {0: -1.0}, {labels[x]: self._polynomial(derivative)})
                     wanted.add(labels[x])
             rows[target] = row
         complete = {name: row for name, row in rows.items() if self._drivers[name] <= 1}
         self.rows |= rows | _shortened(self._without_fractions(complete))
 
     def _turned(self, block: Block, laws: list[Expr], point: dict[Symbol, Expr], rows: Matrix) -> list[Expr]:
-        """Stand in the converter's frame: there the grid turns back by theta, and each vector x by −j·x·s·theta."""
+        """Move to the converter's frame: the grid's angle loses theta, and a vector x's rate gains −j·x·s·theta."""
         cos, sin = sympy.cos(point[_THETA]), sympy.sin(point[_THETA])
         for name in block.law.states:
             d, q = Symbol(f"{name}_d"), Symbol(f"{name}_q")
@@ -88,7 +88,7 @@ class PolynomialEquations:
     def _nested(
         self, outputs: list[str], laws: list[Expr], labels: dict[Symbol, str], point: dict[Symbol, Expr]
     ) -> list[Expr]:
-        """Write outputs in terms of earlier ones, so that the slopes of P = Re(E·i*) are E₀ and i₀."""
+        """Write outputs in terms of earlier ones, so that the derivatives of P = Re(E·i*) are E₀ and i₀."""
         known: dict[Expr, Symbol] = {}
         nested = []
         for label, law in zip(outputs, laws, strict=True):
