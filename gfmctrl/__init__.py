@@ -1,5 +1,6 @@
 """Design of grid-forming converter controls on python-control."""
 
+import sys as _sys
 import traceback as _traceback
 
 from ._version import __version__ as __version__
@@ -28,10 +29,13 @@ def _is_importing() -> bool:
 
     There ``from .. import blocks`` must find nothing here, and Python then imports that layer alone.
     """
-    return any(
-        frame.f_code.co_name == "<module>" and frame.f_globals.get("__name__", "").startswith("gfmctrl.")
-        for frame, _ in _traceback.walk_stack(None)
-    )
+    for frame, _ in _traceback.walk_stack(None):
+        name = frame.f_globals.get("__name__", "")
+        is_module_body = frame.f_code.co_name == "<module>" and name.startswith("gfmctrl.")
+        # A doctest runs under a module's name too, but on a copy of its globals.
+        if is_module_body and frame.f_globals is getattr(_sys.modules.get(name), "__dict__", None):
+            return True
+    return False
 
 
 def __getattr__(name: str) -> object:
