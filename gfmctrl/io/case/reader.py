@@ -76,7 +76,7 @@ def load_case(path: AnyPath) -> Case:
 
 def example() -> str:
     """Return a commented case file of the paper's converter."""
-    return resources.files(__package__).joinpath("example.toml").read_text("utf-8")
+    return resources.files("gfmctrl").joinpath("io", "example.toml").read_text("utf-8")
 
 
 def _case(tables: dict[str, Any], default_title: str) -> Case:

@@ -60,7 +60,7 @@ def _digest(document: dict[str, Any]) -> str:
 
 
 def _shipped(name: str) -> Suite:
-    return _suite(toml_tables(resources.files(__package__).joinpath("suites", f"{name}.toml").read_bytes()))
+    return _suite(toml_tables(resources.files(__package__).joinpath(f"{name}.toml").read_bytes()))
 
 
 def _suite(document: dict[str, Any]) -> Suite:
