@@ -1,4 +1,7 @@
-"""Stability maps, exact limits, robust tuning and the paper's design rules."""
+"""Stability maps, exact limits, robust tuning and the paper's design rules.
+
+Start at `sweep`. It solves the designs of `points` with `batch`, as do `limit`, `rules` and `tuning`.
+"""
 
 from .limit import stability_limit
 from .rules import DesignRules, design_rules

@@ -19,9 +19,11 @@ from ..model.interface import System
 
 Designs = Mapping[str, np.ndarray]
 
-CHUNK = 8192  # designs: enough to share the steps that the hardest need, and few enough for the cache
+_CHUNK = (
+    8192  # designs: enough to spread the cost of each vectorised Newton step, and few enough for the cache
+)
 _MOST_ENTRIES = 8_000_000  # in the Jacobians of a chunk
-_DOUBTFUL = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
+_NEAR_AXIS = 1e-6  # of the fastest pole: rounding moves a repeated pole by up to about this
 
 
 class BatchPoles(NamedTuple):
@@ -46,7 +48,7 @@ class Group:
 
 
 def evaluate(model: System, designs: Designs, order: int = 0) -> BatchPoles:
-    """Solve designs here and now, with room for at least `order` poles."""
+    """Solve designs in this thread, with room for at least `order` poles."""
     return solve_groups(grouped_designs(model, designs), order)
 
 
@@ -79,7 +81,9 @@ def state_spaces(
         if not (found := equilibria.found).any():
             continue
         arguments = select(group.arguments, found)
-        z = group.problem.linearise(equilibria.z[:, found], arguments).z  # beside a corner, if it is on one
+        z = group.problem.linearise(
+            equilibria.z[:, found], arguments
+        ).z  # moved to one side if it is on a kink
         values = dict(zip(model.values, arguments, strict=True))
         matrices = variant.equations.linear_batch(inputs, outputs, z, values)
         yield group.places[found], matrices, group.problem.timebase(arguments)
@@ -110,7 +114,7 @@ def solve_groups(groups: Sequence[Group], order: int = 0) -> BatchPoles:
 
 def chunk_size(model: System) -> int:
     """Return how many designs to solve together: fewer of a large system, whose matrices fill the memory."""
-    return max(1, min(CHUNK, _MOST_ENTRIES // max(1, len(model.equations.unknowns)) ** 2))
+    return max(1, min(_CHUNK, _MOST_ENTRIES // max(1, len(model.equations.unknowns)) ** 2))
 
 
 def kinds(values: np.ndarray) -> np.ndarray:
@@ -201,7 +205,7 @@ def _is_stable(A: np.ndarray, poles: np.ndarray, timebase: Timebase) -> np.ndarr
     rightmost = np.fmax.reduce(poles.real, axis=1, initial=-np.inf)
     periods = np.broadcast_to(timebase.period, len(A))
     stable = rightmost < -AXIS_TOLERANCE * fastest
-    doubtful = stable & (rightmost > -_DOUBTFUL * fastest)
-    for k in np.flatnonzero(doubtful):
+    near_axis = stable & (rightmost > -_NEAR_AXIS * fastest)
+    for k in np.flatnonzero(near_axis):
         stable[k] = located(A[k], periods[k])[1].max() < 0
     return stable

@@ -1,4 +1,8 @@
-"""Where stability ends along one parameter."""
+"""Where stability ends along one parameter, found by adaptive sampling.
+
+Each pole has a margin −Re(p) − ζ·|p|. A gap between samples is subdivided where a margin changes sign, or could
+reach zero within a Lipschitz bound estimated from the neighbouring gaps. Bisection alone would miss narrow windows.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -124,7 +128,7 @@ def first_loss(model: System, name: str, start: float, end: float, margins: Marg
         m = margins(poles)
         lost = ~feasible | (m <= 0).any(axis=1)
         keep = int(lost.argmax()) + 1 if lost.any() else len(x)
-        # A pole that changes sides through infinity leaves a sliver without a solution; that is no fold.
+        # A pole that changes sides through infinity leaves a tiny interval without a solution, which is not a fold.
         vanishes = not feasible[keep - 1] and vanishes is not False if lost.any() else None
         x, m, poles, feasible = x[:keep], m[:keep], poles[:keep], feasible[:keep]
         closer = _could_touch_zero(x, m)

@@ -1,4 +1,9 @@
-"""Nonlinear time responses, and frequency responses measured on them."""
+"""Nonlinear time responses, and what is measured on them.
+
+Start at `simulate` in `run`. `schedule` cuts the `events` into stretches, `steppers` picks an integrator for each,
+and `trajectory` runs them while `stops` looks for a pole slip or divergence. `frequency_scans` and `ride_through`
+build on that.
+"""
 
 from .events import Event, pulse, ramp, step
 from .frequency_scans import frequency_scan

@@ -1,4 +1,4 @@
-"""Angles that wrap, or that differ by whole turns, are the same angle."""
+"""Unwrapping of angles, and finding which signals are angles, so that whole turns can be ignored."""
 
 import math
 from collections.abc import Sequence

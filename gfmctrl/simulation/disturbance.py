@@ -1,4 +1,4 @@
-"""The step response that reports and sliders show."""
+"""The small disturbances whose responses reports and sliders show: a step of `P_ref`, or of a network's load."""
 
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ def has_power_loop(model: System) -> bool:
 
 def power_step(model: System, duration: float | None = None) -> tuple[Simulation, float]:
     """Return the response to a small step of `P_ref`, and its size. It heads away from the power limit."""
-    duration = _settling(model.solution.poles, 2) if duration is None else duration
+    duration = _settling_time(model.solution.poles, 2) if duration is None else duration
     change = -_STEP if model.values["P_ref"] > _STEP else _STEP
     return simulate(model, duration, rtol=1e-6, P_ref=step(0.05 * duration, by=change)), change
 
@@ -41,7 +41,7 @@ def disturb(network: Network, duration: float | None = None) -> Disturbance:
         # A loop of lossless branches rings for hours at the nominal frequency, and is not waited for.
         poles = network.solution.poles
         awaited = (abs(poles.imag) < np.pi * network.values["f1"]) | (sides(poles) > 0)
-        duration = _settling(poles[awaited], 5 if order <= _MOST_STATES / 2 else 2)
+        duration = _settling_time(poles[awaited], 5 if order <= _MOST_STATES / 2 else 2)
     values, description = _small_step(network)
     events: dict[str, Any] = {name: step(0.05 * duration, to=value) for name, value in values.items()}
     return Disturbance(simulate(network, duration, rtol=1e-6, **events), description)
@@ -63,5 +63,5 @@ def _small_step(network: Network) -> tuple[dict[str, float], str]:
     raise NotApplicableError("the network has no load, P_ref or source to step.")
 
 
-def _settling(poles: np.ndarray, longest: float) -> float:
+def _settling_time(poles: np.ndarray, longest: float) -> float:
     return float(np.clip(4 / max(abs(poles.real.max(initial=-1e3)), 1e-9), 0.1, longest))

@@ -1,4 +1,8 @@
-"""Frequency responses measured on the nonlinear simulation."""
+"""Frequency responses measured on the nonlinear simulation, by multisine injection.
+
+A run injects several small tones at once. After the transient has decayed, a least-squares sine fit gives the phasor
+of each output at each tone.
+"""
 
 import contextlib
 import warnings
@@ -25,11 +29,11 @@ from .schedule import Stretch
 from .steppers import require_simulable
 from .stepping import Tolerances
 
-MOST_CYCLES = 300_000  # some minutes of work
+_MOST_CYCLES = 300_000  # some minutes of work
 _TIME_CONSTANTS = 12  # the slowest transient falls to 6e-6
 _WIDEST_GROUP, _CLOSEST_TONES = 10.0, 1.02  # ratios of frequencies that are injected together
 _RTOL = 1e-7
-_SAME_CURRENT, _SMALL_MOVE = 0.1, 0.01  # pu or rad; the ripple of a hold does less
+_SAME_CURRENT, _SMALL_MOVE = 0.1, 0.01  # pu or rad; more than the ripple of a zero-order hold explains
 _POINTS_IN_A_PERIOD = 12  # of sampling, for the mean over it
 
 
@@ -120,7 +124,7 @@ def _slowest_decay(model: System) -> float:
 
 
 def _without_images(model: SampledModel) -> SampledModel:
-    """Return the converter at the same current on a stiff bus, which returns no images, if it is stable there."""
+    """Return the converter at the same current on a stiff bus, which feeds no sampling images back, if it is stable."""
     with contextlib.suppress(GfmError):
         bus = model.on_stiff_bus()
         stage = bus.circuit.stage()
@@ -166,10 +170,10 @@ class _Injection:
         """Return the response from each input to each output, with the frequencies along the first axis."""
         groups = _groups(self.f)
         cycles = [self.f[group].max() * self._duration(self.f[group]) for group in groups]
-        if (total := len(inputs) * sum(cycles)) > MOST_CYCLES:
+        if (total := len(inputs) * sum(cycles)) > _MOST_CYCLES:
             raise NotApplicableError(
                 f"with {self.settle:.3g} s to settle, the scan would simulate {total:,.0f} cycles, and the limit is "
-                f"{MOST_CYCLES:,}. Damp the slowest mode, scan fewer or lower frequencies, or give settle=."
+                f"{_MOST_CYCLES:,}. Damp the slowest mode, scan fewer or lower frequencies, or give settle=."
             )
         if period := self.model.period:
             check_length(len(inputs) * sum(self._duration(self.f[group]) for group in groups) / period)
@@ -207,7 +211,7 @@ class _Injection:
         return np.tensordot(weights, list(series), 1) / size
 
     def _duration(self, f: np.ndarray) -> float:
-        """Return the time to settle and two periods of the slowest beat among rising frequencies, zero and images."""
+        """Return the settling time plus 2/Δf, where Δf is the least gap among 0, the tones and the first image."""
         period = self.model.period
         images = [1 / period - f[-1]] if period else []
         return self.settle + float(2 / np.diff([0, *f, *images]).min())

@@ -1,4 +1,4 @@
-"""The small-signal model, driven through a schedule."""
+"""The linear prediction of a run: the small-signal model, integrated through the same schedule."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def predict(
         _ = model.solution.A  # refuses a point without a linear model
         steppers = periodic_steppers(model, stretches, tolerances, is_linearised=True)
     else:
-        equations = Linearised(model, inputs)
+        equations = _Linearised(model, inputs)
         steady = {label: steady[label] for label in equations.labels}
         steppers = [Integrator(equations, steady, steady, stretch, tolerances) for stretch in stretches]
     run = trajectory.run(steppers, steady, times, [Bound(model.equations.states, LARGEST_STATE, "")])
@@ -51,7 +51,7 @@ class _Affine:
     def symbolic(self, values: Sequence[Any]) -> list[Any]:
         changes = [value - origin for value, origin in zip(values, self.origin.tolist(), strict=True)]
         return [
-            offset + sum(slope * change for slope, change in zip(row, changes, strict=True) if slope)
+            offset + sum(gain * change for gain, change in zip(row, changes, strict=True) if gain)
             for offset, row in zip(self.offset.tolist(), self.matrix.tolist(), strict=True)
         ]
 
@@ -60,7 +60,7 @@ class _Affine:
         return self.offset[:, None] + self.matrix @ (points - self.origin[:, None])
 
 
-class Linearised:
+class _Linearised:
     """A model's equations to first order in its states and some set-points."""
 
     def __init__(self, model: System, inputs: list[str]) -> None:
@@ -70,10 +70,10 @@ class Linearised:
         G = model.ss(inputs or None, model.names.signals)
         B, D = G.B[:, : len(inputs)], G.D[:, : len(inputs)]
         self.rates = _Affine(np.zeros(G.nstates), np.hstack([G.A, B]), self._origin)
-        slopes = np.vstack([np.hstack([G.C, D]), np.eye(G.nstates, len(self._origin))])
-        self._slopes = dict(zip([*model.names.signals, *self.states], slopes, strict=True))
-        self.labels = list(self._slopes)
+        jacobian = np.vstack([np.hstack([G.C, D]), np.eye(G.nstates, len(self._origin))])
+        self._gradients = dict(zip([*model.names.signals, *self.states], jacobian, strict=True))
+        self.labels = list(self._gradients)
 
     def probe(self, labels: Sequence[str]) -> _Affine:
         steady = np.array([self._steady[label] for label in labels])
-        return _Affine(steady, np.array([self._slopes[label] for label in labels]), self._origin)
+        return _Affine(steady, np.array([self._gradients[label] for label in labels]), self._origin)

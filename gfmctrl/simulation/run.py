@@ -1,4 +1,4 @@
-"""Time responses of the averaged nonlinear model."""
+"""`simulate`, the time response of the averaged nonlinear model, and its result with the curves that it shows."""
 
 from __future__ import annotations
 
@@ -27,20 +27,20 @@ from .sampled_stepper import check_length, instants
 from .schedule import GRID_FREQUENCY, Stretch, schedule
 from .steppers import during
 from .stepping import MOST_SOLVER_STEPS, Tolerances
-from .trajectory import Course, from_operating_point
+from .trajectory import RunOptions, from_operating_point
 
 if TYPE_CHECKING:
     from ..plots.time import Panel
 
 
-MOST_SAMPLES = 2_000_000
+_MOST_SAMPLES = 2_000_000
 _MOST_BY_DEFAULT = 100_000
 _SAMPLING_PERIOD = 2e-4  # s; 100 samples in a period of 50 Hz
 STEP_UNDER_A_FUNCTION = 1e-3  # s
 _SMALLEST_DEVIATION = 1e-6  # that is followed to the full relative tolerance
 
-OVERVIEW = ("*.f", "*.P_bus", "*.Q_bus", "*.V_abs")
-RATED = ("*.P", "*.Q", "*.i_d", "*.i_q")  # a device has these on its own base, and a branch on the system's
+_OVERVIEW = ("*.f", "*.P_bus", "*.Q_bus", "*.V_abs")
+_RATED = ("*.P", "*.Q", "*.i_d", "*.i_q")  # a device has these on its own base, and a branch on the system's
 _MOST_CURVES = 6  # as many as there are colours
 
 
@@ -161,14 +161,16 @@ class Simulation(Printable, Signals):
 
         def panel(name: str) -> Panel:
             if name.startswith("*."):
-                scale = {part: to_system_base(self._model.values, part, name) for part in members(self, name)}
-                curves = family(
+                scale = {
+                    part: _to_system_base(self._model.values, part, name) for part in _parts_with(self, name)
+                }
+                curves = _curves_by_part(
                     {part + name[1:]: k * self[part + name[1:]] for part, k in scale.items()}, name
                 )
                 dashed = [scale[part] * predicted[part + name[1:]] for part in curves] if predicted else []
-                n = len(members(self, name))
+                n = len(_parts_with(self, name))
                 shown = f"{name[2:]}, {len(curves)} of {n}" if n > len(curves) else name[2:]
-                unit = "system pu" if name in RATED else self._unit(next(iter(curves)) + name[1:])
+                unit = "system pu" if name in _RATED else self._unit(next(iter(curves)) + name[1:])
                 return Panel(shown, unit, curves, dashed, is_family=True)
             if name.endswith("_abc") and name not in self:
                 return Panel(name, "pu", dict(zip("abc", self.abc(name[:-4]), strict=True)), [])
@@ -190,7 +192,9 @@ class Simulation(Printable, Signals):
         """What `plot` draws unless it is told otherwise."""
         circuit = self._model.circuit
         return (
-            [name for name in OVERVIEW if members(self, name)] if self._model.is_network else circuit.headline
+            [name for name in _OVERVIEW if _parts_with(self, name)]
+            if self._model.is_network
+            else circuit.headline
         )
 
     def _headline(self) -> dict[str, np.ndarray]:
@@ -202,7 +206,7 @@ class Simulation(Printable, Signals):
 
     def parts(self) -> list[Part]:
         shown = self._headline()
-        shown |= moving_most(load_angles(self._model, self._stretches, self.time, self.leads))
+        shown |= _moving_most(_load_angles(self._model, self._stretches, self.time, self.leads))
         rows = [
             [name, *(number(round(float(value), 9)) for value in (y[0], y.min(), y.max(), y[-1]))]
             for name, y in shown.items()
@@ -211,12 +215,6 @@ class Simulation(Printable, Signals):
         if (start := self._model.solution.verdict) != Verdict.STABLE:
             parts.append(f"The operating point that it started from is {start}.")
         return parts
-
-
-def _curves(signals: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
-    """Return the axes of a vector, or one real curve. ``"|i|"`` is a magnitude."""
-    values = abs(signals[name[1:-1]]) if name.startswith("|") and name.endswith("|") else signals[name]
-    return {"d": values.real, "q": values.imag} if np.iscomplexobj(values) else {"": values}
 
 
 def simulate(
@@ -267,15 +265,15 @@ def simulate(
         inputs, initial = {**inputs, "initial": initial}, None
     if through_slips not in (True, False):
         raise ParameterError(f"through_slips must be True or False, not {through_slips!r}.")
-    course = Course({} if initial is None else initial_point(model, initial, inputs), through_slips)
-    return run_course(model, _times(t, model.period), inputs, course, rtol, max_step)
+    options = RunOptions({} if initial is None else _initial_point(model, initial, inputs), through_slips)
+    return run_with_options(model, _times(t, model.period), inputs, options, rtol, max_step)
 
 
-def run_course(
+def run_with_options(
     model: System,
     times: np.ndarray,
     inputs: Mapping[str, Any],
-    course: Course,
+    options: RunOptions,
     rtol: float,
     max_step: float | None,
 ) -> Simulation:
@@ -291,7 +289,7 @@ def run_course(
     longest_step = min([max_step, *(0.2 / size for size in growing)])
     tolerances = Tolerances(rtol, max(_SMALLEST_DEVIATION * rtol, 1e-14), longest_step)
     _check_phase_jumps(model, stretches)
-    run = from_operating_point(model, stretches, times, tolerances, course)
+    run = from_operating_point(model, stretches, times, tolerances, options)
     status, reason = run.trouble or ("completed", "")
     slips = run.slips + (status == "lost synchronism")
     return Simulation(
@@ -304,7 +302,7 @@ def run_course(
         stretches,
         tolerances,
         slips,
-        not course.initial,
+        not options.initial,
     )
 
 
@@ -338,15 +336,15 @@ def _times(t: ArrayLike, period: float) -> np.ndarray:
             check_length(end / period)
             return instants(end, period, _MOST_BY_DEFAULT)
         return np.linspace(0, end, 1 + round(np.clip(end / _SAMPLING_PERIOD, 1000, _MOST_BY_DEFAULT)))
-    if np.size(t) > MOST_SAMPLES:
-        raise ParameterError(f"t holds {np.size(t):,} times, and the limit is {MOST_SAMPLES:,}.")
+    if np.size(t) > _MOST_SAMPLES:
+        raise ParameterError(f"t holds {np.size(t):,} times, and the limit is {_MOST_SAMPLES:,}.")
     times = finite_array("t", t)
     if times.ndim != 1 or not times.size or (np.diff(times) <= 0).any() or times[-1] <= 0:
         raise ParameterError("t must be a duration, or a list of rising times that ends after 0.")
     return times
 
 
-def initial_point(model: System, given: Any, inputs: Mapping[str, Any]) -> dict[str, float]:
+def _initial_point(model: System, given: Any, inputs: Mapping[str, Any]) -> dict[str, float]:
     """Return every signal and state, where some states have the given values and the others are at rest."""
     if not isinstance(given, Mapping):
         raise ParameterError(
@@ -385,32 +383,38 @@ def _keys(model: System, name: str) -> Iterable[str]:
     return () if model.names.is_vector(name) else model.names.keys(name)
 
 
-def members(signals: Iterable[str], pattern: str) -> list[str]:
+def _curves(signals: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
+    """Return the axes of a vector, or one real curve. ``"|i|"`` is a magnitude."""
+    values = abs(signals[name[1:-1]]) if name.startswith("|") and name.endswith("|") else signals[name]
+    return {"d": values.real, "q": values.imag} if np.iscomplexobj(values) else {"": values}
+
+
+def _parts_with(signals: Iterable[str], pattern: str) -> list[str]:
     """Return the parts that have the signal."""
     split = (name.partition(".") for name in signals)
     return [part for part, _, own in split if own == pattern.removeprefix("*.")]
 
 
-def to_system_base(values: Mapping[str, float], part: str, pattern: str) -> float:
+def _to_system_base(values: Mapping[str, float], part: str, pattern: str) -> float:
     """Return the factor that lets a device's curve share an axis with those of branches."""
-    return values.get(f"{part}.rating", 1.0) if pattern in RATED else 1.0
+    return values.get(f"{part}.rating", 1.0) if pattern in _RATED else 1.0
 
 
-def family(signals: Mapping[str, np.ndarray], pattern: str) -> dict[str, np.ndarray]:
+def _curves_by_part(signals: Mapping[str, np.ndarray], pattern: str) -> dict[str, np.ndarray]:
     """Return the curves by part."""
-    curves = {part: signals[part + pattern[1:]] for part in members(signals, pattern)}
+    curves = {part: signals[part + pattern[1:]] for part in _parts_with(signals, pattern)}
     if not curves or any(map(np.iscomplexobj, curves.values())):
         raise ParameterError(f"{pattern} must name a real signal of a network's parts, as *.P_bus does.")
-    return moving_most(curves)
+    return _moving_most(curves)
 
 
-def moving_most(curves: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _moving_most(curves: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return the few curves that move most, in their own order."""
     chosen = sorted(curves, key=lambda name: -np.ptp(curves[name]))[:_MOST_CURVES]
     return {name: curve for name, curve in curves.items() if name in chosen}
 
 
-def load_angles(
+def _load_angles(
     model: System, stretches: Sequence[Stretch], time: np.ndarray, leads: Mapping[Frame, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Return the angles in degrees by their titles, each over the times at which its reference holds."""
@@ -427,8 +431,8 @@ def load_angles(
         for frame in now:
             if within.any() and frame.angle != frame.grid:
                 lead = leads[frame][within]
-                gained_apart = math.tau * np.rint(lead[0] / math.tau)
-                spans.setdefault(frame, []).append(np.degrees(lead - gained_apart))
+                whole_turns = math.tau * np.rint(lead[0] / math.tau)
+                spans.setdefault(frame, []).append(np.degrees(lead - whole_turns))
     return {_title(frame): np.concatenate(leads) for frame, leads in spans.items()}
 
 

@@ -1,4 +1,4 @@
-"""A run's inputs, cut into stretches of time within which none of them jumps or bends."""
+"""A run's inputs, cut into stretches of time within which none of them has a jump or a corner."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -46,19 +46,19 @@ def schedule(
     model: System, inputs: Mapping[str, Any], start: float, end: float, max_step: float
 ) -> list[Stretch]:
     """Return the stretches from `start` to `end`. The last is empty if an event falls on `end`."""
-    courses: dict[str, list[Curve] | Callable[[float], float]] = {}
+    profiles: dict[str, list[Curve] | Callable[[float], float]] = {}
     for name, given in inputs.items():
         for key, target in _targets(model, name).items():
-            if key in courses:
+            if key in profiles:
                 raise ParameterError(f"{name} is given twice, under two names.")
-            courses[key] = _course(name, given, target, end)
-    lines = [line for course in courses.values() if isinstance(course, list) for line in course]
+            profiles[key] = _profile(name, given, target, end)
+    lines = [line for profile in profiles.values() if isinstance(profile, list) for line in profile]
     breaks = sorted({line.time for line in lines if start < line.time <= end})
     stretches = [
-        Stretch(a, b, {key: _from(course, a) for key, course in courses.items()})
+        Stretch(a, b, {key: _from(profile, a) for key, profile in profiles.items()})
         for a, b in pairwise([start, *breaks, end])
     ]
-    if GRID_FREQUENCY in courses and GRID_FREQUENCY not in model.values:
+    if GRID_FREQUENCY in profiles and GRID_FREQUENCY not in model.values:
         return _with_grid_angle(model, stretches, max_step)
     return stretches
 
@@ -77,7 +77,7 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
     return {key: _Target(values[key], names.quantities[key]) for key in names.keys(name)}
 
 
-def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
+def _profile(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
     check, part = target.quantity.check, target.part
     if callable(given):
         if any(check(name, part(given(t))) != check(name, part(given(t))) for t in (end / 2, end)):
@@ -121,10 +121,10 @@ def _course(name: str, given: Any, target: _Target, end: float) -> list[Curve] |
     return lines
 
 
-def _from(course: list[Curve] | Callable[[float], float], t: float) -> Value:
-    if callable(course):
-        return course
-    line = [line for line in course if line.time <= t][-1]
+def _from(profile: list[Curve] | Callable[[float], float], t: float) -> Value:
+    if callable(profile):
+        return profile
+    line = [line for line in profile if line.time <= t][-1]
     return Curve(t, line(t), line.slope) if line.slope else line.value
 
 

@@ -15,7 +15,7 @@ _NO_VOLTAGE = 0.1  # pu; below it, a voltage's angle means nothing
 _WEAK_VOLTAGE = 0.5  # pu; below it, the drop of a fault current can outweigh the converter's source
 _RUNAWAY_VOLTAGE = 2.0  # pu; beyond it, a growing oscillation swings the voltage round
 _ALIGNED = math.radians(30)
-_DRAGGED = 0.25  # of the frame's turn; a slipping voltage source turns its current by half of it
+_LEAST_DROP_TURN = 0.25  # of the frame's turn; a slipping voltage source turns its current by half of it
 
 
 class LoadAngleReading(NamedTuple):
@@ -88,7 +88,7 @@ def has_slipped(track: Track) -> bool:
         if abs(track.voltage - track.frame) < _ALIGNED:
             return frame_passed  # the frame is the angle of the source behind the converter's own drop
         # At its current limit a converter cannot pull its terminals round, and only the drop slips.
-        if frame_passed and track.drop_swing * track.frame_swing > _DRAGGED * track.frame_swing**2:
+        if frame_passed and track.drop_swing * track.frame_swing > _LEAST_DROP_TURN * track.frame_swing**2:
             return True
         if track.ran_away and not frame_passed:
             return False
@@ -107,15 +107,15 @@ def turned_over(track: Track) -> tuple[Track, int]:
 
 def follow(track: Track, readings: Readings) -> tuple[int, Track]:
     """Return how many readings come before a slip, and the track after those."""
-    skimmed, track = _skim(track, readings)
-    for k in range(skimmed, len(readings.lead)):
+    advanced, track = _advance_in_bulk(track, readings)
+    for k in range(advanced, len(readings.lead)):
         if has_slipped(following := advance(track, readings.at(k))):
             return k, track
         track = following
     return len(readings.lead), track
 
 
-def _skim(track: Track, readings: Readings) -> tuple[int, Track]:
+def _advance_in_bulk(track: Track, readings: Readings) -> tuple[int, Track]:
     """Do the work of `advance` on arrays for as long as both angles are within 180°, where nothing slips."""
     v, lead, source = (np.append(last, new) for last, new in zip(track.last, readings, strict=True))
     frame = track.frame + (lead - lead[0])
@@ -126,7 +126,7 @@ def _skim(track: Track, readings: Readings) -> tuple[int, Track]:
         return 0, track
 
     def latest(holds: np.ndarray) -> int:
-        """Return the last skimmed reading at which something holds, counted from 1; 0 if there is none."""
+        """Return the last of those readings at which something holds, counted from 1; 0 if there is none."""
         return int(np.flatnonzero(holds[: count + 1]).max(initial=0))
 
     uncounted = latest(abs(v) < (_WEAK_VOLTAGE if track.steered else _NO_VOLTAGE))

@@ -1,13 +1,19 @@
-"""What advances a system in time. Schedules, stops, results and scans know it only as a `Stepper`."""
+"""The `Stepper` protocol, which is all that runs and scans know of a system in time, and its continuous form.
+
+`Integrator` hands the equations to CVODES. `sampled_stepper` has the stepper of a sampled model.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..engine.integration.curve import sampled
 from .schedule import Stretch
+
+if TYPE_CHECKING:
+    from ..engine.integration.casadi_problem import Rates
 
 Point = Mapping[str, float]  # real signals and states at one time
 Samples = Mapping[str, np.ndarray]  # and at several
@@ -81,7 +87,7 @@ class Integrable(Protocol):
     def arguments(self) -> list[str]: ...
 
     @property
-    def rates(self) -> Any: ...
+    def rates(self) -> "Rates": ...
 
     def probe(self, labels: Sequence[str]) -> Any: ...
 

@@ -1,4 +1,7 @@
-"""What ends a run: a pole slip, or divergence. A watch is a value, and a later one follows from it."""
+"""The monitors that end a run: at a pole slip, or on divergence.
+
+A monitor is immutable. Inspecting samples returns its successor, so a span can be inspected again.
+"""
 
 from __future__ import annotations
 
@@ -17,38 +20,38 @@ from . import slip
 from .angles import unwrapped
 from .stepping import Point, Samples, Trouble
 
-LARGEST_CURRENT = 100.0  # pu
+_LARGEST_CURRENT = 100.0  # pu
 LARGEST_STATE = 1e6
 _LARGEST_MOVE = 0.05  # pu or rad, from one reading to the next
 
 
 class Finding(NamedTuple):
-    """How many samples pass, the watch after them, and what is wrong with the next."""
+    """How many samples pass, the monitor after them, and what is wrong with the next."""
 
     passed: int
-    watch: Watch
+    monitor: Monitor
     trouble: Trouble | None
-    is_blurred: bool = False  # whether closer samples might show more
+    is_undersampled: bool = False  # whether closer samples might show more
 
 
-class Watch(Protocol):
+class Monitor(Protocol):
     def inspect(self, samples: Samples, count: int) -> Finding:
         """Judge the first `count` of the samples that come next."""
 
 
-def divergence(model: System) -> list[Watch]:
+def divergence(model: System) -> list[Monitor]:
     currents = [axis for stage in model.circuit.stages for axis in axes(stage.signal("current"))]
     return [
-        Bound(currents, LARGEST_CURRENT, f"the current passed {LARGEST_CURRENT:g} pu"),
+        Bound(currents, _LARGEST_CURRENT, f"the current passed {_LARGEST_CURRENT:g} pu"),
         Bound(model.equations.states, LARGEST_STATE, f"a state passed {LARGEST_STATE:g}"),
     ]
 
 
-def synchronism(gauges: Sequence[LoadAngleSignal], start: Point, stops: bool = True) -> list[Watch]:
+def synchronism(angle_signals: Sequence[LoadAngleSignal], start: Point, stops: bool = True) -> list[Monitor]:
     point = {label: np.array([value]) for label, value in start.items()}
     return [
-        Synchronism(gauge, slip.start(_readings(gauge, point, 1).at(0), gauge.steered), stops)
-        for gauge in gauges
+        Synchronism(signal, slip.start(_readings(signal, point, 1).at(0), signal.steered), stops)
+        for signal in angle_signals
     ]
 
 
@@ -72,13 +75,13 @@ class Bound:
 class Synchronism:
     """Ends a run when one converter slips a pole, or else counts its `turns`, forwards less backwards."""
 
-    gauge: LoadAngleSignal
+    signal: LoadAngleSignal
     track: slip.Track
     stops: bool = True
     turns: int = 0
 
     def inspect(self, samples: Samples, count: int) -> Finding:
-        readings, turns = _readings(self.gauge, samples, count), self.turns
+        readings, turns = _readings(self.signal, samples, count), self.turns
         readings = readings._replace(lead=unwrapped(np.append(self.track.last.lead, readings.lead))[1:])
         passed, track = slip.follow(self.track, readings)
         while passed < count and not self.stops:
@@ -87,18 +90,18 @@ class Synchronism:
             passed, turns = passed + 1 + further, turns + turn
         trouble = Trouble("lost synchronism", "the load angle passed 180°") if passed < count else None
         moves = abs(np.diff(readings.voltage)) + abs(np.diff(readings.lead))
-        is_blurred = bool((moves > _LARGEST_MOVE).any())
-        return Finding(passed, replace(self, track=track, turns=turns), trouble, is_blurred)
+        is_undersampled = bool((moves > _LARGEST_MOVE).any())
+        return Finding(passed, replace(self, track=track, turns=turns), trouble, is_undersampled)
 
 
-def _readings(gauge: LoadAngleSignal, samples: Samples, count: int) -> slip.Readings:
-    labels, meter = _meter(gauge)
-    v_d, v_q, lead, source = meter.batch([samples[label][:count] for label in labels], count)
+def _readings(signal: LoadAngleSignal, samples: Samples, count: int) -> slip.Readings:
+    labels, compiled = _compiled(signal)
+    v_d, v_q, lead, source = compiled.batch([samples[label][:count] for label in labels], count)
     return slip.Readings(v_d + 1j * v_q, lead, source)
 
 
 @lru_cache(maxsize=256)
-def _meter(gauge: LoadAngleSignal) -> tuple[list[str], Compiled]:
-    """Return the signals that a gauge reads, and its code."""
-    signals = sorted({symbol for expr in gauge.expressions for symbol in expr.free_symbols}, key=str)
-    return [signal.name for signal in signals], Compiled.of(signals, gauge.expressions)
+def _compiled(signal: LoadAngleSignal) -> tuple[list[str], Compiled]:
+    """Return the labels that a load-angle signal reads, and its compiled expressions."""
+    symbols = sorted({symbol for expr in signal.expressions for symbol in expr.free_symbols}, key=str)
+    return [symbol.name for symbol in symbols], Compiled.of(symbols, signal.expressions)

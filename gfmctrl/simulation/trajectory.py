@@ -1,4 +1,7 @@
-"""A run through a schedule, in legs that the watches inspect one by one."""
+"""A run through a schedule, in legs that the monitors of `stops` inspect one by one.
+
+A leg doubles in length while little happens, and is repeated shorter if it holds trouble or is undersampled.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +18,7 @@ from .angles import unwrapped
 from .schedule import Stretch
 from .steppers import during, require_simulable, steppers
 from .stepping import MOST_SOLVER_STEPS, STALLED, TOO_LONG, Point, Stepper, Tolerances, Trouble
-from .stops import Synchronism, Watch, divergence, synchronism
+from .stops import Monitor, Synchronism, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
 _SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so about every 0.2 ms
@@ -37,7 +40,7 @@ class Trajectory:
 
 
 @dataclass(frozen=True)
-class Course:
+class RunOptions:
     """How a run begins and what ends it.
 
     Attributes
@@ -47,7 +50,7 @@ class Course:
     through_slips : bool
         Whether a pole slip is counted, and does not end the run.
     is_over : callable, optional
-        Says from the time and the point whether nothing more is to be learnt. It is asked now and then.
+        Says from the time and the point whether the run may end. It is asked after each leg.
     """
 
     initial: Point = field(default_factory=dict)
@@ -55,7 +58,7 @@ class Course:
     is_over: Callable[[float, Point], bool] | None = None
 
 
-PLAIN = Course()
+DEFAULT_OPTIONS = RunOptions()
 
 
 def from_operating_point(
@@ -63,27 +66,31 @@ def from_operating_point(
     stretches: Sequence[Stretch],
     times: np.ndarray,
     tolerances: Tolerances,
-    course: Course = PLAIN,
+    options: RunOptions = DEFAULT_OPTIONS,
 ) -> Trajectory:
     """Run a model until it slips or diverges, or the schedule ends."""
     require_simulable(model)
     start, circuit = model.solution.point, model.circuit
     circuits = [during(model, one).circuit if model.is_network else circuit for one in stretches]
-    gauges = [one.angle_signals for one in circuits]
+    angle_signals = [one.angle_signals for one in circuits]
     frames = list(dict.fromkeys(frame for one in [circuit, *circuits] for frame in one.frames))
 
-    def watches(k: int, point: Point) -> list[Watch]:
-        return [*synchronism(gauges[k], point, not course.through_slips), *divergence(model)]
+    def monitors(k: int, point: Point) -> list[Monitor]:
+        return [*synchronism(angle_signals[k], point, not options.through_slips), *divergence(model)]
 
-    # Once a breaker has moved, a converter keeps in step with other machines, and its turns count anew.
-    renewed = {k: partial(watches, k) for k in range(1, len(gauges)) if gauges[k] != gauges[k - 1]}
+    # Once a breaker has moved, load angles may have other references, so slips are counted anew.
+    renewed = {
+        k: partial(monitors, k)
+        for k in range(1, len(angle_signals))
+        if angle_signals[k] != angle_signals[k - 1]
+    }
     return run(
         steppers(model, stretches, tolerances),
         start,
         times,
-        watches(0, {**start, **course.initial}),
+        monitors(0, {**start, **options.initial}),
         renewed,
-        course,
+        options,
         frames,
     )
 
@@ -92,49 +99,49 @@ def run(
     steppers: Sequence[Stepper],
     start: Point,
     times: np.ndarray,
-    watches: Sequence[Watch],
-    renewed: Mapping[int, Callable[[Point], Sequence[Watch]]] | None = None,
-    course: Course = PLAIN,
+    monitors: Sequence[Monitor],
+    renewed: Mapping[int, Callable[[Point], Sequence[Monitor]]] | None = None,
+    options: RunOptions = DEFAULT_OPTIONS,
     frames: Sequence[Frame] = (),
 ) -> Trajectory:
     """Sample the labels of `start`, which include the unknowns. A run that ends early gets a sample at its end.
 
-    `renewed` gives other watches from the start of some stretches on.
+    `renewed` gives other monitors from the start of some stretches on.
     """
     require_memory(
         2 * 8 * len(times) * len(start),  # the legs' floats, and once more when they are joined
         f"a run that keeps {len(start):,} signals and states at {len(times):,} times",
         "Give t as a list of fewer times.",
     )
-    first = {**steppers[0].at_rest(start), **course.initial}
-    runner = _Runner(first, steppers[0].stretch.start, watches, frames)
+    first = {**steppers[0].at_rest(start), **options.initial}
+    runner = _Runner(first, steppers[0].stretch.start, monitors, frames)
     # A sample at an event's time shows the value after the event.
     cuts = times.searchsorted([stepper.stretch.start for stepper in steppers[1:]])
     for k, (stepper, wanted) in enumerate(zip(steppers, np.split(times, cuts), strict=True)):
         if renewed and k in renewed:
-            runner.watch(renewed[k])
-        if trouble := runner.cross(stepper, wanted, course.is_over if stepper is steppers[-1] else None):
+            runner.renew(renewed[k])
+        if trouble := runner.cross(stepper, wanted, options.is_over if stepper is steppers[-1] else None):
             break
     return runner.trajectory(list(start), trouble)
 
 
 class _Leg(NamedTuple):
-    """The samples over a span, of which the first `passed` are in order."""
+    """The samples over a span, of which the first `passed` satisfy every monitor."""
 
     times: np.ndarray
     rows: np.ndarray
     leads: np.ndarray
     passed: int
-    watches: Sequence[Watch]
+    monitors: Sequence[Monitor]
     trouble: Trouble | None
-    is_blurred: bool
+    is_undersampled: bool
 
 
 class _Runner:
     """Where a run stands, and the samples that it has kept."""
 
-    def __init__(self, start: Point, t: float, watches: Sequence[Watch], frames: Sequence[Frame]) -> None:
-        self._labels, self._watches, self._frames = list(start), watches, frames
+    def __init__(self, start: Point, t: float, monitors: Sequence[Monitor], frames: Sequence[Frame]) -> None:
+        self._labels, self._monitors, self._frames = list(start), monitors, frames
         self._t, self._now = t, np.array(list(start.values()))
         self._lead_now = np.array([math.remainder(frame.lead(start), math.tau) for frame in frames])
         self._earlier_slips = self._steps = 0
@@ -148,11 +155,11 @@ class _Runner:
 
     @property
     def _slips(self) -> int:
-        turns = [abs(watch.turns) for watch in self._watches if isinstance(watch, Synchronism)]
+        turns = [abs(monitor.turns) for monitor in self._monitors if isinstance(monitor, Synchronism)]
         return self._earlier_slips + max(turns, default=0)
 
-    def watch(self, watches: Callable[[Point], Sequence[Watch]]) -> None:
-        self._earlier_slips, self._watches = self._slips, watches(self._point)
+    def renew(self, monitors: Callable[[Point], Sequence[Monitor]]) -> None:
+        self._earlier_slips, self._monitors = self._slips, monitors(self._point)
 
     def cross(
         self, stepper: Stepper, wanted: np.ndarray, is_over: Callable[[float, Point], bool] | None
@@ -164,7 +171,7 @@ class _Runner:
             stop = end if end - self._t < 1.5 * length else self._t + length
             due = wanted[: wanted.searchsorted(stop, "right")]
             leg = self._attempt(stepper, _filled(np.union1d(due, [self._t, stop]), length / _INSPECTIONS))
-            is_eventful = leg.trouble or leg.is_blurred
+            is_eventful = leg.trouble or leg.is_undersampled
             if is_eventful and stop - self._t > 1.5 * _SHORTEST_LEG:
                 length /= 8
                 continue
@@ -194,17 +201,17 @@ class _Runner:
         with np.errstate(all="ignore"):
             leads = np.reshape([frame.lead(samples) for frame in self._frames], (len(self._frames), passed))
             leads = unwrapped(np.column_stack([self._lead_now, leads]))[:, 1:]
-            findings = [watch.inspect(samples, passed) for watch in self._watches]
+            findings = [monitor.inspect(samples, passed) for monitor in self._monitors]
             if alarms := [finding for finding in findings if finding.trouble]:
                 first = min(alarms, key=lambda finding: finding.passed)
                 passed, trouble = first.passed, first.trouble
-                findings = [watch.inspect(samples, passed) for watch in self._watches]
-        watches = [finding.watch for finding in findings]
-        is_blurred = any(finding.is_blurred for finding in findings)
-        return _Leg(times, rows, leads, passed, watches, trouble, is_blurred)
+                findings = [monitor.inspect(samples, passed) for monitor in self._monitors]
+        monitors = [finding.monitor for finding in findings]
+        is_undersampled = any(finding.is_undersampled for finding in findings)
+        return _Leg(times, rows, leads, passed, monitors, trouble, is_undersampled)
 
     def _accept(self, leg: _Leg) -> None:
-        self._watches = leg.watches
+        self._monitors = leg.monitors
         if leg.passed:
             self._move_to(leg, leg.passed - 1)
 
@@ -221,7 +228,7 @@ class _Runner:
         return len(places)
 
     def _find_onset(self, stepper: Stepper, leg: _Leg) -> Trouble | None:
-        """Close in on a leg's trouble, and stop there. Return None if a fresh start gets past it."""
+        """Subdivide to find where a leg's trouble begins, and stop there. Return None if a fresh start gets past it."""
         for attempt in range(_ONSET_ROUNDS if leg.passed else 0):
             times = np.unique(np.linspace(self._t, leg.times[leg.passed], _ONSET_PARTS + 1))
             closer = self._attempt(stepper, times)
@@ -241,7 +248,7 @@ class _Runner:
 
 
 def _has_solution(leg: _Leg) -> bool:
-    """Whether the first sample that did not pass was reached, so that a watch objected and not the stepper."""
+    """Whether the first sample that did not pass was reached, so that a monitor ended the run and not the stepper."""
     return leg.passed < leg.rows.shape[1]
 
 

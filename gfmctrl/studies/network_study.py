@@ -59,7 +59,7 @@ class NetworkFindings:
 
     @classmethod
     def of(cls, network: Network, modes: analysis.Modes, bases: Mapping[str, PerUnit]) -> NetworkFindings:
-        flow, critical = network.power_flow(), _modes_that_matter(modes)
+        flow, critical = network.power_flow(), _critical_modes(modes)
         shares = {part: share[critical[0]] for part, share in modes.by_part.items()} if critical else {}
         devices = sorted(flow.loading, key=lambda name: -shares.get(name, 0))
         best = retuning(network, modes, critical[0]) if critical else None
@@ -74,12 +74,10 @@ class NetworkFindings:
             if k != self.critical[0]:
                 figures = f"{modes.frequency[k]:.3g} Hz has a damping ratio of {modes.damping[k]:.3g}"
                 found.append(f"Its inter-area mode of {figures}.")
-        parts = [
-            part for part in self._network.members.values() if part.model
-        ] or self._network.members.values()
-        in_use = (
-            flow.frequency[part.buses[0]] for part in parts
-        )  # a source behind an open breaker does not count
+        members = self._network.members.values()
+        devices = [part for part in members if part.model]
+        # Prefer the devices' buses, since a source behind an open breaker has a frequency of its own.
+        in_use = (flow.frequency[part.buses[0]] for part in devices or members)
         frequencies = {number(f): None for f in in_use if not np.isnan(f)}
         if frequencies:
             found.append(f"It runs at {' and '.join(frequencies)} Hz.")
@@ -164,7 +162,8 @@ class NetworkFindings:
         return Section("Disturbance", [f"{found.description} {found.run.ending()}"], found)
 
 
-def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
+def _critical_modes(modes: analysis.Modes) -> tuple[int, ...]:
+    """Return the mode to lead with, and then the undamped, the least damped, the swings and the slowest."""
     if not (distinct := modes.distinct()):
         return ()
     damping = modes.damping
@@ -179,6 +178,7 @@ def _modes_that_matter(modes: analysis.Modes) -> tuple[int, ...]:
 
 
 def _swings(modes: analysis.Modes) -> list[int]:
+    """Return the sub-synchronous and inter-area modes, the least damped first."""
     slow = [
         k for k in modes.distinct() if modes.labels[k] in ("sub-synchronous resonance", "inter-area mode")
     ]

@@ -1,4 +1,4 @@
-"""What an engineer would object to in a design that is stable."""
+"""A study's warnings: the rules of thumb on damping, margins, delay and current that a stable design may break."""
 
 import contextlib
 import math
@@ -16,11 +16,11 @@ from ..lti.poles import damping
 from ..model.interface import System
 
 # Common rules of thumb. A filter's resonance is accepted with less damping than a mode that moves the power.
-LEAST_DAMPING, LEAST_FAST_DAMPING = 0.1, 0.03
-LEAST_PHASE_MARGIN, LEAST_GAIN_MARGIN, MOST_SENSITIVITY = 30.0, 2.0, 2.0
-LEAST_MODULATOR_MARGIN = 1.2
-USUAL_DELAY = 150e-6  # s: 1.5 periods at 10 kHz
-NEAR_LIMIT, ABOVE_RATING = 0.9, 1.05
+_LEAST_DAMPING, _LEAST_FAST_DAMPING = 0.1, 0.03
+_LEAST_PHASE_MARGIN, _LEAST_GAIN_MARGIN, _MOST_SENSITIVITY = 30.0, 2.0, 2.0
+_LEAST_MODULATOR_MARGIN = 1.2
+_USUAL_DELAY = 150e-6  # s: 1.5 periods at 10 kHz
+_NEAR_LIMIT, _ABOVE_RATING = 0.9, 1.05
 _LIMITS = ("I_max", "I_th")
 
 
@@ -58,6 +58,8 @@ class Point(NamedTuple):
 
 
 class Loop(NamedTuple):
+    """A loop transfer function at one point, and its margins."""
+
     point: Point
     L: control.StateSpace
     margins: analysis.Margins
@@ -79,10 +81,10 @@ def relative_damping(poles: np.ndarray, f1: float) -> np.ndarray:
 
 
 def _wanted_damping(poles: np.ndarray, f1: float) -> np.ndarray:
-    return np.where(abs(poles.imag) > 2 * math.tau * f1, LEAST_FAST_DAMPING, LEAST_DAMPING)
+    return np.where(abs(poles.imag) > 2 * math.tau * f1, _LEAST_FAST_DAMPING, _LEAST_DAMPING)
 
 
-def thin_damping(points: Sequence[Point]) -> Iterator[Objection]:
+def low_damping(points: Sequence[Point]) -> Iterator[Objection]:
     found = []
     for point in points:
         solution = point.model.solution
@@ -98,26 +100,26 @@ def thin_damping(points: Sequence[Point]) -> Iterator[Objection]:
     yield from _worst(found)
 
 
-def thin_margins(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
+def low_margins(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
     found = []
     for point, _, m in loops:
         gain = min(m.gain_margin, m.gain_margin_down)
         flaws = {
-            f"a phase margin of {m.phase_margin:.3g}°": m.phase_margin < LEAST_PHASE_MARGIN,
-            f"a gain margin of {gain:.3g}": gain < LEAST_GAIN_MARGIN,
-            f"a peak sensitivity of {m.peak_sensitivity:.3g}": m.peak_sensitivity > MOST_SENSITIVITY,
+            f"a phase margin of {m.phase_margin:.3g}°": m.phase_margin < _LEAST_PHASE_MARGIN,
+            f"a gain margin of {gain:.3g}": gain < _LEAST_GAIN_MARGIN,
+            f"a peak sensitivity of {m.peak_sensitivity:.3g}": m.peak_sensitivity > _MOST_SENSITIVITY,
         }
         if any(flaws.values()):
             message = (
                 f"The loop through {signal} has {' and '.join(text for text, bad in flaws.items() if bad)}"
-                f"{point.where}. Aim for {LEAST_PHASE_MARGIN:g}°, a gain margin of {LEAST_GAIN_MARGIN:g} and a "
-                f"peak below {MOST_SENSITIVITY:g}."
+                f"{point.where}. Aim for {_LEAST_PHASE_MARGIN:g}°, a gain margin of {_LEAST_GAIN_MARGIN:g} and a "
+                f"peak below {_MOST_SENSITIVITY:g}."
             )
             found.append((-m.peak_sensitivity, Objection("margins", message, m.peak_sensitivity, point.case)))
     yield from _worst(found)
 
 
-def fragile_to_delay(signal: str, loops: Sequence[Loop], has_delay: bool) -> Iterator[Objection]:
+def low_delay_margin(signal: str, loops: Sequence[Loop], has_delay: bool) -> Iterator[Objection]:
     """Judge the loop through a converter's voltage command, which is where its delay lies."""
     if not loops or loops[0].L.dt:  # a sampled model's poles hold its delay already
         return
@@ -128,25 +130,25 @@ def fragile_to_delay(signal: str, loops: Sequence[Loop], has_delay: bool) -> Ite
         point = loops[int(np.argmax(gains))].point
         message = (
             f"Any delay would destabilise the loop through {signal}{point.where}, since its gain stays at "
-            f"{max(gains):.3g} at high frequencies. Only a filter or the averaging of a sampler can save it, so "
+            f"{max(gains):.3g} at high frequencies. Only a filter or a sampler's averaging can stabilise it, so "
             f"study the sampled model{' of that device alone' if is_network else ''}."
         )
         yield Objection("delay", message, 0.0, point.case)
         return
     point, _, m = min(loops, key=lambda loop: loop.margins.delay_margin)
-    if m.delay_margin < USUAL_DELAY and not has_delay:
+    if m.delay_margin < _USUAL_DELAY and not has_delay:
         message = (
             f"The model has no delay, and {1e6 * m.delay_margin:.3g} µs in {signal} would destabilise it{point.where}. "
-            f"Sampling at 10 kHz brings {1e6 * USUAL_DELAY:g} µs, so {remedy}."
+            f"Sampling at 10 kHz brings {1e6 * _USUAL_DELAY:g} µs, so {remedy}."
         )
         yield Objection("delay", message, m.delay_margin, point.case)
 
 
-def fragile_to_gain(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
-    """Judge the same loop against an error of the modulator's gain. Feedforward leaves it less than other loops."""
+def low_gain_margin(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
+    """Judge the loop through the voltage command against a gain error. Feedforward keeps this margin small."""
     found = []
     for point, _, m in loops:
-        if (gain := min(m.gain_margin, m.gain_margin_down)) < LEAST_MODULATOR_MARGIN:
+        if (gain := min(m.gain_margin, m.gain_margin_down)) < _LEAST_MODULATOR_MARGIN:
             message = (
                 f"The loop through {signal} has a gain margin of only {gain:.3g}{point.where}, so a small error in "
                 "the modulator's gain or a voltage sensor could destabilise it."
@@ -156,7 +158,7 @@ def fragile_to_gain(signal: str, loops: Sequence[Loop]) -> Iterator[Objection]:
 
 
 def watched_currents(model: System) -> dict[str, list[str]]:
-    """Return each current that a block limits, with the keys of its limits. A model's own has its rating as well."""
+    """Return each current that a block limits, with the keys of its limits. A model's output current is listed too."""
     found: dict[str, list[str]] = {}
     if not model.is_network:  # a network's power flow gives the loading
         found = {stage.signal("current"): [] for stage in model.circuit.stages}
@@ -174,14 +176,15 @@ def high_currents(points: Sequence[Point]) -> Iterator[Objection]:
         for signal, keys in watched_currents(point.model).items():
             size = abs(steady.get(signal, 0.0))
             for key in keys:
-                if size > NEAR_LIMIT * (limit := point.model.values[key]) > 0:
+                if size > _NEAR_LIMIT * (limit := point.model.values[key]) > 0:
                     message = (
                         f"The steady {signal} is {size:.3g} pu{point.where}, {size / limit:.0%} of {key}. "
                         f"{'The limit is active' if size > limit else 'A small disturbance reaches the limit'}"
                         ", so check large disturbances with gfm.withstand."
                     )
+                    # A current near a limit ranks before any that only exceeds the rating.
                     found.append((-size / limit - 1e3, Objection("current", message, size, point.case)))
-            if not keys and size > ABOVE_RATING:
+            if not keys and size > _ABOVE_RATING:
                 message = f"The steady current is {size:.3g} pu{point.where}, above the converter's rating."
                 found.append((-size, Objection("current", message, size, point.case)))
     yield from _worst(found)

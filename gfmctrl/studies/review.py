@@ -1,4 +1,4 @@
-"""What stands beside a verdict: the objections, the nearest limits in `scr`, and what to change."""
+"""What a study lists beside its verdict: the warnings, the nearest limits in `scr`, and what to change."""
 
 import contextlib
 import math
@@ -19,7 +19,7 @@ from .document import public_fields
 from .objections import Objection, Point
 
 _GRIDS = (1.0, 50.0)  # the range of scr that is searched
-_NEAR = 2  # a limit within this factor of the nominal scr is an objection
+_NEAR = 2  # a limit within this factor of the nominal scr gives a warning
 _HIGHEST_ORDER, _MOST_DEVICES = 40, 3  # beyond them, loops and limits would slow a study down
 
 
@@ -51,7 +51,7 @@ class Review:
     scr_limits : tuple of GridLimit
         The weakest and the strongest grid up to which the nominal point stays stable; empty if not searched.
     remedy : Remedy or None
-        For a design that is unstable or whose damping or margins are thin. A network has its own `retuning`.
+        For a design that is unstable or whose damping or margins are low. A network has its own `retuning`.
     skipped : tuple of str
         Sentences on what was not checked.
     """
@@ -63,11 +63,11 @@ class Review:
 
     @classmethod
     def of(cls, model: System, swept: Sweep | None) -> "Review":
-        """Judge the nominal point, and the telling points of the ranges."""
+        """Judge the nominal point, and the critical points of the ranges."""
         is_stable = model.solution.verdict == Verdict.STABLE
-        cases = [{}, *_telling_cases(model, swept)]
+        cases = [{}, *_critical_cases(model, swept)]
         points = _stable_points(model, cases)
-        found = [*objections.thin_damping(points)]
+        found = [*objections.low_damping(points)]
         is_small = len(model.equations.states) <= _HIGHEST_ORDER
         found += _in_loops(model, points) if is_small else []
         limits = _grid_limits(model) if is_small and is_stable else ()
@@ -94,18 +94,18 @@ class Review:
         }
 
 
-def _telling_cases(model: System, swept: Sweep | None) -> list[Mapping[str, float]]:
-    """Return the stable points with the thinnest damping and the highest currents, and each axis's extremes."""
+def _critical_cases(model: System, swept: Sweep | None) -> list[Mapping[str, float]]:
+    """Return the stable points with the lowest damping and the highest currents, and each axis's extremes."""
     if not swept or not swept.stable.any():
         return []
     values = dict(zip(swept.axes, np.meshgrid(*swept.axes.values(), indexing="ij"), strict=True))
-    thinness = -objections.relative_damping(swept.poles, model.values["f1"])
-    measures = [thinness, *(sign * axis for axis in values.values() for sign in (1, -1))]
+    shortfall = -objections.relative_damping(swept.poles, model.values["f1"])
+    measures = [shortfall, *(sign * axis for axis in values.values() for sign in (1, -1))]
     for signal in list(objections.watched_currents(model))[:_MOST_DEVICES]:
         with contextlib.suppress(GfmError):
             measures.append(abs(swept[signal]))
     # Among equals, the least damped.
-    places = (np.lexsort([thinness[swept.stable], measure[swept.stable]])[-1] for measure in measures)
+    places = (np.lexsort([shortfall[swept.stable], measure[swept.stable]])[-1] for measure in measures)
     return [
         {name: float(axis[swept.stable][k]) for name, axis in values.items()} for k in dict.fromkeys(places)
     ]
@@ -119,13 +119,13 @@ def _stable_points(model: System, cases: Sequence[Mapping[str, float]]) -> list[
 def _in_loops(model: System, points: Sequence[Point]) -> Iterator[Objection]:
     for device in in_each_device(model, "theta")[:_MOST_DEVICES]:
         angle = f"{device}theta"
-        yield from objections.thin_margins(angle, objections.loops_through(angle, points))
+        yield from objections.low_margins(angle, objections.loops_through(angle, points))
     has_delay = any(block.law.holds_below and block.trace.states for block in model.wired)
     for stage in model.circuit.stages[:_MOST_DEVICES]:
         if command := stage.block.signals.get("v"):
             loops = objections.loops_through(command, points)
-            yield from objections.fragile_to_delay(command, loops, has_delay)
-            yield from objections.fragile_to_gain(command, loops)
+            yield from objections.low_delay_margin(command, loops, has_delay)
+            yield from objections.low_gain_margin(command, loops)
 
 
 def _grid_limits(model: System) -> tuple[GridLimit, ...]:
@@ -135,7 +135,7 @@ def _grid_limits(model: System) -> tuple[GridLimit, ...]:
             return ()
         ends = min(_GRIDS[0], scr / _NEAR), max(_GRIDS[1], scr * _NEAR)
         return tuple(_grid_limit(model, scr, end) for end in ends)
-    except GfmError:  # no single scr, or a search that cannot tell
+    except GfmError:  # no single scr, or an inconclusive search
         return ()
 
 

@@ -1,4 +1,4 @@
-"""Every analysis of one model, with a verdict over its ranges."""
+"""Every analysis of one model or network, the verdict over its ranges, and the sections that show them."""
 
 from __future__ import annotations
 
@@ -35,9 +35,7 @@ from .review import Review
 if TYPE_CHECKING:
     from ..symbolic import Formula
 
-
 T = TypeVar("T")
-
 
 _MAIN_SIGNALS = ("P", "Q", "E", "i", "v", "theta")
 _WIRING = ("reads", "drives")  # columns of a model's table
@@ -108,7 +106,7 @@ class Study(Document):
 
     def sections(self, for_page: bool = False) -> list[Section]:
         with _caveats_stated(self.model):
-            return sections(self, self._bases, for_page)
+            return _sections(self, self._bases, for_page)
 
     def parts(self) -> list[Part]:
         first, *others = self._statements or [self.reason]
@@ -204,14 +202,14 @@ def _formula(model: System, swept: Sweep | None) -> Formula:
 
 
 def _study(model: System, ranges: Mapping[str, Any], title: str, case: Case | None) -> Study:
-    # Of several stages, or in a network, each has its own admittance.
+    # With several stages, or in a network, there is no single admittance to show.
     has_one_port = len(model.circuit.stages) < 2 and not model.is_network
     is_scheme = find_scheme(model) is not None
     modes = analysis.modes(model)
     swept = sweep(model, **ranges) if ranges else None
     bases_at = case.bases_at if case else {}
     network = NetworkFindings.of(model, modes, bases_at) if isinstance(model, Network) else None
-    judgement = judge(model, modes, swept, network)
+    judgement = _judge(model, modes, swept, network)
     losses = _unfollowed(model, swept)
     statements = (*judgement.statements, *_caveats(model, modes), *map(str, losses))
     return Study(
@@ -234,7 +232,7 @@ def _study(model: System, ranges: Mapping[str, Any], title: str, case: Case | No
 
 
 def _unfollowed(model: System, swept: Sweep | None) -> list[Unfollowed]:
-    """Return the set-points that are lost at the nominal point, and then those lost only in the ranges."""
+    """Return the set-points that are not followed at the nominal point, and then those of the ranges."""
     nominal = unfollowed([model])
     causes = {(loss.setpoint, loss.parameter) for loss in nominal}
     in_ranges = swept.unfollowed if swept else []
@@ -261,6 +259,79 @@ def _if_applicable(analyse: Callable[[], T]) -> T | None:
         return None
 
 
+class _Judgement(NamedTuple):
+    """A verdict, and the statements that make up its reason."""
+
+    verdict: Verdict
+    statements: list[str]
+
+
+def _judge(model: System, modes: Modes, swept: Sweep | None, network: NetworkFindings | None) -> _Judgement:
+    subject = "network" if network else "model"
+    opening = f"At its nominal point the {subject} is {modes.verdict}"
+    remarks = network.remarks() if network else []
+    if network and network.critical and (k := network.critical[0]) != modes.critical:
+        statements = [
+            f"{opening}; the least damped mode that its controls or rotors shape is {_described(modes, k)}.",
+            remarks[0],
+            f"Of the circuit's own resonances the least damped is at {modes.frequency[modes.critical]:.4g} Hz, with a "
+            f"damping ratio of {modes.damping[modes.critical]:.3g}.",
+            *remarks[1:],
+        ]
+    else:
+        statements = [f"{opening}{_deciding_mode(modes)}.", *remarks]
+    if swept is None:
+        return _Judgement(modes.verdict, [*statements, "No other grid or load was checked."])
+    ranges = _over_ranges(model, swept)
+    return _Judgement(_worst(modes.verdict, ranges.verdict), [*statements, *ranges.statements])
+
+
+def _doubt_at(model: System, swept: Sweep, index: np.ndarray) -> str:
+    """Say why the scans give no verdict at one point of the ranges; empty if they do."""
+    point = {name: axis[index[0 if swept.paired else k]] for k, (name, axis) in enumerate(swept.axes.items())}
+    poles = swept.poles[tuple(index)]
+    return model.replace(**point).solution.doubt(poles[~np.isnan(poles)])
+
+
+def _over_ranges(model: System, swept: Sweep) -> _Judgement:
+    statements = [f"The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"]
+    verdicts = {Verdict.STABLE}
+    doubted = np.zeros_like(swept.feasible)
+    if model.circuit.is_scanned:
+        doubts = [_doubt_at(model, swept, index) for index in np.argwhere(swept.feasible)]
+        doubted[swept.feasible] = list(map(bool, doubts))
+        if doubted.any():
+            verdicts.add(Verdict.INCONCLUSIVE)
+            first = next(filter(None, doubts))
+            statements.append(f"The scans cannot decide {doubted.sum()} of those points. {first}")
+    if (failing := swept.feasible & ~swept.stable & ~doubted).any():
+        verdicts.add(Verdict.UNSTABLE if swept.any_unstable(failing) else Verdict.MARGINAL)
+    if not swept.feasible.all():
+        verdicts.add(Verdict.INFEASIBLE)
+        statements.append(f"There is no operating point at {settings(swept.worst_case)}.")
+    return _Judgement(_worst(*verdicts), statements)
+
+
+def _worst(*verdicts: Verdict) -> Verdict:
+    return min(verdicts, key=_WORST_FIRST.index)
+
+
+def _deciding_mode(modes: Modes) -> str:
+    if not len(modes.poles):
+        return ""
+    return f"; its {'least damped' if modes.decays else 'worst'} mode is {_described(modes, modes.critical)}"
+
+
+def _described(modes: Modes, k: int) -> str:
+    kind = modes.labels[k]
+    if kind != "non-oscillatory":
+        article = "an" if kind == "inter-area mode" else "a"
+        kind = (
+            f"{article} {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
+        )
+    return f"{kind} ({pole(modes.poles[k])} rad/s)"
+
+
 class PowerStep(NamedTuple):
     """The response to a step of `P_ref` by `change`, in pu."""
 
@@ -268,7 +339,7 @@ class PowerStep(NamedTuple):
     change: float
 
 
-def sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Section]:
+def _sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Section]:
     model, modes = study.model, study.modes
     if study.network:
         ranges = _stability_map(study, for_page) if study.sweep else []
@@ -333,76 +404,3 @@ def _stability_map(study: Study, for_page: bool) -> list[Section]:
         remark = ["No ranges were given, so this map is for orientation and does not enter the verdict."]
     can_draw = np.isfinite(swept.poles).any() and all(np.isfinite(v).any() for v in swept.axes.values())
     return [Section("Stability map", [*remark, *swept.parts()], swept if can_draw else None)]
-
-
-class Judgement(NamedTuple):
-    """A verdict, and the statements that make up its reason."""
-
-    verdict: Verdict
-    statements: list[str]
-
-
-def judge(model: System, modes: Modes, swept: Sweep | None, network: NetworkFindings | None) -> Judgement:
-    subject = "network" if network else "model"
-    opening = f"At its nominal point the {subject} is {modes.verdict}"
-    remarks = network.remarks() if network else []
-    if network and network.critical and (k := network.critical[0]) != modes.critical:
-        statements = [
-            f"{opening}; the least damped mode that its controls or rotors shape is {_described(modes, k)}.",
-            remarks[0],
-            f"Of the circuit's own resonances the least damped is at {modes.frequency[modes.critical]:.4g} Hz, with a "
-            f"damping ratio of {modes.damping[modes.critical]:.3g}.",
-            *remarks[1:],
-        ]
-    else:
-        statements = [f"{opening}{_deciding_mode(modes)}.", *remarks]
-    if swept is None:
-        return Judgement(modes.verdict, [*statements, "No other grid or load was checked."])
-    ranges = _over_ranges(model, swept)
-    return Judgement(_worst(modes.verdict, ranges.verdict), [*statements, *ranges.statements])
-
-
-def _doubt_at(model: System, swept: Sweep, index: np.ndarray) -> str:
-    """Each point has its own doubt, since the rest of the network decides how much a scan's errors matter."""
-    point = {name: axis[index[0 if swept.paired else k]] for k, (name, axis) in enumerate(swept.axes.items())}
-    poles = swept.poles[tuple(index)]
-    return model.replace(**point).solution.doubt(poles[~np.isnan(poles)])
-
-
-def _over_ranges(model: System, swept: Sweep) -> Judgement:
-    statements = [f"The ranges of {' and '.join(swept.axes)} were checked too. {swept.summary()}"]
-    verdicts = {Verdict.STABLE}
-    doubted = np.zeros_like(swept.feasible)
-    if model.circuit.is_scanned:
-        doubts = [_doubt_at(model, swept, index) for index in np.argwhere(swept.feasible)]
-        doubted[swept.feasible] = list(map(bool, doubts))
-        if doubted.any():
-            verdicts.add(Verdict.INCONCLUSIVE)
-            first = next(filter(None, doubts))
-            statements.append(f"The scans cannot decide {doubted.sum()} of those points. {first}")
-    if (failing := swept.feasible & ~swept.stable & ~doubted).any():
-        verdicts.add(Verdict.UNSTABLE if swept.any_unstable(failing) else Verdict.MARGINAL)
-    if not swept.feasible.all():
-        verdicts.add(Verdict.INFEASIBLE)
-        statements.append(f"There is no operating point at {settings(swept.worst_case)}.")
-    return Judgement(_worst(*verdicts), statements)
-
-
-def _worst(*verdicts: Verdict) -> Verdict:
-    return min(verdicts, key=_WORST_FIRST.index)
-
-
-def _deciding_mode(modes: Modes) -> str:
-    if not len(modes.poles):
-        return ""
-    return f"; its {'least damped' if modes.decays else 'worst'} mode is {_described(modes, modes.critical)}"
-
-
-def _described(modes: Modes, k: int) -> str:
-    kind = modes.labels[k]
-    if kind != "non-oscillatory":
-        article = "an" if kind == "inter-area mode" else "a"
-        kind = (
-            f"{article} {kind} of {modes.frequency[k]:.3g} Hz with a damping ratio of {modes.damping[k]:.3g}"
-        )
-    return f"{kind} ({pole(modes.poles[k])} rad/s)"

@@ -1,1 +1,5 @@
-"""Robust tuning of gains against requirements. Start at `tune`."""
+"""Robust tuning of gains against requirements.
+
+Start at `tune`. `search` optimises the damping alone, and `constrained_search` meets `requirements` too, whose
+figures come from `views`.
+"""

@@ -1,7 +1,11 @@
-"""The search for gains that meet requirements.
+"""The gains that meet requirements, by differential evolution with current-to-pbest mutation.
 
-Rough figures rank the candidates. From time to time the best one is measured exactly, and the rough figures are
-shifted to agree with it. The answer is always one that was measured exactly.
+Cheap, rough figures rank the candidates. From time to time the best one is measured exactly, and the rough figures
+are shifted to agree with it. The answer is always one that was measured exactly.
+
+The mutation, without its archive and adaptation, is that of J. Zhang and A. C. Sanderson, "JADE: adaptive
+differential evolution with optional external archive", IEEE Transactions on Evolutionary Computation 13,
+945-958, 2009.
 """
 
 import contextlib
@@ -23,8 +27,8 @@ OBJECTIVES = ("damping", "speed")
 _ROUNDS, _GENERATIONS = 8, 15  # an exact measurement starts each round
 _SLOW_GENERATIONS = 7  # where a view takes its designs one by one
 _SPARE = 3e-4  # of each bound, so that another program's rounding also finds it met
-_AGREED = 1e-4  # the spread of the costs at which the search ends
-_UNMET, _UNSTABLE = 1, 2  # the costs at which these ranks begin
+_CONVERGED = 1e-4  # the spread of the costs at which the search ends
+_UNMET, _UNSTABLE = 1, 2  # the lowest cost of a candidate that misses a requirement, or is unstable
 
 # The columns of a table of candidates. An excess for each requirement follows them, and then the point of the cube.
 _POLE_COST, _DECAY, _EXCESSES = 0, 1, 2
@@ -53,7 +57,7 @@ class _Measured:
 class _Evolution:
     """Differential evolution in which a trial is dropped at the first view that shows it worse than its parent.
 
-    That spares most of the work, and SciPy's does not tell a cost function who the parent is.
+    That spares most of the work, and SciPy's does not give a cost function the parent's cost.
     """
 
     def __init__(self, search: GainSearch, demands: Sequence[Demand], objective: str) -> None:
@@ -62,14 +66,14 @@ class _Evolution:
         self.columns = list(map(slice, ends, ends[1:]))
         self.excesses, self.cube = slice(_EXCESSES, ends[-1]), slice(ends[-1], None)
         self.shifts = np.zeros(ends[-1] - _EXCESSES)
-        # For each demand without a batch, the cases that were the worst.
-        self.watched: dict[int, set[int]] = {}
+        # A demand whose view has no batch is judged only in the cases that have been its worst.
+        self.worst_cases: dict[int, set[int]] = {}
         self.random = np.random.default_rng(0)
 
     def run(self, bar: tqdm) -> tuple[dict[str, float], tuple[Requirement, ...]]:
         population = self._first_population()
         tried, measured = [population], []
-        generations = _SLOW_GENERATIONS if self.watched else _GENERATIONS
+        generations = _SLOW_GENERATIONS if self.worst_cases else _GENERATIONS
         bar.update()
         for _ in range(_ROUNDS):
             measured.append(self._measure(population[self._cost(population).argmin()]))
@@ -80,7 +84,7 @@ class _Evolution:
                 population = np.where(wins[:, None], trials, population)
                 tried.append(trials[wins])
                 bar.update(1 / generations)
-            if np.ptp(self._cost(population)) < _AGREED:
+            if np.ptp(self._cost(population)) < _CONVERGED:
                 break
         candidates = np.vstack(tried)
         for attempt in range(6):
@@ -92,9 +96,9 @@ class _Evolution:
         return best.gains, best.requirements
 
     def _first_population(self) -> np.ndarray:
-        """Return the survey's best, and for diversity some of its other stable points."""
+        """Return the Sobol sample's best, and for diversity some of its other stable points."""
         n_gains = len(self.search.bounds)
-        size, cube = 5 * n_gains + 5, self.search.survey()[: 64 * 2**n_gains]
+        size, cube = 5 * n_gains + 5, self.search.sobol_sample()[: 64 * 2**n_gains]
         cost = self.search.cost(cube.T)
         if cost.min() >= 1:  # the stable region is small or absent, so look for it first
             point, least = self.search.best_point()
@@ -116,14 +120,14 @@ class _Evolution:
         for k, demand in enumerate(self.demands):
             demand.view.exact(self.search.cases.model.replace(**design), demand.bounds)
             if not isinstance(demand.view, Poles) and not demand.view.can_batch(design):
-                self.watched[k] = {int(self._readings(demand, self._gains(point))[:, 0, 1].argmax())}
+                self.worst_cases[k] = {int(self._exact_figures(demand, self._gains(point))[:, 0, 1].argmax())}
 
     def _mutated(self, cube: np.ndarray, cost: np.ndarray) -> np.ndarray:
         """Move each point towards one of the best fifth, and along the difference of two others."""
         n, random = len(cube), self.random
-        leaders = cube[random.choice(cost.argsort(kind="stable")[: max(2, n // 5)], n)]
+        pbest = cube[random.choice(cost.argsort(kind="stable")[: max(2, n // 5)], n)]
         difference = cube[random.permutation(n)] - cube[random.permutation(n)]
-        moved = cube + random.uniform(0.5, 1, (n, 1)) * (leaders - cube + difference)
+        moved = cube + random.uniform(0.5, 1, (n, 1)) * (pbest - cube + difference)
         return np.where(random.random(cube.shape) < 0.9, moved, cube).clip(*LIMITS)
 
     def _table(
@@ -132,9 +136,9 @@ class _Evolution:
         """Judge points roughly. What is not looked at counts as met, so a dropped one's cost is a lower bound."""
         poles = self.search.cost_and_decay(cube.T)
         table = np.column_stack([*poles, np.full((len(cube), len(self.shifts)), -np.inf), cube])
-        for k in sorted(range(len(self.demands)), key=lambda k: k in self.watched):
+        for k in sorted(range(len(self.demands)), key=lambda k: k in self.worst_cases):
             alive = (table[:, _POLE_COST] < 1) & (self._cost(table) < to_beat)
-            if alive.any() and (one_by_one or k not in self.watched):
+            if alive.any() and (one_by_one or k not in self.worst_cases):
                 table[alive, self.columns[k]] = np.nan_to_num(self._rough(k, table[alive]), nan=1e3)
         return table
 
@@ -144,7 +148,7 @@ class _Evolution:
         if isinstance(view, Poles):
             figures = {"min_damping": -table[:, _POLE_COST], "min_decay": table[:, _DECAY]}
             return np.column_stack([excess(name, figures[name], bound) for name, bound in bounds.items()])
-        if k not in self.watched:
+        if k not in self.worst_cases:
             # A few thousand designs at a time, since each has a grid.
             pieces = np.array_split(table, min(len(table), len(table) * cases.size // 2000 + 1))
             designs = (self.search.designs(self.search.gains(piece[:, self.cube].T)) for piece in pieces)
@@ -152,7 +156,9 @@ class _Evolution:
             return found.reshape(len(bounds), len(table), cases.size).max(axis=2).T
         found = np.full((len(table), len(bounds)), np.nan)
         for row, point in zip(found, table[:, self.cube], strict=True):
-            models = (cases.model.replace(**self._gains(point), **cases.at(case)) for case in self.watched[k])
+            models = (
+                cases.model.replace(**self._gains(point), **cases.at(case)) for case in self.worst_cases[k]
+            )
             with contextlib.suppress(GfmError):
                 row[:] = np.max([view.rough(model, bounds) for model in models], axis=0)
         return found
@@ -161,7 +167,7 @@ class _Evolution:
         return self._ranked(table, table[:, self.excesses] + self.shifts + spare)
 
     def _ranked(self, table: np.ndarray, excesses: np.ndarray) -> np.ndarray:
-        """Rank by the objective if all is met, then by the sum of the shortfalls, then as `Search.cost` does."""
+        """Rank by the objective if all is met, then by the sum of the shortfalls, then as `GainSearch.cost` does."""
         pole_cost, missed = table[:, _POLE_COST], np.maximum(excesses, 0).sum(axis=1)
         merit = -pole_cost if self.objective == "damping" else np.log1p(table[:, _DECAY])
         return np.select(
@@ -173,9 +179,9 @@ class _Evolution:
         gains, requirements, exact = self._gains(candidate[self.cube]), [], []
         for k, demand in enumerate(self.demands):
             for name, (figures, excesses) in zip(
-                demand.bounds, self._readings(demand, gains).transpose(1, 2, 0), strict=True
+                demand.bounds, self._exact_figures(demand, gains).transpose(1, 2, 0), strict=True
             ):
-                self.watched.get(k, set()).add(int(excesses.argmax()))
+                self.worst_cases.get(k, set()).add(int(excesses.argmax()))
                 case = int(figures.argmax() if name.startswith("max") else figures.argmin())
                 requirements.append(
                     demand.standing(name, figures[case], excesses.max(), self.search.cases.at(case))
@@ -186,7 +192,7 @@ class _Evolution:
             gains, tuple(requirements), float(self._ranked(candidate[None], np.array([exact]))[0])
         )
 
-    def _readings(self, demand: Demand, gains: dict[str, float]) -> np.ndarray:
+    def _exact_figures(self, demand: Demand, gains: dict[str, float]) -> np.ndarray:
         """Return the exact figure and excess, by case and then by requirement."""
         cases = self.search.cases
         models = (cases.model.replace(**gains, **cases.at(case)) for case in range(cases.size))

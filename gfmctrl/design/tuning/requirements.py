@@ -54,7 +54,7 @@ class Requirement:
     met : bool
     binds : bool
         Whether it is met with less than 1 % to spare, so that relaxing it is the way to a better objective. A
-        settling time also binds when a later swing all but leaves the band.
+        settling time also binds when a later swing nearly leaves the band.
     """
 
     name: str
@@ -117,7 +117,9 @@ def _views(model: System, name: str, limit: Any, response: Sequence[str]) -> Ite
     elif name in ("max_overshoot", "max_settling_time"):
         yield from ((step, _checked(name, limit)) for step in _steps(model, response))
     elif name == "passive":
-        for at, band in (limit if isinstance(limit, Mapping) else dict.fromkeys(ports(model), limit)).items():
+        for at, band in (
+            limit if isinstance(limit, Mapping) else dict.fromkeys(_ports(model), limit)
+        ).items():
             low, high = interval("the band of passive", band)
             if not 0 <= low < high:
                 raise ParameterError(f"passive takes two rising frequencies in Hz, not {band!r}.")
@@ -128,7 +130,7 @@ def _views(model: System, name: str, limit: Any, response: Sequence[str]) -> Ite
                 yield LoopView(device + signal, model), _checked(name, bound)
 
 
-def ports(model: System) -> list[str | None]:
+def _ports(model: System) -> list[str | None]:
     """Return what `admittance` takes for each converter."""
     names = [stage.block.name for stage in model.circuit.stages]
     return [name.partition(".")[0] for name in names] if len(names) > 1 else [None]

@@ -1,4 +1,10 @@
-"""The gains that `tune` may choose from, judged by their poles."""
+"""The gains with the best worst-case damping, by SciPy's differential evolution from a Sobol sample.
+
+The gains are mapped to the unit cube, and each generation's poles are solved as one batch.
+
+R. Storn and K. Price, "Differential evolution - a simple and efficient heuristic for global optimization over
+continuous spaces", Journal of Global Optimization 11, 341-359, 1997.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ from ..points import Points
 
 # The search reaches past the bounds and is clipped, so that it can land exactly on one.
 LIMITS = (-0.05, 1.05)
-_SURVEY = 1024
+_SAMPLE_SIZE = 1024
 _NEARLY_ZERO = 1e-7  # of a gain's largest value
 
 
@@ -34,10 +40,10 @@ class GainSearch:
         return {name: float(value) for name, value in self.gains(point).items()}, cost
 
     def best_point(self) -> tuple[np.ndarray, float]:
-        d, survey = len(self.bounds), self.survey()
-        # The survey's best seed the population; its first points, which are spread out, keep it diverse.
+        d, sample = len(self.bounds), self.sobol_sample()
+        # The sample's best seed the population; its first points, which are spread out, keep it diverse.
         population = np.vstack(
-            [survey[self.cost(survey.T).argsort(kind="stable")[: 10 * d]], survey[: 10 * d + 10]]
+            [sample[self.cost(sample.T).argsort(kind="stable")[: 10 * d]], sample[: 10 * d + 10]]
         )
         found = differential_evolution(
             self.cost,
@@ -54,9 +60,9 @@ class GainSearch:
         )
         return found.x, float(found.fun)
 
-    def survey(self) -> np.ndarray:
+    def sobol_sample(self) -> np.ndarray:
         """Return evenly spread points of the cube, as rows."""
-        return qmc.scale(qmc.Sobol(len(self.bounds), rng=0).random(_SURVEY), *LIMITS)
+        return qmc.scale(qmc.Sobol(len(self.bounds), rng=0).random(_SAMPLE_SIZE), *LIMITS)
 
     def outcome(self, gains: Mapping[str, Any]) -> BatchPoles:
         """Solve each candidate in each case."""
@@ -140,7 +146,7 @@ class GainSearch:
 
 
 def squashed(excess: np.ndarray) -> np.ndarray:
-    """Map a positive number to one below 1, in the same order."""
+    """Return x/(1 + x), which keeps the order of positive numbers and stays below 1."""
     return 1 - 1 / (1 + np.maximum(excess, 0))
 
 

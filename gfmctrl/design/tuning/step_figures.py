@@ -1,4 +1,8 @@
-"""The overshoot and the settling time of a linear step response, without the error of a time grid."""
+"""The overshoot and the settling time of a linear step response, without the error of a time grid.
+
+The state-transition matrix gives the response and its derivative exactly at points that resolve every active mode.
+A cubic Hermite spline joins them, and bisection finds its extrema and its last crossing of the band.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -14,8 +18,8 @@ from ...lti.poles import Timebase
 from ...lti.realisation.conversion import Matrices
 
 BAND = 0.02  # of the final value, within which a response has settled
-_LIFE = 20  # time constants, after which a mode is down to 2e-9
-_TURN = 0.1  # radians of the fastest living mode in a step; a cubic is then within 3e-7 of that mode
+_LIFETIME = 20  # time constants, after which a mode is down to 2e-9
+_PHASE_STEP = 0.1  # radians of the fastest active mode in a step; a cubic is then within 3e-7 of that mode
 _DOUBLINGS = 10
 _MOST_BLOCKS = 4000
 
@@ -30,17 +34,17 @@ class StepError:
             A, B = (A - np.eye(len(A))) / self.period, B / self.period
         start = np.linalg.solve(A, B)[:, 0]
         final = D.item() - C[0] @ start
-        self.t, change, slope = np.hstack(list(self._blocks(A, start, C[0])))
+        self.t, change, derivative = np.hstack(list(self._blocks(A, start, C[0])))
         # The states that the signal reads may themselves end at 0, so the transient also sets the scale.
         if abs(final) <= 1e-9 * max(abs(C[0]) @ abs(start), abs(change).max()):
             raise NotApplicableError(
                 f"{system.output_labels[0]} ends where it began after a step of {system.input_labels[0]}, so it has "
                 "no overshoot or settling time. Choose another response=."
             )
-        self.error, slope = change / final, slope / final
+        self.error, derivative = change / final, derivative / final
         if not self.period:
-            self._curve = CubicHermiteSpline(self.t, self.error, slope, extrapolate=False)
-            k = np.flatnonzero(slope[:-1] * slope[1:] < 0)
+            self._curve = CubicHermiteSpline(self.t, self.error, derivative, extrapolate=False)
+            k = np.flatnonzero(derivative[:-1] * derivative[1:] < 0)
             self.t = np.union1d(self.t, _roots(self._curve.derivative(), self.t[k], self.t[k + 1]))
             self.error = self._curve(self.t)
 
@@ -67,29 +71,29 @@ class StepError:
         return float(max(abs(self._curve(time)), abs(self.error[first + 1 :]).max()))
 
     def _blocks(self, A: np.ndarray, x: np.ndarray, C: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield times, errors and slopes, in equal steps that lengthen whenever the fastest mode has died."""
+        """Yield times, errors and derivatives, in equal steps that lengthen whenever the fastest mode has died."""
         poles = Timebase(self.period).poles(np.linalg.eigvals(A))
         t, step = 0.0, math.nan
         for block in range(_MOST_BLOCKS):
-            living = poles[-poles.real * t < _LIFE]
-            if block and not living.size:
+            active = poles[-poles.real * t < _LIFETIME]
+            if block and not active.size:
                 return
-            wanted = self.period or _TURN / abs(living).max(initial=1e-9)
+            wanted = self.period or _PHASE_STEP / abs(active).max(initial=1e-9)
             if wanted != step:
                 step = wanted
-                leap = np.eye(len(A)) + step * A if self.period else scipy.linalg.expm(step * A)
+                transition = np.eye(len(A)) + step * A if self.period else scipy.linalg.expm(step * A)
                 rows = np.array([[C], [C @ A]])
                 for _ in range(_DOUBLINGS):
-                    rows, leap = np.hstack([rows, rows @ leap]), leap @ leap
+                    rows, transition = np.hstack([rows, rows @ transition]), transition @ transition
             yield np.vstack([t + step * np.arange(2**_DOUBLINGS), rows @ x])
-            t, x = t + step * 2**_DOUBLINGS, leap @ x
+            t, x = t + step * 2**_DOUBLINGS, transition @ x
         raise NotApplicableError(
             "a mode rings too long to follow a step response to its end. Give min_decay."
         )
 
 
 def _roots(f: Callable[[Any], np.ndarray], low: Any, high: Any) -> np.ndarray:
-    """Bisect stretches in each of which `f` changes sign."""
+    """Bisect intervals in each of which `f` changes sign."""
     sign = np.sign(f(low))
     for _ in range(40):
         middle = (low + high) / 2

@@ -23,7 +23,7 @@ from .search import GainSearch, shortfall
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_CASES = 2000
+_MOST_CASES = 2000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,7 +86,7 @@ class Tuning(Printable):
             f"Over {count(self._search.cases.size, 'case')}, the lowest damping ratio is {self.damping:.4g}{where}.",
             f"The slowest mode decays at {self.decay:.4g} 1/s.",
             *(
-                f"The best damping lies where {name} all but vanishes, and its loop with it. Give min_decay."
+                f"The best damping lies where {name} is nearly 0, which opens its loop. Give min_decay."
                 for name in self._search.vanishing(self.gains)
             ),
             *(str(loss) for loss in unfollowed([self.model]) if not loss.gain),
@@ -180,9 +180,9 @@ def tune(
             raise ParameterError(f"{name} needs its lower bound first, and cannot also be in over.")
     Points.of(model, {**ranges, **(over or {})})
     cases = Points.of(model, over or {})
-    if cases.size > MOST_CASES:
+    if cases.size > _MOST_CASES:
         raise ParameterError(
-            f"over makes {cases.size:,} cases, and the limit is {MOST_CASES:,}. Keep the extremes."
+            f"over makes {cases.size:,} cases, and the limit is {_MOST_CASES:,}. Keep the extremes."
         )
     if objective not in OBJECTIVES:
         raise ParameterError(unknown("objective", objective, OBJECTIVES))

@@ -1,8 +1,9 @@
-"""The views of a design that requirements concern, each measured exactly for one design and roughly for many.
+"""The views of a design that requirements concern: its poles, a step response, a loop and the admittance.
+
+Each is measured exactly for one design, and roughly for a batch, from the partial-fraction expansion of its response
+on a grid of times or frequencies. Designs lie along the first axis.
 
 An *excess* says by what share of its bound a requirement is missed. It is negative where there is room to spare.
-
-Designs lie along the first axis.
 """
 
 from __future__ import annotations
@@ -81,7 +82,7 @@ class Poles(View):
             "min_damping": np.fmin.reduce(damping(poles), initial=1.0),
             "min_decay": np.fmin.reduce(-poles.real, initial=np.inf),
         }
-        return _readings(figures, limits)
+        return _with_excesses(figures, limits)
 
 
 class _ResponseView(View):
@@ -92,14 +93,14 @@ class _ResponseView(View):
         """The system, its inputs and its outputs."""
         raise NotImplementedError
 
-    def _excesses(self, modal: Modal, limits: Limits) -> list[np.ndarray]:
+    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
         raise NotImplementedError
 
     def batch(self, designs: Designs, limits: Limits) -> np.ndarray:
         system, inputs, outputs = self._wiring
         found = np.full((len(limits), len(next(iter(designs.values())))), np.nan)
         for places, matrices, timebase in state_spaces(system, designs, inputs, outputs):
-            found[:, places] = self._excesses(Modal.of(matrices, timebase), limits)
+            found[:, places] = self._excesses(_PartialFractions.of(matrices, timebase), limits)
         return found
 
 
@@ -120,7 +121,7 @@ class StepView(_ResponseView):
         return [
             ViewFigures(step.overshoot, excess(name, step.overshoot, bound))
             if name == "max_overshoot"
-            else ViewFigures(step.settling_time, _unsettled(step.largest_from(bound)))
+            else ViewFigures(step.settling_time, _settling_excess(step.largest_from(bound)))
             for name, bound in limits.items()
         ]
 
@@ -131,11 +132,11 @@ class StepView(_ResponseView):
     def _wiring(self) -> tuple[System, list[str], list[str]]:
         return self.model, [self.source], [self.signal]
 
-    def _excesses(self, modal: Modal, limits: Limits) -> list[np.ndarray]:
+    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
         return [
-            excess(name, modal.step_error(0).max(axis=1), bound)
+            excess(name, fractions.step_error(0).max(axis=1), bound)
             if name == "max_overshoot"
-            else _unsettled(abs(modal.step_error(bound)).max(axis=1))
+            else _settling_excess(abs(fractions.step_error(bound)).max(axis=1))
             for name, bound in limits.items()
         ]
 
@@ -154,7 +155,7 @@ class LoopView(_ResponseView):
     def exact(self, design: System, limits: Limits) -> list[ViewFigures]:
         found = margins(design.loop(self.signal))
         figures = {name: getattr(found, member) for name, member in _MARGINS.items()}
-        return _readings(
+        return _with_excesses(
             figures | {"min_gain_margin": min(found.gain_margin, found.gain_margin_down)}, limits
         )
 
@@ -162,7 +163,7 @@ class LoopView(_ResponseView):
         return [float(row[0]) for row in self._excesses(_sensitivity(design.loop(self.signal)), limits)]
 
     def can_batch(self, design: Mapping[str, float]) -> bool:
-        # An island measures its angles against one device, in whose own loop an injection therefore shows nothing.
+        # An island's angles are relative to its reference unit, so an injection in that unit's own loop shows nothing.
         true = _sensitivity(self.model.replace(**design).loop(self.signal))
         try:
             system, inputs, outputs = self._wiring
@@ -172,7 +173,9 @@ class LoopView(_ResponseView):
         return any(
             injected.response.shape == true.response.shape
             and abs(injected.response - true.response).max() < 0.1 * abs(true.response).max()
-            for injected in (Modal.of(*found[1:]) for found in state_spaces(system, designs, inputs, outputs))
+            for injected in (
+                _PartialFractions.of(*found[1:]) for found in state_spaces(system, designs, inputs, outputs)
+            )
         )
 
     @cached_property
@@ -183,8 +186,8 @@ class LoopView(_ResponseView):
             system = system.injected(label, source)
         return system, sources, labels
 
-    def _excesses(self, modal: Modal, limits: Limits) -> list[np.ndarray]:
-        S = Sensitivity(modal)
+    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
+        S = _SensitivityMargins(fractions)
         return [excess(name, getattr(S, _MARGINS[name]), bound) for name, bound in limits.items()]
 
 
@@ -221,28 +224,30 @@ class Admittance(View):
         return float(max(missed, -damping(growing).min()) if growing.size else missed)
 
 
-def _readings(figures: Mapping[str, float], limits: Limits) -> list[ViewFigures]:
+def _with_excesses(figures: Mapping[str, float], limits: Limits) -> list[ViewFigures]:
     return [ViewFigures(figures[name], excess(name, figures[name], bound)) for name, bound in limits.items()]
 
 
-def _unsettled(deviation: Any) -> Any:
-    """Return the excess of a settling time from what is left at the bound, since the time itself jumps.
+def _settling_excess(deviation: Any) -> Any:
+    """Return the excess of a settling time as ln(deviation/BAND)/ln(1/BAND), given the deviation after the bound.
 
-    For a single exponential the two agree to first order.
+    The settling time itself jumps as the gains change. For a single exponential the two agree to first order.
     """
     return np.log(np.maximum(deviation, BAND**2) / BAND) / -math.log(BAND)
 
 
-def _sensitivity(L: control.StateSpace) -> Modal:
+def _sensitivity(L: control.StateSpace) -> _PartialFractions:
     period, inverse = float(L.dt or 0), np.linalg.inv(np.eye(len(L.D)) + L.D)
     A, B = L.A - L.B @ inverse @ L.C, L.B @ inverse
     if period:
         A, B = (A - np.eye(len(A))) / period, B / period
-    return Modal.of(Matrices(A[None], B[None], (-inverse @ L.C)[None], inverse[None]), Timebase(period))
+    return _PartialFractions.of(
+        Matrices(A[None], B[None], (-inverse @ L.C)[None], inverse[None]), Timebase(period)
+    )
 
 
 @dataclass(frozen=True)
-class Modal:
+class _PartialFractions:
     """Responses as D + Σ residue/(s − eigenvalue). With a `period`, s stands for (z − 1)/period."""
 
     eigenvalues: np.ndarray
@@ -251,9 +256,9 @@ class Modal:
     period: np.ndarray
 
     @classmethod
-    def of(cls, matrices: Matrices, timebase: Timebase) -> Modal:
+    def of(cls, matrices: Matrices, timebase: Timebase) -> _PartialFractions:
         A, B, C, D = map(np.nan_to_num, matrices)
-        # A delay line has a repeated pole without a full set of eigenvectors, which a trace of noise splits.
+        # A delay line has a repeated pole without a full set of eigenvectors, which a tiny perturbation splits.
         noise = 1e-13 * np.random.default_rng(0).normal(size=A.shape[1:])
         eigenvalues, vectors = np.linalg.eig(A + noise * abs(A).max(axis=(1, 2), keepdims=True, initial=0))
         residues = np.einsum("nik,nkj->nkij", C @ vectors, np.linalg.solve(vectors, B))
@@ -295,10 +300,10 @@ class Modal:
         return summed.reshape(*s.shape, *self.D.shape[1:]) + self.D[:, None]
 
 
-class Sensitivity:
+class _SensitivityMargins:
     """The margins of loops, given S = (I + L)⁻¹. `analysis.margins` explains the eigenvalues μ of S."""
 
-    def __init__(self, S: Modal) -> None:
+    def __init__(self, S: _PartialFractions) -> None:
         self.w, self.S = S.w, S.response
 
     @property
@@ -341,7 +346,7 @@ class Sensitivity:
 
     @cached_property
     def _mu(self) -> np.ndarray:
-        if self.S.shape[-1] != 2:  # a vector's loop is worth its closed form, which is ten times as fast
+        if self.S.shape[-1] != 2:  # the closed form for 2×2 below is ten times as fast
             return self.S[..., 0] if self.S.shape[-1] == 1 else np.linalg.eigvals(np.nan_to_num(self.S))
         mean = np.trace(self.S, axis1=2, axis2=3)[..., None] / 2
         return mean + np.sqrt(mean**2 - self._determinant[..., None]) * [1, -1]

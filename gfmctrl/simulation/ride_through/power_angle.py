@@ -1,4 +1,7 @@
-"""The steady power of a converter against the angle of its frame."""
+"""The power-angle (P–δ) curve: the steady power of a converter against the angle of its frame.
+
+Each point is an equilibrium in which the angle is given and `P_ref` is free, found by continuation from no load.
+"""
 
 from __future__ import annotations
 

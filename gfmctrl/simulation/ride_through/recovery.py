@@ -1,4 +1,8 @@
-"""Whether a system returns to its operating point after one disturbance."""
+"""Whether a system returns to its operating point after one disturbance.
+
+The run ends once it is so near the post-disturbance steady state that the stable linear model holds. If it never is,
+its last quarter tells another equilibrium from a limit cycle or a drift.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,18 +17,18 @@ from ...errors import NoOperatingPointError, ParameterError, SingularError
 from ...model.interface import System
 from ..angles import whole_turns
 from ..events import Event, ramp
-from ..run import STEP_UNDER_A_FUNCTION, Simulation, run_course
+from ..run import STEP_UNDER_A_FUNCTION, Simulation, run_with_options
 from ..schedule import GRID_FREQUENCY, schedule
 from ..stepping import Point
-from ..trajectory import PLAIN, Course
+from ..trajectory import DEFAULT_OPTIONS, RunOptions
 
 RETURNS, UNDECIDED = "returns", "cannot be simulated"
 _NEAR = 1e-3  # of each signal and state, or of 1 if that is more; from here the stable linear model holds
-_STILL = 1e-6  # per second, likewise
+_STILL = 1e-6  # per second, on the same scale; slower than this is at rest
 _RTOL = 1e-6
 _JUST_AFTER = 1e-9  # s; a function may still have its disturbed value at the instant that it ends
 _TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
-_CLOSELY = 0.3  # s; so long after the disturbance, samples stay fine
+_FINELY_SAMPLED = 0.3  # s; so long after the disturbance, samples stay fine
 _FINE, _COARSE = 2e-4, 2e-3  # s between samples
 
 
@@ -39,44 +43,44 @@ class Trial(NamedTuple):
         return self.outcome == RETURNS
 
 
-class _Home(NamedTuple):
-    """The steady values of the labels that stand still afterwards, and the slowest decay there in 1/s."""
+class _SteadyState(NamedTuple):
+    """The steady values of the labels that are constant after a disturbance, and the slowest decay in 1/s."""
 
     model: System
     labels: Sequence[str]
     values: np.ndarray
     decay: float
 
-    def offsets(self, point: Mapping[str, Any]) -> np.ndarray:
-        """Return them along the last axis."""
+    def deviations(self, point: Mapping[str, Any]) -> np.ndarray:
+        """Return (x − x₀)/(1 + |x₀|) for each label, along the last axis."""
         return (np.transpose([point[label] for label in self.labels]) - self.values) / (1 + abs(self.values))
 
-    def offsets_but_for_turns(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Return the offsets of a run, whose angles neither wrap nor end whole turns from home."""
-        offsets = self.offsets(signals)
+    def deviations_modulo_turns(self, signals: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return the deviations of a run, with its angles unwrapped and their final whole turns removed."""
+        deviations = self.deviations(signals)
         for label, turn in whole_turns(self.model, self.labels).items():
             k = self.labels.index(label)
             apart = np.unwrap(signals[label] - self.values[k], period=turn)
             apart -= turn * np.rint(apart[-1] / turn)
-            offsets[:, k] = apart / (1 + abs(math.remainder(self.values[k], turn)))
-        return offsets
+            deviations[:, k] = apart / (1 + abs(math.remainder(self.values[k], turn)))
+        return deviations
 
 
 def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle: float | None) -> Trial:
     """Run a disturbance that is over at the time `lasts`, and wait for at most `settle` seconds more."""
     end = _end(inputs, lasts)
     held = {name: _Until(given, end) if callable(given) else given for name, given in inputs.items()}
-    home = _home(model, held, end)
-    if isinstance(home, str):
-        return Trial(home, None)
-    wait = settle or float(np.clip(_TIME_CONSTANTS / home.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
+    steady = _final_steady_state(model, held, end)
+    if isinstance(steady, str):
+        return Trial(steady, None)
+    wait = settle or float(np.clip(_TIME_CONSTANTS / steady.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
     times = _times(end, wait, model.period)
-    run = run_course(model, times, held, Course(is_over=_Arrival(home, end)), _RTOL, None)
+    run = run_with_options(model, times, held, RunOptions(is_over=_HasSettled(steady, end)), _RTOL, None)
     if run.status != "completed":
         return Trial(
             {"lost synchronism": "slips a pole", "diverged": "diverges"}.get(run.status, UNDECIDED), run
         )
-    return Trial(_outcome(run, home, end), run)
+    return Trial(_outcome(run, steady, end), run)
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,7 @@ def _end_of_function(name: str, function: Any, lasts: float | None) -> float:
     return end
 
 
-def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
+def _final_steady_state(model: System, inputs: Mapping[str, Any], end: float) -> _SteadyState | str:
     """Return the steady state under the inputs' final values, or why there is none."""
     frequency = inputs.get(GRID_FREQUENCY) if GRID_FREQUENCY not in model.names.short.values() else None
     last = schedule(model, inputs, 0.0, end + 1, STEP_UNDER_A_FUNCTION)[-1]
@@ -135,55 +139,57 @@ def _home(model: System, inputs: Mapping[str, Any], end: float) -> _Home | str:
     labels = after.circuit.unturned or list(solution.point)
     angle = after.circuit.grid_angles[0] if frequency is not None else None
     if not angle or abs(slip := a_second_later[angle] - final[angle]) < _STILL:
-        return _Home(after, labels, np.array([solution.point[label] for label in labels]), decay)
+        return _SteadyState(after, labels, np.array([solution.point[label] for label in labels]), decay)
     return _off_nominal(after, slip / math.tau, labels, decay)
 
 
-def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: float) -> _Home | str:
-    """Find the steady state at another frequency by creeping there. Only what then stands still counts."""
+def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: float) -> _SteadyState | str:
+    """Find the steady state at another frequency by a slow ramp. It holds only the labels that are constant there."""
     slowly = min(_TIME_CONSTANTS / decay, _LONGEST_WAIT)
     times = slowly + min(10 * slowly, _LONGEST_WAIT) + np.linspace(0, 1, 8)  # it may decay more slowly there
-    run = run_course(model, times, {GRID_FREQUENCY: ramp(0, slowly, by=offset)}, PLAIN, _RTOL, None)
+    run = run_with_options(
+        model, times, {GRID_FREQUENCY: ramp(0, slowly, by=offset)}, DEFAULT_OPTIONS, _RTOL, None
+    )
     drift = {label: np.ptp(run.by_axis[label]) for label in labels} if run.status == "completed" else {}
     still = [label for label, change in drift.items() if change < min(0.1 * _NEAR, 1e-3 * abs(offset))]
     powers = {stage.signal("active") for stage in model.circuit.stages}
     if not powers <= set(still) or set(still).isdisjoint(model.names.driven):
         return "does not settle at the final frequency, even if that comes slowly"
-    return _Home(model, still, np.array([run.by_axis[label][-1] for label in still]), decay)
+    return _SteadyState(model, still, np.array([run.by_axis[label][-1] for label in still]), decay)
 
 
 def _times(end: float, wait: float, period: float) -> np.ndarray:
     """Return times that are close while the current may peak. A sampled model is judged at its instants."""
-    fine = np.arange(0, end + min(_CLOSELY, wait), max(_FINE, end / 50_000))
+    fine = np.arange(0, end + min(_FINELY_SAMPLED, wait), max(_FINE, end / 50_000))
     coarse = np.arange(fine[-1] + _COARSE, end + wait, max(_COARSE, wait / 20_000))
     times = np.concatenate([fine, coarse, [end + wait]])
     return np.unique(np.ceil(times / period - 1e-6) * period) if period else times
 
 
 @dataclass
-class _Arrival:
-    """Ends a run that is well within reach of home, or that has come to rest elsewhere."""
+class _HasSettled:
+    """Ends a run that is near the steady state, or that has come to rest elsewhere."""
 
-    home: _Home
+    steady: _SteadyState
     end: float
     _last: list[tuple[float, np.ndarray]] = field(default_factory=list)
 
     def __call__(self, t: float, point: Point) -> bool:
         if t <= self.end:
             return False
-        offsets, before = self.home.offsets(point), self._last[-1:]
-        self._last = [(t, offsets)]
-        is_still = any(abs(offsets - earlier).max() < _STILL * (t - then) for then, earlier in before)
-        return bool(abs(offsets).max() < 0.5 * _NEAR or is_still)
+        deviations, before = self.steady.deviations(point), self._last[-1:]
+        self._last = [(t, deviations)]
+        is_still = any(abs(deviations - earlier).max() < _STILL * (t - then) for then, earlier in before)
+        return bool(abs(deviations).max() < 0.5 * _NEAR or is_still)
 
 
-def _outcome(run: Simulation, home: _Home, end: float) -> str:
-    offsets = home.offsets(run.by_axis)
-    if abs(offsets[-1]).max() >= _NEAR:  # finding the angles takes four operating points
-        offsets = home.offsets_but_for_turns(run.by_axis)
-    if abs(offsets[-1]).max() < _NEAR:
+def _outcome(run: Simulation, steady: _SteadyState, end: float) -> str:
+    deviations = steady.deviations(run.by_axis)
+    if abs(deviations[-1]).max() >= _NEAR:  # finding the angles takes four operating points
+        deviations = steady.deviations_modulo_turns(run.by_axis)
+    if abs(deviations[-1]).max() < _NEAR:
         return RETURNS
-    recent = offsets[run.time >= run.time[-1] - (run.time[-1] - end) / 4]
+    recent = deviations[run.time >= run.time[-1] - (run.time[-1] - end) / 4]
     widest = recent[:, np.ptp(recent, axis=0).argmax()]
     if np.ptp(widest) < _NEAR:
         return "latches at another equilibrium"

@@ -1,4 +1,7 @@
-"""The largest disturbance of a family that a system rides through."""
+"""The largest disturbance of a family that a system rides through, such as the critical clearing time.
+
+It bisects on the size, with one simulation for each trial, and then probes below the answer for a failing window.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 
 Family = Callable[[float], Mapping[str, Any]]
 
-MOST_POINTS = 10_000
+_MOST_POINTS = 10_000
 _PROBES = 8  # parts into which the sizes below an answer are cut, in the search for a failing window
 _SMALLEST = 1e-4  # of the range; below it the answer is the range's start
 
@@ -352,8 +355,8 @@ def _device(stage: Stage) -> str:
 
 
 def _mapped(search: _Bisection, points: Points, executor: Executor | None, progress: bool) -> WithstandMap:
-    if points.size > MOST_POINTS:
-        raise ParameterError(f"over makes {points.size:,} searches, and the limit is {MOST_POINTS:,}.")
+    if points.size > _MOST_POINTS:
+        raise ParameterError(f"over makes {points.size:,} searches, and the limit is {_MOST_POINTS:,}.")
     check_executor(executor)
     # A lambda does not pickle otherwise.
     task = cloudpickle.dumps((search, points.model)) if executor else b""

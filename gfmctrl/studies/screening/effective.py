@@ -4,7 +4,8 @@ A swing equation behind a reactance answers a change ω of the grid's frequency,
 
     ΔP = −(1/droop + 2H·s) / (1 + (D·s + 2H·s²)/(K·ω₁))·ω,
 
-where K is the synchronising coefficient. That form is fitted to a simulated response.
+where K is the synchronising coefficient. That form is fitted to a simulated response by nonlinear least
+squares. For the swing equation see P. Kundur, Power System Stability and Control, McGraw-Hill, 1994.
 """
 
 import math
@@ -22,7 +23,7 @@ from ...errors import NotApplicableError
 from ...simulation import ramp, simulate
 from .plant import Converter
 
-FALL, RAMP = 2e-4, 0.05  # pu of frequency, and s; so small that the response is linear
+_FALL, _RAMP = 2e-4, 0.05  # pu of frequency, and s; so small that the response is linear
 _WITHOUT_INERTIA, _WORST_MISFIT = 0.03, 0.05  # shares of the peak
 _NO_RESPONSE = 1.0  # pu of power per pu of frequency; a droop of 100 %
 _SAMPLES = 2000
@@ -83,15 +84,15 @@ def effective(model: Converter) -> Effective:
     if (state := model.solution.verdict) != Verdict.STABLE:
         raise NotApplicableError(f"the model is {state} at its own grid and load.")
     wait = 12 / -model.solution.poles.real.max()
-    time = (RAMP + float(np.clip(wait, 0.5, 100))) * np.linspace(0, 1, _SAMPLES) ** 2
-    run = simulate(model, time, f_g=ramp(0, RAMP, by=-FALL * model.values["f1"]))
+    time = (_RAMP + float(np.clip(wait, 0.5, 100))) * np.linspace(0, 1, _SAMPLES) ** 2
+    run = simulate(model, time, f_g=ramp(0, _RAMP, by=-_FALL * model.values["f1"]))
     P = run[model.circuit.stage().signal("active")]
-    response = (P - P[0]) / FALL
+    response = (P - P[0]) / _FALL
     peak, gain = abs(response).max(), float(response[-1])
     if run.status != "completed" or np.ptp(response[-_SAMPLES // 10 :]) > 0.01 * max(peak, _NO_RESPONSE):
         raise NotApplicableError(f"the power has not settled after {run.time[-1]:.3g} s.")
     if peak < _NO_RESPONSE:
-        return Effective(0.0, 0.0, math.inf, 0.0, time, FALL * response, 0 * time)
+        return Effective(0.0, 0.0, math.inf, 0.0, time, _FALL * response, 0 * time)
 
     H, D, fitted = 0.0, gain, _droop_alone(time, response, gain)
     # A well-damped machine can respond exactly as a droop does, so inertia is claimed only where it is needed.
@@ -101,7 +102,7 @@ def effective(model: Converter) -> Effective:
     if misfit > _WORST_MISFIT or H < 0:
         H = D = math.nan
     droop = 1 / gain if abs(gain) > 1e-3 * peak else math.inf
-    return Effective(H, D, droop, misfit, time, FALL * response, FALL * fitted)
+    return Effective(H, D, droop, misfit, time, _FALL * response, _FALL * fitted)
 
 
 def _droop_alone(time: np.ndarray, response: np.ndarray, gain: float) -> np.ndarray:
@@ -131,8 +132,8 @@ def _machine(time: np.ndarray, response: np.ndarray, gain: float) -> tuple[float
 
 
 def _ramped(to_unit_ramp: Callable[[np.ndarray], np.ndarray], time: np.ndarray) -> np.ndarray:
-    """Return the response to a ramp that ends at 1, given that to one without end."""
-    return (to_unit_ramp(time) - to_unit_ramp(np.maximum(time - RAMP, 0))).real / RAMP
+    """Return the response to a ramp from 0 to 1, as the difference of two shifted responses to a unit ramp."""
+    return (to_unit_ramp(time) - to_unit_ramp(np.maximum(time - _RAMP, 0))).real / _RAMP
 
 
 def _best(fitted: Callable[[np.ndarray], np.ndarray], response: np.ndarray, starts: np.ndarray) -> np.ndarray:

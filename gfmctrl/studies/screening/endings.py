@@ -1,4 +1,4 @@
-"""The verdicts of a test, and what a plant does after a step."""
+"""What a plant does after a step, and the verdict that this gives."""
 
 from typing import NamedTuple
 

@@ -15,7 +15,7 @@ from ...simulation.events import Event, pulse, ramp, step
 from ...simulation.schedule import GRID_FREQUENCY
 from .plant import USUAL_Q_MAX, Plant
 
-FIRST = 0.1  # s; when the first step comes
+_FIRST_STEP = 0.1  # s; when the first step comes
 _LEAD_IN = 0.3  # s, in which the grid is brought to the frequency that a ramp starts from
 _LONGEST_HOLD = 100.0  # s
 UNITS = ("plant", "copy")  # the devices of an island
@@ -119,7 +119,7 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
     model, stage = plant.delivering(plant.on_grid(plan.scr, test.xr), plan.P, Q, test.V), plant.stage
     angle, magnitude, scr = stage.signal("angle"), stage.signal("magnitude"), plant.key("scr")
     inputs: dict[str, list[Event]] = defaultdict(list)
-    begin, voltage, moments = FIRST, model.value(magnitude), []
+    begin, voltage, moments = _FIRST_STEP, model.value(magnitude), []
     is_ramp = test.kind == "frequency_ramp"
     if starts_off_nominal := is_ramp and first["from"] != frequency:
         inputs[GRID_FREQUENCY].append(ramp(0, _LEAD_IN, to=first["from"] / frequency * plant.f1))
@@ -178,11 +178,11 @@ def _island(plant: Plant, test: Procedure, scr: float, given: Step) -> Experimen
     system = network.Network(parts, f1=plant.f1).trim(targets, [by for _, by in flow.values()])
     own, copied = (f"{unit}.{plant.stage.converter_current}" for unit in UNITS)
     signals = PccSignals("plant.P_bus", "plant.Q_bus", "PCC.V", own, "plant.f", copied)
-    opening = Moment(FIRST, FIRST, 0.0, {"main.closed": 0})
-    return Experiment(system, {"main.closed": [step(FIRST, to=0)]}, [opening], signals)
+    opening = Moment(_FIRST_STEP, _FIRST_STEP, 0.0, {"main.closed": 0})
+    return Experiment(system, {"main.closed": [step(_FIRST_STEP, to=0)]}, [opening], signals)
 
 
 def settling_time(model: System, time_constants: float) -> float:
     """Return a multiple of the slowest time constant, in whole tenths of a second."""
     decay = -model.solution.poles.real.max()
-    return math.ceil(10 * min(time_constants / decay, _LONGEST_HOLD)) / 10 if decay > 0 else FIRST
+    return math.ceil(10 * min(time_constants / decay, _LONGEST_HOLD)) / 10 if decay > 0 else _FIRST_STEP

@@ -1,4 +1,4 @@
-"""The limiter that leaves a plant without a stable operating point, found by lifting each limit in turn."""
+"""The limiter that leaves a plant without a stable operating point, found by raising each limit in turn."""
 
 import contextlib
 from collections.abc import Iterator

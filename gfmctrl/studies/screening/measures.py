@@ -11,12 +11,10 @@ from scipy.signal import find_peaks
 from ...model.interface import System
 from ...simulation import Simulation
 from .experiments import PccSignals
-from .plant import Converter
-from .small_signal import at_operating_point
 
 STILL = 0.01  # pu; a smaller change counts as none
 _AT_REST = 2e-4  # pu, or Hz
-_JUST = 1e-9  # s
+_TIME_TOLERANCE = 1e-9  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,7 @@ class Waveforms:
 
     def window(self, start: float, end: float) -> "Waveforms":
         """Return the samples from the last before `start` to the last before `end`, with time counted from `start`."""
-        first, last = np.searchsorted(self.time, [start - _JUST, end - _JUST])
+        first, last = np.searchsorted(self.time, [start - _TIME_TOLERANCE, end - _TIME_TOLERANCE])
         kept = slice(max(first - 1, 0), last)
         return Waveforms(self.time[kept] - start, {key: y[kept] for key, y in self.curves.items()})
 
@@ -97,11 +95,6 @@ def lasting(kind: str, window: Waveforms, size: float) -> dict[str, float]:
     return found
 
 
-def least_damping(model: Converter, band: tuple[float, float] | None) -> float:
-    """Return the least damping ratio of the modes in a `band` in Hz that show at the PCC; 1 if there are none."""
-    return at_operating_point(model).least_damping(band)
-
-
 def ringing(window: Waveforms, band: tuple[float, float]) -> float:
     """Return the least damping ratio that the active current, reactive current and voltage show; 1 if none rings.
 
@@ -113,8 +106,8 @@ def ringing(window: Waveforms, band: tuple[float, float]) -> float:
 
 def _decay_of_swings(time: np.ndarray, y: np.ndarray, band: tuple[float, float]) -> float:
     """Return the damping ratio by the logarithmic decrement, over whole periods from the largest swing in a band."""
-    turns = np.sort(np.concatenate([find_peaks(side * y, prominence=STILL)[0] for side in (1, -1)]))
-    swings, f = abs(np.diff(y[turns])), 0.5 / np.diff(time[turns])
+    extrema = np.sort(np.concatenate([find_peaks(side * y, prominence=STILL)[0] for side in (1, -1)]))
+    swings, f = abs(np.diff(y[extrema])), 0.5 / np.diff(time[extrema])
     is_in_band = (f >= band[0]) & (f <= band[1]) & (swings >= STILL)
     ratios = [1.0]
     for is_kept, group in groupby(range(len(swings)), key=is_in_band.__getitem__):

@@ -21,7 +21,7 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return min(verdicts, key=_ORDER.index, default=Verdict.INCONCLUSIVE)
 
 
-def shown(measure: str, value: float) -> str:
+def _shown(measure: str, value: float) -> str:
     """Format a measure's value with its unit."""
     if not math.isfinite(value):
         endless = {"droop": "none", "voltage_outside": "unending"}
@@ -66,12 +66,12 @@ class Check(NamedTuple):
         wanted = self.requirement
         bounds = {"at least": wanted.at_least, "at most": wanted.at_most}
         return ", ".join(
-            f"{side} {shown(wanted.measure, x)}" for side, x in bounds.items() if math.isfinite(x)
+            f"{side} {_shown(wanted.measure, x)}" for side, x in bounds.items() if math.isfinite(x)
         )
 
     @property
     def measured(self) -> str:
-        return shown(self.requirement.measure, self.value)
+        return _shown(self.requirement.measure, self.value)
 
     def sentence(self) -> str:
         if self.verdict == Verdict.INCONCLUSIVE:
@@ -137,13 +137,11 @@ class Outcome(Printable):
             return "It meets every threshold, and settles after every step."
         how = ", with no lasting loss of power" if self.test.keeps_power else ""
         how += ", by its droop" if self.test.needs_droop else ""
-        return (
-            f"It settles after every step{how}. No number is stated, so nothing else is judged.{self._doubt}"
-        )
+        return f"It settles after every step{how}. No number is stated, so nothing else is judged.{self._warning}"
 
     @property
-    def _doubt(self) -> str:
-        """What an operator would object to in a test that is passed without a number."""
+    def _warning(self) -> str:
+        """A warning for a test that has no threshold, and so is passed on settling alone."""
         if any(reading.values.get("droop") == math.inf for reading in self.readings):
             return " Its power does not follow the frequency, so it shows no droop."
         change = max((reading.values.get("power_change", 0.0) for reading in self.readings), key=abs)
@@ -180,7 +178,7 @@ class Outcome(Printable):
         judged, spans = {check.requirement.measure for check in self.checks}, []
         for measure in (name for name in KINDS[self.test.kind].measures if name not in judged):
             if values := [x for r in self.readings if not math.isnan(x := r.values.get(measure, math.nan))]:
-                ends = dict.fromkeys(shown(measure, x) for x in (min(values), max(values)))
+                ends = dict.fromkeys(_shown(measure, x) for x in (min(values), max(values)))
                 spans.append(f"{MEASURES[measure].label} {' to '.join(ends)}")
         return f"Measured, and not judged: {'; '.join(spans)}." if spans else ""
 
@@ -191,7 +189,7 @@ class Outcome(Printable):
     def steps(self) -> Table:
         measures = KINDS[self.test.kind].measures
         rows = [
-            [r.conditions, r.step, *(shown(m, r.values.get(m, math.nan)) for m in measures), r.ending.words]
+            [r.conditions, r.step, *(_shown(m, r.values.get(m, math.nan)) for m in measures), r.ending.words]
             for r in self.readings
         ]
         return Table(["conditions", "step", *(m.replace("_", " ") for m in measures), "the model"], rows)

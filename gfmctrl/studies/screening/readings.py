@@ -15,9 +15,9 @@ from ...io.suites.suite import KINDS, Procedure
 from ...model.interface import System
 from ...simulation import Simulation
 from ...simulation.ride_through.recovery import RETURNS, UNDECIDED, trial
-from ...simulation.run import run_course
+from ...simulation.run import run_with_options
 from ...simulation.schedule import GRID_FREQUENCY
-from ...simulation.trajectory import PLAIN
+from ...simulation.trajectory import DEFAULT_OPTIONS
 from . import limiters, measures, sampled_pair, small_signal
 from .endings import SETTLES, UNREACHED, Ending
 from .experiments import Experiment, Moment, Plan, described, experiment, settling_time
@@ -82,14 +82,14 @@ def _obstacle(plant: Plant, test: Procedure, plan: Plan, system: System) -> Endi
 def _run(setup: Experiment) -> tuple[str, Simulation]:
     """Return what the plant does in the end, in the words of `trial`, and a run that shows it."""
     is_ramp, held = GRID_FREQUENCY in setup.inputs, None
-    # Off the nominal frequency a trial takes a long run to find the steady state, which is mostly plain.
+    # Off the nominal frequency `trial` needs a long extra run to find the steady state, so try a plain run first.
     if setup.ends_off_nominal:
         held = _hold(setup)
         if held[0] != _MOVING:
             return held
     outcome, tried = trial(setup.system, setup.inputs, None, None)
     if is_ramp and "operating point" in outcome:
-        # A ramp leaves the stable point that it began at, but many turns away, where the search may not reach.
+        # After a ramp the stable operating point still exists, but many turns away, where Newton's method may miss it.
         return held or _hold(setup)
     return outcome, _plain_run(setup, _SHOWN, 2e-4) if tried is None else tried
 
@@ -112,7 +112,7 @@ def _plain_run(setup: Experiment, hold: float, spacing: float) -> Simulation:
     times = np.linspace(0, end, 1 + min(round(end / spacing), 50_000))
     if period := setup.system.period:  # between its instants a sampled model ripples
         times = np.unique(np.round(times / period)) * period
-    return run_course(setup.system, times, setup.inputs, PLAIN, 1e-6, None)
+    return run_with_options(setup.system, times, setup.inputs, DEFAULT_OPTIONS, 1e-6, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,7 +208,7 @@ class _Judge:
     ) -> Ending:
         """Judge the steady state that a step has reached, and add to `found` what its equations show."""
         if self.test.kind == "islanding":
-            # A run ends on arrival, but a voltage that rests outside its band stays there.
+            # A run ends once it has settled, but a voltage that rests outside its band stays there.
             low, high = self.test.band("voltage_outside") or (0, math.inf)
             if not low <= measures.steady_values(after, self.setup.signals)["V"] <= high:
                 found["voltage_outside"] = math.inf

@@ -22,7 +22,7 @@ from .outcome import Outcome, worst
 from .plant import USUAL_Q_MAX, Converter, Plant
 from .readings import read
 
-DISCLAIMER = "This screens a model and certifies nothing."
+_DISCLAIMER = "This screens a model and certifies nothing."
 _SCOPE = (
     "The model is balanced and averaged, and has no protection, so nothing trips it; compare the peak currents with "
     "what the hardware can carry. Power and voltage are those at the PCC. A damping ratio is that of the least "
@@ -56,7 +56,7 @@ class Screening(Document):
     effective: Effective | None
     _why_no_effective: str
 
-    footer = f"{DISCLAIMER} Only the operator's own documents say what it requires."
+    footer = f"{_DISCLAIMER} Only the operator's own documents say what it requires."
 
     @property
     def passed(self) -> bool:
@@ -120,7 +120,7 @@ class Screening(Document):
                 "verdict": self.verdict,
                 "reason": self.reason,
                 "passed": self.passed,
-                "scope": f"{DISCLAIMER} {_SCOPE}",
+                "scope": f"{_DISCLAIMER} {_SCOPE}",
                 "tests": [outcome.to_dict() for outcome in self.outcomes],
                 "effective": found and {name: getattr(found, name) for name in ("H", "D", "droop", "misfit")},
                 "parameters": self.model.parameters,
@@ -232,11 +232,11 @@ def _reason(outcomes: Sequence[Outcome]) -> str:
     groups = {
         "Failed": [o for o in outcomes if o.verdict == Verdict.FAILED],
         "Not run or not judged": [o for o in outcomes if o.verdict == Verdict.INCONCLUSIVE],
-        "Passed on settling alone, for want of a number": [o for o in passed if not o.checks],
+        "Passed on settling alone, since no threshold is stated": [o for o in passed if not o.checks],
     }
     sentences += [
         f"{label} ({'; '.join(o.name for o in group)})." for label, group in groups.items() if group
     ]
     if with_stand_in := sum(bool(outcome.stand_ins) for outcome in outcomes):
         sentences.append(f"There is a stand-in in {count(with_stand_in, 'test')}.")
-    return " ".join([*sentences, DISCLAIMER])
+    return " ".join([*sentences, _DISCLAIMER])

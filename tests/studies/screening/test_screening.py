@@ -11,7 +11,7 @@ from gfmctrl.cli import main
 from gfmctrl.io.suites.reader import load_suite
 from gfmctrl.studies.screening import readings
 from gfmctrl.studies.screening.effective import effective
-from gfmctrl.studies.screening.measures import least_damping
+from gfmctrl.studies.screening.small_signal import at_operating_point
 
 JUMP = 'kind = "phase_jump"\nscr = 3\nxr = 6\nP = 0.5\nsteps = [{ degrees = -10 }]\n'
 ISLAND = (
@@ -113,9 +113,9 @@ def test_damping_is_that_of_the_swing_and_ignores_hidden_modes():
 
     model = machine(H=5, D=60, scr=1 / 0.35, xr=math.inf)
     swing = 60 / (2 * math.sqrt(2 * 5 * 100 * np.pi / 0.5))
-    assert least_damping(model.add(ringing()), (0.1, 10)) == pytest.approx(swing, rel=0.02)
-    assert least_damping(model.sampled(1e-4), (0.1, 10)) == pytest.approx(swing, rel=0.02)
-    assert least_damping(model, (5, 10)) == 1
+    assert at_operating_point(model.add(ringing())).least_damping((0.1, 10)) == pytest.approx(swing, rel=0.02)
+    assert at_operating_point(model.sampled(1e-4)).least_damping((0.1, 10)) == pytest.approx(swing, rel=0.02)
+    assert at_operating_point(model).least_damping((5, 10)) == 1
 
 
 @pytest.mark.parametrize(("H", "D", "scr"), [(3, 40, 3), (5, 100, 10), (8, 20, 2)])

@@ -124,14 +124,16 @@ def test_swings_that_saturate_the_damping_fail_although_the_poles_are_damped(run
 
     model = plain(machine(), gfm.voltage_source())
     outcome = run(model, "rte", "Phase jump", scr=10, P=0.5, steps="[{ per_X = 0.6 }]")
-    assert measures.least_damping(model, (0.1, 10)) > 0.4 and outcome.verdict == verdict
+    assert (
+        small_signal.at_operating_point(model).least_damping((0.1, 10)) > 0.4 and outcome.verdict == verdict
+    )
 
 
 def test_a_steps_fast_transient_does_not_lower_the_damping(run):
     outcome = run(gfm.schemes.droop(), "rte", "SCR jump", P=-0.95, steps="[{ from = 2, to = 20 }]")
     (reading,) = outcome.readings
     weak = Plant(gfm.schemes.droop(), None).delivering(gfm.schemes.droop(scr=2), -0.95, 0, 1)
-    linear = measures.least_damping(weak.replace(scr=20), (0.1, 10))
+    linear = small_signal.at_operating_point(weak.replace(scr=20)).least_damping((0.1, 10))
     assert reading.values["damping"] == pytest.approx(linear, abs=0.01)
 
 
