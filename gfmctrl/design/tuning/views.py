@@ -169,7 +169,7 @@ class LoopView(_ResponseView):
             system, inputs, outputs = self._wiring
         except GfmError:
             return False
-        designs = {name: np.array([value]) for name, value in design.items()}
+        designs = {name: np.array([value], float) for name, value in design.items()}
         return any(
             injected.response.shape == true.response.shape
             and abs(injected.response - true.response).max() < 0.1 * abs(true.response).max()
