@@ -163,7 +163,7 @@ class LoopView(_ResponseView):
         return [float(row[0]) for row in self._excesses(_sensitivity(design.loop(self.signal)), limits)]
 
     def can_batch(self, design: Mapping[str, float]) -> bool:
-        # An island's angles are relative to its reference unit, so an injection in that unit's own loop shows nothing.
+        # An island's equations hold its reference unit's angle fixed, so there an injection does not give the loop.
         true = _sensitivity(self.model.replace(**design).loop(self.signal))
         try:
             system, inputs, outputs = self._wiring

@@ -89,9 +89,10 @@ def test_in_a_network_a_requirement_holds_for_each_device():
     assert 1.19 < max(peaks) <= 1.2
 
 
-def test_the_loop_of_an_islands_reference_is_not_taken_from_an_injection():
-    island = pair(nw.load("town", "B", R=2))
-    assert [LoopView(f"{name}.theta", island).can_batch({"k_p": 5}) for name in ("c1", "c2")] == [False, True]
+@pytest.mark.parametrize("name", ["c1", "c2"])
+def test_a_loop_is_taken_from_an_injection_on_a_grid_but_not_in_an_island(name):
+    assert LoopView(f"{name}.theta", pair(nw.source("grid", "A", scr=5, xr=10))).can_batch({"k_p": 5})
+    assert not LoopView(f"{name}.theta", pair(nw.load("town", "B", R=2))).can_batch({"k_p": 5})
 
 
 @pytest.mark.parametrize("signal", ["theta", "v"])

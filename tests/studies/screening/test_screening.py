@@ -163,6 +163,7 @@ def test_a_delay_is_named_where_it_stands_in_for_sampling(suite):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*5 pu is implausible")
 def test_what_does_not_pass(suite, values, test, verdict, words):
     outcome = only(machine(**values), suite(test))
     assert outcome.verdict == verdict and words in outcome.reason
@@ -187,6 +188,7 @@ def test_bad_arguments():
 
 
 @pytest.mark.parametrize(("P", "least", "status"), [(0.5, 0.2, 0), (0.5, 2, 1), (5, 0.2, 3), (0.5, "'x'", 2)])
+@pytest.mark.filterwarnings("ignore:.*5 pu is implausible")
 def test_the_command(suite, tmp_path, capsys, P, least, status):
     case, page = tmp_path / "case.toml", tmp_path / "page.html"
     case.write_text(
