@@ -69,6 +69,19 @@ def test_a_scan_through_the_swing_mode_finds_it():
     assert result.modes.poles[0] == pytest.approx(0.56 + 11.7j, abs=0.3)  # from the swing equation by hand
 
 
+def test_a_swing_that_grows_just_below_the_band_is_not_called_stable():
+    model = gfm.schemes.psc(scr=2, xr=10).swap("psc", gfm.vsm(H=200, D=20)).insert(gfm.lowpass(5), "P")
+    result = gfm.black_box(scan(model, 0.01, low=0.5, n=60), scr=2, xr=10)
+    assert model.poles()[0].real > 0 and abs(model.poles()[0]) < 2 * np.pi * 0.5
+    assert result.verdict == "inconclusive" and "Scan down to" in result.advice[0]
+
+
+def test_exact_samples_are_trusted_above_their_band():
+    model = gfm.schemes.psc_avc_cc(scr=5, xr=10)
+    result = gfm.black_box(scan(model, high=150, n=60), scr=5, xr=10)
+    assert result.verdict == gfm.modes(model).verdict == "stable"
+
+
 def test_a_scan_that_ends_below_the_synchronous_resonance_is_not_called_stable():
     result = gfm.black_box(scan(gfm.schemes.psc(k_p=40), 0.01, high=10), scr=5, xr=100)
     assert result.verdict == "inconclusive" and "Scan up to 100 Hz" in result.reason
