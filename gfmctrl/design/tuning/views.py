@@ -93,14 +93,14 @@ class _ResponseView(View):
         """The system, its inputs and its outputs."""
         raise NotImplementedError
 
-    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
+    def _excesses(self, modal: _ModalForm, limits: Limits) -> list[np.ndarray]:
         raise NotImplementedError
 
     def batch(self, designs: Designs, limits: Limits) -> np.ndarray:
         system, inputs, outputs = self._wiring
         found = np.full((len(limits), len(next(iter(designs.values())))), np.nan)
         for places, matrices, timebase in state_spaces(system, designs, inputs, outputs):
-            found[:, places] = self._excesses(_PartialFractions.of(matrices, timebase), limits)
+            found[:, places] = self._excesses(_ModalForm.of(matrices, timebase), limits)
         return found
 
 
@@ -132,11 +132,11 @@ class StepView(_ResponseView):
     def _wiring(self) -> tuple[System, list[str], list[str]]:
         return self.model, [self.source], [self.signal]
 
-    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
+    def _excesses(self, modal: _ModalForm, limits: Limits) -> list[np.ndarray]:
         return [
-            excess(name, fractions.step_error(0).max(axis=1), bound)
+            excess(name, modal.step_error(0).max(axis=1), bound)
             if name == "max_overshoot"
-            else _settling_excess(abs(fractions.step_error(bound)).max(axis=1))
+            else _settling_excess(abs(modal.step_error(bound)).max(axis=1))
             for name, bound in limits.items()
         ]
 
@@ -174,7 +174,7 @@ class LoopView(_ResponseView):
             injected.response.shape == true.response.shape
             and abs(injected.response - true.response).max() < 0.1 * abs(true.response).max()
             for injected in (
-                _PartialFractions.of(*found[1:]) for found in state_spaces(system, designs, inputs, outputs)
+                _ModalForm.of(*found[1:]) for found in state_spaces(system, designs, inputs, outputs)
             )
         )
 
@@ -186,8 +186,8 @@ class LoopView(_ResponseView):
             system = system.injected(label, source)
         return system, sources, labels
 
-    def _excesses(self, fractions: _PartialFractions, limits: Limits) -> list[np.ndarray]:
-        S = _SensitivityMargins(fractions)
+    def _excesses(self, modal: _ModalForm, limits: Limits) -> list[np.ndarray]:
+        S = _SensitivityMargins(modal)
         return [excess(name, getattr(S, _MARGINS[name]), bound) for name, bound in limits.items()]
 
 
@@ -236,18 +236,16 @@ def _settling_excess(deviation: Any) -> Any:
     return np.log(np.maximum(deviation, BAND**2) / BAND) / -math.log(BAND)
 
 
-def _sensitivity(L: control.StateSpace) -> _PartialFractions:
+def _sensitivity(L: control.StateSpace) -> _ModalForm:
     period, inverse = float(L.dt or 0), np.linalg.inv(np.eye(len(L.D)) + L.D)
     A, B = L.A - L.B @ inverse @ L.C, L.B @ inverse
     if period:
         A, B = (A - np.eye(len(A))) / period, B / period
-    return _PartialFractions.of(
-        Matrices(A[None], B[None], (-inverse @ L.C)[None], inverse[None]), Timebase(period)
-    )
+    return _ModalForm.of(Matrices(A[None], B[None], (-inverse @ L.C)[None], inverse[None]), Timebase(period))
 
 
 @dataclass(frozen=True)
-class _PartialFractions:
+class _ModalForm:
     """Responses as D + Σ residue/(s − eigenvalue). With a `period`, s stands for (z − 1)/period."""
 
     eigenvalues: np.ndarray
@@ -256,7 +254,7 @@ class _PartialFractions:
     period: np.ndarray
 
     @classmethod
-    def of(cls, matrices: Matrices, timebase: Timebase) -> _PartialFractions:
+    def of(cls, matrices: Matrices, timebase: Timebase) -> _ModalForm:
         A, B, C, D = map(np.nan_to_num, matrices)
         # A delay line has a repeated pole without a full set of eigenvectors, which a tiny perturbation splits.
         noise = 1e-13 * np.random.default_rng(0).normal(size=A.shape[1:])
@@ -303,7 +301,7 @@ class _PartialFractions:
 class _SensitivityMargins:
     """The margins of loops, given S = (I + L)⁻¹. `analysis.margins` explains the eigenvalues μ of S."""
 
-    def __init__(self, S: _PartialFractions) -> None:
+    def __init__(self, S: _ModalForm) -> None:
         self.w, self.S = S.w, S.response
 
     @property
