@@ -10,7 +10,7 @@ from ..lti.linear import Linear
 from ..lti.poles import AXIS_TOLERANCE
 from ..lti.realisation.conversion import Matrices
 from ..lti.realisation.rational import Rational
-from .systems import require_view
+from ..model.interface import require_view
 
 
 def loop_gain(loop: Any) -> Linear:

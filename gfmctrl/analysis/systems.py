@@ -2,16 +2,15 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import control
 import numpy as np
 import scipy.linalg
 
-from ..errors import GfmError, NotApplicableError, ParameterError
+from ..errors import GfmError, NotApplicableError
 from ..lti.realisation.conversion import Matrices
 from ..lti.response import samples_in_band
-from ..model.interface import is_system
 
 TWO_PI = 2 * np.pi
 
@@ -36,21 +35,6 @@ def guarded(analysis: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
             ) from error
 
     return run
-
-
-def require_view(system: Any) -> None:
-    """Refuse a whole model where one of its python-control systems is needed."""
-    if is_system(system):
-        raise ParameterError(f"give a view of the model, such as {_a_view_of(system)}.")
-
-
-def _a_view_of(model: Any) -> str:
-    circuit = model.circuit
-    loops = [f'model.loop("{frame.angle}")' for frame in circuit.frames[:1]]
-    names = [
-        f'"{name}"' if model.is_network or len(circuit.devices) > 1 else "" for name in circuit.devices[:1]
-    ]
-    return " or ".join([*loops, *(f"model.admittance({name})" for name in names)]) or "model.ss()"
 
 
 def samples(data: control.FrequencyResponseData, skip: Sequence[float] = ()) -> tuple[np.ndarray, np.ndarray]:

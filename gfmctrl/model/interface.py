@@ -117,3 +117,18 @@ def is_system(subject: object) -> TypeGuard[System]:
 def require_system(subject: object) -> None:
     if not is_system(subject):
         raise ParameterError(f"expected a Model, such as gfm.schemes.psc(), not {type(subject).__name__}.")
+
+
+def require_view(system: Any) -> None:
+    """Refuse a whole model where one of its python-control systems is needed."""
+    if is_system(system):
+        raise ParameterError(f"give a view of the model, such as {_a_view_of(system)}.")
+
+
+def _a_view_of(model: System) -> str:
+    circuit = model.circuit
+    loops = [f'model.loop("{frame.angle}")' for frame in circuit.frames[:1]]
+    names = [
+        f'"{name}"' if model.is_network or len(circuit.devices) > 1 else "" for name in circuit.devices[:1]
+    ]
+    return " or ".join([*loops, *(f"model.admittance({name})" for name in names)]) or "model.ss()"

@@ -13,15 +13,13 @@ from ..lti.improper import Improper
 from ..lti.matrices import Matrices
 from ..lti.poles import damping
 from ..model.solution import Solution
+from ..scans import thresholds
 from ..scans.misfit import Misfit
 from ..scans.modes import FittedLoop, UncertainPoles, doubts, is_deciding
 from ..scans.refits import Refits
 from .parts import Part
 from .structure import Structure
 from .views import Views
-
-_VOLTAGE, _HERTZ = 0.01, 0.05  # departures from the measured point; that of the voltage is relative
-_POOR = 0.05  # RMS error of a fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +59,17 @@ class QualifiedSolution(Solution):
         island = next(island for island in self.structure.islands if bus in island.buses)
         slip = self.z[self.equations.unknowns.index(island.slip)] if island.is_islanded else 0.0
         V, f = self.point[f"{bus}.V_abs"], f1 + slip / math.tau
-        if abs(V / measured - 1) > _VOLTAGE or abs(f - f1) > _HERTZ:
+        if (
+            abs(V / measured - 1) > thresholds.VOLTAGE_DEPARTURE
+            or abs(f - f1) > thresholds.FREQUENCY_DEPARTURE
+        ):
             yield (
                 f"Scan {part.name} was measured at {measured:.4g} pu and {f1:g} Hz, but its bus is at {V:.4g} pu and "
                 f"{f:.5g} Hz, where the device may respond differently. Bring the network to that point, or scan again."
             )
         for correction in part.scan.fitted.corrections:
             yield f"Assumed of scan {part.name}: {correction}"
-        if part.scan.error > _POOR:
+        if part.scan.error > thresholds.POOR_FIT:
             yield f"The fit of scan {part.name} is off by {part.scan.error:.0%}, which limits the poles' accuracy."
 
     def _of_band(self) -> Iterator[str]:

@@ -6,11 +6,11 @@ import control
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.systems import require_view
 from ..errors import NotApplicableError
 from ..lti.complex_vector import require_2x2
 from ..lti.metadata import metadata_of
 from ..lti.response import frequency_response
+from ..model.interface import require_view
 from . import style
 from .phase import beside, continuous_phase, frame_phase, onto
 from .style import axes_grid, colour, decibels

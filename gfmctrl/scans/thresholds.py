@@ -101,3 +101,6 @@ IN_STEP = 0.05  # pu of current per rad; a device that lags its bus by less is s
 LAG_SPAN = 1.5  # below the synchronising mode, that lag grows at least in proportion over this ratio of f
 LAG_GROWTH = 1.2  # whereas at a real pole it grows by only 1.18
 ALWAYS_IN_STEP = 0.1  # Hz; a band that starts this low is taken to hold the synchronising mode
+VOLTAGE_DEPARTURE = 0.01  # relative; further from the measured voltage, results warn that Y may differ
+FREQUENCY_DEPARTURE = 0.05  # Hz; the same for the frequency, at which a droop of 3 % has moved P by 0.03 pu
+POOR_FIT = 0.05  # RMS error, above any usual noise; results warn that the poles are no surer
