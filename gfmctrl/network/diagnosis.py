@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.equations.composite import CompositeEquations
-from ..engine.equations.sparse import loose_direction
 from ..engine.equilibrium.search import Equilibria, heaviest
+from ..engine.equilibrium.sparse import loose_direction
 from ..errors import GfmError, NoOperatingPointError, NotApplicableError, SingularError
 from ..lti.names import grouped
 from .continuation import Continuation

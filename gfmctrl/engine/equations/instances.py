@@ -17,10 +17,10 @@ from sympy import Expr
 from ...lti.loops import SINGULAR
 from ..equilibrium.newton import select
 from ..equilibrium.problem import across_corners
+from ..equilibrium.sparse import Sparse
 from ..programs.compiled import Compiled
 from ..programs.corners import Differentiated, Local, examine_corner, side_step
 from .dense import Equations
-from .sparse import Sparse
 
 Sum = Mapping[str, float]  # a weight for each of some names
 ONE = "1"  # the name of a variable that is always 1

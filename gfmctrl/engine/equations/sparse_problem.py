@@ -15,9 +15,9 @@ from ...lti.poles import Timebase
 from ..equilibrium.elimination import solve
 from ..equilibrium.newton import Arguments, select, step_length
 from ..equilibrium.problem import COMPLEX_STEP, Linearisation, Problem, less_stable
+from ..equilibrium.sparse import Sparse, factorised
 from ..programs.corners import Differentiated, Local, side_step
 from .instances import Evaluation, SparseJacobian, stacked
-from .sparse import Sparse, factorised
 
 _LARGEST_DENSE = 60  # unknowns; up to here, solving all designs at once beats factorising each
 _MOST_MODES = 200  # with sensitivities

@@ -7,7 +7,7 @@ at once. A system in which that order gives a tiny pivot or a large multiplier g
 import numpy as np
 from scipy.linalg.lapack import dgesv, dgetrf
 
-from ..equations.sparse import Sparse
+from .sparse import Sparse
 
 _FEWEST_TO_SHARE = 100
 _LARGEST_MULTIPLIER = 1e3  # partial pivoting would keep it below 1

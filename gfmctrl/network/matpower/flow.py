@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import block_array, csc_array, diags_array
 
-from ...engine.equations.sparse import factorised
+from ...engine.equilibrium.sparse import factorised
 from ...errors import FileError
 from .tables import PQ, REFERENCE, Generator, Tables
 
