@@ -1,12 +1,12 @@
 """A network's operating point by continuation power flow, with a distributed slack where one slack will not do.
 
-Each device starts at zero current, with the loads and the shunts off. Generation, loads and shunts then
+Each device starts at zero current, with loads and shunts at 0.1 %. Generation, loads and shunts then
 rise together, so that a capacitor never acts without the load that it compensates, and a machine keeps the sign of
 its field. The equations are the dynamic ones, so the end point needs no further initialisation.
 
 On the way, generation and load do not quite match. A weak source cannot take up the difference, and machines without
 a governor would run away. A conductance at every device, in proportion to its rating, then takes it up, while the
-frequency is held or the sources rest. At full load it fades to 0.
+frequency is held or the sources supply no net power. At full load a second continuation removes it.
 
 Ajjarapu and Christy, "The continuation power flow: a tool for steady state voltage stability analysis", IEEE
 Trans. Power Syst., 1992, doi:10.1109/59.141737.
@@ -76,7 +76,7 @@ class Continuation:
         arguments: Sequence[float],
         angles: Collection[str],
     ) -> Reached:
-        """As `System.towards`."""
+        """Adjust the `free` set-points until signals reach their `wanted` values, as `System.towards` describes."""
         goal = self.extended(arguments)
         z, origin, is_found = self.rest(arguments)
         n = max(map(np.size, wanted.values()))
@@ -95,12 +95,12 @@ class Continuation:
             if self.has_droop:
                 z, orientation = rest_point(self.problem, rest, 1)
             else:
-                z, orientation = rest_point(self._slack_problem, self._with(rest, self._balanced), 1)
+                z, orientation = rest_point(self._slack_problem, self._with(rest, self._slack_targets), 1)
                 rest = self._with(rest, z[m:, 0].tolist())
         return z[:m, 0], rest, bool(orientation[0])
 
     def extended(self, arguments: Arguments) -> list[Any]:
-        return [*arguments, 1.0, *[0.0] * len(self._balanced)]
+        return [*arguments, 1.0, *[0.0] * len(self._slack_targets)]
 
     @cached_property
     def no_load(self) -> NoLoad:
@@ -159,10 +159,10 @@ class Continuation:
 
     def _with_slack(self, goal: Arguments, n: int) -> BranchPoint:
         m = len(self.problem.start)
-        if not self._balanced:
+        if not self._slack_targets:
             return BranchPoint(np.zeros((m, n)), np.zeros(n))
         search = FromNoLoad(self._slack_problem, self.no_load, False, self._floated)
-        balanced = search.from_rest(self._with(goal, self._balanced), n)
+        balanced = search.from_rest(self._with(goal, self._slack_targets), n)
         z, origin = balanced.z[:m], self._with(goal, list(balanced.z[m:]))
         orientation = solve(*self.problem(z, origin)[::-1])[1] * (balanced.orientation != 0)
         if self.has_droop and orientation.any():
@@ -211,7 +211,7 @@ class Continuation:
         return [one for one in self.structure.islands if one.is_islanded or (one.sources and one.devices)]
 
     @cached_property
-    def _balanced(self) -> list[float]:
+    def _slack_targets(self) -> list[float]:
         return [self._balance(island, {})[1] for island in self._islands]
 
     @cached_property
@@ -225,7 +225,7 @@ class Continuation:
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep what a search reads, which is compiled code, and not the structure with its users' blocks."""
-        names = ("problem", "no_load", "has_droop", "_balanced", "_slack_problem", "_not_floating")
+        names = ("problem", "no_load", "has_droop", "_slack_targets", "_slack_problem", "_not_floating")
         return {name: getattr(self, name) for name in names}
 
 

@@ -1,6 +1,6 @@
 """The rotational symmetry of a device: how its states change when all its vectors turn together.
 
-A device that synchronises is invariant under a rotation of the common frame. Its generator moves the unknowns z
+A device that synchronises is invariant under a rotation of the common frame. A small rotation moves the unknowns z
 by ξ(z) = Γ·z + a: a vector in the common frame by j times itself, an angle by 1, and a state in the converter's own
 frame not at all. Its equations f then obey ∂f/∂z·ξ + ∂f/∂V·jV = Γ·f. That is linear in Γ and a, so least squares on
 scattered points finds them, and blocks need declare nothing.
@@ -22,7 +22,7 @@ from ..engine.programs.derivatives import Jacobian
 from ..lti.names import axes, vectors
 from .element import ElementLaw
 
-INJECTION = "_injection"  # ends the name of a set-point that is 0 but for a linear view
+INJECTION = "_injection"  # ends the name of a set-point that serves only as the input of a linear view
 _EXACT = 1e-8
 _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 

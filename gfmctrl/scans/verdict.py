@@ -2,7 +2,8 @@
 
 The fit's modes in the band propose the verdict, and any `Doubt` makes it "inconclusive". Doubts come from the refits,
 from the misfit, and from the two ends of the band. The Nyquist count on the bare samples is a second opinion: it adds a
-doubt where it disagrees, and can lift those of the fit where it agrees.
+doubt where it disagrees, and can lift those of the fit where it agrees. The search for a critical grid strength asks it
+only where the fit has doubts.
 """
 
 from __future__ import annotations
@@ -262,7 +263,7 @@ def _has_integrator(f: np.ndarray, Y: np.ndarray) -> bool:
 
 
 def _shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
-    """Whether the admittance `Y` at the scan's lowest frequency `f`, in Hz, lies below the synchronising mode.
+    """Whether the scan's lowest frequency `f`, in Hz, lies below the synchronising mode, by the admittance `Y` there.
 
     There the converter turns with the voltage. Its answer to a voltage along q is then just its steady current
     turning, which is small and has nothing to do with its answer along d. Above the mode it is a source behind an
@@ -275,7 +276,7 @@ def _shows_synchronisation(f: float, Y: np.ndarray, in_per_unit: bool) -> bool:
     is_unlike_d = np.linalg.norm(along_q - real_matrix(1j) @ along_d) > th.ASYMMETRY * size
     if in_per_unit:
         return bool(is_unlike_d and size < th.MAX_CURRENT)
-    # Without a rating, an inductor behind a fast voltage control is told by the reactive current that it would mean.
+    # Reject a q response that implies a mostly reactive steady current: an inductor behind a fast voltage control.
     reactive, active = abs(along_q)
     return bool(is_unlike_d and reactive < max(active, th.NO_LOAD * np.linalg.norm(Y)))
 

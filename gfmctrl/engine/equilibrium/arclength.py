@@ -20,7 +20,7 @@ from .problem import Solvable
 _STEP = 0.3  # along the tangent, in the norm of `step_length`
 _LONGEST_CORRECTION = 0.1  # after a longer one, the point may be on another branch
 _MOST_STEPS = 30
-_SLACK = 0.8  # the share of the last tangent's norm, and of the predicted advance, that a step must keep
+_SLACK = 0.8  # a step whose slope or gain in λ falls below this share of the expected may hide two folds
 _STEPS_PAST_FOLD = 3  # a branch that soon turns forward again is no clear case
 _ARRIVED = 3e-3  # from this near, Newton's method does the rest
 _DIFFERENCE_STEP = 1e-6  # in λ, for the derivative of the residuals
@@ -47,7 +47,11 @@ class _CorrectedPoint(NamedTuple):
 def reach(
     equations: Solvable, z: np.ndarray, origin: Arguments, goal: Arguments, orientation: np.ndarray
 ) -> Reached:
-    """Do as `newton.follow` does, but sooner, and without finding where a branch ends."""
+    """Follow the solutions `z` from `origin` to `goal`; the progress is 1 where that succeeds.
+
+    `orientation` is the sign of det J at the start, or 0 where there is no solution. It is quicker than
+    `newton.follow`, and does not find where a branch ends.
+    """
     direct = newton(equations, z, goal, orientation)
     reached = Reached(np.where(direct.converged, direct.z, z), direct.converged.astype(float))
     far = np.flatnonzero(~direct.converged & (orientation != 0))

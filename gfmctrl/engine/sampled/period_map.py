@@ -106,7 +106,7 @@ class Between:
 class PeriodicEquations(Equations):
     """Equations at the instants. The continuous states come first, and `between` gives their rates.
 
-    `residuals` has zeros for those states, so there are no `rates` that a solver could follow. `wrapping` names the
+    `residuals` has zeros for those states, so `rates` raises an error; use `problem`. `wrapping` names the
     states that are angles and wrap as they step; at an equilibrium they may gain a whole turn.
     """
 
