@@ -115,6 +115,7 @@ from .simulation import frequency_scan as frequency_scan
 from .simulation import power_angle as power_angle
 from .simulation import pulse as pulse
 from .simulation import ramp as ramp
+from .simulation import sag as sag
 from .simulation import simulate as simulate
 from .simulation import step as step
 from .simulation import withstand as withstand

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -13,10 +14,18 @@ from ..errors import NotApplicableError
 from ..lti.names import axes
 from .block import Block
 from .elements import Vector, capacitors, circuit_vectors
+from .linear import own_point
 from .load_angle_signals import Frame, LoadAngleSignal, angle_signals, frames
 from .names import Names
 from .solution import Solution
 from .views import Stage
+
+
+class Source(NamedTuple):
+    """The set-points of a grid's source."""
+
+    magnitude: str
+    angle: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,29 @@ class Circuit:
         """The set-points that a change of the grid's frequency turns."""
         portless = [] if self.stages else [frame.grid for frame in self.frames if frame.grid]
         return [self.names.key(angle) for angle in portless[:1] or [self.stage().signal("angle")]]
+
+    @property
+    def sources(self) -> list[Source]:
+        """The grid's sources that can be given a negative sequence."""
+        stage = self.stage()
+        source = Source(stage.signal("magnitude"), stage.signal("angle"))
+        for label in source:
+            if label in self.names.driven:
+                raise NotApplicableError(
+                    f"a block drives {label}, so a negative sequence cannot be added to the grid's source. Remove "
+                    "that block, and give the source's changes as inputs of the run."
+                )
+            if others := [b.name for b in self.blocks if b is not stage.block and label in b.input_labels]:
+                raise NotApplicableError(
+                    f"block {others[0]} reads {label}, which an unbalanced source does not have alone. Give that "
+                    f"input a name of its own, with {others[0]}(...).rename, and drive it beside the source."
+                )
+        if not _takes_a_vector(stage, source, self.solve()):
+            raise NotApplicableError(
+                f"block {stage.block.name} reads its source otherwise than as the vector {source.magnitude}·exp(j·"
+                f"{source.angle}), so it cannot take a negative sequence. Write it in the frame that turns at ω₁."
+            )
+        return [source]
 
     @property
     def is_scanned(self) -> bool:
@@ -150,3 +182,14 @@ class Circuit:
     def _vectors(self) -> list[Vector]:
         solution = self.solve()
         return circuit_vectors(solution.linear_blocks, math.tau * solution.values["f1"])
+
+
+def _takes_a_vector(stage: Stage, source: Source, solution: Solution) -> bool:
+    """Whether a stage does the same when the source's magnitude changes sign and its angle gains half a turn."""
+    spellings = [dict(zip(source, pair, strict=True)) for pair in [(0.7, 0.4), (-0.7, 0.4 + math.pi)]]
+    points = np.array([own_point(stage.block, {**solution.point, **one}) for one in spellings]).T
+    with np.errstate(all="ignore"):
+        values = stage.block.trace.differentiated(
+            points, [*stage.block.values, math.tau * solution.values["f1"]]
+        ).values
+    return np.allclose(values[:, 0], values[:, 1], rtol=1e-8, atol=1e-8, equal_nan=True)

@@ -16,7 +16,7 @@ from ..engine.programs.program import Angle
 from ..errors import NotApplicableError, ParameterError
 from ..lti.names import axes
 from ..model.block import Block
-from ..model.circuit import Circuit
+from ..model.circuit import Circuit, Source
 from ..model.load_angle_signals import Frame, LoadAngleSignal
 from ..model.views import Stage
 from .element import Element
@@ -70,6 +70,12 @@ class NetworkCircuit(Circuit):
         if not self.structure.sources:
             raise NotApplicableError("the network has no source whose frequency could change. Add a source.")
         return [f"{name}.theta_g" for name in self.structure.sources]
+
+    @property
+    def sources(self) -> list[Source]:
+        if not self.structure.sources:
+            raise NotApplicableError("the network has no source that could be unbalanced. Add a source.")
+        return [Source(f"{name}.V_g", f"{name}.theta_g") for name in self.structure.sources]
 
     @cached_property
     def frames(self) -> list[Frame]:

@@ -5,7 +5,7 @@ and `trajectory` runs them while `stops` looks for a pole slip or divergence. `f
 build on that.
 """
 
-from .events import Event, pulse, ramp, step
+from .events import Event, pulse, ramp, sag, step
 from .frequency_scans import frequency_scan
 from .ride_through.power_angle import PowerAngle, power_angle
 from .ride_through.withstand import Withstand, WithstandMap, withstand
@@ -21,6 +21,7 @@ __all__ = [
     "power_angle",
     "pulse",
     "ramp",
+    "sag",
     "simulate",
     "step",
     "withstand",

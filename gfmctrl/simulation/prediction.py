@@ -22,6 +22,8 @@ def predict(
     inputs, steady = list(stretches[0].values), model.solution.point
     if changed := [model.names.short[key] for key in inputs if key not in model.names.setpoints]:
         raise NotApplicableError(f"the linear model has no input for a change of {', '.join(changed)}.")
+    if any(stretch.negative for stretch in stretches):
+        raise NotApplicableError("the linear prediction takes no V_neg. Use negative_sequence_impedance().")
     model.circuit.require_steady_frame("the linear prediction")
     if model.period:
         _ = model.solution.A  # refuses a point without a linear model

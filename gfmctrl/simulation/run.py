@@ -249,7 +249,8 @@ def simulate(
     through_slips : bool
         Whether to run on through pole slips, and count them in the result's `slips`.
     **inputs
-        Any set-point or parameter, or the grid's frequency `f_g` in Hz. Each is a number (a step to that value at
+        Any set-point or parameter, the grid's frequency `f_g` in Hz, or the phasor `V_neg` of its negative sequence
+        in pu; `sag` gives the inputs for a fault. Each is a number (a step to that value at
         t = 0), a function of time, a `step`, `ramp` or `pulse`, or a list of those events.
 
     Examples
@@ -380,7 +381,11 @@ def _warn_of_moved_grid(model: System, point: Mapping[str, float], inputs: Mappi
 
 
 def _keys(model: System, name: str) -> Iterable[str]:
-    return () if model.names.is_vector(name) else model.names.keys(name)
+    with contextlib.suppress(
+        ParameterError
+    ):  # a vector, an input of the run alone, or a name that is refused later
+        return model.names.keys(name)
+    return ()
 
 
 def _curves(signals: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:

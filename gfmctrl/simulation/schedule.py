@@ -1,21 +1,22 @@
 """A run's inputs, cut into stretches of time within which none of them has a jump or a corner."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._checks import FINITE, FREQUENCY, Quantity, complex_number
+from .._checks import FINITE, FREQUENCY, Quantity, complex_number, unknown
 from ..engine.integration.curve import Curve, Value
 from ..engine.memory import require_memory
 from ..errors import ParameterError
 from ..lti.names import axes
+from ..model.circuit import Source
 from ..model.interface import System
-from .events import Event, step
+from .events import NEGATIVE_SEQUENCE, Event, step
 
 GRID_FREQUENCY = "f_g"
 _BYTES_PER_STEP = 500  # of the dense output of solve_ivp
@@ -23,20 +24,28 @@ _BYTES_PER_STEP = 500  # of the dense output of solve_ivp
 
 @dataclass(frozen=True)
 class _Target:
-    """A real argument that a keyword sets. `part` picks it out of what the user gives."""
+    """A real argument that a keyword sets. `part` picks it out of what the user gives.
+
+    `source` is the steady magnitude of the source that it belongs to, which a sag's healthy phases keep.
+    """
 
     steady: float
     quantity: Quantity
     part: Callable[[Any], Any] = lambda value: value
+    source: float = 1.0
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """The arguments that differ from the model's own, each as a number or a function of time."""
+    """The arguments that differ from the model's own, each as a number or a function of time.
+
+    `negative` has the two axes of V₂ for each source that is unbalanced. Its `values` are then those of V₁.
+    """
 
     start: float
     end: float
     values: Mapping[str, Value]
+    negative: Mapping[Source, Sequence[Value]] = field(default_factory=dict)
 
     def at(self, t: float) -> dict[str, float]:
         return {key: value(t) if callable(value) else value for key, value in self.values.items()}
@@ -59,8 +68,37 @@ def schedule(
         for a, b in pairwise([start, *breaks, end])
     ]
     if GRID_FREQUENCY in profiles and GRID_FREQUENCY not in model.values:
-        return _with_grid_angle(model, stretches, max_step)
+        stretches = _with_grid_angle(model, stretches, max_step)
+    if any(key not in model.values for key in stretches[0].values):
+        return [_with_negative_sequence(model, stretch) for stretch in stretches]
     return stretches
+
+
+def is_negative_sequence(model: System, name: str) -> bool:
+    """Whether a keyword is the input `V_neg`. A block's own name outranks that."""
+    return _split(name)[1] == NEGATIVE_SEQUENCE and not _is_argument(model, name)
+
+
+def _split(name: str) -> tuple[str, str]:
+    part, _, own = name.replace("__", ".").rpartition(".")
+    return part, own
+
+
+def _is_argument(model: System, name: str) -> bool:
+    try:
+        return model.names.is_vector(name) or bool(model.names.keys(name))
+    except ParameterError:
+        return False
+
+
+def _negative_axes(source: Source) -> tuple[str, ...]:
+    return axes(f"{NEGATIVE_SEQUENCE} of {source.magnitude}")
+
+
+def _with_negative_sequence(model: System, stretch: Stretch) -> Stretch:
+    values = dict(stretch.values)
+    given = {one: [values.pop(axis, 0.0) for axis in _negative_axes(one)] for one in model.circuit.sources}
+    return Stretch(stretch.start, stretch.end, values, {one: V for one, V in given.items() if any(V)})
 
 
 def _targets(model: System, name: str) -> dict[str, _Target]:
@@ -69,12 +107,29 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
         raise ParameterError(f"f1 is the nominal frequency and stays fixed; the grid's is {GRID_FREQUENCY}.")
     if name == GRID_FREQUENCY and name not in names.short.values():
         return {name: _Target(values["f1"], FREQUENCY)}
+    if is_negative_sequence(model, name):
+        return _negative_targets(model, name)
+    if name == "V_g" and not _is_argument(model, name) and model.circuit.stages:
+        name = model.circuit.stage().signal("magnitude")  # so that a sag suits a stage with names of its own
     if names.is_vector(name):
         d, q = (names.keys(axis) for axis in axes(name))
         real = {key: _Target(values[key], FINITE, lambda x: complex_number(name, x).real) for key in d}
         imaginary = {key: _Target(values[key], FINITE, lambda x: complex_number(name, x).imag) for key in q}
         return real | imaginary
-    return {key: _Target(values[key], names.quantities[key]) for key in names.keys(name)}
+    return {key: _Target(values[key], names.quantities[key], source=values[key]) for key in names.keys(name)}
+
+
+def _negative_targets(model: System, name: str) -> dict[str, _Target]:
+    sources, part = model.circuit.sources, _split(name)[0]
+    chosen = [one for one in sources if not part or one.magnitude.startswith(f"{part}.")]
+    if not chosen:
+        raise ParameterError(unknown("source", part, [one.magnitude.rpartition(".")[0] for one in sources]))
+    parts = [lambda x: complex_number(name, x).real, lambda x: complex_number(name, x).imag]
+    return {
+        axis: _Target(0.0, FINITE, pick, model.values[one.magnitude])
+        for one in chosen
+        for axis, pick in zip(_negative_axes(one), parts, strict=True)
+    }
 
 
 def _profile(name: str, given: Any, target: _Target, end: float) -> list[Curve] | Callable[[float], float]:
@@ -104,9 +159,8 @@ def _profile(name: str, given: Any, target: _Target, end: float) -> list[Curve] 
                 f"an event of {name} starts at {event.start:g} s, after the run ends at {end:g} s."
             )
         before = lines[-1].value
-        after = check(
-            name, part(event.to) if event.by is None else before + FINITE.check("by", part(event.by))
-        )
+        to = (event.to or 0) + event.per_source * (target.source - 1) if event.per_source else event.to
+        after = check(name, part(to) if event.by is None else before + FINITE.check("by", part(event.by)))
         if event.returns:
             lines += [Curve(event.start, after), Curve(event.end, before)]
         elif event.end > event.start:

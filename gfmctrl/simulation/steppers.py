@@ -1,15 +1,20 @@
 """The choice of a stepper for each stretch of a run."""
 
+import math
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from ..engine.equations.composite import AnyEquations
+from ..engine.integration.curve import TwoSequences, sampled
 from ..engine.sampled.period_map import PERIOD, PeriodicEquations
 from ..errors import ParameterError
 from ..model.block import check_data
 from ..model.interface import System
 from .sampled_stepper import PeriodicStepper, check_length, steps_per_period
 from .schedule import Stretch
-from .stepping import Integrator, Stepper, Tolerances
+from .stepping import Advance, Integrator, Point, Stepper, Tolerances
 
 
 def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
@@ -17,6 +22,42 @@ def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances
     if any(block.law.relations for block in model.wired):
         for stretch in stretches:
             check_data(model.replace(**stretch.at(stretch.end)).wired)
+    found = _steppers(model, [_with_whole_sources(model, stretch) for stretch in stretches], tolerances)
+    return [
+        _Unbalanced(stepper, stretch, model.values) if stretch.negative else stepper
+        for stepper, stretch in zip(found, stretches, strict=True)
+    ]
+
+
+def _with_whole_sources(model: System, stretch: Stretch) -> Stretch:
+    """Return a stretch whose sources are the sums of their two sequences."""
+    values, w1 = dict(stretch.values), math.tau * model.values["f1"]
+    for source, negative in stretch.negative.items():
+        parts = [*(values.get(key, model.values[key]) for key in source), *negative]
+        values |= {key: TwoSequences(parts, w1, is_angle=key == source.angle) for key in source}
+    return Stretch(stretch.start, stretch.end, values)
+
+
+@dataclass
+class _Unbalanced:
+    """A stepper whose sources hold both sequences. It shows their set-points as those of the positive one."""
+
+    stepper: Stepper
+    stretch: Stretch
+    steady: Point
+
+    def at_rest(self, steady: Point) -> Point:
+        return self.stepper.at_rest(steady)
+
+    def advance(self, start: Point, times: np.ndarray, labels: Sequence[str]) -> Advance:
+        found = self.stepper.advance(start, times, labels)
+        for key in (key for source in self.stretch.negative for key in source):
+            positive = self.stretch.values.get(key, self.steady[key])
+            found.rows[labels.index(key)] = sampled(positive, times[: found.rows.shape[1]])
+        return found
+
+
+def _steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances) -> list[Stepper]:
     if model.period:
         return periodic_steppers(model, stretches, tolerances)
     steady = model.solution.point

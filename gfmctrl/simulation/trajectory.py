@@ -18,7 +18,7 @@ from .angles import unwrapped
 from .schedule import Stretch
 from .steppers import during, require_simulable, steppers
 from .stepping import MOST_SOLVER_STEPS, STALLED, TOO_LONG, Point, Stepper, Tolerances, Trouble
-from .stops import Monitor, Synchronism, divergence, synchronism
+from .stops import TIME, Monitor, PositiveSequence, Synchronism, divergence, synchronism
 
 # A leg is inspected at so many times at least, whatever the user asks for. Legs grow while little happens.
 _SHORTEST_LEG, _INSPECTIONS = 0.2, 1000  # s, and so about every 0.2 ms
@@ -75,8 +75,15 @@ def from_operating_point(
     angle_signals = [one.angle_signals for one in circuits]
     frames = list(dict.fromkeys(frame for one in [circuit, *circuits] for frame in one.frames))
 
+    positive = PositiveSequence(
+        0.5 / model.values["f1"], [(one.start, one.end) for one in stretches if one.negative]
+    )
+
     def monitors(k: int, point: Point) -> list[Monitor]:
-        return [*synchronism(angle_signals[k], point, not options.through_slips), *divergence(model)]
+        return [
+            *synchronism(angle_signals[k], point, positive, not options.through_slips),
+            *divergence(model),
+        ]
 
     # Once a breaker has moved, load angles may have other references, so slips are counted anew.
     renewed = {
@@ -197,7 +204,7 @@ class _Runner:
     def _attempt(self, stepper: Stepper, times: np.ndarray) -> _Leg:
         rows, trouble, steps = stepper.advance(self._point, times, self._labels)
         self._steps += steps
-        samples, passed = dict(zip(self._labels, rows, strict=True)), rows.shape[1]
+        samples, passed = dict(zip(self._labels, rows, strict=True)) | {TIME: times}, rows.shape[1]
         with np.errstate(all="ignore"):
             leads = np.reshape([frame.lead(samples) for frame in self._frames], (len(self._frames), passed))
             leads = unwrapped(np.column_stack([self._lead_now, leads]))[:, 1:]

@@ -17,7 +17,11 @@ import casadi
 import numpy as np
 from casadi import MX, SX, Function
 
-from .curve import evaluate
+from .curve import Formula
+
+Forms = tuple[
+    tuple[int, Formula | None], ...
+]  # for each argument, its number of coefficients and its formula
 
 QUIET = {"show_eval_warnings": False}
 _LOOP_RESIDUAL = 1e-9  # relative to the unknowns; what rounding may leave
@@ -32,11 +36,11 @@ class Rates(Protocol):
     def symbolic(self, values: Sequence[Any]) -> Sequence[Any]: ...
 
 
-def problem(rates: Rates, states: int, sizes: tuple[int, ...], calls: "Calls") -> "CasadiProblem":
-    """Return the problem for arguments with `sizes` coefficients each. Size 0 marks one of the Python `calls`."""
+def problem(rates: Rates, states: int, forms: Forms, calls: "Calls") -> "CasadiProblem":
+    """Return the problem for arguments of some `forms`. One without coefficients is among the Python `calls`."""
     if rates not in _CACHE:
-        _CACHE[rates] = _CasadiEquations(rates, states, len(sizes))
-    return _CACHE[rates].problem(sizes, calls)
+        _CACHE[rates] = _CasadiEquations(rates, states, len(forms))
+    return _CACHE[rates].problem(forms, calls)
 
 
 class Calls(casadi.Callback):
@@ -97,29 +101,30 @@ class _CasadiEquations:
         self._residuals = Function("residuals", [w, x, a], [g], {"ad_weight": 0})
         self._explicit = _explicit(g, w, x, a)
         self._switches = _compares(self._rates) or _compares(self._residuals)
-        self._problems: dict[tuple[int, ...], CasadiProblem] = {}
+        self._problems: dict[Forms, CasadiProblem] = {}
 
-    def problem(self, sizes: tuple[int, ...], calls: Calls) -> CasadiProblem:
+    def problem(self, forms: Forms, calls: Calls) -> CasadiProblem:
         if calls.functions:
-            return self._build(sizes, calls)
-        if sizes not in self._problems:
-            self._problems[sizes] = self._build(sizes, calls)
-        return self._problems[sizes]
+            return self._build(forms, calls)
+        if forms not in self._problems:
+            self._problems[forms] = self._build(forms, calls)
+        return self._problems[forms]
 
-    def _build(self, sizes: tuple[int, ...], calls: Calls) -> CasadiProblem:
+    def _build(self, forms: Forms, calls: Calls) -> CasadiProblem:
         n, m = self._rates.size1_in(0), self._rates.size1_in(1)
+        sizes = [size for size, _ in forms]
         share, deviation, p = MX.sym("t"), MX.sym("x", n), MX.sym("p", 2 + n + m + sum(sizes))
         cuts = np.cumsum([0, 1, 1, n, m, *sizes]).tolist()
         start, span, origin, guess, *coefficients = casadi.vertsplit(p, cuts)
         t, x = start + span * share, origin + deviation
         called = iter(casadi.vertsplit(calls(t)) if calls.functions else [])
 
-        def argument(c: MX) -> MX:
-            if c.numel() > 1:
-                return evaluate(casadi.vertsplit(c), t, casadi.sin)
+        def argument(c: MX, formula: Formula | None) -> MX:
+            if formula and c.numel():
+                return formula(casadi.vertsplit(c), t, casadi)
             return c if c.numel() else next(called)
 
-        a = casadi.vertcat(*map(argument, coefficients))
+        a = casadi.vertcat(*map(argument, coefficients, (formula for _, formula in forms)))
         w = self._explicit(x, a) if self._explicit else solved(self._residuals, guess, x, a)
         inputs = {"t": share, "x": deviation, "z": MX(0, 1), "p": p, "u": MX(0, 1)}
 

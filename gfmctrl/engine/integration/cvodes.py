@@ -13,7 +13,7 @@ import casadi
 import numpy as np
 
 from .casadi_problem import QUIET, Calls, Rates, problem
-from .curve import Curve, Value
+from .curve import Curve, TwoSequences, Value
 from .interrupts import interruptible
 
 # Between two samples. A law that switches at every step, as np.sign does while sliding, would go on for ever.
@@ -40,7 +40,7 @@ class Path(NamedTuple):
 class Cvodes:
     """Equations under given arguments. What is integrated is the states' deviation from `origin`.
 
-    Each argument is a number, a `Curve` or any function of time.
+    Each argument is a number, a `Curve`, a `TwoSequences` or any function of time.
     """
 
     @interruptible()
@@ -48,8 +48,8 @@ class Cvodes:
         self._origin = origin
         self._calls = Calls([a for a in arguments if not _coefficients(a)])
         self._coefficients = [c for a in arguments for c in _coefficients(a)]
-        sizes = tuple(len(_coefficients(a)) for a in arguments)
-        self._problem = problem(rates, len(origin), sizes, self._calls)
+        forms = tuple((len(_coefficients(a)), getattr(a, "formula", None)) for a in arguments)
+        self._problem = problem(rates, len(origin), forms, self._calls)
         self._may_skip = self._problem.switches or any(isinstance(a, Curve) and a.slope for a in arguments)
 
     @interruptible()
@@ -150,7 +150,7 @@ class Cvodes:
 
 
 def _coefficients(argument: Value) -> list[float]:
-    if isinstance(argument, Curve):
+    if isinstance(argument, Curve | TwoSequences):
         return argument.coefficients
     return [] if callable(argument) else [argument]
 
