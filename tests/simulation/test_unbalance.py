@@ -98,7 +98,7 @@ def test_a_slip_is_judged_on_the_positive_sequence():
     # With a current control alone, the converter's voltage follows the source's round the origin twice in each cycle.
     follower = gfm.schemes.grid_following(P_ref=0.1, scr=20)
     assert gfm.simulate(
-        follower, 0.4, V_g=gfm.pulse(0.1, 0.2, to=0.6), V_neg=gfm.pulse(0.1, 0.2, to=0.8)
+        follower, 0.4, V_g=gfm.pulse(0.1, 0.2, to=0.4), V_neg=gfm.pulse(0.1, 0.2, to=1.0)
     ).synchronised
     # At V₁ = 1/3, the most that it can carry is below its set-point.
     run = gfm.simulate(converter(L_STAGE).replace(P_ref=1.6), 2, **gfm.sag(0.1, 1.9, to=0, fault="bcg"))

@@ -63,7 +63,8 @@ class TwoSequences:
         return _angle if self.is_angle else _magnitude
 
     def __call__(self, t: Any) -> Any:
-        d, q = _sum(*(sampled(part, np.ravel(t)) for part in self.parts), self.w1 * np.ravel(t), np)
+        V_1, theta, V_2d, V_2q = (sampled(part, np.ravel(t)) for part in self.parts)
+        d, q = _sum(V_1, theta, V_2d, V_2q, self.w1 * np.ravel(t), np)
         return (np.arctan2(q, d) if self.is_angle else np.hypot(d, q)).reshape(np.shape(t))[()]
 
 
