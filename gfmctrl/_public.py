@@ -108,6 +108,7 @@ from .scans.fit import Fit as Fit
 from .scans.fit import fit as fit
 from .simulation import Event as Event
 from .simulation import PowerAngle as PowerAngle
+from .simulation import Sequences as Sequences
 from .simulation import Simulation as Simulation
 from .simulation import Withstand as Withstand
 from .simulation import WithstandMap as WithstandMap

@@ -10,13 +10,14 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import control
+import numpy as np
 
 from .._display import Part, Table, settings
 from ..engine.equations.dense import Equations
 from ..engine.tracing.trace import pattern, trace
 from ..errors import GfmWarning, WiringError
-from ..lti.names import grouped
-from . import editing, linear, views
+from ..lti.names import axes, grouped
+from . import editing, linear, negative_sequence, views
 from .assembly import assemble
 from .base import Base
 from .block import Block, LinearBlock
@@ -244,6 +245,28 @@ class Model(Base):
     def minor_loop(self, stage: str | None = None) -> control.StateSpace:
         """Return the loop gain Z_g·Y, which is always proper."""
         return views.minor_loop(self._checked_stage(stage), self._admittance(stage), self.values["f1"])
+
+    def negative_sequence_impedance(self, stage: str | None = None) -> complex:
+        """Return V₂/I₂ at the PCC, into the converter, in pu. An inductor gives +jX, and no current infinity.
+
+        It is exact for a small unbalance of the grid's source. It depends on the grid, which returns the third
+        harmonic that the controls make. The current is that of `admittance`, so it leaves out a capacitor at the PCC.
+
+        Examples
+        --------
+        >>> import gfmctrl as gfm
+        >>> Z = gfm.schemes.psc(k_p=0.01).negative_sequence_impedance()  # nearly the filter alone
+        >>> print(f"{Z:.3f}")
+        0.026+0.130j
+        """
+        model, cut = negative_sequence.with_own_source(self, stage)
+        source = [cut.signal("magnitude"), cut.signal("angle")]
+        port = [*axes(cut.signal("voltage")), *axes(cut.signal("current"))]
+        s = np.array([-4j * np.pi * self.values["f1"]])
+        model.solution.warn()
+        (G,) = linear.connect(model.solution.linear_blocks, source, port).matrices.at(s)
+        response = G @ negative_sequence.at_source(model.values[source[0]])
+        return negative_sequence.impedance(response[:2], response[2:])
 
     def grid_response(self, to: str, stage: str | None = None) -> control.StateSpace:
         """Return the response of the power at the PCC to a disturbance of the grid's source.

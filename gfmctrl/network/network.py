@@ -225,6 +225,14 @@ class Network(Base):
         """
         return self.views.minor_loop(self._device(at, stage)).ss()
 
+    def negative_sequence_impedance(self, at: str | None = None, *, stage: str | None = None) -> complex:
+        """As `Model.negative_sequence_impedance`, at a device and on the system's base.
+
+        All the sources that reach the device have the same small unbalance. Where there is none, as in an island,
+        the unbalance is a current drawn at the device's bus, at the island's own frequency.
+        """
+        return self.views.negative_sequence_impedance(self._device(at, stage))
+
     def injected(self, label: str, source: str) -> Network:
         name, _, own = label.partition(".")
         members = self.members

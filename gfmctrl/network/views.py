@@ -1,6 +1,7 @@
 """The linear views of a network: responses, loops, and what is seen from a device or a bus."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from ..lti.improper import Improper
 from ..lti.loops import opened
 from ..lti.names import axes
 from ..lti.realisation.conversion import Matrices
+from ..model import negative_sequence
 from ..model.linear import Connected
 from ..model.solution import Solution
 from . import laws
@@ -99,6 +101,33 @@ class Views:
             raise _open_circuit(device.owner)
         sensitivity, states = self._deflated(sensitivity, states)
         return labelled(opened(sensitivity), axes("i"), axes("i"), states)
+
+    def negative_sequence_impedance(self, name: str) -> complex:
+        structure, known = self.structure, self._known
+        terminal, scan = structure.terminals.get(name), structure.scans.get(name)
+        device = structure.scanned[name] if scan else structure.devices[name]
+        bus = device.ends[0]
+        island = next(one for one in structure.islands if bus in one.buses)
+        w = math.tau * structure.f1 + (known[island.slip] if island.is_islanded else 0)
+        if scan and not scan.band[0] <= w / math.pi <= scan.band[1]:
+            raise NotApplicableError(
+                f"the negative sequence lies at {w / math.pi:.4g} Hz, outside the band of scan {name}. Widen the scan."
+            )
+        port = [*axes(f"{bus}.V"), *axes(device.name(terminal.stage.signal("current") if terminal else "i"))]
+        s = np.array([-2j * w])
+        if island.sources:
+            inputs = [f"{source}.{key}" for source in island.sources for key in ("V_g", "theta_g")]
+            # Against its own voltage, a source's negative sequence lags by twice that voltage's angle.
+            unbalance = [
+                negative_sequence.at_source(known[f"{source}.V_g"]) * np.exp(-2j * known[f"{source}.theta_g"])
+                for source in island.sources
+            ]
+            response = self._linear(structure.steady, inputs, port).at(s)[0] @ np.concatenate(unbalance)
+        else:
+            proper, slope, _ = self._fed(bus, structure.elements, port)
+            response = (proper.at(s)[0] + s * slope) @ negative_sequence.BACKWARDS
+        rating = known[device.name("rating")] if terminal else 1.0
+        return negative_sequence.impedance(response[:2], rating * response[2:])
 
     def at_bus(self, bus: str) -> Improper:
         return self._impedance(bus, self.structure.elements)

@@ -10,10 +10,12 @@ from .frequency_scans import frequency_scan
 from .ride_through.power_angle import PowerAngle, power_angle
 from .ride_through.withstand import Withstand, WithstandMap, withstand
 from .run import Simulation, simulate
+from .sequences import Sequences
 
 __all__ = [
     "Event",
     "PowerAngle",
+    "Sequences",
     "Simulation",
     "Withstand",
     "WithstandMap",

@@ -25,6 +25,7 @@ from ..model.operating_point import Signals, real_values, resolve
 from .prediction import predict
 from .sampled_stepper import check_length, instants
 from .schedule import GRID_FREQUENCY, Stretch, schedule
+from .sequences import Sequences, fit_sequences, reference_phase
 from .steppers import during
 from .stepping import MOST_SOLVER_STEPS, Tolerances
 from .trajectory import RunOptions, from_operating_point
@@ -103,16 +104,27 @@ class Simulation(Printable, Signals):
     def abc(self, signal: str, frame: str | None = None) -> np.ndarray:
         """Return the three phase waveforms of a vector as rows, in pu of the peak value.
 
-        The PCC's signals in the grid's frame and the power stage's states are taken as they are, and any other
-        vector as in the converter's frame. `frame` names the angle of another frame.
+        The PCC's signals in the grid's frame, the power stage's states and names that end in ``_s`` are taken as they
+        are, and any other vector as in the converter's frame. `frame` names the angle of another frame.
         """
         labels = resolve(signal, list(self.by_axis))
         if len(labels) == 1:
             raise NotApplicableError(f"{signal} is real; only a vector has phase waveforms.")
-        angle = frame or self._model.circuit.frame_of(labels[0])
+        is_in_grid_frame = labels[0].endswith("_s_d")
+        angle = frame or (None if is_in_grid_frame else self._model.circuit.frame_of(labels[0]))
         lead = self[angle] if angle else 0
         stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model.values["f1"] * self.time + lead))
         return np.outer(np.exp(-2j * np.pi / 3 * np.arange(3)), stationary).real
+
+    def sequences(self, signal: str, frame: str | None = None) -> Sequences:
+        """Return a vector's positive and negative phasors and its distortion, over a sliding cycle.
+
+        The cycle follows the frequency of the grid, or of an island. `frame` is as for `abc`.
+        """
+        phases = self.abc(signal, frame)
+        label = resolve(signal, list(self.by_axis))[0]
+        phi = reference_phase(self._model, self._stretches, self.time, self, label)
+        return fit_sequences(signal, self.time, phases, phi)
 
     def to_control(self, outputs: str | Iterable[str] | None = None) -> control.TimeResponseData:
         """Return the run for python-control, with the set-points as inputs; all driven signals by default."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,11 +19,13 @@ from ..network import Network, PowerFlow
 from ..simulation.disturbance import Disturbance, disturb
 from .advice import Retuning, advice, retuning
 from .document import Section, public_fields
+from .negative_sequence import TITLE, NegativeSequence, by_device
 
 _MOST_MODES = 5  # of each kind in the table
 _MOST_DRAWN = 300  # buses
 # Margins take a time that grows with the cube of the order. This allows for 15 devices at order 100, or 1 at 245.
 _MARGIN_WORK = 1.5e7
+_SEQUENCE_WORK = 1e9  # likewise for the negative sequence: 20 devices at order 368, or 1 at 1000
 
 
 class ModeDiagram(NamedTuple):
@@ -47,12 +50,16 @@ class NetworkFindings:
         For that mode, if one was found.
     margins : dict
         The `Margins` of the minor loop at each device, or else a sentence that says why there are none.
+    negative_sequence : dict
+        In a stable network, each device's negative-sequence `impedance` and whether it is `inductive`. A large
+        network has them only for the devices that take most part in the first critical mode.
     """
 
     flow: PowerFlow
     critical: tuple[int, ...]
     retuning: Retuning | None
     margins: dict[str, analysis.Margins | str]
+    negative_sequence: dict[str, NegativeSequence]
     _network: Network
     _modes: analysis.Modes
     _bases: Mapping[str, PerUnit]
@@ -63,7 +70,8 @@ class NetworkFindings:
         shares = {part: share[critical[0]] for part, share in modes.by_part.items()} if critical else {}
         devices = sorted(flow.loading, key=lambda name: -shares.get(name, 0))
         best = retuning(network, modes, critical[0]) if critical else None
-        return cls(flow, critical, best, _margins(network, devices), network, modes, bases)
+        sequences = _negative_sequences(network, devices) if modes.decays else {}
+        return cls(flow, critical, best, _margins(network, devices), sequences, network, modes, bases)
 
     def remarks(self) -> list[str]:
         """Return the sentences that belong beside the verdict."""
@@ -97,6 +105,10 @@ class NetworkFindings:
             found.append(Section("Critical modes", [modes.table(self.critical, states=False), note], modes))
         if self.margins:
             found.append(Section("Margins of the minor loop at each device", self._margin_parts()))
+        if self.negative_sequence:
+            left_out = [name for name in self.margins if name not in self.negative_sequence]
+            note = f"None for {_listed(left_out)}. Ask for one with net.negative_sequence_impedance(name)."
+            found.append(Section(TITLE, [*by_device(self.negative_sequence), *([note] if left_out else [])]))
         return found + ([self._disturbance()] if for_page and self.critical else [])
 
     def to_dict(self) -> dict[str, Any]:
@@ -116,6 +128,7 @@ class NetworkFindings:
                 name: {"skipped": m} if isinstance(m, str) else public_fields(m)
                 for name, m in self.margins.items()
             },
+            "negative_sequence": {name: public_fields(one) for name, one in self.negative_sequence.items()},
         }
 
     def _diagrams(self) -> list[Section]:
@@ -197,6 +210,15 @@ def _margins(network: Network, devices: list[str]) -> dict[str, analysis.Margins
             found[name] = analysis.margins(network.minor_loop(name))
         except GfmError as error:
             found[name] = str(error)
+    return found
+
+
+def _negative_sequences(network: Network, devices: list[str]) -> dict[str, NegativeSequence]:
+    order, found = len(network.equations.states), {}
+    for name in devices[: min(int(_SEQUENCE_WORK / max(order, 1) ** 3), 20)]:
+        with contextlib.suppress(GfmError):  # the section names the call that gives the reason
+            Z = network.negative_sequence_impedance(name)
+            found[name] = NegativeSequence.of(Z, network.values[f"{name}.rating"])
     return found
 
 

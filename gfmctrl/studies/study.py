@@ -28,6 +28,7 @@ from ..network import Network
 from ..simulation import Simulation
 from ..simulation.disturbance import has_power_loop, power_step
 from .document import Document, Section, jsonable, public_fields
+from .negative_sequence import TITLE, NegativeSequence
 from .network_study import NetworkFindings
 from .objections import Objection
 from .review import Review
@@ -65,6 +66,9 @@ class Study(Document):
         Each `setpoint` that a `signal` does not follow because a `parameter` is 0 or infinite. The reason names them.
     network : NetworkFindings or None
         For a network: its power flow, its critical modes, what to retune, and the margins at each device.
+    negative_sequence : NegativeSequence or None
+        The negative-sequence `impedance` of a model that is stable at its own values, and whether it is `inductive`
+        to a protection relay. Those of a network's devices are in `network`.
     """
 
     title: str
@@ -83,6 +87,7 @@ class Study(Document):
     formula: Formula | None = None
     network: NetworkFindings | None = None
     _statements: Sequence[str] = ()  # those of the reason, which a terminal shows one to a line
+    negative_sequence: NegativeSequence | None = None
 
     @property
     def caveats(self) -> list[str]:
@@ -144,6 +149,7 @@ class Study(Document):
                 "margins": public_fields(self.margins),
                 "nyquist": public_fields(self.nyquist),
                 "passivity": public_fields(self.passivity, "passive", "caveats"),
+                "negative_sequence": public_fields(self.negative_sequence),
                 **({"network": self.network.to_dict()} if self.network else {}),
                 "ranges": ranges
                 and {
@@ -226,9 +232,16 @@ def _study(model: System, ranges: Mapping[str, Any], title: str, case: Case | No
         sweep=swept,
         unfollowed=losses,
         network=network,
+        negative_sequence=_negative_sequence(model) if has_one_port and modes.decays else None,
         _bases=case.bases if case else None,
         _statements=statements,
     )
+
+
+def _negative_sequence(model: System) -> NegativeSequence | None:
+    if not isinstance(model, Model | SampledModel):
+        return None
+    return _if_applicable(lambda: NegativeSequence.of(model.negative_sequence_impedance()))
 
 
 def _unfollowed(model: System, swept: Sweep | None) -> list[Unfollowed]:
@@ -360,6 +373,8 @@ def _sections(study: Study, bases: PerUnit | None, for_page: bool) -> list[Secti
     }
     found += [Section(title, result.parts()) for title, result in tables.items() if result]
     found += [Section.of(title, result) for title, result in pictured.items() if result]
+    if study.negative_sequence:
+        found.append(Section(TITLE, study.negative_sequence.parts()))
     if for_page and has_power_loop(model):
         step = PowerStep(*power_step(model))
         found.append(Section("Step response", [step.run.ending()], step))

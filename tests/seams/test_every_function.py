@@ -111,6 +111,7 @@ CALLS = {
     "simulate": lambda x: gfm.simulate(x, 0.02, **{load(x): 0.45}),
     "simulate: linear": lambda x: gfm.simulate(x, 0.02, **{load(x): 0.45}).linear,
     "simulate: frequency": lambda x: gfm.simulate(x, 0.02, f_g=49.9),
+    "simulate: sequences": lambda x: gfm.simulate(x, 0.03).sequences(own(x, "i")),
     "withstand": ride_through,
     "power_angle": gfm.power_angle,
     "power_angle: of one": lambda x: gfm.power_angle(x, device="c1" if isinstance(x, gfm.Network) else None),
@@ -186,6 +187,17 @@ def test_a_function_of_views_names_views_that_the_system_has(kind):
         gfm.margins(system_of(kind))
     views = list(re.finditer(r"(model\.\w+\(.*?\))", str(refusal.value)))
     assert views and all(quoted(view, system_of(kind)).ninputs for view in views)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_with_a_port_has_a_negative_sequence_impedance(kind):
+    system = system_of(kind)
+    if kind == "own stage":
+        with pytest.raises(gfm.NotApplicableError, match=r"gfm\.Port"):
+            system.negative_sequence_impedance()
+        system = with_a_port()
+    for device in system.circuit.devices:
+        assert 0.1 < abs(system.negative_sequence_impedance(device)) < 1  # the filter, and some control
 
 
 def test_every_public_function_that_takes_a_system_is_called():

@@ -17,6 +17,7 @@ from ...engine.sampled.period_map import PERIOD, PeriodicEquations
 from ...errors import NoOperatingPointError, NotApplicableError, SingularError
 from ...lti.loops import opened
 from ...lti.realisation.conversion import Matrices, state_space
+from .. import negative_sequence
 from ..base import Base
 from ..block import Block
 from ..interface import System
@@ -217,6 +218,26 @@ class SampledModel(Base, Generic[_Model]):
         )
         lead = np.angle(self.operating_point()[cut.signal("voltage")]) - self.values[source[1]]
         return ratio_at_port(current, voltage, lead, s)
+
+    def negative_sequence_impedance(self, stage: str | None = None) -> complex:
+        """As `Model.negative_sequence_impedance`, of the continuous voltage and current and not of their samples."""
+        f1 = self.values["f1"]
+        if 4 * f1 * self.T_s >= 1:
+            raise NotApplicableError(
+                f"the controller sees a negative sequence at {2 * f1:g} Hz, which is not below half the sampling "
+                "frequency. Shorten T_s."
+            )
+        model, cut = negative_sequence.with_own_source(self, stage)
+        source, s = [cut.signal("magnitude"), cut.signal("angle")], np.array([-4j * np.pi * f1])
+        model.solution.warn()
+        voltage, current = (
+            continuous_response(model.equations, model.values, model.solution.z, source, cut.signal(role)).at(
+                s
+            )[0]
+            @ negative_sequence.BACKWARDS
+            for role in ("voltage", "current")
+        )
+        return negative_sequence.impedance(voltage, current)
 
     def on_stiff_bus(self, stage: str | None = None) -> SampledModel[_Model]:
         """Return it with the grid replaced by a source of the steady voltage at the port."""
