@@ -28,7 +28,7 @@ _STILL = 1e-6  # per second, on the same scale; slower than this is at rest
 _RTOL = 1e-6
 _JUST_AFTER = 1e-9  # s; a function may still have its disturbed value at the instant that it ends
 _TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
-_FINELY_SAMPLED = 0.3  # s; so long after the disturbance, samples stay fine
+_FINELY_SAMPLED = 0.3  # s; so long after each change of an input, samples stay fine
 _FINE, _COARSE = 2e-4, 2e-3  # s between samples
 
 
@@ -74,7 +74,7 @@ def trial(model: System, inputs: Mapping[str, Any], lasts: float | None, settle:
     if isinstance(steady, str):
         return Trial(steady, None)
     wait = settle or float(np.clip(_TIME_CONSTANTS / steady.decay, _SHORTEST_WAIT, _LONGEST_WAIT))
-    times = _times(end, wait, model.period)
+    times = _times(_changes(inputs), end, wait, model.period)
     run = run_with_options(model, times, held, RunOptions(is_over=_HasSettled(steady, end)), _RTOL, None)
     if run.status != "completed":
         return Trial(
@@ -96,13 +96,15 @@ class _Until:
 
 def _end(inputs: Mapping[str, Any], lasts: float | None) -> float:
     """Return the time from which every input stands still."""
-    ends = [lasts or 0.0]
-    for name, given in inputs.items():
-        if callable(given):
-            ends.append(_end_of_function(name, given, lasts))
-        events = given if isinstance(given, list | tuple) else [given]
-        ends += [event.end for event in events if isinstance(event, Event)]
-    return max(ends)
+    ends = [_end_of_function(name, given, lasts) for name, given in inputs.items() if callable(given)]
+    return max([lasts or 0.0, *ends, *_changes(inputs)])
+
+
+def _changes(inputs: Mapping[str, Any]) -> set[float]:
+    """Return the times at which an event starts or ends."""
+    lists = [given if isinstance(given, list | tuple) else [given] for given in inputs.values()]
+    events = [event for listed in lists for event in listed if isinstance(event, Event)]
+    return {t for event in events for t in (event.start, event.end)}
 
 
 def _end_of_function(name: str, function: Any, lasts: float | None) -> float:
@@ -158,9 +160,12 @@ def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: flo
     return _SteadyState(model, still, np.array([run.by_axis[label][-1] for label in still]), decay)
 
 
-def _times(end: float, wait: float, period: float) -> np.ndarray:
+def _times(changes: set[float], end: float, wait: float, period: float) -> np.ndarray:
     """Return times that are close while the current may peak. A sampled model is judged at its instants."""
-    fine = np.arange(0, end + min(_FINELY_SAMPLED, wait), max(_FINE, end / 50_000))
+    span = min(_FINELY_SAMPLED, wait)
+    throughout = np.arange(0, (end + span) / _FINE, max(math.ceil(end / _FINE / 50_000), 1))
+    after_changes = [np.arange(math.floor(t / _FINE), (t + span) / _FINE) for t in changes]
+    fine = _FINE * np.unique(np.concatenate([throughout, *after_changes]))
     coarse = np.arange(fine[-1] + _COARSE, end + wait, max(_COARSE, wait / 20_000))
     times = np.concatenate([fine, coarse, [end + wait]])
     return np.unique(np.ceil(times / period - 1e-6) * period) if period else times

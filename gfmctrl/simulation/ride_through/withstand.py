@@ -20,11 +20,11 @@ from ..._display import Part, Printable, Table, number, progress_bar
 from ..._verdict import Verdict
 from ...design.points import Points, check_executor
 from ...errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
-from ...lti.names import axes
 from ...model.interface import System, require_system
 from ...model.views import Stage
 from ..run import Simulation
 from ..steppers import require_simulable
+from .phase_peaks import phase_currents
 from .recovery import RETURNS, UNDECIDED, Trial, trial
 
 if TYPE_CHECKING:
@@ -54,8 +54,8 @@ class Withstand(Printable):
     failure : str
         What the system does there, such as "slips a pole" or "latches at another equilibrium".
     peak_current : float
-        The largest converter current at `value`, in pu of that converter's base. It is a machine's only where there
-        is no converter.
+        The largest current in any phase of a converter at `value`, in pu of that converter's base. It is a machine's
+        only where there is no converter.
     peak_device : str
         The device that carries it. In a model, that is the name of the stage.
     peak_currents : dict
@@ -340,9 +340,8 @@ class _Trials:
 
 
 def _peak_currents(model: System, run: Simulation) -> dict[str, float]:
-    """Return the largest current of each device, in pu of its own base."""
-    currents = {_device(stage): axes(stage.converter_current) for stage in model.circuit.stages}
-    return {name: float(np.hypot(run.by_axis[d], run.by_axis[q]).max()) for name, (d, q) in currents.items()}
+    """Return the largest phase current of each device, in pu of its own base."""
+    return {_device(stage): float(phase_currents(model, run, stage).max()) for stage in model.circuit.stages}
 
 
 def _converters(model: System) -> list[str]:

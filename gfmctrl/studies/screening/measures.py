@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.signal import find_peaks
 
 from ...model.interface import System
 from ...simulation import Simulation
-from .experiments import PccSignals
+from ...simulation.ride_through.phase_peaks import phase_currents
+from .experiments import Experiment, PccSignals
 
 STILL = 0.01  # pu; a smaller change counts as none
 _AT_REST = 2e-4  # pu, or Hz
@@ -21,22 +22,27 @@ _TIME_TOLERANCE = 1e-9  # s
 class Waveforms:
     """The curves at the PCC against `time`: "P", "Q", "V" and the converter's "current".
 
-    An island also has its "f", and the "copy_current" on the copy's own rating.
+    An island also has its "f", and the "copy_current" on the copy's own rating. Those currents are magnitudes.
+    `phase_current` is the largest in any phase of any converter, from each sample back to the one before.
     """
 
     time: np.ndarray
     curves: Mapping[str, np.ndarray]
+    phase_current: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, run: Simulation, signals: PccSignals) -> "Waveforms":
-        curves = {key: run[name] for key, name in signals._asdict().items() if name}
-        return cls(run.time, {key: abs(y) if np.iscomplexobj(y) else y.copy() for key, y in curves.items()})
+    def of(cls, run: Simulation, setup: Experiment) -> "Waveforms":
+        signals = {key: run[name] for key, name in setup.signals._asdict().items() if name}
+        curves = {key: abs(y) if np.iscomplexobj(y) else y.copy() for key, y in signals.items()}
+        currents = [phase_currents(setup.system, run, stage) for stage in setup.system.circuit.stages]
+        return cls(run.time, curves, np.max(currents, axis=0))
 
     def window(self, start: float, end: float) -> "Waveforms":
         """Return the samples from the last before `start` to the last before `end`, with time counted from `start`."""
         first, last = np.searchsorted(self.time, [start - _TIME_TOLERANCE, end - _TIME_TOLERANCE])
         kept = slice(max(first - 1, 0), last)
-        return Waveforms(self.time[kept] - start, {key: y[kept] for key, y in self.curves.items()})
+        curves = {key: y[kept] for key, y in self.curves.items()}
+        return Waveforms(self.time[kept] - start, curves, self.phase_current[kept])
 
     def change(self, name: str) -> np.ndarray:
         """Return how far a curve, or the "reactive" current, is from its first sample."""
@@ -67,8 +73,7 @@ def transient(
     kind: str, window: Waveforms, size: float, band: tuple[float, float] | None
 ) -> dict[str, float]:
     """Measure what needs no steady state. `band` is that of the voltage."""
-    currents = [y for name, y in window.curves.items() if name.endswith("current")]
-    found = {"peak_current": float(np.max(currents))}
+    found = {"peak_current": float(window.phase_current.max())}
     if kind == "phase_jump":
         opposing = -np.sign(size) * window.change("P")
         found["power_peak"] = peak = float(opposing.max())

@@ -99,7 +99,7 @@ def _hold(setup: Experiment) -> tuple[str, Simulation]:
     run = _plain_run(setup, max(settling_time(setup.system, 10), 1.0), 1e-3)
     if run.stopped_at is not None:
         return run.status, run
-    window = Waveforms.of(run, setup.signals).window(setup.end, math.inf)
+    window = Waveforms.of(run, setup).window(setup.end, math.inf)
     if not window.is_at_rest:
         return _MOVING, run
     if setup.ends_off_nominal or window.offset(measures.steady_values(setup.system, setup.signals)) < STILL:
@@ -126,7 +126,7 @@ class _Judge:
     run: Simulation
 
     def readings(self, conditions: str, steps: Mapping[int, str]) -> list[Reading]:
-        trace, moments = Waveforms.of(self.run, self.setup.signals), self.setup.moments
+        trace, moments = Waveforms.of(self.run, self.setup), self.setup.moments
         if ending := self._before_first(trace):
             endings = [ending] + [UNREACHED] * (len(steps) - 1)
             return [

@@ -24,10 +24,10 @@ from .readings import read
 
 _DISCLAIMER = "This screens a model and certifies nothing."
 _SCOPE = (
-    "The model is balanced and averaged, and has no protection, so nothing trips it; compare the peak currents with "
-    "what the hardware can carry. Power and voltage are those at the PCC. A damping ratio is that of the least "
-    "damped linear mode that shows there after the step, and is 1 if there is none. Where it is judged, the curves' "
-    "own decay counts if that is less."
+    "The model is averaged, and has no protection, so nothing trips it; compare the peak currents, which are those of "
+    "the phases, with what the hardware can carry. "
+    "Power and voltage are those at the PCC. A damping ratio is that of the least damped linear mode that shows "
+    "there after the step, and is 1 if there is none. Where it is judged, the curves' own decay counts if that is less."
 )
 
 

@@ -254,9 +254,9 @@ def test_each_peak_names_its_device():
         return {"B.fault": gfm.pulse(0.01, 0.01 + x, to=0.01)}
 
     found = gfm.withstand(net, fault, (0, 0.01), resolution=0.5, progress=False)
-    peaks = {name: abs(found.passed[f"{name}.i"]).max() for name in ("battery", "diesel")}
-    assert peaks["diesel"] > 3 * peaks["battery"] and found.peak_currents == pytest.approx(peaks)
-    assert (found.peak_device, found.peak_current) == ("battery", pytest.approx(peaks["battery"]))
+    peaks = {name: abs(found.passed.abc(f"{name}.i")).max() for name in ("battery", "diesel")}
+    assert peaks["diesel"] > 3 * peaks["battery"] and found.peak_currents == pytest.approx(peaks, rel=1e-3)
+    assert (found.peak_device, found.peak_current) == ("battery", found.peak_currents["battery"])
     assert f"battery peaks at {peaks['battery']:.3g}" in str(found)
     assert f"diesel {peaks['diesel']:.3g}" in str(found)
 
