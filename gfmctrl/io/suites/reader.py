@@ -14,6 +14,7 @@ from typing import Any
 from ..._checks import FINITE, POSITIVE, Quantity, unknown
 from ..._file_options import SHIPPED_SUITES
 from ...errors import FileError, GfmWarning
+from ...simulation.events import FAULTS
 from ..files import AnyPath, as_path, naming, read_bytes
 from ..toml_text import naming_the_encoding, toml_tables
 from ..toml_values import choice, matched
@@ -164,7 +165,7 @@ def _step(table: Any, kind: str, where: str) -> Step:
     if set(given) not in map(set, forms):
         options = "; or ".join(", ".join(form) for form in forms)
         raise FileError(f"{where} has {', '.join(given) or 'nothing'}, but {kind} takes {options}.")
-    step = {k: _number(v, f"{where}: {k}", FINITE if k in _SIGNED else POSITIVE) for k, v in given.items()}
+    step = {key: _step_value(key, value, where) for key, value in given.items()}
     for key, largest in _LARGEST.items():
         if abs(step.get(key, 0)) > largest:
             raise FileError(f"{where}: the size of {key} is at most {largest}, not {step[key]:g}.")
@@ -172,6 +173,12 @@ def _step(table: Any, kind: str, where: str) -> Step:
     if is_idle:
         raise FileError(f"{where} changes nothing.")
     return step
+
+
+def _step_value(key: str, given: Any, where: str) -> Any:
+    if key == "fault":
+        return choice(given, FAULTS, "fault", where)
+    return _number(given, f"{where}: {key}", FINITE if key in _SIGNED else POSITIVE)
 
 
 def _check_timing(steps: list[Step], interval: float | None, frequency: float, where: str) -> None:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-Step = Mapping[str, float]
+Step = Mapping[str, Any]  # numbers, and the name of a `fault`
 
 
 class Measure(NamedTuple):
@@ -44,7 +44,7 @@ KINDS = {
         [["pu"], ["per_X"]], ["current_change", "current_rise", "damping", "peak_current"]
     ),
     "scr_jump": ProcedureKind(
-        [["from", "to"], ["from", "to", "depth", "cycles"]],
+        [["from", "to"], ["from", "to", "depth", "cycles"], ["from", "to", "depth", "cycles", "fault"]],
         ["power_change", "final_voltage", "damping", "peak_current"],
     ),
     "frequency_ramp": ProcedureKind(

@@ -13,18 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._verdict import Verdict
-from ...errors import NoOperatingPointError, ParameterError, SingularError
+from ...errors import NoOperatingPointError, NotApplicableError, ParameterError, SingularError
 from ...model.interface import System
 from ..angles import whole_turns
 from ..events import Event, ramp
 from ..run import STEP_UNDER_A_FUNCTION, Simulation, run_with_options
-from ..schedule import GRID_FREQUENCY, schedule
+from ..schedule import GRID_FREQUENCY, Stretch, schedule
 from ..stepping import Point
 from ..trajectory import DEFAULT_OPTIONS, RunOptions
 
 RETURNS, UNDECIDED = "returns", "cannot be simulated"
 _NEAR = 1e-3  # of each signal and state, or of 1 if that is more; from here the stable linear model holds
 _STILL = 1e-6  # per second, on the same scale; slower than this is at rest
+_BALANCED = 1e-6  # pu of negative sequence, whose ripple is far below _NEAR
 _RTOL = 1e-6
 _JUST_AFTER = 1e-9  # s; a function may still have its disturbed value at the instant that it ends
 _TIME_CONSTANTS, _SHORTEST_WAIT, _LONGEST_WAIT = 15, 5.0, 300.0  # the waits are in s
@@ -128,6 +129,7 @@ def _final_steady_state(model: System, inputs: Mapping[str, Any], end: float) ->
     """Return the steady state under the inputs' final values, or why there is none."""
     frequency = inputs.get(GRID_FREQUENCY) if GRID_FREQUENCY not in model.names.short.values() else None
     last = schedule(model, inputs, 0.0, end + 1, STEP_UNDER_A_FUNCTION)[-1]
+    _require_balance(last)
     final, a_second_later = last.at(end), last.at(end + 1)
     turned = model.circuit.grid_angles if frequency is not None else []  # by many turns, after a long ramp
     after = model.replace(**final | {key: math.remainder(final[key], math.tau) for key in turned})
@@ -143,6 +145,16 @@ def _final_steady_state(model: System, inputs: Mapping[str, Any], end: float) ->
     if not angle or abs(slip := a_second_later[angle] - final[angle]) < _STILL:
         return _SteadyState(after, labels, np.array([solution.point[label] for label in labels]), decay)
     return _off_nominal(after, slip / math.tau, labels, decay)
+
+
+def _require_balance(last: Stretch) -> None:
+    """Under a negative sequence every signal ripples for good, which would be taken for a limit cycle."""
+    for source in last.negative.values():
+        if (size := math.hypot(*(axis(last.end) if callable(axis) else axis for axis in source))) > _BALANCED:
+            raise NotApplicableError(
+                f"V_neg stays at {size:.3g} pu, and under a lasting unbalance there is no operating point to return "
+                "to. End the unbalance, as gfm.sag does, or look at the run with simulate."
+            )
 
 
 def _off_nominal(model: System, offset: float, labels: Sequence[str], decay: float) -> _SteadyState | str:

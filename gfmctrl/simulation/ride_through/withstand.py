@@ -206,7 +206,7 @@ def withstand(
     model : Model, SampledModel or Network
         With a stable operating point.
     family : callable
-        Takes the size x, and returns the inputs of `simulate` as a dictionary.
+        Takes the size x, and returns the inputs of `simulate` as a dictionary, as `sag` does. An unbalance must end.
     between : (float, float)
         The harmless end of the sizes, which is not tried itself, and the harshest. They may run downwards.
     over : dict, optional

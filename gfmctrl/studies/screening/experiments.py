@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ... import network
 from ...io.suites.suite import Procedure, Step, duration
 from ...model.interface import System
-from ...simulation.events import Event, pulse, ramp, step
+from ...simulation.events import Event, ramp, sag, step
 from ...simulation.schedule import GRID_FREQUENCY
 from .plant import USUAL_Q_MAX, Plant
 
@@ -145,7 +145,9 @@ def experiment(plant: Plant, test: Procedure, plan: Plan, frequency: float) -> E
                 lasting[scr] = given["to"]
                 inputs[scr].append(step(end, to=given["to"]))
                 if "depth" in given:
-                    inputs[magnitude].append(pulse(start, end, to=max(voltage - given["depth"], 0)))
+                    left = max(voltage - given["depth"], 0)
+                    for name, event in sag(start, end, to=left, fault=given.get("fault", "abc")).items():
+                        inputs[magnitude if name == "V_g" else name].append(event)
         moments.append(Moment(start, end, size, lasting, is_ramp and given["to"] != frequency))
     signals = PccSignals(
         stage.signal("active"), stage.signal("reactive"), stage.signal("voltage"), stage.converter_current

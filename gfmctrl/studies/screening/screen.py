@@ -205,7 +205,7 @@ def _stand_ins(plant: Plant, suite: Suite, test: Procedure) -> list[str]:
             f"The model runs at its own {plant.f1:g} Hz in place of the suite's {suite.frequency:g} Hz, with "
             "the same seconds, cycles and per-unit frequencies."
         )
-    if "depth" in keys:
+    if any("depth" in step and "fault" not in step for step in test.steps):
         found.append("A balanced sag of the grid's source takes the place of the fault.")
     if "per_X" in keys and plant.declared is None and plant.reactances:
         found.append(f"The sum of {settings(plant.reactances)} takes the place of the declared reactance.")

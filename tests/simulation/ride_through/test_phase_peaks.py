@@ -36,3 +36,29 @@ def test_withstand_reports_the_phases(form, start):
     found = gfm.withstand(form(MODEL), family, (0, 0.02), progress=False)
     dense = gfm.simulate(MODEL, start + np.arange(0, 0.51, 1e-5), **family(0.02))
     assert found.peak_current == pytest.approx(abs(dense.abc("i_s")).max(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "system", [MODEL, MODEL.sampled(1e-4), on_source(MODEL)], ids=["model", "sampled", "network"]
+)
+def test_an_unbalanced_sag_peaks_below_its_vector(system):
+    def family(x):
+        return gfm.sag(0.1, 0.1 + x, to=0, fault="bc")
+
+    found = gfm.withstand(system, family, (0, 0.05), progress=False)
+    alone = MODEL if system.is_network else system
+    dense = gfm.simulate(alone, np.arange(0, 0.3, 1e-5), **family(0.05))
+    assert found.value == 0.05
+    assert found.peak_current == pytest.approx(abs(dense.abc("i_s")).max(), rel=1e-3)
+    assert found.peak_current < 0.98 * abs(dense["i_s"]).max()
+
+
+@pytest.mark.parametrize("V_neg", [0.02j, gfm.step(0.1, to=0.02), lambda t: min(t, 0.02)])
+def test_a_lasting_unbalance_gets_no_verdict(V_neg):
+    with pytest.raises(gfm.NotApplicableError, match=r"V_neg stays at 0\.02 pu"):
+        gfm.withstand(MODEL, lambda x: {"V_neg": V_neg}, (0, 1), lasts=0.1)
+
+
+def test_an_unbalance_may_be_a_function_that_ends():
+    found = gfm.withstand(MODEL, lambda x: {"V_neg": lambda t: x * (t < 0.05)}, (0, 0.1), lasts=0.06)
+    assert found.value == 0.1

@@ -41,7 +41,7 @@ def machine(H=3, D=40, **values):
 
 def test_droop_passes_miso():
     result = gfm.screen(gfm.schemes.droop(f1=60), "miso", progress=False)
-    assert result.passed and [bool(o.stand_ins) for o in result.outcomes] == [False, False, True, False]
+    assert result.passed and not any(outcome.stand_ins for outcome in result.outcomes)
     assert "certifies nothing" in result.reason and "settling alone" in result.reason
     ramps = [r.values["power_change"] for r in result["MISO: Frequency ramps"].readings]
     assert ramps == pytest.approx(np.array([-1, 1, 1, -1]) / 60 / 0.03, rel=0.01)
@@ -62,7 +62,7 @@ def test_grid_following_fails_miso():
     assert not result and result.verdict == jump.verdict == falling.verdict == island.verdict == "failed"
     assert "must be at least 0.2 pu" in jump.reason
     assert ramps.verdict == "inconclusive" and "no droop" in ramps.reason
-    assert "slips a pole" in falling.reason and falling.readings[-1].ending.verdict == "inconclusive"
+    assert "has lost" in falling.reason and "slips a pole" in falling.readings[-1].ending.words
     assert "nothing forms the voltage" in island.reason
     assert (result.effective.H, result.effective.D, result.effective.droop) == (0, 0, math.inf)
 

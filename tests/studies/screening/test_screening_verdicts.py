@@ -65,6 +65,26 @@ def test_a_lasting_loss_of_power_fails_where_the_suite_forbids_it(run, suite, le
     assert ("has lost" in outcome.reason) == (verdict == "failed")
 
 
+@pytest.mark.parametrize(
+    ("suite", "named", "V_1", "V_2"),
+    [("miso", None, 2 / 3, 1 / 6), (RELEASED_MISO, None, 0.5, 0), ("miso", "ag", 5 / 6, -1 / 6)],
+)
+def test_a_fault_is_of_the_kind_that_its_suite_names(run, suite, named, V_1, V_2):
+    steps = f'[{{ from = 20, to = 10, depth = 0.5, cycles = 6, fault = "{named}" }}]'
+    outcome = run(plain(), suite, "Falling SCR", **({"steps": steps} if named else {}))
+    assert any("balanced sag" in text for text in outcome.stand_ins) == (V_2 == 0)
+
+    fault = {"V_g": gfm.pulse(0.1, 0.2, to=V_1), "V_neg": gfm.pulse(0.1, 0.2, to=V_2)}
+    model = plain(scr=20).trim({"P": 1}, "P_ref")
+    dense = gfm.simulate(model, np.arange(0, 0.4, 1e-5), scr=gfm.step(0.2, to=10), **fault)
+    assert outcome.readings[0].values["peak_current"] == pytest.approx(abs(dense.abc("i_s")).max(), rel=1e-3)
+
+
+def test_the_steps_after_a_pole_slip_are_not_judged(run):
+    outcome = run(gfm.schemes.grid_following(f1=60), RELEASED_MISO, "Falling SCR")
+    assert "slips a pole" in outcome.reason and outcome.readings[-1].ending.verdict == "inconclusive"
+
+
 def test_a_droop_of_the_wrong_sign_fails(run):
     @gfm.block(
         inputs={"P": float, "P_ref": float}, states={"theta": float, "x": float}, outputs={"theta": float}
