@@ -51,6 +51,9 @@ from .blocks import magnitude_avc as magnitude_avc
 from .blocks import matching as matching
 from .blocks import measuring_pll as measuring_pll
 from .blocks import modulator as modulator
+from .blocks import negative_sequence_suppressor as negative_sequence_suppressor
+from .blocks import negative_sequence_virtual_admittance as negative_sequence_virtual_admittance
+from .blocks import negative_sequence_virtual_impedance as negative_sequence_virtual_impedance
 from .blocks import normalised_pll as normalised_pll
 from .blocks import notch as notch
 from .blocks import observer as observer
@@ -62,6 +65,8 @@ from .blocks import reactive_droop as reactive_droop
 from .blocks import reference_feedforward as reference_feedforward
 from .blocks import resonant as resonant
 from .blocks import rotor as rotor
+from .blocks import sequence_limiter as sequence_limiter
+from .blocks import sequence_separator as sequence_separator
 from .blocks import threshold_impedance as threshold_impedance
 from .blocks import vff as vff
 from .blocks import virtual_admittance as virtual_admittance

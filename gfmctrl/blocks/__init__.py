@@ -25,6 +25,13 @@ from .limiters import (
 from .machine import exciter, governor, machine_stage, rotor
 from .phase_locked_loops import measuring_pll, normalised_pll, pll
 from .power_stage import lcl_stage, power_stage
+from .sequences import (
+    negative_sequence_suppressor,
+    negative_sequence_virtual_admittance,
+    negative_sequence_virtual_impedance,
+    sequence_limiter,
+    sequence_separator,
+)
 from .synchronisation import dvoc, observer, psc, vsm, vsm_pll
 from .voltage import avc, magnitude_avc, reactive_droop, vff, voltage_pi, voltage_source
 
@@ -54,6 +61,9 @@ __all__ = [
     "matching",
     "measuring_pll",
     "modulator",
+    "negative_sequence_suppressor",
+    "negative_sequence_virtual_admittance",
+    "negative_sequence_virtual_impedance",
     "normalised_pll",
     "notch",
     "observer",
@@ -65,6 +75,8 @@ __all__ = [
     "reference_feedforward",
     "resonant",
     "rotor",
+    "sequence_limiter",
+    "sequence_separator",
     "threshold_impedance",
     "vff",
     "virtual_admittance",

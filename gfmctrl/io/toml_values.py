@@ -15,8 +15,8 @@ from .units import parse_unit, split_quantity
 
 # The physical units of the library's quantities that are per unit in a model.
 _PHYSICAL = {
-    **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "X_dec", "X_hat"), ("ohm", "mH")),
-    **dict.fromkeys(("R_f", "R_2", "R_d", "R_g", "R_v", "R_a", "R_ad", "R_hat", "R_c"), ("ohm",)),
+    **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "X_dec", "X_hat", "X_neg"), ("ohm", "mH")),
+    **dict.fromkeys(("R_f", "R_2", "R_d", "R_g", "R_v", "R_a", "R_ad", "R_hat", "R_c", "R_neg"), ("ohm",)),
     **dict.fromkeys(("V_g", "V_ref", "V_0", "V_max"), ("Vll",)),
     **dict.fromkeys(("I_max", "I_th", "i_bias_d", "i_bias_q"), ("Apk",)),
     **dict.fromkeys(("B_c", "B_dec"), ("S", "uF")),
@@ -27,6 +27,7 @@ _PHYSICAL = {
     "Q_ref": ("kvar",),
     "k_c": ("ohm/s",),
     "k_r": ("ohm/s",),
+    "k_neg": ("ohm/s",),
     "k_R": ("ohm/Apk",),
     "k_q": ("Vll/kvar",),
     "psc.k_p": ("Hz/kW",),
@@ -43,10 +44,11 @@ _PLAUSIBLE = {
     **dict.fromkeys(("V", "V_g", "V_ref", "V_0", "V_min", "v_dc", "v_dc_ref"), (0, 3, "volts")),
     **dict.fromkeys(("P_ref", "P_dc", "Q_ref"), (0, 3, "a power")),
     **dict.fromkeys(("X_f", "X_2", "X_g", "X_v", "R_f", "R_2", "R_g"), (0, 3, "ohms or henries")),
+    **dict.fromkeys(("X_neg", "R_neg"), (0, 10, "ohms or henries")),
     **dict.fromkeys(("I_max", "I_th", "i_dc"), (0, 10, "amperes")),
     "V_max": (0, 10, "volts"),
     "B_c": (0, 3, "farads"),
-    "theta_g": (0, math.tau, "degrees"),
+    **dict.fromkeys(("theta_g", "phi_neg"), (0, math.tau, "degrees")),
     "droop": (0, 1, "percent"),
     "tap": (0.5, 2, "percent"),
     "psc.k_p": (0.1, math.inf, "a droop in percent"),
