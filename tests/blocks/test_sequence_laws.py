@@ -176,6 +176,52 @@ def test_tuning_finds_the_fastest_suppressor():
     assert -best.model.poles().real.max() == pytest.approx(fastest, rel=0.02)
 
 
-def test_explain_gives_the_decay_of_the_suppressor():
-    formula = gfm.explain(suppressed_source(), mode=100, over={"k_neg": (0.5, 2)})
-    assert -formula(k_neg=1).real == pytest.approx(suppressed_decay(1), rel=0.05)
+def test_explain_finds_that_the_filter_decays_at_its_bandwidth():
+    model = including("limiter", gfm.schemes.psc_avc_cc())
+    formula = gfm.explain(model, mode=94, over={"w_s": (100, 200)})
+    assert formula(w_s=120).real == pytest.approx(-120, rel=0.01)
+
+
+LAST_CYCLE = slice(-200, None)
+
+
+def in_a_fault(model, to=0):
+    """A run that ends 0.28 s into a fault from b to c, with 200 points in each cycle."""
+    return gfm.simulate(model, np.arange(3000) * 1e-4, **gfm.sag(0.02, 1, to=to, fault="bc"))
+
+
+def harmonics(run, signal):
+    """The last cycle's Fourier coefficients in the stationary frame; 1 and −1 are the two sequences."""
+    phases = run.abc(signal)[:, LAST_CYCLE]
+    return np.fft.fft(2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3)) @ phases, norm="forward")
+
+
+def distortion(run):
+    return np.linalg.norm(np.delete(harmonics(run, "i"), [1, -1]))
+
+
+@pytest.mark.parametrize("scheme", [gfm.schemes.psc_avc_cc, gfm.schemes.droop])
+def test_in_a_bolted_fault_the_limiter_keeps_the_current_sinusoidal(scheme):
+    model = scheme(P_ref=0.5, scr=5)
+    run = in_a_fault(including("limiter", model))
+    assert distortion(run) < 0.02
+    assert distortion(in_a_fault(model.insert(gfm.inductive_limiter(1.2), "i_ref"))) > 0.1
+    assert abs(run["i_lim"]).max() <= 1.2
+    assert abs(run.abc("i")).max() <= 1.2
+    assert abs(harmonics(run, "i_lim")[[1, -1]]).sum() == pytest.approx(1.2, abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["euler", "tustin"])
+def test_so_does_the_sampled_limiter(method):
+    model = including("limiter", gfm.schemes.psc_avc_cc(P_ref=0.5, scr=5))
+    run = in_a_fault(model.sampled(T_S, method={"new": method}))
+    assert distortion(run) < 0.02
+    assert 1 < abs(run.abc("i")[:, LAST_CYCLE]).max() <= 1.2
+
+
+def test_the_sampled_suppressor_balances_the_current():
+    # A ripple of the frame's angle would turn some of the positive sequence into the negative one.
+    plain = gfm.schemes.rfpsc(P_ref=0.5, scr=5).insert(gfm.notch(2 * W1), "P_c")
+    suppressed = including("suppressor", plain).sampled(T_S, method={"new": "tustin", "notch": "tustin"})
+    before, after = (abs(harmonics(in_a_fault(model, to=0.8), "i")[-1]) for model in (plain, suppressed))
+    assert after < 0.01 * before
