@@ -219,9 +219,11 @@ def test_so_does_the_sampled_limiter(method):
     assert 1 < abs(run.abc("i")[:, LAST_CYCLE]).max() <= 1.2
 
 
-def test_the_sampled_suppressor_balances_the_current():
-    # A ripple of the frame's angle would turn some of the positive sequence into the negative one.
-    plain = gfm.schemes.rfpsc(P_ref=0.5, scr=5).insert(gfm.notch(2 * W1), "P_c")
-    suppressed = including("suppressor", plain).sampled(T_S, method={"new": "tustin", "notch": "tustin"})
-    before, after = (abs(harmonics(in_a_fault(model, to=0.8), "i")[-1]) for model in (plain, suppressed))
-    assert after < 0.01 * before
+def test_the_sampled_suppressor_removes_the_negative_sequence_in_its_frame():
+    def negative(model):
+        run = gfm.simulate(model, np.arange(10_000) * T_S, **gfm.sag(0.02, 2, to=0.8, fault="bc"))
+        return abs(np.fft.fft(run["i"][LAST_CYCLE], norm="forward")[-2])
+
+    plain = gfm.schemes.rfpsc(P_ref=0.5, scr=5)
+    assert negative(plain.sampled(T_S)) > 0.2
+    assert negative(including("suppressor", plain).sampled(T_S, method={"new": "tustin"})) < 1e-6
