@@ -46,7 +46,7 @@ def test_the_page_is_complete_self_contained_and_escaped(case, tmp_path, capsys)
         and "script" not in page.tags
         and page.texts["strong"] == ["Verdict: stable"]
     )
-    wanted = "Parameters Operating Modes Closed Design Margins Nyquist Passivity Step Stability"
+    wanted = "Parameters Operating Modes Closed Design Margins Nyquist Passivity Negative Step Stability"
     assert [heading.split()[0] for heading in page.texts["h2"]] == wanted.split()
     assert page.tags.index("strong") < page.tags.index("h2") and "(33) stable" in capsys.readouterr().out
     images = [base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")) for source in page.sources]
