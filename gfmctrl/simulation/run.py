@@ -110,8 +110,7 @@ class Simulation(Printable, Signals):
         labels = resolve(signal, list(self.by_axis))
         if len(labels) == 1:
             raise NotApplicableError(f"{signal} is real; only a vector has phase waveforms.")
-        is_in_grid_frame = labels[0].endswith("_s_d")
-        angle = frame or (None if is_in_grid_frame else self._model.circuit.frame_of(labels[0]))
+        angle = frame or self._model.circuit.frame_of(labels[0])
         lead = self[angle] if angle else 0
         stationary = self[signal] * np.exp(1j * (2 * np.pi * self._model.values["f1"] * self.time + lead))
         return np.outer(np.exp(-2j * np.pi / 3 * np.arange(3)), stationary).real

@@ -19,5 +19,5 @@ for name in ("rfpsc", "droop"):
     for kind, system in [("sampled", model.sampled(100e-6)), ("continuous", model)]:
         balanced, unbalanced = best(system, "abc"), best(system, "bc")
         print(
-            f"{name}, {kind}: {balanced:.3f} s balanced, {unbalanced:.3f} s unbalanced, {unbalanced / balanced:.2f} times"
+            f"{name}, {kind}: {balanced:.3f} s, and unbalanced {unbalanced:.3f} s: {unbalanced / balanced:.2f} times"
         )
