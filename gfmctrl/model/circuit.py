@@ -104,7 +104,10 @@ class Circuit:
     def _frame_among(self, frames: Sequence[Frame], label: str) -> str | None:
         at_pcc = [axes(stage.signal(role))[0] for stage in self.stages for role in ("voltage", "current")]
         is_in_stage = label.startswith(tuple(f"{stage.block.name}." for stage in self.stages))
-        if label in at_pcc or is_in_stage or label.endswith("_s_d"):
+        is_stages_own = label.endswith("_s_d") and any(
+            label in stage.block.output_labels for stage in self.stages
+        )
+        if label in at_pcc or is_in_stage or is_stages_own:
             return None
         if len(frames) > 1:
             raise NotApplicableError(f"choose frame= from {', '.join(frame.angle for frame in frames)}.")

@@ -19,7 +19,7 @@ from ..model.block import Block
 from ..model.circuit import Circuit, Source
 from ..model.load_angle_signals import Frame, LoadAngleSignal
 from ..model.views import Stage
-from .element import Element
+from .element import GROUND, Element
 from .grid_side import GridSide
 from .parts import Part
 from .structure import Island, Structure
@@ -75,6 +75,16 @@ class NetworkCircuit(Circuit):
     def sources(self) -> list[Source]:
         if not self.structure.sources:
             raise NotApplicableError("the network has no source that could be unbalanced. Add a source.")
+        graph = self.structure.topology
+        shunts = [
+            one.ends[0] for one in graph.elements if one.nature == "capacitor" and one.ends[1] == GROUND
+        ]
+        for stiff in (one for one in graph.elements if one.nature == "stiff"):
+            if any(graph.voltage[stiff.ends[0]].keys() & graph.voltage[bus] for bus in shunts):
+                raise NotApplicableError(
+                    f"a capacitor lies directly on the infinitely strong source {stiff.owner}, so its current would "
+                    "need the rate of an unbalanced voltage. Give that source a finite scr."
+                )
         return [Source(f"{name}.V_g", f"{name}.theta_g") for name in self.structure.sources]
 
     @cached_property

@@ -24,7 +24,7 @@ from ..model.load_angle_signals import Frame
 from ..model.operating_point import Signals, real_values, resolve
 from .prediction import predict
 from .sampled_stepper import check_length, instants
-from .schedule import GRID_FREQUENCY, Stretch, schedule
+from .schedule import GRID_FREQUENCY, Stretch, is_negative_sequence, schedule
 from .sequences import Sequences, fit_sequences, reference_phase
 from .steppers import during
 from .stepping import MOST_SOLVER_STEPS, Tolerances
@@ -104,8 +104,8 @@ class Simulation(Printable, Signals):
     def abc(self, signal: str, frame: str | None = None) -> np.ndarray:
         """Return the three phase waveforms of a vector as rows, in pu of the peak value.
 
-        The PCC's signals in the grid's frame, the power stage's states and names that end in ``_s`` are taken as they
-        are, and any other vector as in the converter's frame. `frame` names the angle of another frame.
+        The PCC's signals in the grid's frame, the power stage's states and its outputs that end in ``_s`` are taken as
+        they are, and any other vector as in the converter's frame. `frame` names the angle of another frame.
         """
         labels = resolve(signal, list(self.by_axis))
         if len(labels) == 1:
@@ -371,6 +371,8 @@ def _initial_point(model: System, given: Any, inputs: Mapping[str, Any]) -> dict
             label: float(np.ravel(given.by_axis[label])[-1]) for label in steady if label in given.by_axis
         }
         _warn_of_moved_grid(model, changed, inputs)
+        if isinstance(given, Simulation) and any(is_negative_sequence(model, name) for name in inputs):
+            _warn_of_restarted_clock(float(given.time[-1]), model.values["f1"])
         return {**steady, **changed}
     point = {**steady, **real_values(given, equations.states)}
     unknowns = [point.get(name, 0.0) for name in equations.unknowns]
@@ -389,6 +391,16 @@ def _warn_of_moved_grid(model: System, point: Mapping[str, float], inputs: Mappi
                 GfmWarning,
                 stacklevel=4,
             )
+
+
+def _warn_of_restarted_clock(end: float, f1: float) -> None:
+    if abs(turn := math.remainder(2 * math.tau * f1 * end, math.tau)) > 1e-6:
+        warnings.warn(
+            f"initial ends at {end:g} s, but this run starts with phase a at its peak again, which turns V_neg by "
+            f"{-math.degrees(turn):.3g}°. To avoid that, end the first run after a whole number of half cycles.",
+            GfmWarning,
+            stacklevel=4,
+        )
 
 
 def _keys(model: System, name: str) -> Iterable[str]:

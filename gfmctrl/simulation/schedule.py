@@ -122,6 +122,8 @@ def _targets(model: System, name: str) -> dict[str, _Target]:
 def _negative_targets(model: System, name: str) -> dict[str, _Target]:
     sources, part = model.circuit.sources, _split(name)[0]
     chosen = [one for one in sources if not part or one.magnitude.startswith(f"{part}.")]
+    if not chosen and not model.is_network:
+        raise ParameterError(f"a model has one source, so write {NEGATIVE_SEQUENCE} and not {name}.")
     if not chosen:
         raise ParameterError(unknown("source", part, [one.magnitude.rpartition(".")[0] for one in sources]))
     parts = [lambda x: complex_number(name, x).real, lambda x: complex_number(name, x).imag]

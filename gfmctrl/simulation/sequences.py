@@ -115,7 +115,7 @@ def _cycles(time: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not ends.size:
         raise NotApplicableError(
             f"the sequences need a whole cycle with {_FEWEST_SAMPLES} samples or more, and this run has none. "
-            "Simulate with t as a list of closer times, at least over the cycles of interest."
+            "Simulate for a cycle at least, and with t as a list of closer times over the cycles of interest."
         )
     # Counting each gap as a turn makes the count rise, as interpolation needs.
     rising = count + np.append(0, np.cumsum(is_gap))

@@ -101,8 +101,11 @@ def turned_over(track: Track) -> tuple[Track, int]:
     has_frame_passed = track.steered and abs(track.frame) > math.pi
     turn = 1 if (track.frame if has_frame_passed else track.voltage) > 0 else -1
     frame = track.frame - turn * math.tau if track.steered else track.frame
-    voltage = track.voltage - turn * math.tau
-    return track._replace(frame=frame, voltage=voltage, frame_swing=0.0, drop_swing=0.0), turn
+    # At the current limit the frame slips alone. A voltage that stayed on the grid's side has no turn to give up.
+    has_followed = turn * track.voltage > math.pi / 2
+    voltage = track.voltage - turn * math.tau if has_followed else track.voltage
+    in_doubt = track.in_doubt or abs(voltage) > math.pi  # it trails the frame, and must not count as a slip back
+    return track._replace(frame=frame, voltage=voltage, in_doubt=in_doubt, frame_swing=0.0, drop_swing=0.0), turn
 
 
 def follow(track: Track, readings: Readings) -> tuple[int, Track]:

@@ -32,6 +32,8 @@ def steppers(model: System, stretches: Sequence[Stretch], tolerances: Tolerances
 def _with_whole_sources(model: System, stretch: Stretch) -> Stretch:
     """Return a stretch whose sources are the sums of their two sequences."""
     values, w1 = dict(stretch.values), math.tau * model.values["f1"]
+    if stretch.negative and model.is_network:
+        _ = during(model, stretch).circuit.sources  # a breaker may have made a circuit that is refused
     for source, negative in stretch.negative.items():
         parts = [*(values.get(key, model.values[key]) for key in source), *negative]
         values |= {key: TwoSequences(parts, w1, is_angle=key == source.angle) for key in source}

@@ -135,3 +135,28 @@ def test_a_stage_with_names_of_its_own_takes_a_sag():
         for x in (renamed, converter(L_STAGE))
     )
     np.testing.assert_allclose(one["i"], other["i"], atol=1e-9)
+
+
+def test_a_capacitor_on_a_stiff_source_is_refused():
+    parts = [
+        nw.source("grid", "A", np.inf),
+        nw.breaker("switch", "A", "B", closed=0),
+        nw.capacitor("bank", "B", B=0.2),
+    ]
+    with pytest.raises(gfm.NotApplicableError, match="finite scr"):
+        gfm.simulate(
+            gfm.Network([*parts, nw.load("town", "A", R=1), nw.source("far", "B", 2)]),
+            0.1,
+            V_neg=0.1,
+            switch__closed=1,
+        )
+
+
+def test_going_on_from_a_run_warns_where_the_phases_restart():
+    model = converter(L_STAGE)
+    whole, first = (gfm.simulate(model, end, V_neg=0.1) for end in (0.05, 0.03))
+    assert gfm.simulate(model, 0.02, V_neg=0.1, initial=first)["i"][-1] == pytest.approx(
+        whole["i"][-1], abs=1e-5
+    )
+    with pytest.warns(gfm.GfmWarning, match="half cycles"):
+        gfm.simulate(model, 0.02, V_neg=0.1, initial=gfm.simulate(model, 0.025, V_neg=0.1))

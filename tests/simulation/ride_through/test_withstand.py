@@ -287,3 +287,10 @@ def test_a_frequency_excursion_may_leave_the_grid_many_turns_away():
     # The droop gives 2π/k_p = 0.67 pu less, which the converter can carry for any time.
     found = gfm.withstand(gfm.schemes.psc(P_ref=0.5), excursion, (5.2, 5.3), resolution=0.5, progress=False)
     assert "whole range" in str(found)
+
+
+@pytest.mark.parametrize(("P_ref", "end"), [(0.3, 0.8), (-0.5, 1.5), (-0.5, 0.4)])
+def test_slips_at_the_current_limit_are_the_turns_of_the_angle(P_ref, end):
+    model = gfm.schemes.droop(P_ref=P_ref, scr=10).insert(gfm.current_limiter(I_max=1.2), "i_ref")
+    run = gfm.simulate(model, end + 0.7, V_g=gfm.pulse(0.05, end, to=0.1), through_slips=True)
+    assert run.slips == round(abs(run["theta"][-1]) / (2 * np.pi))
