@@ -52,7 +52,7 @@ class Track(NamedTuple):
     in_doubt: bool  # whether the voltage came through zero, and has not been on the grid's side since
     ran_away: bool  # whether it has ever passed the runaway voltage
     frame_swing: float  # how far the frame has turned since it was last within 90°
-    drop_swing: float  # and how far the drop has
+    drop_swing: float  # and how far the drop has, from its hindmost point since
 
 
 def start(reading: LoadAngleReading, steered: bool) -> Track:
@@ -78,6 +78,10 @@ def advance(track: Track, reading: LoadAngleReading) -> Track:
     if abs(frame) > math.pi / 2:
         frame_swing = track.frame_swing + step
         drop_swing = track.drop_swing + _turn(track.last.drop, reading.drop)
+        if (
+            drop_swing * frame < 0
+        ):  # a fault's clearing throws the drop back, which must not hide the slip after it
+            drop_swing = 0.0
     return Track(reading, track.steered, frame, voltage, in_doubt, ran_away, frame_swing, drop_swing)
 
 
@@ -104,8 +108,12 @@ def turned_over(track: Track) -> tuple[Track, int]:
     # At the current limit the frame slips alone. A voltage that stayed on the grid's side has no turn to give up.
     has_followed = turn * track.voltage > math.pi / 2
     voltage = track.voltage - turn * math.tau if has_followed else track.voltage
-    in_doubt = track.in_doubt or abs(voltage) > math.pi  # it trails the frame, and must not count as a slip back
-    return track._replace(frame=frame, voltage=voltage, in_doubt=in_doubt, frame_swing=0.0, drop_swing=0.0), turn
+    in_doubt = (
+        track.in_doubt or abs(voltage) > math.pi
+    )  # it trails the frame, and must not count as a slip back
+    return track._replace(
+        frame=frame, voltage=voltage, in_doubt=in_doubt, frame_swing=0.0, drop_swing=0.0
+    ), turn
 
 
 def follow(track: Track, readings: Readings) -> tuple[int, Track]:
@@ -124,6 +132,7 @@ def _advance_in_bulk(track: Track, readings: Readings) -> tuple[int, Track]:
     frame = track.frame + (lead - lead[0])
     voltage = track.voltage + (lead - lead[0]) + _turns(v)
     is_within = (abs(frame) < math.pi) & (abs(voltage) < math.pi)
+    is_within[1:] &= abs(np.diff(lead)) < math.pi  # so that a swing stays on one side
     count = len(readings.lead) if is_within.all() else int(is_within.argmin()) - 1
     if count < 1:
         return 0, track
@@ -140,7 +149,9 @@ def _advance_in_bulk(track: Track, readings: Readings) -> tuple[int, Track]:
     swing = slice(near, count + 1)
     drop = v[swing] * np.exp(1j * lead[swing]) - source[swing]
     frame_swing = (0 if near else track.frame_swing) + float(lead[count] - lead[near])
-    drop_swing = (0 if near else track.drop_swing) + float(_turns(drop)[-1])
+    side = math.copysign(1, frame[count])
+    onwards = side * ((0 if near else track.drop_swing) + _turns(drop))
+    drop_swing = side * float(onwards[-1] - onwards.min(initial=0))
     angles = float(frame[count]), float(voltage[count])
     last = readings.at(count - 1)
     return count, Track(last, track.steered, *angles, in_doubt, ran_away, frame_swing, drop_swing)

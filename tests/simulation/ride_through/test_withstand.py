@@ -294,3 +294,12 @@ def test_slips_at_the_current_limit_are_the_turns_of_the_angle(P_ref, end):
     model = gfm.schemes.droop(P_ref=P_ref, scr=10).insert(gfm.current_limiter(I_max=1.2), "i_ref")
     run = gfm.simulate(model, end + 0.7, V_g=gfm.pulse(0.05, end, to=0.1), through_slips=True)
     assert run.slips == round(abs(run["theta"][-1]) / (2 * np.pi))
+
+
+@pytest.mark.parametrize("end", [0.33, 0.35, 0.37])
+def test_a_slip_at_the_current_limit_is_seen_when_the_fault_clears_near_90_degrees(end):
+    model = gfm.schemes.droop(P_ref=0.6, scr=10).insert(gfm.current_limiter(I_max=1.2), "i_ref")
+    fault = gfm.pulse(0.05, end, to=0.1)
+    whole = gfm.simulate(model, 1.4, V_g=fault, through_slips=True)
+    assert round(whole["theta"][-1] / (2 * np.pi)) == whole.slips == 1
+    assert gfm.simulate(model, 1.4, V_g=fault).status == "lost synchronism"
