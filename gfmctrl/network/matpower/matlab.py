@@ -62,7 +62,9 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 }
 _BY_PRECEDENCE = [["|"], ["&"], ["==", "~=", "<", "<=", ">", ">="], [":"], ["+", "-"], ["*", "/", ".*", "./"]]
 _WITHOUT_EFFECT = {"clc", "close", "format", "warning", "disp", "display", "fprintf", "save"}
-_KEYWORDS = {"if", "for", "while", "switch", "try", "parfor", "do", "unwind_protect"}
+_BLOCKS = {"if", "for", "while"}
+_BLOCK_ENDS = {"end", "endif", "endfor", "endwhile"}
+_KEYWORDS = {"switch", "try", "parfor", "do", "unwind_protect"}
 _MOST_NUMBERS = 20_000_000  # in all the values that a file works out
 _ADVICE = "No code is run here. Let MATPOWER write the numbers out: savecase('plain.m', loadcase('this.m'))."
 
@@ -96,7 +98,8 @@ def case_in(text: str, fields: set[str]) -> dict[str, np.ndarray]:
     reader, outputs, has_begun = _Evaluator(), ["mpc"], False
     for statement in _statements(_without_block_comments(lines)):
         first = statement[0]
-        if first.text in ("return", "end", "endfunction") or (first.text == "function" and has_begun):
+        is_last = first.text in ("return", "end", "endfunction") or (first.text == "function" and has_begun)
+        if is_last and not reader.open_blocks:
             break
         has_begun = True
         if first.text == "function":
@@ -112,6 +115,10 @@ def case_in(text: str, fields: set[str]) -> dict[str, np.ndarray]:
             raise FileError(
                 f"line {first.line}, {lines[first.line - 1].strip()!r:.90}: {cause}. {_ADVICE}"
             ) from None
+    if reader.open_blocks:
+        raise FileError(
+            f"line {reader.open_blocks[-1].line}: no end closes this {reader.open_blocks[-1].text}."
+        )
     prefix = f"{outputs[0]}." if "baseMVA" not in outputs else ""  # version 1 returns the tables one by one
     found = {name: reader.variables[prefix + name] for name in fields if prefix + name in reader.variables}
     for name in (name for name, value in found.items() if value is None):
@@ -183,6 +190,7 @@ class _Evaluator:
 
     def __init__(self) -> None:
         self.variables: dict[str, Any] = {}
+        self.open_blocks: list[_Token] = []
         self._tokens: list[_Token] = []
         self._at = 0
         self._numbers = 0
@@ -195,7 +203,9 @@ class _Evaluator:
         if words[0] in _KEYWORDS:
             raise _Unknown(f"{words[0]} is not followed")
         words = words[:-2] if words[-2:] == ["(", ")"] else words
-        if words == ["define_constants"]:
+        if self.open_blocks or words[0] in _BLOCKS:
+            self._pass_over(statement, case, fields)
+        elif words == ["define_constants"]:
             self.variables |= {name: np.full((1, 1), float(k)) for name, k in _CONSTANTS.items()}
         elif words[0] == "[" and words[-2:-1] == ["="] and words[-1] in _RETURNED:
             returned = zip((word for word in words[1:-3] if word != ","), _RETURNED[words[-1]], strict=False)
@@ -213,6 +223,34 @@ class _Evaluator:
                 self.variables[f"{case}.{words[2]}"] = None
         else:
             self._assign()
+
+    def _pass_over(self, statement: list[_Token], case: str, fields: set[str]) -> None:
+        """Take a statement of a branch or a loop. Neither is followed, so what it may set becomes unknown."""
+        words = [token.text for token in statement]
+        if len(words) == 1 and words[0] in _BLOCK_ENDS:
+            self.open_blocks.pop()
+            return
+        if words[0] in _BLOCKS:
+            self.open_blocks.append(statement[0])
+        if {"=", "return"}.isdisjoint(words) and words[0] in {"if", "elseif", "while", *_WITHOUT_EFFECT}:
+            return
+        if words in (["else"], ["break"], ["continue"]):
+            return
+        target = words[2 if words[1:2] == ["("] else 1 :] if words[0] == "for" else words
+        is_assignment = words.count("=") == 1 and re.match(r"\w+ [=({.] .", " ".join(target))
+        if is_assignment and target[0] not in (case, "else", "elseif", *_BLOCKS):
+            name = target[0]
+        elif (
+            is_assignment
+            and target[:2] == [case, "."]
+            and target[2].isidentifier()
+            and target[2] not in fields
+        ):
+            name = f"{case}.{target[2]}"
+        else:
+            raise _Unknown(f"{self.open_blocks[-1].text} is not followed, and this may change the case")
+        self._forget(name)
+        self.variables[name] = None
 
     def _assign(self) -> None:
         name = self._target = self._name()

@@ -157,6 +157,11 @@ def far_end(P=0.5, Q=0.1, R=0.02, X=0.1):
         ("P = [0 100]; Q = [0 5]; mpc.bus(:, 3:4) = [P(:) Q(:)];", far_end(1, 0.05), ""),
         ("k = mpc.bus(:, 1) > 1; k(1, 1) = true; mpc.bus(k, PD) = 20;", far_end(P=0.2), ""),
         ("old = mpc; mpc.bus(size(mpc.bus, 1), PD) = 0; names = {'a'}; close all, mpc = old;", far_end(), ""),
+        (
+            "for k = 1:2\n if k == 1, mpc.gencost(k, 5) = 0; else\n c = k; end\nend\nmpc.bus(2, PD) = 100;",
+            far_end(P=1),
+            "",
+        ),
         ("return\nmpc.bus(2, PD) = 0;", far_end(), ""),
         ("mpc.bus(1:2, PD) = [40 -2]';", far_end(P=-0.02), "embedded2: a negative load"),
         ("mpc.branch(1, BR_X) = -0.1;", far_end(X=-0.1), "branch1: a negative reactance"),
@@ -182,6 +187,14 @@ def test_statements_are_applied_and_assumptions_are_told(feeder, code, expected,
         "eval('mpc.baseMVA = 1');",
         "more_changes",
         "if 0, mpc.bus(2, 3) = 1; end",
+        "if 0 mpc.bus(2, 3) = 1; end",
+        "for k = 1:2 mpc.bus(k, 3) = 1; end",
+        "if 1, else mpc.bus(2, 3) = 1; end",
+        "if 1, return, end",
+        "if 1 return, end",
+        "if 1, more_changes, end",
+        "P = 1; for k = 1:2, P = 2 * P; end, mpc.bus(2, 3) = P;",
+        "old = mpc; while 0, old.bus(2, 3) = 1; end, mpc = old;",
         "mpc.bus(2, 3) += 1;",
         "mpc.('bus')(2, 3) = 1;",
         "mpc.extra = load('x'); mpc.bus(2, 3) = mpc.extra;",
@@ -194,6 +207,11 @@ def test_statements_are_applied_and_assumptions_are_told(feeder, code, expected,
 def test_any_other_statement_is_named(feeder, code):
     with pytest.raises(gfm.FileError, match="line 7, '?\"?" + re.escape(code[:12])):
         feeder(code)
+
+
+def test_an_open_block_is_named(feeder):
+    with pytest.raises(gfm.FileError, match="line 7: no end closes this if"):
+        feeder("if 1, x = 1;")
 
 
 @pytest.mark.parametrize("code", ["x = 1:1e12;", "mpc.bus(1e7, 1e7) = 0;", "x = [1 1];" + "x = [x x];" * 60])
