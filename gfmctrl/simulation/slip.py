@@ -78,9 +78,8 @@ def advance(track: Track, reading: LoadAngleReading) -> Track:
     if abs(frame) > math.pi / 2:
         frame_swing = track.frame_swing + step
         drop_swing = track.drop_swing + _turn(track.last.drop, reading.drop)
-        if (
-            drop_swing * frame < 0
-        ):  # a fault's clearing throws the drop back, which must not hide the slip after it
+        # A fault's clearing throws the drop back, which must not hide the slip after it.
+        if drop_swing * frame < 0:
             drop_swing = 0.0
     return Track(reading, track.steered, frame, voltage, in_doubt, ran_away, frame_swing, drop_swing)
 
@@ -108,9 +107,8 @@ def turned_over(track: Track) -> tuple[Track, int]:
     # At the current limit the frame slips alone. A voltage that stayed on the grid's side has no turn to give up.
     has_followed = turn * track.voltage > math.pi / 2
     voltage = track.voltage - turn * math.tau if has_followed else track.voltage
-    in_doubt = (
-        track.in_doubt or abs(voltage) > math.pi
-    )  # it trails the frame, and must not count as a slip back
+    # One that trails the frame must not count as a slip back.
+    in_doubt = track.in_doubt or abs(voltage) > math.pi
     return track._replace(
         frame=frame, voltage=voltage, in_doubt=in_doubt, frame_swing=0.0, drop_swing=0.0
     ), turn
